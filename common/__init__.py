@@ -1,0 +1,1 @@
+"""What both ends agree on: time grid, scenario model, messages, transport and loss."""

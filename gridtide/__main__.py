@@ -1,0 +1,4 @@
+from gridtide.cli import main
+
+if __name__ == "__main__":
+    main()

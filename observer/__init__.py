@@ -1,0 +1,1 @@
+"""Sees everything and decides nothing: the central reference, results and reports."""

@@ -1,0 +1,1 @@
+"""The shipped neighbourhoods, meshes and loss profiles."""

@@ -1,0 +1,1 @@
+"""The meters: a home's answer to a price, and the agent that reports it."""

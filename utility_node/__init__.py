@@ -1,0 +1,1 @@
+"""The utility: supply cost, price rules, the round loop and settlement."""

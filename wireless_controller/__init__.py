@@ -1,0 +1,1 @@
+"""The radio mesh: network model, power allocation, offline and online phases."""
