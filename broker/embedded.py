@@ -1,0 +1,41 @@
+"""The broker that a run starts for itself when it is given no other."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from common.errors import GridtideError, InputError
+from common.transport import BrokerAddress
+
+
+@contextmanager
+def embedded_broker(port: int = 0) -> Iterator[BrokerAddress]:
+    """Run amqtt on loopback in a child process; port 0 picks a free port.
+
+    This yields as soon as the child listens. Early clients wait in the socket's backlog while it
+    loads amqtt.
+    """
+    if not 0 <= port <= 65_535:
+        raise InputError(f"The broker cannot use port {port}. Choose one from 1 to 65535.")
+    with subprocess.Popen(
+        # -P: a folder named broker in the user's working directory must not shadow ours.
+        [sys.executable, "-P", "-m", "broker.embedded_child", str(port)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        # Ctrl-C must not reach the broker, through which the others still settle and stop.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as child:
+        try:
+            assert child.stdout is not None
+            answer = child.stdout.readline().strip()
+            if not answer.isdigit():
+                raise GridtideError(
+                    f"The embedded broker cannot listen on port {port}: "
+                    f"{answer or 'its process ended'}. Choose another port or another broker."
+                )
+            yield BrokerAddress("127.0.0.1", int(answer))
+        finally:
+            child.kill()

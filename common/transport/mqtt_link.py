@@ -1,0 +1,199 @@
+"""A link that outlives its connections: it reconnects, subscribes again, and says why it cannot."""
+
+import asyncio
+import math
+import socket
+import ssl
+from collections import deque
+from collections.abc import Sequence
+from functools import lru_cache
+from time import monotonic
+from typing import Self
+
+from aiomqtt import MqttError
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import topic_matches_sub
+
+from common.errors import GridtideError
+from common.transport.address import BrokerAddress
+from common.transport.connection import Connection, SubscriptionRefused
+
+LOST_PATIENCE_S = 60.0
+MOST_QUEUED_MESSAGES = 100_000
+MOST_QUEUED_BYTES = 256_000_000
+_ANSWER_TIMEOUT_S = 10.0
+# An outright refusal or an unknown name is seldom a broker that is still starting.
+_NOBODY_THERE_PATIENCE_S = 1.5
+
+
+class MqttLink:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        subscriptions: Sequence[str],
+        will: tuple[str, bytes] | None,
+        patience_s: float | None,
+    ) -> None:
+        self._address = address
+        self._subscriptions = subscriptions = tuple(subscriptions)
+        self._will = will
+        self._patience_s = math.inf if patience_s is None else patience_s
+        self._is_subscribed = lru_cache(maxsize=4096)(
+            lambda topic: any(topic_matches_sub(pattern, topic) for pattern in subscriptions)
+        )
+        self._inbox: deque[tuple[str, bytes]] = deque()
+        self._inbox_bytes = 0
+        self._arrival: asyncio.Future[None] | None = None
+
+    async def __aenter__(self) -> Self:
+        self._loop = asyncio.get_running_loop()
+        self._connection = await self._connect_first()
+        self._keeper = asyncio.create_task(self._stay_connected())
+        self._keeper.add_done_callback(self._wake)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._keeper.cancel()
+        try:
+            await asyncio.gather(self._keeper, return_exceptions=True)
+            if self._will:
+                await self.publish(*self._will, reliable=True)
+            await self._connection.close()
+        finally:
+            self._connection.abort()
+
+    async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
+        await self._connection.send(topic, payload, reliable)
+
+    async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
+        if not self._inbox and not self._keeper.done():
+            await self._wait_for_arrival(timeout_s)
+        if self._inbox:
+            return self._take_oldest()
+        if self._keeper.done():
+            self._keeper.result()  # Raises the reason why it gave up.
+        return None
+
+    async def _wait_for_arrival(self, timeout_s: float | None) -> None:
+        if self._arrival is not None:
+            raise RuntimeError("Another task is already receiving from this link.")
+        self._arrival = self._loop.create_future()
+        timer = None if timeout_s is None else self._loop.call_later(timeout_s, self._wake)
+        try:
+            await self._arrival
+        finally:
+            self._arrival = None
+            if timer:
+                timer.cancel()
+
+    def _wake(self, _: object = None) -> None:
+        if self._arrival is not None and not self._arrival.done():
+            self._arrival.set_result(None)
+
+    def _deliver(self, topic: str, payload: bytes) -> None:
+        if not self._is_subscribed(topic):
+            return
+        self._inbox.append((topic, payload))
+        self._inbox_bytes += len(payload)
+        while len(self._inbox) > MOST_QUEUED_MESSAGES or self._inbox_bytes > MOST_QUEUED_BYTES:
+            self._take_oldest()
+        self._wake()
+
+    def _take_oldest(self) -> tuple[str, bytes]:
+        message = self._inbox.popleft()
+        self._inbox_bytes -= len(message[1])
+        return message
+
+    async def _open(self, timeout_s: float) -> Connection:
+        connection = Connection(self._address, self._will, self._deliver, timeout_s)
+        await connection.open(self._subscriptions)
+        return connection
+
+    async def _connect_first(self) -> Connection:
+        started = monotonic()
+        while True:
+            left_s = self._patience_s - (monotonic() - started)
+            try:
+                return await self._open(min(max(left_s, 1), _ANSWER_TIMEOUT_S))
+            except MqttError as error:
+                if refusal := _refusal(self._address, error):
+                    raise GridtideError(refusal) from None
+                patience_s = self._patience_s
+                nobody_there = isinstance(
+                    error.__context__, ConnectionRefusedError | socket.gaierror
+                )
+                if nobody_there and math.isfinite(patience_s):
+                    patience_s = min(patience_s, _NOBODY_THERE_PATIENCE_S)
+                if monotonic() - started >= patience_s:
+                    raise GridtideError(
+                        f"Cannot reach the broker at {self._address}: {_cause(error)}. Check that "
+                        "it is running, and that the host, the port and mqtt:// or mqtts:// "
+                        "are right."
+                    ) from None
+            await _pause_between_attempts(started)
+
+    async def _stay_connected(self) -> None:
+        while True:
+            await self._connection.ping_until_lost()
+            self._connection = await self._reconnect()
+
+    async def _reconnect(self) -> Connection:
+        """Even a refusal is tried again: a restarting broker may not have its passwords yet."""
+        lost = monotonic()
+        while True:
+            await _pause_between_attempts(lost)
+            try:
+                return await self._open(_ANSWER_TIMEOUT_S)
+            except MqttError as error:
+                if math.isfinite(self._patience_s) and monotonic() - lost >= LOST_PATIENCE_S:
+                    raise GridtideError(
+                        _refusal(self._address, error)
+                        or f"The broker at {self._address} has been out of reach for "
+                        f"{LOST_PATIENCE_S:g} s: {_cause(error)}. Check the broker and the "
+                        "network, and run again."
+                    ) from None
+
+
+async def _pause_between_attempts(failing_since: float) -> None:
+    await asyncio.sleep(min(0.05 + (monotonic() - failing_since) / 4, 1))
+
+
+def _refusal(address: BrokerAddress, error: MqttError) -> str | None:
+    """The sentence for a failure that trying again cannot mend, or None for any other."""
+    cause = error.__context__  # aiomqtt keeps the socket's error only here.
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return (
+            f"The certificate of the broker at {address} is not trusted: "
+            f"{cause.verify_message.rstrip('.')}. Use the host name on the certificate, and set "
+            "GRIDTIDE_CA_FILE to the certificate of the authority that signed it."
+        )
+    if isinstance(error, SubscriptionRefused):
+        return f"The broker at {address} forbids reading {error}. Allow it in its access rules."
+    if not isinstance(error, MqttConnectError) or error.rc == "Server unavailable":
+        return None
+    if error.rc not in ("Not authorized", "Bad user name or password"):
+        return f"The broker at {address} refused the connection: {error.rc}. Allow MQTT 3.1.1."
+    refused = (
+        f"the password or the user name {address.username!r}"
+        if address.username
+        else "a client with no user name and password"
+    )
+    return (
+        f"The broker at {address} refused {refused}. "
+        "Check GRIDTIDE_USERNAME, and GRIDTIDE_PASSWORD or GRIDTIDE_PASSWORD_FILE."
+    )
+
+
+def _cause(error: MqttError) -> str:
+    match error.__context__:
+        case ConnectionRefusedError():
+            return "nothing listens there"
+        case socket.gaierror():
+            return "the host name is not known"
+        case TimeoutError():
+            return "it does not answer"
+        case ssl.SSLError():
+            return "the TLS handshake failed"
+        case OSError(strerror=str(reason)):
+            return reason.lower()
+    return str(error)
