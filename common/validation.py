@@ -1,0 +1,187 @@
+"""The base of every model that users write, and the sentences that explain what is wrong."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar, Union
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from common.errors import InputError, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+
+LARGEST_NUMBER = 1e12
+_ERRORS_SHOWN = 3
+# What an entry of each list is called, and the key that names it.
+_ENTRIES = {"homes": ("home", "id"), "devices": ("device", "name"), "population": ("group", "name")}
+_TAG = "tag:"
+
+
+def plain_word(word: Any) -> Any:
+    """`Max kW` and `max-kw` both read as `max_kw`."""
+    if isinstance(word, str):
+        return word.strip().lower().replace("-", "_").replace(" ", "_")
+    return word
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number")
+    return value
+
+
+def _fraction(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        try:
+            return float(value.strip()[:-1]) / 100
+        except ValueError:
+            raise ValueError(f"{value!r} is not a percentage such as 30%") from None
+    return _not_a_flag(value)
+
+
+def _name(value: Any) -> Any:
+    if isinstance(value, str) and any(ord(char) < 32 or 0xD800 <= ord(char) < 0xE000 for char in value):
+        raise ValueError(f"{value!r} holds a control character, which a name may not")
+    return str(value) if type(value) is int else value
+
+
+Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
+Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
+Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
+AnySpelling = BeforeValidator(plain_word)
+
+
+class Spec(BaseModel):
+    """Immutable, finite and strict about unknown keys, but easy about how a key is spelled."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        tidy: dict[str, Any] = {}
+        for written, value in data.items():
+            key = written if written in known else plain_word(written)
+            if key in cls.model_fields and key not in known:
+                key = cls.model_fields[key].alias
+            if key not in known:
+                raise ValueError(f"unknown key {reprlib.repr(written)}. {suggest(key, known)}")
+            if key in tidy:
+                raise ValueError(f"the key {key!r} is given twice")
+            # A key left blank means its default.
+            if value is not None or known[key].is_required():
+                tidy[key] = value
+        return tidy
+
+
+def either(
+    choose: Callable[[Any], str | None], expected: str, **alternatives: Any
+) -> Any:
+    """A union whose branch `choose` picks, so that an error speaks of that branch alone."""
+
+    def tag(value: Any) -> str | None:
+        chosen = choose(value)
+        return None if chosen is None else _TAG + chosen
+
+    branches = tuple(Annotated[kind, Tag(_TAG + name)] for name, kind in alternatives.items())
+    return Annotated[
+        Union[branches],  # noqa: UP007
+        Discriminator(tag, custom_error_type="either", custom_error_message=f"expected {expected}"),
+    ]
+
+
+def named_by(key: str, models: Mapping[str, type[Spec]]) -> Any:
+    """A union of models, chosen by the word under `key`. The word alone stands for a mapping."""
+
+    def tidy(value: Any) -> Any:
+        if isinstance(value, str):
+            value = {key: value}
+        if not isinstance(value, dict):
+            return value
+        written = next((name for name in value if plain_word(name) == key), None)
+        if written is None:
+            raise ValueError(f"{key!r} is missing. Choose from {', '.join(models)}")
+        word = plain_word(value[written])
+        if not isinstance(word, str) or word not in models:
+            raise ValueError(f"unknown {key} {reprlib.repr(value[written])}. {suggest(word, models)}")
+        return {**{name: item for name, item in value.items() if name != written}, key: word}
+
+    def choose(value: Any) -> str | None:
+        return value.get(key) if isinstance(value, dict) else getattr(value, key, None)
+
+    return Annotated[either(choose, f"a mapping with {key!r}", **models), BeforeValidator(tidy)]
+
+
+def validate(model: type[Model], data: object, source: object) -> Model:
+    """Read `data` as a `model`, or say in words where in `source` it goes wrong."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as invalid:
+        errors = invalid.errors(include_url=False)
+    sentences = [_sentence(error, data, source) for error in errors[:_ERRORS_SHOWN]]
+    if len(errors) > _ERRORS_SHOWN:
+        sentences.append(f"And {len(errors) - _ERRORS_SHOWN} more.")
+    raise InputError("\n".join(sentences))
+
+
+def _sentence(error: ErrorDetails, data: Any, source: object) -> str:
+    value = error["input"]
+    shown = "nothing" if value is None else reprlib.repr(value)
+    if error["type"] == "value_error":
+        problem = error["msg"].removeprefix("Value error, ")
+    elif error["type"] == "missing":
+        problem = "this key is missing"
+    elif error["type"] in ("model_type", "model_attributes_type", "dict_type"):
+        problem = f"expected keys and values, but found {shown}"
+    elif error["type"] == "float_parsing" and isinstance(value, str) and "," in value:
+        problem = f"{shown} is not a number. Write a decimal point, and no thousands separator"
+    else:
+        expected = error["msg"].replace("Input should be", "expected").split(", unable to")[0]
+        problem = f"{expected[0].lower()}{expected[1:]}, but found {shown}"
+    place = ", ".join([str(source), *_place(error["loc"], data)])
+    return f"{place}: {problem}{'' if problem.endswith(('.', '?')) else '.'}"
+
+
+def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
+    """The steps to an error, with list entries called by their own names where they have one."""
+    words: list[str] = []
+    for step in location:
+        if isinstance(step, int):
+            if not isinstance(data, list | tuple) or step >= len(data):
+                continue
+            data = data[step]
+            parent = words.pop() if words else ""
+            noun, key = _ENTRIES.get(parent, (f"{parent} entry".strip(), ""))
+            name = data.get(key) if isinstance(data, dict) else None
+            words.append(f"{noun} {step + 1 if name is None else reprlib.repr(name)}")
+        elif not step.startswith(_TAG):
+            words.append(step)
+            if isinstance(data, dict):
+                data = next((item for key, item in data.items() if plain_word(key) == step), None)
+    return words
+
+
+def check_format(version: int, newest: int) -> int:
+    if version > newest:
+        raise ValueError(f"format {version} is newer than this Gridtide reads ({newest}). Upgrade it")
+    return version
