@@ -1,0 +1,17 @@
+"""Users' names as CSV cells."""
+
+import re
+
+# Spreadsheets skip leading blanks, and some accept the full-width signs too.
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+# A semicolon or a tab parts the columns where a spreadsheet is set up for decimal commas.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def csv_cell(text: str) -> str:
+    """The text as one cell, with an apostrophe before what a spreadsheet would run as a formula."""
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    if _NEEDS_QUOTES.search(text) or text != text.strip():
+        return '"' + text.replace('"', '""') + '"'
+    return text

@@ -1,0 +1,77 @@
+"""Real brokers, a real browser and a real Docker engine. Each skips where it is missing."""
+
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from broker.embedded import embedded_broker
+from tests.support.mosquitto import Mosquitto, find_tool
+
+settings.register_profile(
+    "repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("repeatable")
+
+
+def _fail_skip_in_ci(report):
+    """CI installs every tool, so a skip there is a test that has silently stopped running."""
+    if report.skipped and os.environ.get("CI") == "true":
+        reason = report.longrepr[2] if isinstance(report.longrepr, tuple) else report.longrepr
+        report.outcome = "failed"
+        report.longrepr = f"No test may be skipped when CI=true. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_skip_in_ci((yield))
+
+
+@pytest.fixture(scope="session")
+def amqtt_broker():
+    with embedded_broker() as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def mosquitto_broker(tmp_path_factory):
+    with Mosquitto(tmp_path_factory.mktemp("mosquitto")) as mosquitto:
+        yield mosquitto.address
+
+
+@pytest.fixture(params=["amqtt", "mosquitto"])
+def any_broker(request):
+    return request.getfixturevalue(f"{request.param}_broker")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium under Playwright's synchronous API.
+
+    Playwright holds this thread's event loop until the module ends, so keep async tests and
+    `asyncio.run` out of a module that uses it.
+    """
+    chromium = find_tool("chromium", "chromium-browser", "google-chrome")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture(scope="session")
+def docker_client():
+    import docker
+
+    try:
+        client = docker.from_env()
+        client.ping()
+    except (docker.errors.DockerException, OSError) as error:
+        pytest.skip(f"Docker is not running: {error}")
+    yield client
+    client.close()
