@@ -1,0 +1,48 @@
+# The image of every Gridtide service. Its entry point is the gridtide command.
+ARG BASE_IMAGE=debian:bookworm-slim
+# Whatever is downloaded is downloaded in stages built on BUILD_IMAGE. That may be BASE_IMAGE plus
+# a site's mirrors, proxies and certificates, none of which reaches the final image.
+ARG BUILD_IMAGE=${BASE_IMAGE}
+
+FROM ${BUILD_IMAGE} AS python
+RUN mkdir -p /debs/partial \
+    && apt-get update \
+    && apt-get install --yes --no-install-recommends --download-only \
+        --option Dir::Cache::Archives=/debs ca-certificates python3 \
+    && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends python3-venv \
+    && python3 -m venv /opt/tools \
+    && /opt/tools/bin/pip install --no-cache-dir --upgrade pip setuptools
+
+# A stage of its own, so that other changes to pyproject.toml do not reinstall the dependencies.
+FROM python AS requirements
+COPY pyproject.toml /
+RUN python3 -c "import sys, tomllib; \
+print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], sep='\n')" \
+    </pyproject.toml >/requirements.txt
+
+FROM python AS dependencies
+COPY --from=requirements /requirements.txt /
+COPY constraints.txt /
+RUN python3 -m venv --without-pip /opt/gridtide \
+    && /opt/tools/bin/pip --python /opt/gridtide/bin/python install --no-cache-dir \
+        --requirement /requirements.txt --constraint /constraints.txt
+
+FROM python AS package
+COPY . /source
+RUN /opt/tools/bin/pip install --no-cache-dir --no-deps --no-build-isolation \
+        --no-warn-script-location --prefix /package /source \
+    && sed -i '1c #!/opt/gridtide/bin/python' /package/bin/gridtide
+
+FROM ${BASE_IMAGE}
+COPY --from=python /debs/*.deb /debs/
+RUN DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends /debs/*.deb \
+    && rm -r /debs \
+    && useradd --uid 10001 --create-home gridtide \
+    && install --directory --mode 1777 /var/cache/gridtide
+COPY --from=dependencies /opt/gridtide /opt/gridtide
+ENV PATH=/opt/gridtide/bin:$PATH NUMBA_CACHE_DIR=/var/cache/gridtide PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /home/gridtide
+ENTRYPOINT ["gridtide"]
+CMD ["--help"]
+COPY --from=package /package /opt/gridtide
