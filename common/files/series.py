@@ -1,0 +1,232 @@
+"""Series from users' files, as one value for each slot of a horizon.
+
+A file is parsed into channels (`formats`), its times are put in order (`timeline`), a channel
+becomes a step function (`track`), and a stretch of that is averaged over the slots (`alignment`).
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cache
+from os.path import expanduser, normpath
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from common.arrays import Floats
+from common.errors import InputError
+from common.files.alignment import Aligner, Placed
+from common.files.headers import find_column, fold, listed
+from common.files.recording import Channel, Recording
+from common.files.series_spec import FileSeries, parse_from, parse_interval, show_interval
+from common.files.stamps import Stamp
+from common.files.timeline import make_timeline
+from common.files.track import Track
+from common.files.units import EXAMPLES, Quantity, Unit, parse_unit
+from common.files.zones import parse_zone
+from common.timegrid import TimeGrid
+
+__all__ = ["FileSeries", "Reading", "SeriesReader"]
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was read for one series.
+
+    `first` is the file's time at the first slot. `total` is the energy over the horizon in kWh, or
+    the sum of the slots' prices per kWh; for several profiles it is their mean.
+    """
+
+    file: str
+    column: str
+    rows: int
+    interval: str
+    unit: str
+    first: str
+    total: float
+    quantity: Quantity
+    notes: tuple[str, ...] = ()
+
+
+class SeriesReader:
+    """Reads series for one horizon, and parses each file once."""
+
+    def __init__(self, base_dir: Path, grid: TimeGrid) -> None:
+        self.readings: list[Reading] = []
+        self._base_dir, self._grid = base_dir, grid
+        self._aligner = Aligner(grid)
+        self._recordings: dict[tuple[object, ...], Recording] = {}
+        self._timeline, self._track = cache(make_timeline), cache(Track)
+
+    def read(self, spec: FileSeries, quantity: Quantity) -> Floats:
+        """A value for each slot, in kW or in currency per kWh."""
+        recording = self._recording(spec)
+        channel = _choose(recording, spec, quantity)
+        track, placed = self._lay(spec, channel, quantity, self._aligner.place)
+        self._record(spec, recording, [channel], quantity, track, [placed], ())
+        return placed.values
+
+    def read_many(self, spec: FileSeries, each: Literal["day", "column"]) -> Floats:
+        """Profiles in kW, a row each: a column's complete days, or the file's complete columns."""
+        recording = self._recording(spec)
+        if each == "day":
+            channels = [_choose(recording, spec, "power")]
+            track, (profiles, lost) = self._lay(
+                spec, channels[0], "power", self._aligner.place_days
+            )
+            skipped = f"{lost} with gaps or faults" if lost else ""
+        else:
+            track, by_channel = self._read_columns(recording, spec)
+            channels, profiles = list(by_channel), list(by_channel.values())
+            skipped = listed([c.name for c in _family(recording, spec) if c not in by_channel])
+        notes = (f"{len(profiles)} {each}{'s' * (len(profiles) > 1)} to draw from",)
+        skips = (f"skipped {skipped}",) if skipped else ()
+        self._record(spec, recording, channels, "power", track, profiles, notes + skips)
+        return np.array([profile.values for profile in profiles])
+
+    def _recording(self, spec: FileSeries) -> Recording:
+        # Imported here so that the XML parser loads only when a scenario names a file.
+        from common.files.formats import read_recording
+
+        path = self._base_dir / expanduser(spec.file)  # noqa: PTH111 (Path's own raises on ~name)
+        key = (normpath(path), spec.sheet, spec.encoding, spec.decimal, spec.date_order)
+        if key not in self._recordings:
+            self._recordings[key] = read_recording(path, spec)
+        return self._recordings[key]
+
+    def _read_columns(
+        self, recording: Recording, spec: FileSeries
+    ) -> tuple[Track, dict[Channel, Placed]]:
+        laid, faults = {}, []
+        for channel in _candidates(_family(recording, spec), recording.name, "power"):
+            try:
+                laid[channel] = self._lay(spec, channel, "power", self._aligner.place)
+            except InputError as fault:
+                faults.append(fault)
+        if not laid:
+            raise faults[0]
+        return next(iter(laid.values()))[0], {key: placed for key, (_, placed) in laid.items()}
+
+    def _lay(
+        self,
+        spec: FileSeries,
+        channel: Channel,
+        quantity: Quantity,
+        place: Callable[[Track, Stamp | None], _Result],
+    ) -> tuple[Track, _Result]:
+        """Build the channel's track on the file's clock, and place it."""
+        times, unit = channel.times, _unit(spec, channel, quantity)
+        origin = parse_from(spec.from_) if spec.from_ else None
+        interval = parse_interval(spec.interval) if spec.interval else None
+        if times.kind == "none":
+            interval = interval or self._slot_interval(spec, channel)
+
+        def attempt(zone: tzinfo | None) -> tuple[Track, _Result]:
+            timeline = self._timeline(times, spec.file, zone, spec.labels, interval)
+            track = self._track(spec.file, channel, timeline, unit, spec.gaps)
+            return track, place(track, origin)
+
+        stated = parse_zone(spec.timezone) if spec.timezone else times.zone
+        if stated or times.offsets is not None or not self._aligner.zone:
+            return attempt(stated)
+        try:
+            return attempt(self._aligner.zone)
+        except InputError:
+            # Data borrowed from another date may be from another place, with other clock changes.
+            if origin and origin.date and not self._aligner.starts_on(origin.date):
+                with suppress(InputError):
+                    return attempt(None)
+            raise
+
+    def _slot_interval(self, spec: FileSeries, channel: Channel) -> int:
+        """In a file with no times and no `interval`, each row is a slot."""
+        if len(channel.cells) != self._grid.slots:
+            raise InputError(
+                f"{spec.file}: there are no times, and {len(channel.cells)} rows for "
+                f"{self._grid.slots} slots. Set `interval` to how long a row lasts, such as 15min."
+            )
+        return self._grid.slot_seconds
+
+    def _record(
+        self,
+        spec: FileSeries,
+        recording: Recording,
+        channels: list[Channel],
+        quantity: Quantity,
+        track: Track,
+        profiles: list[Placed],
+        notes: tuple[str, ...],
+    ) -> None:
+        channel = channels[0]
+        notes = (*recording.notes, *track.notes, *profiles[0].notes, *notes)
+        if spec.unit and channel.unit and parse_unit(spec.unit) != parse_unit(channel.unit):
+            notes += (f"the file says {channel.unit}, which `unit` overrides",)
+        if filled := sum(profile.filled for profile in profiles):
+            notes += (f"filled {filled} gap{'s' * (filled > 1)} ({spec.gaps})",)
+        total = sum(float(profile.values.sum()) for profile in profiles) / len(profiles)
+        self.readings.append(
+            Reading(
+                file=spec.file,
+                column=channel.name if len(channels) == 1 else f"{len(channels)} columns",
+                rows=len(channel.cells),
+                interval=show_interval(track.timeline.interval),
+                unit=spec.unit or ", ".join(dict.fromkeys(c.unit or "" for c in channels)),
+                first=profiles[0].first,
+                total=total * (self._grid.slot_hours if quantity == "power" else 1),
+                quantity=quantity,
+                notes=notes,
+            )
+        )
+
+
+def _choose(recording: Recording, spec: FileSeries, quantity: Quantity) -> Channel:
+    """The channel that is named, or the only one that can be meant."""
+    if spec.column is not None:
+        names = [channel.name for channel in recording.channels]
+        return recording.channels[find_column(spec.column, names, spec.file)]
+    candidates = _candidates(recording.channels, spec.file, quantity)
+    if len(candidates) > 1:
+        raise InputError(
+            f"{spec.file}: there are several series. "
+            f"Set `column` to one of {listed([channel.name for channel in candidates])}."
+        )
+    return candidates[0]
+
+
+def _family(recording: Recording, spec: FileSeries) -> list[Channel]:
+    """The channels whose names hold `column`; all of them if it is not given."""
+    part = fold(spec.column or "")
+    found = [channel for channel in recording.channels if part in fold(channel.name)]
+    return found or [_choose(recording, spec, "power")]
+
+
+def _candidates(channels: list[Channel], file: str, quantity: Quantity) -> list[Channel]:
+    """The channels of numbers, less those that the file's units show to be something else."""
+    series = [channel for channel in channels if channel.is_series]
+    if not series and len(channels) > 1:
+        raise InputError(
+            f"{file}: none of {listed([channel.name for channel in channels])} holds a series "
+            "of numbers. Keep units and remarks out of the cells, or set `column`."
+        )
+    fitting = [c for c in series if (u := parse_unit(c.unit or "")) and u.quantity == quantity]
+    return fitting or [c for c in series if c.unit is None] or series or channels
+
+
+def _unit(spec: FileSeries, channel: Channel, quantity: Quantity) -> Unit:
+    place, stated = f"{spec.file}: {channel.name!r}", parse_unit(channel.unit or "")
+    unit = parse_unit(spec.unit) if spec.unit else stated
+    if channel.unit_is_certain and channel.unit and (stated is None or unit != stated):
+        advice = "Leave `unit` out" if stated else "Choose another `column`"
+        raise InputError(f"{place} is declared in {channel.unit}. {advice}.")
+    if unit is None:
+        raise InputError(f"{place} does not state its unit. Set `unit` to {EXAMPLES[quantity]}.")
+    if unit.quantity != quantity:
+        raise InputError(
+            f"{place} is in {spec.unit or channel.unit}, but a {quantity} is needed here. "
+            f"Choose another `column`, or set `unit` to {EXAMPLES[quantity]}."
+        )
+    return unit

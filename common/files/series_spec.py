@@ -1,0 +1,138 @@
+"""How a scenario names a series in a file."""
+
+import re
+from datetime import date
+from math import isnan
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from common.files.stamps import Stamp, parse_stamp
+from common.files.units import EXAMPLES, parse_unit
+from common.files.zones import parse_zone
+from common.timegrid import DAY_SECONDS
+from common.validation import AnySpelling, Spec
+
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY_SECONDS}
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int or isinstance(value, date) else value
+
+
+_Text = Annotated[str, Field(min_length=1, max_length=4096), BeforeValidator(_as_text)]
+
+
+class FileSeries(Spec):
+    """A series in a CSV, Excel, Green Button or NEM12 file.
+
+    Every key but `file` is needed only where the file leaves the matter open.
+    """
+
+    file: _Text = Field(description="The file's path, relative to the scenario.")
+    column: _Text | None = Field(
+        default=None,
+        description="The column's header or an unambiguous part of it, in any letter case. In "
+        "NEM12 it is the channel (E1); in Green Button it is import, export or net.",
+    )
+    unit: _Text | None = Field(
+        default=None,
+        description=f"For power, {EXAMPLES['power']}. For a price, {EXAMPLES['price']}.",
+    )
+    from_: _Text | None = Field(
+        default=None,
+        alias="from",
+        description="The file's time that lands on the first slot, such as 2024-01-31 12:00. "
+        "The default is the horizon's start.",
+    )
+    sheet: _Text | None = Field(default=None, description="The worksheet, if several hold data.")
+    encoding: _Text | None = Field(
+        default=None, description="The code page of a file that is not Unicode, such as cp1250."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, if every number is like 1,234."
+    )
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnySpelling] | None = Field(
+        default=None,
+        description="The order of day, month and year, if every date is like 01/02/2024.",
+    )
+    labels: Annotated[Literal["start", "end"], AnySpelling] | None = Field(
+        default=None,
+        description="Whether a time marks its interval's start or its end. The default is the "
+        "start, unless the file shows otherwise.",
+    )
+    timezone: _Text | None = Field(
+        default=None,
+        description="The zone of the file's clock, such as Europe/Berlin, UTC or +10:00. The "
+        "default is what the file states, or else the horizon's zone.",
+    )
+    interval: _Text | None = Field(
+        default=None,
+        description="How long each row lasts, such as 15min. The default is what the times show; "
+        "in a file with no times, one slot.",
+    )
+    gaps: Annotated[Literal["refuse", "zero", "hold", "interpolate"], AnySpelling] = Field(
+        default="refuse",
+        description="What to do about missing rows and unusable cells: refuse them, count them as "
+        "zero, hold the value before, or interpolate between their neighbours.",
+    )
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and parse_unit(unit) is None:
+            raise ValueError(f"{unit!r} is not a unit. Use {', or '.join(EXAMPLES.values())}")
+        return unit
+
+    @field_validator("from_")
+    @classmethod
+    def _readable_time(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_from(text)
+        return text
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_zone(text)
+        return text
+
+    @field_validator("interval")
+    @classmethod
+    def _readable_interval(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_interval(text)
+        return text
+
+
+def parse_from(text: str) -> Stamp:
+    """A date that can be read in one way only, a time of day, or both."""
+    stamp = parse_stamp(text) or Stamp()
+    if stamp.date is None:
+        usable = not isnan(stamp.clock) and isnan(stamp.offset)
+    else:
+        usable = len(stamp.date.orders) == 1 and not isnan(stamp.date.seconds(None))
+    if not usable:
+        raise ValueError(f"{text!r} is not a clear time. Write one like 2024-01-31 12:00, or 12:00")
+    return stamp
+
+
+def parse_interval(text: str) -> int:
+    """The seconds in an interval such as 15min."""
+    match = re.fullmatch(
+        r"([0-9]{1,5}(?:\.[0-9]+)?) *(s|sec|second|m|min|minute|h|hr|hour|d|day)s?",
+        text.strip().lower(),
+    )
+    seconds = float(match[1]) * _SECONDS_IN[match[2][0]] if match and match[0][-2:] != "ms" else 0
+    if not 1 <= seconds <= 366 * DAY_SECONDS:
+        raise ValueError(f"{text!r} is not an interval. Write one such as 30s, 15min, 1h or 1d")
+    return round(seconds)
+
+
+def show_interval(seconds: float) -> str:
+    """The inverse of `parse_interval`."""
+    for name, size in (("d", DAY_SECONDS), ("h", 3600), ("min", 60)):
+        if seconds % size == 0:
+            return f"{seconds // size:.0f}{name}"
+    return f"{seconds:g}s"
