@@ -7,7 +7,6 @@ inside it. This is the only file that relies on the private parts of either libr
 
 import asyncio
 import logging
-import secrets
 import socket
 import ssl
 from collections.abc import Callable, Sequence
@@ -22,7 +21,9 @@ from common.transport.address import BrokerAddress
 # A broker gives up on a silent client after 1.5 keepalives. Pinging far more often than MQTT asks
 # leaves nearly all of that time to a service that blocks its event loop while it computes.
 KEEPALIVE_S = 10
-_PING_EVERY_S = 1.0
+PING_EVERY_S = 1.0
+_MOST_UNANSWERED_PINGS = 12
+_FLUSH_TIMEOUT_S = 10.0
 _MOST_UNSENT_BYTES = 32_000_000
 
 _quiet_logger = logging.Logger(__name__, logging.CRITICAL)
@@ -36,6 +37,7 @@ class Connection(aiomqtt.Client):
     def __init__(
         self,
         address: BrokerAddress,
+        client_id: str,
         will: tuple[str, bytes] | None,
         deliver: Callable[[str, bytes], None],
         timeout_s: float,
@@ -45,7 +47,7 @@ class Connection(aiomqtt.Client):
             address.port,
             username=address.username,
             password=address.password,
-            identifier=f"gridtide{secrets.token_hex(7)}",
+            identifier=client_id,
             logger=_quiet_logger,
             will=aiomqtt.Will(*will, qos=1) if will else None,
             timeout=timeout_s,
@@ -59,6 +61,7 @@ class Connection(aiomqtt.Client):
         self._client.on_publish = None
         self._deliver = deliver
         self._descriptor = -1
+        self._unanswered_pings = 0
         self._unsent_bytes = 0
         self._written = asyncio.Event()
         self._written.set()
@@ -90,20 +93,23 @@ class Connection(aiomqtt.Client):
                 await self._written.wait()
 
     async def ping_until_lost(self) -> None:
-        while not self._lost.is_set():
-            if not self._client._ping_t:
-                self._client._send_pingreq()
-                self._watch_writability()
+        """Counts pings, not seconds, so our own long computations are not blamed on the broker."""
+        while not self._lost.is_set() and self._unanswered_pings < _MOST_UNANSWERED_PINGS:
+            self._unanswered_pings += 1
+            self._client._send_pingreq()
+            self._watch_writability()
             with suppress(TimeoutError):
-                async with asyncio.timeout(_PING_EVERY_S):
+                async with asyncio.timeout(PING_EVERY_S):
                     await self._lost.wait()
+        self.abort()
 
     async def close(self) -> None:
         """Disconnect once the broker has all that was sent, so that it discards the will."""
         try:
             with suppress(aiomqtt.MqttError):
+                self._loop.call_soon(self._watch_writability)
                 # A broker answers in order, so this answer vouches for everything before it.
-                await self.unsubscribe("gridtide/flush")
+                await self.unsubscribe("gridtide/flush", timeout=_FLUSH_TIMEOUT_S)
                 self._client.disconnect()
         finally:
             self.abort()
@@ -116,6 +122,8 @@ class Connection(aiomqtt.Client):
         paho_socket: Any = self._client.socket()
         if paho_socket is None:
             raise aiomqtt.MqttError("it closed the connection")
+        if self._misc_task:  # paho's own keepalive, which goes by the clock.
+            self._misc_task.cancel()
         self._descriptor = paho_socket.fileno()
         self._loop.remove_writer(self._descriptor)
         # Without these callbacks paho writes within the call that makes the packet.
@@ -124,6 +132,7 @@ class Connection(aiomqtt.Client):
         self._loop.add_reader(self._descriptor, self._read, paho_socket)
 
     def _read(self, paho_socket: socket.socket) -> None:
+        self._unanswered_pings = 0
         self._client.loop_read()
         # TLS may hold decrypted bytes that the event loop cannot see.
         while isinstance(paho_socket, ssl.SSLSocket) and paho_socket.pending():
@@ -133,6 +142,7 @@ class Connection(aiomqtt.Client):
             self._watch_writability()
 
     def _write(self) -> None:
+        self._unanswered_pings = 0  # A full socket gains room only if the broker is reading.
         self._client.loop_write()
         if not self._client.want_write():
             self._stop_watching_writability()
@@ -151,6 +161,12 @@ class Connection(aiomqtt.Client):
     def _note_loss(self) -> None:
         self._lost.set()
         self._stop_watching_writability()
+
+    def _on_connect(self, *arguments: Any, **keywords: Any) -> None:
+        if self._lost.is_set():  # Given up while aiomqtt's thread was still dialling.
+            self.abort()
+        else:
+            super()._on_connect(*arguments, **keywords)
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         # A retained message is old news, which some other client left behind.

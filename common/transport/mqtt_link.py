@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 import socket
 import ssl
 from collections import deque
@@ -36,6 +37,9 @@ class MqttLink:
     ) -> None:
         self._address = address
         self._subscriptions = subscriptions = tuple(subscriptions)
+        # Under the same id, a new connection makes the broker end the old one and send its will
+        # at once, not later when the will would be false.
+        self._client_id = f"gridtide{secrets.token_hex(7)}"
         self._will = will
         self._patience_s = math.inf if patience_s is None else patience_s
         self._is_subscribed = lru_cache(maxsize=4096)(
@@ -105,7 +109,9 @@ class MqttLink:
         return message
 
     async def _open(self, timeout_s: float) -> Connection:
-        connection = Connection(self._address, self._will, self._deliver, timeout_s)
+        connection = Connection(
+            self._address, self._client_id, self._will, self._deliver, timeout_s
+        )
         await connection.open(self._subscriptions)
         return connection
 

@@ -1,0 +1,167 @@
+"""The link when the broker is absent, restarts, is cut off or turns it away."""
+
+import asyncio
+import socket
+import subprocess
+from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
+
+import pytest
+
+from broker.embedded import embedded_broker
+from common.errors import GridtideError
+from common.transport import BrokerAddress, connect, connection, mqtt_link
+from tests.support.mosquitto import Mosquitto, find_tool, free_port
+
+
+async def echoes(link, topic="echo"):
+    """Whether a message comes back within ten seconds of trying."""
+    for _ in range(200):
+        await link.publish(topic, b"hello")
+        if await link.receive(0.05) == (topic, b"hello"):
+            return True
+    return False
+
+
+async def failure(address, patience_s):
+    with pytest.raises(GridtideError) as caught:
+        async with asyncio.timeout(20), connect(address, ["echo"], patience_s=patience_s):
+            pass
+    return str(caught.value)
+
+
+@asynccontextmanager
+async def cable_to(broker):
+    """A relay on loopback, and a function that silences the connections made through it so far."""
+    writers, cut = [], set()
+
+    async def carry(reader, writer):
+        writers.append(writer)
+        with suppress(OSError):
+            while data := await reader.read(65_536):
+                if writer not in cut:
+                    writer.write(data)
+
+    async def relay(reader, writer):
+        far_reader, far_writer = await asyncio.open_connection(broker.host, broker.port)
+        await asyncio.gather(carry(reader, far_writer), carry(far_reader, writer))
+
+    server = await asyncio.start_server(relay, "127.0.0.1", 0)
+    try:
+        yield replace(broker, port=server.sockets[0].getsockname()[1]), lambda: cut.update(writers)
+    finally:
+        server.close()
+        for writer in writers:
+            writer.close()
+        await asyncio.sleep(0.05)
+
+
+async def test_a_refused_connection_does_not_use_up_the_patience():
+    address = BrokerAddress("127.0.0.1", free_port())
+    assert f"{address}: nothing listens there" in await failure(address, patience_s=3600)
+
+
+async def test_a_server_that_never_answers_is_given_up():
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        assert "does not answer" in await failure(
+            BrokerAddress(*mute.getsockname()), patience_s=0.1
+        )
+
+
+async def test_endless_patience_outwaits_a_late_broker(tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt_link, "_NOBODY_THERE_PATIENCE_S", 0)
+    mosquitto = Mosquitto(tmp_path)
+
+    async def service():
+        async with connect(mosquitto.address, ["echo"], patience_s=None) as link:
+            return await echoes(link)
+
+    task = asyncio.create_task(service())
+    await asyncio.sleep(0.3)
+    with mosquitto:
+        assert await task
+
+
+@pytest.mark.parametrize("patience_s", [10, None])
+async def test_a_restart_drops_publishes_and_then_heals(tmp_path, monkeypatch, patience_s):
+    if patience_s is None:
+        monkeypatch.setattr(mqtt_link, "LOST_PATIENCE_S", 0)
+    with Mosquitto(tmp_path) as mosquitto:
+        async with connect(mosquitto.address, ["echo"], patience_s=patience_s) as link:
+            mosquitto.stop()
+            for _ in range(3):
+                await link.publish("echo", b"into the void", reliable=True)
+                assert await link.receive(0.1) is None
+            mosquitto.start()
+            assert await echoes(link)
+
+
+async def test_a_broker_that_stays_away_is_reported(monkeypatch):
+    monkeypatch.setattr(mqtt_link, "LOST_PATIENCE_S", 0.2)
+    running = embedded_broker()
+    async with connect(running.__enter__(), ["echo"], will=("echo", b"gone")) as link:
+        running.__exit__(None, None, None)
+        with pytest.raises(GridtideError, match=r"out of reach for 0\.2 s: nothing listens"):
+            await asyncio.wait_for(link.receive(None), 20)
+
+
+async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_broker, monkeypatch):
+    monkeypatch.setattr(connection, "PING_EVERY_S", 0.05)
+    async with (
+        cable_to(mosquitto_broker) as (address, cut),
+        connect(mosquitto_broker, ["cut"]) as watcher,
+        connect(address, ["cut"], will=("cut", b"gone")) as link,
+    ):
+        cut()
+        assert await echoes(link, "cut")
+        assert await watcher.receive(10) == ("cut", b"gone")
+        assert await watcher.receive(10) == ("cut", b"hello")
+
+
+@pytest.fixture(scope="module")
+def secure_broker(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secure")
+    certificate, key, passwords = folder / "certificate.pem", folder / "key.pem", folder / "users"
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
+        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    for command in (
+        [find_tool("openssl"), *request.split(), "-out", certificate, "-keyout", key],
+        [find_tool("mosquitto_passwd"), "-b", "-c", passwords, "ann", "hunter2"],
+    ):
+        subprocess.run(command, check=True, capture_output=True)
+    settings = [f"certfile {certificate}", f"keyfile {key}", f"password_file {passwords}"]
+    with Mosquitto(folder, settings) as mosquitto:
+        yield replace(
+            mosquitto.address, tls=True, username="ann", password="hunter2", ca_file=certificate
+        )
+
+
+async def test_tls_with_a_password_carries_small_and_large_messages(secure_broker):
+    payloads = [bytes([index]) * size for index, size in enumerate([1, 900_000, 2, 3] * 12)]
+    async with connect(secure_broker, ["echo"]) as link:
+        for payload in payloads:
+            await link.publish("echo", payload)
+        for payload in payloads:
+            assert await link.receive(10) == ("echo", payload)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "sentence"),
+    [
+        ({"password": "hunter3"}, "refused the password or the user name 'ann'"),
+        ({"username": None, "password": None}, "refused a client with no user name"),
+        ({"ca_file": None}, "is not trusted: self"),
+        ({"host": "localhost"}, "is not trusted: Hostname mismatch"),
+    ],
+)
+async def test_a_refusal_is_named_even_with_endless_patience(secure_broker, mistake, sentence):
+    message = await failure(replace(secure_broker, **mistake), patience_s=None)
+    assert sentence in message
+    assert "hunter" not in message
+
+
+async def test_the_wrong_scheme_is_pointed_out(secure_broker, mosquitto_broker):
+    for address in (replace(secure_broker, tls=False), replace(mosquitto_broker, tls=True)):
+        assert "mqtt:// or mqtts://" in await failure(address, patience_s=0)
