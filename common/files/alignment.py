@@ -39,11 +39,11 @@ class Aligner:
     def place(self, track: Track, origin: Stamp | None) -> Placed:
         """The stretch that starts at `origin`, or else where the horizon starts."""
         timeline = track.timeline
+        clock = self._clock(track, origin)
         if timeline.dated and origin and origin.date:
-            wall = origin.date.seconds(None) + np.nan_to_num(origin.clock)
+            wall = origin.date.seconds(None) + clock
             exact = timeline.zoned and not isnan(origin.offset)
             return self._stretch(track, wall - origin.offset if exact else timeline.instant(wall))
-        clock = self._clock(track, origin)
         if timeline.dated and self._grid.dated:
             wall = self._start - self._start % DAY_SECONDS + clock
             return self._stretch(track, self._instant(track, wall, origin))

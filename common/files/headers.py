@@ -61,11 +61,12 @@ def find_header(rows: Sequence[Row]) -> tuple[Row, int]:
 
 def find_column(wanted: str, headers: Sequence[str], file: str) -> int:
     """The column with this header in any letter case, or else the only one that contains it."""
+    if headers.count(wanted) == 1:
+        return headers.index(wanted)
     target = fold(wanted)
     folded = [fold(header) for header in headers]
     word = re.compile(rf"(?<!\w){re.escape(target)}(?!\w)")
     for matches in (
-        [header == wanted for header in headers],
         [header == target for header in folded],
         [re.split(r" ?[\[(]", header)[0] == target for header in folded],
         [bool(word.search(header)) for header in folded],

@@ -18,13 +18,20 @@ import numpy as np
 from common.arrays import Floats
 from common.errors import InputError
 from common.files.alignment import Aligner, Placed
-from common.files.headers import find_column, fold, listed
+from common.files.headers import listed
 from common.files.recording import Channel, Recording
+from common.files.selection import (
+    choose_channel,
+    choose_unit,
+    likely_channels,
+    matching_channels,
+    row_interval,
+)
 from common.files.series_spec import FileSeries, parse_from, parse_interval, show_interval
 from common.files.stamps import Stamp
 from common.files.timeline import make_timeline
 from common.files.track import Track
-from common.files.units import EXAMPLES, Quantity, Unit, parse_unit
+from common.files.units import Quantity, parse_unit
 from common.files.zones import parse_zone
 from common.timegrid import TimeGrid
 
@@ -65,7 +72,7 @@ class SeriesReader:
     def read(self, spec: FileSeries, quantity: Quantity) -> Floats:
         """A value for each slot, in kW or in currency per kWh."""
         recording = self._recording(spec)
-        channel = _choose(recording, spec, quantity)
+        channel = choose_channel(recording, spec, quantity)
         track, placed = self._lay(spec, channel, quantity, self._aligner.place)
         self._record(spec, recording, [channel], quantity, track, [placed], ())
         return placed.values
@@ -74,7 +81,7 @@ class SeriesReader:
         """Profiles in kW, a row each: a column's complete days, or the file's complete columns."""
         recording = self._recording(spec)
         if each == "day":
-            channels = [_choose(recording, spec, "power")]
+            channels = [choose_channel(recording, spec, "power")]
             track, (profiles, lost) = self._lay(
                 spec, channels[0], "power", self._aligner.place_days
             )
@@ -82,7 +89,9 @@ class SeriesReader:
         else:
             track, by_channel = self._read_columns(recording, spec)
             channels, profiles = list(by_channel), list(by_channel.values())
-            skipped = listed([c.name for c in _family(recording, spec) if c not in by_channel])
+            skipped = listed(
+                [c.name for c in matching_channels(recording, spec) if c not in by_channel]
+            )
         notes = (f"{len(profiles)} {each}{'s' * (len(profiles) > 1)} to draw from",)
         skips = (f"skipped {skipped}",) if skipped else ()
         self._record(spec, recording, channels, "power", track, profiles, notes + skips)
@@ -102,7 +111,7 @@ class SeriesReader:
         self, recording: Recording, spec: FileSeries
     ) -> tuple[Track, dict[Channel, Placed]]:
         laid, faults = {}, []
-        for channel in _candidates(_family(recording, spec), recording.name, "power"):
+        for channel in likely_channels(matching_channels(recording, spec), recording.name, "power"):
             try:
                 laid[channel] = self._lay(spec, channel, "power", self._aligner.place)
             except InputError as fault:
@@ -119,11 +128,11 @@ class SeriesReader:
         place: Callable[[Track, Stamp | None], _Result],
     ) -> tuple[Track, _Result]:
         """Build the channel's track on the file's clock, and place it."""
-        times, unit = channel.times, _unit(spec, channel, quantity)
+        times, unit = channel.times, choose_unit(spec, channel, quantity)
         origin = parse_from(spec.from_) if spec.from_ else None
         interval = parse_interval(spec.interval) if spec.interval else None
         if times.kind == "none":
-            interval = interval or self._slot_interval(spec, channel)
+            interval = row_interval(spec, channel, self._grid)
 
         def attempt(zone: tzinfo | None) -> tuple[Track, _Result]:
             timeline = self._timeline(times, spec.file, zone, spec.labels, interval)
@@ -141,15 +150,6 @@ class SeriesReader:
                 with suppress(InputError):
                     return attempt(None)
             raise
-
-    def _slot_interval(self, spec: FileSeries, channel: Channel) -> int:
-        """In a file with no times and no `interval`, each row is a slot."""
-        if len(channel.cells) != self._grid.slots:
-            raise InputError(
-                f"{spec.file}: there are no times, and {len(channel.cells)} rows for "
-                f"{self._grid.slots} slots. Set `interval` to how long a row lasts, such as 15min."
-            )
-        return self._grid.slot_seconds
 
     def _record(
         self,
@@ -181,52 +181,3 @@ class SeriesReader:
                 notes=notes,
             )
         )
-
-
-def _choose(recording: Recording, spec: FileSeries, quantity: Quantity) -> Channel:
-    """The channel that is named, or the only one that can be meant."""
-    if spec.column is not None:
-        names = [channel.name for channel in recording.channels]
-        return recording.channels[find_column(spec.column, names, spec.file)]
-    candidates = _candidates(recording.channels, spec.file, quantity)
-    if len(candidates) > 1:
-        raise InputError(
-            f"{spec.file}: there are several series. "
-            f"Set `column` to one of {listed([channel.name for channel in candidates])}."
-        )
-    return candidates[0]
-
-
-def _family(recording: Recording, spec: FileSeries) -> list[Channel]:
-    """The channels whose names hold `column`; all of them if it is not given."""
-    part = fold(spec.column or "")
-    found = [channel for channel in recording.channels if part in fold(channel.name)]
-    return found or [_choose(recording, spec, "power")]
-
-
-def _candidates(channels: list[Channel], file: str, quantity: Quantity) -> list[Channel]:
-    """The channels of numbers, less those that the file's units show to be something else."""
-    series = [channel for channel in channels if channel.is_series]
-    if not series and len(channels) > 1:
-        raise InputError(
-            f"{file}: none of {listed([channel.name for channel in channels])} holds a series "
-            "of numbers. Keep units and remarks out of the cells, or set `column`."
-        )
-    fitting = [c for c in series if (u := parse_unit(c.unit or "")) and u.quantity == quantity]
-    return fitting or [c for c in series if c.unit is None] or series or channels
-
-
-def _unit(spec: FileSeries, channel: Channel, quantity: Quantity) -> Unit:
-    place, stated = f"{spec.file}: {channel.name!r}", parse_unit(channel.unit or "")
-    unit = parse_unit(spec.unit) if spec.unit else stated
-    if channel.unit_is_certain and channel.unit and (stated is None or unit != stated):
-        advice = "Leave `unit` out" if stated else "Choose another `column`"
-        raise InputError(f"{place} is declared in {channel.unit}. {advice}.")
-    if unit is None:
-        raise InputError(f"{place} does not state its unit. Set `unit` to {EXAMPLES[quantity]}.")
-    if unit.quantity != quantity:
-        raise InputError(
-            f"{place} is in {spec.unit or channel.unit}, but a {quantity} is needed here. "
-            f"Choose another `column`, or set `unit` to {EXAMPLES[quantity]}."
-        )
-    return unit

@@ -43,7 +43,7 @@ class FileSeries(Spec):
         default=None,
         alias="from",
         description="The file's time that lands on the first slot, such as 2024-01-31 12:00. "
-        "The default is the horizon's start.",
+        "A date or a time of day that is left out is that of the horizon's start.",
     )
     sheet: _Text | None = Field(default=None, description="The worksheet, if several hold data.")
     encoding: _Text | None = Field(

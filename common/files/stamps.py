@@ -158,7 +158,7 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows:
 
 
 def _halves(cells: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Each cell cut two characters before its first colon, or else left whole in the second half."""
+    """Each cell cut two characters before its first colon; with no colon, at its start."""
     cut = cells[len(cells) // 2].find(":") - 2
     if cut >= 0:
         tails = [cell[cut:] for cell in cells]

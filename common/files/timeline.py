@@ -9,7 +9,7 @@ import numpy as np
 from common.arrays import Floats, Ints
 from common.errors import InputError
 from common.files.recording import Label, Times
-from common.files.zones import offsets_at, to_datetime, to_instants
+from common.files.zones import offset_at, offset_at_wall, to_datetime, to_instants
 from common.timegrid import DAY_SECONDS
 
 _JITTER = 0.05
@@ -20,13 +20,15 @@ _JITTER = 0.05
 class Timeline:
     """Intervals that do not overlap. `readings` is each one's index in the file's order.
 
-    With `zoned`, the starts and ends are instants, and the file's clock is ahead by `offsets`.
+    With `zoned`, the starts and ends are instants, and the file's clock is that of `zone`, or
+    else is ahead by `offsets`.
     """
 
     times: Times
     readings: Ints
     starts: Floats
     ends: Floats
+    zone: tzinfo | None
     offsets: Floats
     interval: float
     label: Label
@@ -43,11 +45,15 @@ class Timeline:
 
     def instant(self, wall: float) -> float:
         """When the file's clock first shows this time."""
+        if self.zone:
+            return wall - offset_at_wall(wall, self.zone)
         position = np.searchsorted(self._wall_ends, wall, side="right")
         return wall - float(self.offsets[min(int(position), len(self.offsets) - 1)])
 
     def wall(self, instant: float) -> float:
         """What the file's clock shows at an instant."""
+        if self.zone:
+            return instant + offset_at(instant, self.zone)
         position = np.searchsorted(self.starts, instant, side="right") - 1
         return instant + float(self.offsets[max(int(position), 0)])
 
@@ -107,8 +113,6 @@ def make_timeline(
     offsets = np.zeros(len(starts))
     if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS:
         ends = np.minimum(ends, starts[0] + DAY_SECONDS)
-    elif zone and times.kind in ("utc", "local"):
-        offsets = offsets_at(starts, zone)
     elif times.offsets is not None:
         offsets = times.offsets[readings[kept]]
     # A day's profile may close with 24:00, which opens no interval.
@@ -118,6 +122,7 @@ def make_timeline(
         readings=readings[kept][:count],
         starts=starts[:count],
         ends=ends[:count],
+        zone=zone if times.kind in ("utc", "local") else None,
         offsets=offsets[:count],
         interval=interval,
         label=label,

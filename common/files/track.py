@@ -122,17 +122,21 @@ class Track:
     def _check_covers(self, start: float, end: float) -> None:
         if self.first <= start and end <= self.last:
             return
-        show, times = self.timeline.show, self.timeline.times
-        needed = show(start if start < self.first or start >= self.last else end)
-        reading = int(self.timeline.readings[0 if start < self.first else -1])
-        advice = "Set `from` to a time in the file that leaves room, or change the horizon"
-        if self.first - start == self.timeline.interval and timeline.label == "start":
-            advice = "If the times mark each interval's end, set `labels: end`; else set `from`"
+        timeline, early = self.timeline, self.first - start
+        show, row = (
+            timeline.show,
+            timeline.times.row(int(timeline.readings[0 if early > 0 else -1])),
+        )
+        starts_inside = self.first <= start < self.last
+        advice = "Set `from` to a time in the file that leaves room, or change the horizon."
+        if early == timeline.interval and timeline.label == "start":
+            advice += " If the times mark each interval's end, set `labels: end`."
+        if timeline.zoned and 0 < max(early, end - self.last) <= 14 * 3600:
+            advice += " If the file's clock is in another zone, set `timezone`."
         raise InputError(
-            f"{self._file}, {times.row(reading)}: {self._channel.name!r} runs from "
-            f"{show(self.first)} to {show(self.last)}, but the horizon "
-            f"{'starts at' if start < self.first or start >= self.last else 'runs to'} {needed}. "
-            f"{advice}."
+            f"{self._file}, {row}: {self._channel.name!r} runs from {show(self.first)} to "
+            f"{show(self.last)}, but the horizon "
+            f"{f'runs to {show(end)}' if starts_inside else f'starts at {show(start)}'}. {advice}"
         )
 
     def _fault(self, step: int) -> str:

@@ -53,19 +53,21 @@ def offset_at_wall(wall: float, zone: tzinfo, fold: int = 0) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
+def offset_at(instant: float, zone: tzinfo) -> float:
+    """The zone's offset at an instant."""
+    return to_seconds(zone.fromutc(to_datetime(instant).replace(tzinfo=zone))) - instant
+
+
 def offsets_at(instants: Floats, zone: tzinfo) -> Floats:
     """The zone's offset at each instant. It is asked once a day, but for days when it changes."""
-
-    def offset(instant: float) -> float:
-        return to_seconds(zone.fromutc(to_datetime(instant).replace(tzinfo=zone))) - instant
-
     days, day_of = np.unique(instants // DAY_SECONDS, return_inverse=True)
     first, last = (
-        np.array([offset(day * DAY_SECONDS) for day in (days + later).tolist()]) for later in (0, 1)
+        np.array([offset_at(day * DAY_SECONDS, zone) for day in (days + later).tolist()])
+        for later in (0, 1)
     )
     offsets: Floats = first[day_of]
     changing = (first != last)[day_of]
-    offsets[changing] = [offset(instant) for instant in instants[changing].tolist()]
+    offsets[changing] = [offset_at(instant, zone) for instant in instants[changing].tolist()]
     return offsets
 
 
