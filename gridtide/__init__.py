@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any
 from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    pass
+    from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
     "GridtideError",
     "InfeasibleError",
     "InputError",
+    "allocate_power",
 ]
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "allocate_power": "wireless_controller.power.solvers",
+}
 
 
 def __getattr__(name: str) -> Any:

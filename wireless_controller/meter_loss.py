@@ -1,0 +1,167 @@
+"""Each meter's chance of losing a message, from the radio and the queues on its route.
+
+    loss = 1 - (1 - faded) * (1 - late)
+
+`faded` is the chance that some hop is in outage on every attempt. `late` is the share of the
+flow's traffic that the online phase did not deliver by the deadline.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Floats
+from common.errors import InputError
+from wireless_controller.building import find_node
+from wireless_controller.mesh import Mesh
+from wireless_controller.offline.design import Design
+from wireless_controller.online.phase import Outcome
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """One direction between a node and the collector. `hops` is a mean over the routes."""
+
+    hops: float
+    faded: float
+    late: float
+
+    @property
+    def loss(self) -> float:
+        return 1 - (1 - self.faded) * (1 - self.late)
+
+
+@dataclass(frozen=True)
+class MeterLoss:
+    """A value a meter. Reports travel up to the collector, and prices down from it."""
+
+    node: tuple[str, ...]
+    up: Floats
+    down: Floats
+
+
+def meter_loss(
+    mesh: Mesh,
+    design: Design,
+    outcome: Outcome,
+    meters: int | Sequence[str],
+    placement: Mapping[str, str] | None = None,
+) -> MeterLoss:
+    """The loss rates of a number of meters, or of meters with these ids."""
+    nodes = place_meters(mesh, meters, placement)
+    paths = node_loss(mesh, design, outcome)
+    for node in sorted(set(nodes) - set(paths)):
+        raise InputError(
+            f"The mesh {mesh.scenario.name!r} has a meter on the node {node!r}, which lacks a flow "
+            "to or from the collector. Add both flows, or move the meter."
+        )
+    rates = {node: (up.loss, down.loss) for node, (up, down) in paths.items()}
+    up_rates, down_rates = np.array([rates[node] for node in nodes]).reshape(-1, 2).T
+    return MeterLoss(nodes, up_rates, down_rates)
+
+
+def place_meters(
+    mesh: Mesh, meters: int | Sequence[str], placement: Mapping[str, str] | None = None
+) -> tuple[str, ...]:
+    """Each meter's node: as `placement` says, or else the scenario, or else spread evenly.
+
+    The nodes with flows both to and from the collector are ranked by their distance from it. The
+    meters without a place take even steps along that ranking, from the nearest to the farthest.
+    """
+    collector = _collector(mesh)
+    placed = {**mesh.scenario.meters.placement, **(placement or {})}
+    index = {name: number for number, name in enumerate(mesh.nodes)}
+    for meter, node in placed.items():
+        find_node(node, index, f"The placement of the meter {meter!r}")
+    chosen = [None] * meters if isinstance(meters, int) else [placed.get(name) for name in meters]
+    distance = np.linalg.norm(mesh.position_m - mesh.position_m[collector], axis=1)
+    ranked = sorted(_two_way_flows(mesh), key=lambda node: distance[node])
+    if not ranked and None in chosen:
+        raise InputError(
+            f"No node of the mesh {mesh.scenario.name!r} has flows both to and from the collector, "
+            "so it can hold no meter. Add those flows."
+        )
+    count = chosen.count(None)
+    if count < len(ranked):
+        ranks = np.rint(np.linspace(0, len(ranked) - 1, count)).astype(int)
+    else:
+        ranks = np.arange(count) * len(ranked) // max(count, 1)
+    spread = (mesh.nodes[ranked[rank]] for rank in ranks)
+    return tuple(next(spread) if node is None else node for node in chosen)
+
+
+def node_loss(mesh: Mesh, design: Design, outcome: Outcome) -> dict[str, tuple[PathLoss, PathLoss]]:
+    """The paths up and down of the collector itself, and of each node that has both flows."""
+    settings, collector = mesh.scenario.meters, _collector(mesh)
+    # Under Rayleigh fading the SNR is exponential, so P(SNR < t) = 1 - exp(-t / mean).
+    mean_snr = mesh.mean_gain * mesh.mask.mean() / mesh.noise[mesh.receiver]
+    outage = -np.expm1(-(10 ** (settings.min_snr_db / 10)) / mean_snr)
+    hop_success = 1 - outage**settings.attempts
+    late = late_share(outcome, settings.deadline_slots)
+    walks: dict[int, tuple[Floats, Floats]] = {}
+
+    def path(flow: int) -> PathLoss:
+        source, destination = mesh.source[flow], int(mesh.destination[flow])
+        if destination not in walks:
+            walks[destination] = _walk(mesh, design, destination, hop_success)
+        hops, success = walks[destination]
+        faded = float(np.clip(1 - success[source], 0, 1))
+        return PathLoss(float(hops[source]), faded, float(late[flow]))
+
+    paths = {mesh.nodes[collector]: (PathLoss(0.0, 0.0, 0.0),) * 2}
+    for node, (up, down) in _two_way_flows(mesh).items():
+        paths[mesh.nodes[node]] = path(up), path(down)
+    return paths
+
+
+def late_share(outcome: Outcome, deadline_slots: int) -> Floats:
+    """For each flow, the share that missed the deadline, of the traffic whose fate is known.
+
+    What is still queued counts once it is as old as the deadline. Where no fate is known, a flow
+    that offered traffic has delivered none, and counts as late.
+    """
+    first, width = outcome.delay_edges[:-1], np.diff(outcome.delay_edges)
+    in_time = np.clip((deadline_slots + 1 - first) / width, 0, 1)
+    overdue = 1 - np.clip((deadline_slots - first) / width, 0, 1)
+    late = outcome.delivered_by_delay @ (1 - in_time) + outcome.backlog_by_age @ overdue
+    known = late + outcome.delivered_by_delay @ in_time
+    return np.asarray(np.divide(late, known, 1.0 * (outcome.offered > 0), where=known > 0))
+
+
+def _walk(
+    mesh: Mesh, design: Design, destination: int, hop_success: Floats
+) -> tuple[Floats, Floats]:
+    """From each node, the mean hops to a destination and the chance of surviving them all.
+
+    A message leaves a node by each link in proportion to the design's rate for that destination.
+    """
+    routes, nodes = design.routes, len(mesh.nodes)
+    used = routes.destination == destination
+    link = routes.link[used]
+    sender, receiver = mesh.sender[link], mesh.receiver[link]
+    # The slight leak keeps the equations regular if an unfinished design holds a closed loop.
+    share = routes.rate[used] / np.bincount(sender, routes.rate[used], nodes)[sender] * (1 - 1e-12)
+    moves, survives = np.zeros((2, nodes, nodes))
+    moves[sender, receiver], survives[sender, receiver] = share, share * hop_success[link]
+    moves[destination] = survives[destination] = 0.0
+    identity = np.eye(nodes)
+    hops = np.linalg.solve(identity - moves, moves.sum(axis=1))
+    return hops, np.linalg.solve(identity - survives, identity[destination])
+
+
+def _collector(mesh: Mesh) -> int:
+    if mesh.collector is None:
+        raise InputError(
+            f"The mesh {mesh.scenario.name!r} has no collector for meters to talk to. "
+            "Name its node under `collector`."
+        )
+    return mesh.collector
+
+
+def _two_way_flows(mesh: Mesh) -> dict[int, tuple[int, int]]:
+    """For each node that has both, its flow to the collector and its flow from it."""
+    ends = list(enumerate(zip(mesh.source.tolist(), mesh.destination.tolist(), strict=True)))
+    up = {start: flow for flow, (start, end) in ends if end == mesh.collector}
+    down = {end: flow for flow, (start, end) in ends if start == mesh.collector}
+    return {node: (flow, down[node]) for node, flow in up.items() if node in down}

@@ -1,0 +1,1 @@
+"""The offline phase: a stochastic dual subgradient method that designs the mesh."""

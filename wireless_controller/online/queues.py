@@ -1,0 +1,208 @@
+"""Fluid first-in first-out queues whose contents remember their flow and their slot of birth.
+
+A node has a network queue for each destination and a physical queue for each link. A queue is a
+linked list of parcels from one pool. Serving part of a parcel splits it, and nothing ever merges
+across flows or slots, so order and delay are exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Floats, Ints
+from common.errors import GridtideError
+from common.kernels import kernel
+from wireless_controller.mesh import Mesh
+from wireless_controller.offline.design import Routes
+
+MAX_PARCELS = 2**25
+_PARCEL = np.dtype([("amount", "f8"), ("flow", "i4"), ("born", "i4"), ("next", "i8")])
+_Parcels = NDArray[np.void]
+_NONE = -1
+
+
+class _Store(NamedTuple):
+    """Queue q runs from `head[q]` to `tail[q]`. Links come first, then (node, destination)."""
+
+    parcels: _Parcels
+    head: Ints
+    tail: Ints
+    free: Ints  # The first unused parcel, and how many there are.
+    link_backlog: Floats
+
+
+class _Tally(NamedTuple):
+    """For each flow: what arrived in each bin of delay, and the sum of amount times delay."""
+
+    delivered: Floats
+    waited: Floats
+    bin_of_delay: Ints
+
+
+class Queues:
+    def __init__(self, mesh: Mesh, routes: Routes, slots: int) -> None:
+        nodes, links, flows = len(mesh.nodes), mesh.sender.size, mesh.source.size
+        self._mesh = mesh
+        # Exact for short delays, and then about 3% wide.
+        edges = np.geomspace(1, slots + 1, int(np.log(slots + 1) / 0.03) + 2)
+        self.delay_edges = np.unique(np.rint(edges).astype(np.int64))
+        bin_of_delay = np.searchsorted(self.delay_edges, np.arange(slots + 1), side="right") - 1
+        bins = self.delay_edges.size - 1
+        self._tally = _Tally(np.zeros((flows, bins)), np.zeros(flows), bin_of_delay)
+
+        queue = links + mesh.sender[routes.link] * nodes + routes.destination
+        order = np.argsort(queue, kind="stable")
+        self._routes = queue[order], routes.link[order], routes.rate[order]
+        self._entry = links + mesh.source * nodes + mesh.destination
+        self._splits_a_slot = flows + order.size + links
+        head, tail = np.full((2, links + nodes * nodes), _NONE)
+        self._store = _Store(np.zeros(0, _PARCEL), head, tail, np.array([0, 0]), np.zeros(links))
+
+    @property
+    def link_backlog(self) -> Floats:
+        return self._store.link_backlog
+
+    @property
+    def delivered_by_delay(self) -> Floats:
+        """Column b holds delays from `delay_edges[b]` up to, but without, `delay_edges[b + 1]`."""
+        return self._tally.delivered
+
+    @property
+    def waited(self) -> Floats:
+        return self._tally.waited
+
+    def admit_and_route(self, slot: int, arrivals: Floats, random: np.random.Generator) -> None:
+        """Queue new traffic, then move up to each route's rate into its link's queue."""
+        if self._store.free[1] < self._splits_a_slot:
+            self._grow(slot)
+        luck = random.random(self._routes[0].size)
+        _admit_and_route(self._store, slot, self._entry, arrivals, *self._routes, luck)
+
+    def send(self, slot: int, rate: Floats) -> None:
+        """Send up to each link's rate. What is received can move on from the next slot."""
+        mesh = self._mesh
+        _send(
+            self._store, self._tally, slot, rate, mesh.receiver, mesh.destination, len(mesh.nodes)
+        )
+
+    def backlog_by_age(self, slots_done: int) -> Floats:
+        """What is still queued, by flow and by bin of the slots that it has waited."""
+        waiting = np.zeros_like(self._tally.delivered)
+        parcels = self._store.parcels[self._store.parcels["amount"] > 0]
+        age_bin = self._tally.bin_of_delay[slots_done - parcels["born"]]
+        np.add.at(waiting, (parcels["flow"], age_bin), parcels["amount"])
+        return waiting
+
+    def _grow(self, slot: int) -> None:
+        old, free = self._store.parcels, self._store.free
+        size = min(max(2 * old.size, old.size + self._splits_a_slot), MAX_PARCELS)
+        if size - old.size < self._splits_a_slot:
+            raise GridtideError(
+                f"The queues passed their limit of {MAX_PARCELS:,} parcels in slot {slot:,}: the "
+                "mesh cannot carry this load. Lower --load or --slots."
+            )
+        parcels = np.zeros(size, _PARCEL)
+        parcels[: old.size] = old
+        parcels["next"][old.size :] = np.arange(old.size + 1, size + 1)
+        parcels["next"][-1] = free[0]
+        free[:] = old.size, free[1] + size - old.size
+        self._store = self._store._replace(parcels=parcels)
+
+
+@kernel
+def _admit_and_route(
+    store: _Store,
+    slot: int,
+    entry: Ints,
+    arrivals: Floats,
+    route_queue: Ints,
+    route_link: Ints,
+    route_rate: Floats,
+    luck: Floats,
+) -> None:
+    """Move min(queue, rate) along each route. The routes of one queue take turns at random."""
+    parcels, head, tail, free, link_backlog = store
+    for flow in range(arrivals.size):
+        if arrivals[flow] > 0.0:
+            _append(
+                parcels, head, tail, entry[flow], _new(parcels, free, arrivals[flow], flow, slot)
+            )
+    order, first = np.arange(route_queue.size), 0
+    for route in range(route_queue.size):
+        if route_queue[route] != route_queue[first]:
+            first = route
+        other = first + int(luck[route] * (route - first + 1))
+        order[route], order[other] = order[other], order[route]
+    for route in order:
+        queue, link, room = route_queue[route], route_link[route], route_rate[route]
+        while room > 0.0 and head[queue] != _NONE:
+            parcel = _take(parcels, head, free, queue, room)
+            room -= parcels[parcel]["amount"]
+            link_backlog[link] += parcels[parcel]["amount"]
+            _append(parcels, head, tail, link, parcel)
+
+
+@kernel
+def _send(
+    store: _Store,
+    tally: _Tally,
+    slot: int,
+    rate: Floats,
+    receiver: Ints,
+    destination: Ints,
+    nodes: int,
+) -> None:
+    """Move min(queue, rate) over each link. Traffic at its destination leaves the mesh."""
+    parcels, head, tail, free, link_backlog = store
+    delivered, waited, bin_of_delay = tally
+    for link in range(rate.size):
+        room = rate[link]
+        while room > 0.0 and head[link] != _NONE:
+            parcel = _take(parcels, head, free, link, room)
+            amount, flow = parcels[parcel]["amount"], parcels[parcel]["flow"]
+            room -= amount
+            link_backlog[link] = max(link_backlog[link] - amount, 0.0)
+            if receiver[link] != destination[flow]:
+                queue = rate.size + receiver[link] * nodes + destination[flow]
+                _append(parcels, head, tail, queue, parcel)
+                continue
+            delay = slot + 1 - parcels[parcel]["born"]
+            delivered[flow, bin_of_delay[delay]] += amount
+            waited[flow] += amount * delay
+            parcels[parcel]["amount"], parcels[parcel]["next"] = 0.0, free[0]
+            free[0], free[1] = parcel, free[1] + 1
+        if head[link] == _NONE:
+            link_backlog[link] = 0.0
+
+
+@kernel
+def _new(parcels: _Parcels, free: Ints, amount: float, flow: int, born: int) -> int:
+    """Fill an unused parcel."""
+    parcel = free[0]
+    free[0], free[1] = parcels[parcel]["next"], free[1] - 1
+    parcels[parcel]["amount"], parcels[parcel]["flow"] = amount, flow
+    parcels[parcel]["born"] = born
+    return int(parcel)
+
+
+@kernel
+def _take(parcels: _Parcels, head: Ints, free: Ints, queue: int, most: float) -> int:
+    """Detach min(first parcel, most) from the front of a queue."""
+    first = head[queue]
+    if parcels[first]["amount"] <= most:
+        head[queue] = parcels[first]["next"]
+        return int(first)
+    parcels[first]["amount"] -= most
+    return _new(parcels, free, most, parcels[first]["flow"], parcels[first]["born"])
+
+
+@kernel
+def _append(parcels: _Parcels, head: Ints, tail: Ints, queue: int, parcel: int) -> None:
+    """Attach a parcel to the back of a queue."""
+    parcels[parcel]["next"] = _NONE
+    if head[queue] == _NONE:
+        head[queue] = parcel
+    else:
+        parcels[tail[queue]]["next"] = parcel
+    tail[queue] = parcel

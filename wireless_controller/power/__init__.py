@@ -1,0 +1,1 @@
+"""Power allocation on one tone: one problem, and the solvers that take it."""

@@ -1,0 +1,106 @@
+"""The solvers by name, and the public function that checks its arguments and calls one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.arrays import Floats
+from common.errors import InputError, suggest
+from wireless_controller.power.branch_and_bound import branch_and_bound
+from wireless_controller.power.exhaustive import exhaustive
+from wireless_controller.power.greedy import greedy
+from wireless_controller.power.problem import PowerProblem, Solver
+from wireless_controller.power.successive import affine, condensation, high_sinr, scale
+from wireless_controller.power.wmmse import wmmse
+
+SOLVERS: dict[str, Solver] = {
+    "auto": greedy,
+    "exhaustive": exhaustive,
+    "branch-and-bound": branch_and_bound,
+    "high-sinr": high_sinr,
+    "scale": scale,
+    "affine": affine,
+    "condensation": condensation,
+    "wmmse": wmmse,
+}
+# Between these, no product that a solver forms can leave the range of a float.
+_LARGEST = 1e30
+_LEAST_NOISE = 1e-30
+
+
+def find_solver(name: str) -> Solver:
+    spelling = str(name).lower().replace("_", "-").replace(" ", "-")
+    if spelling not in SOLVERS:
+        raise InputError(f"There is no power solver {name!r}. {suggest(name, SOLVERS)}")
+    return SOLVERS[spelling]
+
+
+def allocate_power(
+    gain: ArrayLike,
+    weights: ArrayLike,
+    noise: ArrayLike,
+    max_power: ArrayLike,
+    price: ArrayLike = 0.0,
+    solver: str = "auto",
+) -> Floats:
+    """The power of each link that maximises sum of weights * ln(1 + SINR) - price * power.
+
+    `gain[i][j]` is the power gain from transmitter `j` to receiver `i`, so the diagonal holds the
+    links' own gains. The other arguments are one number, or one a link. Nothing is in decibels.
+    `solver` is auto, exhaustive, branch-and-bound, high-sinr, scale, affine, condensation or wmmse.
+
+    >>> allocate_power([[1.0, 0.9], [0.9, 0.8]], weights=1, noise=0.01, max_power=2)
+    array([2., 0.])
+    """
+    solve = find_solver(solver)
+    matrix = _numbers("gain", gain)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(
+            f"gain has the shape {matrix.shape}. Give a square matrix with a row for each link."
+        )
+    links = len(matrix)
+    index = np.arange(links)
+    return solve(
+        PowerProblem(
+            matrix,
+            index,
+            index,
+            _for_each_link("weights", weights, links),
+            _for_each_link("noise", noise, links, least=_LEAST_NOISE),
+            _for_each_link("max_power", max_power, links),
+            _for_each_link("price", price, links),
+        )
+    )
+
+
+def _numbers(name: str, given: ArrayLike, least: float = 0.0) -> Floats:
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind == "c":
+            raise InputError(f"{name} is complex. Give powers, as in abs(h) ** 2.")
+        # Adding zero copies, and turns -0.0, which would divide to -inf, into 0.0.
+        values = np.asarray(array.astype(np.float64, order="C", copy=False) + 0.0)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
+    if values.size and not (values.min() >= least and values.max() <= _LARGEST):
+        place = np.argwhere(~((values >= least) & (values <= _LARGEST)))[0]
+        raise InputError(
+            f"{name}{''.join(f'[{index}]' for index in place)} is {values[tuple(place)]:g}. Give a "
+            f"finite number from {least:g} to {_LARGEST:g}, as a plain ratio and not in decibels."
+        )
+    return values
+
+
+def _for_each_link(name: str, given: ArrayLike, links: int, least: float = 0.0) -> Floats:
+    if isinstance(given, int | float) and least <= given <= _LARGEST:
+        return np.full(links, given + 0.0)
+    values = _numbers(name, given, least)
+    if values.shape == (links,):
+        return values
+    if values.ndim:
+        raise InputError(
+            f"{name} has the shape {values.shape}, but gain has {links} links. "
+            "Give one number, or one for each link."
+        )
+    return np.full(links, values)

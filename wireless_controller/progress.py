@@ -1,0 +1,25 @@
+"""What the two phases tell a listener while they run."""
+
+from collections.abc import Callable
+from typing import Literal, TypedDict
+
+import numpy as np
+
+_CHECKPOINTS = 100
+
+
+class Progress(TypedDict):
+    """A small snapshot that is JSON as it stands. `done` counts iterations or slots."""
+
+    phase: Literal["offline", "online"]
+    done: int
+    total: int
+    figures: dict[str, float]
+
+
+Listener = Callable[[Progress], None]
+
+
+def checkpoints(total: int) -> set[int]:
+    """Evenly spread counts at which to take stock. The last is `total`."""
+    return set(np.ceil(np.arange(1, _CHECKPOINTS + 1) * total / _CHECKPOINTS).astype(int).tolist())
