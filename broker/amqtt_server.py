@@ -18,6 +18,8 @@ from typing import Any
 from amqtt.adapters import StreamWriterAdapter
 from amqtt.broker import Broker
 
+from common.transport.allocator import reuse_large_buffers
+
 LARGEST_PACKET_BYTES = 16_000_000
 # A subscriber that falls further behind than this misses messages.
 MOST_UNSENT_BYTES = 256_000_000
@@ -176,4 +178,5 @@ def serve(listener: socket.socket) -> None:
         await server.serve_forever()
 
     logging.disable()
+    reuse_large_buffers()
     asyncio.run(run())

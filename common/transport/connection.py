@@ -171,7 +171,7 @@ class Connection(aiomqtt.Client):
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         # A retained message is old news, which some other client left behind.
         if not message.retain:
-            self._deliver(message._topic.decode(errors="replace"), message.payload)
+            self._deliver(message._topic.decode(errors="replace"), bytes(message.payload))
 
     def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
         super()._on_socket_close(client, userdata, sock)
@@ -179,7 +179,8 @@ class Connection(aiomqtt.Client):
 
     def _on_disconnect(self, *_: Any, **__: Any) -> None:
         """Fail whatever awaits an answer, which aiomqtt would leave to time out."""
-        for answer in (self._connected, *self._pending_subscribes.values()):
+        answers: list[asyncio.Future[Any]] = [self._connected, *self._pending_subscribes.values()]
+        for answer in answers:
             if not answer.done():
                 answer.set_exception(aiomqtt.MqttError("it closed the connection"))
         for confirmation in self._pending_unsubscribes.values():

@@ -17,6 +17,7 @@ from paho.mqtt.client import topic_matches_sub
 
 from common.errors import GridtideError
 from common.transport.address import BrokerAddress
+from common.transport.allocator import reuse_large_buffers
 from common.transport.connection import Connection, SubscriptionRefused
 
 LOST_PATIENCE_S = 60.0
@@ -50,6 +51,7 @@ class MqttLink:
         self._arrival: asyncio.Future[None] | None = None
 
     async def __aenter__(self) -> Self:
+        reuse_large_buffers()
         self._loop = asyncio.get_running_loop()
         self._connection = await self._connect_first()
         self._keeper = asyncio.create_task(self._stay_connected())
