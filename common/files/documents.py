@@ -102,6 +102,8 @@ def _parse_yaml(content: str, path: Path) -> object:
 def _syntax_message(error: yaml.MarkedYAMLError, content: str, path: Path) -> str:
     lines = content.rstrip("\n").split("\n")
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    if "nesting depth" in str(error.problem):  # Newer libyaml can meet a limit of its own first.
+        return f"{path}, line {line + 1}: {_TOO_DEEP}"
     if re.match(r"[ -]*\t", lines[line]):
         return f"{path}, line {line + 1}: YAML does not allow tabs as indentation. Use spaces."
     context = ""

@@ -4,6 +4,7 @@ A 200 record opens a channel, each 300 record holds one day of it, and 400 recor
 of parts of that day. The rows are read here, as any CSV is, so that messages can name them.
 """
 
+import re
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone
 from functools import partial
@@ -22,6 +23,7 @@ from common.timegrid import DAY_SECONDS
 
 _MARKET_TIME = timezone(timedelta(hours=10))
 _NO_DATA = "N"
+_QUALITY_FLAG = re.compile(r"[AEFNSV]\d*", re.IGNORECASE)
 
 
 @dataclass
@@ -92,7 +94,8 @@ def _add_day(days: _Days, row: Row, number: int, count: int) -> None:
     cells = list(row[2 : 2 + count])
     quality = row[2 + count].strip().upper() if len(row) > 2 + count else ""
     # With a value too many or too few, none of the day's values can be given its time.
-    if len(cells) < count or quality[:1].isdigit() or cells[-1].strip()[:1].isalpha():
+    flag_too_soon = any(_QUALITY_FLAG.fullmatch(cell.strip()) for cell in cells[-6:])
+    if len(cells) < count or quality[:1].isdigit() or flag_too_soon:
         cells = [f"a day that does not have {count} values"] * count
     elif quality == _NO_DATA:
         cells = [""] * count

@@ -115,7 +115,7 @@ def parse_stamp(text: str) -> Stamp | None:
                 return None
             offset = stated
         text = f"{text[: match.start()]} {text[match.end() :]}"
-    if not (text := text.strip(" ,-_")):
+    if not (text := re.sub(r"(?<=\d)[Tt]$", "", text.strip(" ,-_"))):
         return Stamp(None, clock, offset)
     date = _parse_date(text)
     return None if date is None else Stamp(date, clock, offset)
@@ -129,7 +129,7 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows:
     failed = np.array([stamp is None for stamp in stamps])
     timed = np.array([stamp is not None and stamp.date is None for stamp in stamps])
     if len(again := np.flatnonzero(failed[head_of] | ~timed[tail_of])):
-        head_of[again] = tail_of[again] = _parse_distinct([cells[i] for i in again], stamps)
+        head_of[again] = tail_of[again] = _parse_distinct([cells[i] for i in again.tolist()], stamps)
     parsed = [stamp or Stamp() for stamp in stamps]
 
     def cell_of(date: Date) -> str:

@@ -111,9 +111,9 @@ def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
     if not rows:
         raise InputError(f"{sheet.name}: there are no rows of data under the header. Add them.")
     columns = _columns(rows, len(header), sheet.name)
+    if sheet.separator == "," and 0 < len(header) < len(columns):
+        _refuse_overflow(rows, row_numbers, len(header), sheet.name)
     header += ("",) * (len(columns) - len(header))
-    if any(header):
-        _refuse_overflow(rows, row_numbers, header, columns, sheet)
     kept = [i for i, cells in enumerate(columns) if header[i] or any(map(str.strip, cells))]
     return Table(
         name=sheet.name,
@@ -136,16 +136,11 @@ def _columns(rows: list[Row], at_least: int, name: str) -> list[list[str]]:
     return [list(map(itemgetter(index), rows)) for index in range(width)]
 
 
-def _refuse_overflow(
-    rows: list[Row], row_numbers: Ints, header: Row, columns: list[list[str]], sheet: Sheet
-) -> None:
+def _refuse_overflow(rows: list[Row], row_numbers: Ints, width: int, name: str) -> None:
     """Digits past the last header are the mark of a number that was split at its own comma."""
-    named = max(index for index, name in enumerate(header) if name) + 1
-    if sheet.separator != "," or named == len(columns):
-        return
     for number, row in zip(row_numbers, rows, strict=True):
-        if len(row) > named and row[named][:1].isdigit():
+        if len(row) > width and row[width][:1].isdigit():
             raise InputError(
-                f"{sheet.name}, row {number}: {quoted(','.join(row))} has more cells than the "
+                f"{name}, row {number}: {quoted(','.join(row))} has more cells than the "
                 "header. Put quotes round numbers that hold a comma, or name every column."
             )

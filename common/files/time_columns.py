@@ -155,7 +155,7 @@ def _numeric_times(table: Table, index: int, words: str) -> _Column | None:
     per_second = next((n for n in (1, 1e3, 1e6, 1e9) if 3e8 < middle / n < 4e9), None)
     if per_second:
         seconds = np.round(numbers / per_second)
-    elif named and 30_000 < middle < 60_000 and np.ptp(known) < 10_000 and known.min() > 0:
+    elif 30_000 < middle < 60_000 and np.median(np.abs(np.diff(known))) <= (1 if named else 0.1):
         seconds = np.round((np.clip(numbers, -1e9, 1e9) - _EXCEL_DAYS_TO_1970) * DAY_SECONDS)
     else:
         return None

@@ -106,11 +106,13 @@ def make_timeline(
     repeated = kept[places] != existing
     following = np.minimum(np.searchsorted(existing, np.flatnonzero(missing)), len(existing) - 1)
 
+    starts: Floats
+    ends: Floats
     if label == "end":
         ends, starts = edges, edges - _lengths(-edges[::-1], lengths[kept][::-1], interval)[::-1]
     else:
         starts, ends = edges, edges + _lengths(edges, lengths[kept], interval)
-    offsets = np.zeros(len(starts))
+    offsets: Floats = np.zeros(len(starts))
     if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS:
         ends = np.minimum(ends, starts[0] + DAY_SECONDS)
     elif times.offsets is not None:

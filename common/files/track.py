@@ -87,7 +87,7 @@ class Track:
             raise InputError(self._fault(int(bad[0])))
         slots = np.searchsorted(edges, cuts[:-1], side="right") - 1
         means = np.bincount(slots, rates * (np.diff(cuts) / np.diff(edges)[slots]))
-        return means, len(np.unique(steps[self._filled[steps]]))
+        return means.astype(float), len(np.unique(steps[self._filled[steps]]))
 
     def _fill(self, gaps: Gaps) -> None:
         known = np.flatnonzero(~self._filled)

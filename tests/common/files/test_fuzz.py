@@ -1,0 +1,94 @@
+"""Whatever is done to a file, reading it gives finite values or an InputError."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from common.errors import InputError
+from common.files.documents import read_document
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+fuzz = settings(
+    derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), max_examples=500
+)
+
+READING = (
+    "<IntervalReading><timePeriod><duration>3600</duration><start>{}</start></timePeriod>"
+    "<value>5</value></IntervalReading>"
+)
+SERIES = [
+    "time,kW\n" + "".join(f"2024-10-27 0{hour}:00,1.5\n" for hour in (0, 1, 2, 2, 3)),
+    "von;bis;kWh\n" + "".join(f"27.10.2024 0{h}:00;27.10.2024 0{h + 1}:00;1,5\n" for h in range(3)),
+    "Date,Hour,a (W),b (W)\n10/27/24,1,5,6\n10/27/24,2,5,6\n10/27/24,3,5,6\n",
+    "time,kW\n2024-10-27T00:00+02:00,1\n2024-10-27T01:00+02:00,2\n",
+    "time,kW\n1729980000,1\n1729983600,2\n1729987200,3\n",
+    "t,kW\n08:00,1\n16:00,2\n24:00,3\n",
+    "t,kW\n00:00 - 12:00,1\n12:00 - 00:00,2\n",
+    "kW\n1\n2\n",
+    "100,NEM12\n200,N,E1,1,E1,N1,S,kWh,360,\n300,20241027,1,2,3,4,V\n400,4,4,N\n900\n",
+    "<feed><entry><LocalTimeParameters><tzOffset>3600</tzOffset><dstOffset>3600</dstOffset>"
+    "<dstStartRule>3E0E2000</dstStartRule><dstEndRule>AE0E3000</dstEndRule></LocalTimeParameters>"
+    "<ReadingType><uom>72</uom><powerOfTenMultiplier>0</powerOfTenMultiplier></ReadingType>"
+    f"{READING.format(1729980000)}{READING.format(1729983600)}</entry></feed>",
+]
+DOCUMENTS = [
+    "a: &x {b: [1, 2.5], c: '3'}\nd:\n  - <<: *x\n    e: |\n      text\n",
+    '{"a": [1, 2.5e3, {"b": null}], "c": "\\u00e9"}',
+]
+PIECES = [
+    *',;:.-/"\'\t\n []{}&*!<>%#?\\\0é²٣',
+    *["", "0", "00", "1", "2", "12", "24", "31", "99", "1900", "2199", "9999", "1e308", "-1e308"],
+    *["nan", "inf", "9" * 30, "1e-300", "Z", "PM", "+14:00", "\n\n", "300", "200", "\\ud800"],
+]
+
+
+@st.composite
+def damaged(draw, samples):
+    tokens = re.findall(r"\w+|\W", draw(st.sampled_from(samples)))
+    for _ in range(draw(st.integers(0, 4))):
+        at, length = draw(st.integers(0, len(tokens))), draw(st.sampled_from([0, 1, 1, 1, 2, 12]))
+        tokens[at : at + length] = [draw(st.sampled_from(PIECES + tokens))]
+    lines = "".join(tokens).split("\n")
+    if draw(st.integers(0, 3)) == 3:
+        lines[1:] = draw(st.lists(st.sampled_from(lines), max_size=6))
+    return "\n".join(lines).encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"])), "ignore")
+
+
+horizons = st.sampled_from(
+    [("00:00", None), ("2024-10-27 00:00", None), ("2024-10-27 00:00", "Europe/Berlin")]
+)
+options = st.fixed_dictionaries(
+    {},
+    optional={
+        "unit": st.sampled_from(["kW", "kWh"]),
+        "from": st.sampled_from(["01:00", "2024-10-27", "2199-12-31T23:00-12:00"]),
+        "each": st.sampled_from(["day", "column"]),
+        "gaps": st.sampled_from(["zero", "hold", "interpolate"]),
+        "labels": st.sampled_from(["start", "end"]),
+        "timezone": st.sampled_from(["Europe/Berlin", "-05:00"]),
+        "interval": st.sampled_from(["1s", "1h", "366d"]),
+        "decimal": st.sampled_from(".,"),
+        "date_order": st.sampled_from(["dmy", "ymd"]),
+    },
+)
+
+
+@fuzz
+@given(damaged(SERIES) | damaged(SERIES[:7]) | st.binary(max_size=40), horizons, options)
+def test_series(folder, data, horizon, options):
+    with suppress(InputError):
+        values = np.array(folder.read(data, horizon[0], zone=horizon[1], **options))
+        assert values.shape[-1] == 2
+        assert np.isfinite(values).all()
+
+
+@fuzz
+@given(damaged(DOCUMENTS) | st.binary(max_size=40), st.sampled_from(["a.yaml", "a.json"]))
+def test_documents(folder, data, name):
+    with suppress(InputError):
+        document = read_document(folder.write(data, name))
+        assert isinstance(document, dict | list | str | int | float | None)
