@@ -23,9 +23,13 @@ print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], sep='\n')" \
 FROM python AS dependencies
 COPY --from=requirements /requirements.txt /
 COPY constraints.txt /
+# The numerical libraries' own tests are a large share of their size.
 RUN python3 -m venv --without-pip /opt/gridtide \
-    && /opt/tools/bin/pip --python /opt/gridtide/bin/python install --no-cache-dir \
-        --requirement /requirements.txt --constraint /constraints.txt
+    && /opt/tools/bin/pip --python /opt/gridtide/bin/python install --no-cache-dir --no-compile \
+        --requirement /requirements.txt --constraint /constraints.txt \
+    && cd /opt/gridtide/lib/python3*/site-packages \
+    && find cvxpy numba pandas scipy -type d -name tests -prune -exec rm -r {} + \
+    && python3 -m compileall -qq -j 0 .
 
 FROM python AS package
 COPY . /source
@@ -39,10 +43,10 @@ RUN DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends
     && rm -r /debs \
     && useradd --uid 10001 --create-home gridtide \
     && install --directory --mode 1777 /var/cache/gridtide
-COPY --from=dependencies /opt/gridtide /opt/gridtide
 ENV PATH=/opt/gridtide/bin:$PATH NUMBA_CACHE_DIR=/var/cache/gridtide PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /home/gridtide
 ENTRYPOINT ["gridtide"]
 CMD ["--help"]
+COPY --from=dependencies /opt/gridtide /opt/gridtide
 COPY --from=package /package /opt/gridtide

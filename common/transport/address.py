@@ -134,7 +134,7 @@ def _password_from_environment() -> str | None:
             content = file.read(4 * _LONGEST_CREDENTIAL_BYTES)
         # Windows' editors and PowerShell write byte-order marks.
         encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        if password := content.decode(encoding).rstrip("\r\n"):
+        if password := re.split("[\r\n]", content.decode(encoding).lstrip("\r\n"))[0]:
             return password
         cause: str | None = "it is empty"
     except OSError as error:

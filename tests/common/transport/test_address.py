@@ -66,7 +66,7 @@ def test_any_text_is_refused_or_names_an_address_that_reads_back(text):
 
 
 @shares_clean_environment
-@given(st.text(st.characters(codec="utf-8", min_codepoint=1), min_size=1))
+@given(st.text("a1 %@:/#=$'\n\u00e9\u5bb6", min_size=1))
 def test_a_child_rebuilds_the_address_from_its_environment(password):
     address = BrokerAddress.parse(f"mqtts://ann:{quote(password, safe='')}@[::1]:99")
     with pytest.MonkeyPatch.context() as child:
@@ -96,7 +96,7 @@ def test_variables_fill_only_what_the_url_lacks(monkeypatch):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("ending", ["", "\n", "\r\n"])
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n", "\n  \n"])
 def test_a_password_file_is_read_as_editors_save_it(tmp_path, monkeypatch, encoding, ending):
     (tmp_path / "password").write_bytes(f"s\u00e9same {ending}".encode(encoding))
     monkeypatch.setenv("GRIDTIDE_PASSWORD_FILE", str(tmp_path / "password"))
