@@ -23,7 +23,7 @@ class Placed:
 
     values: Floats
     first: str
-    filled: int
+    filled_seconds: float
     notes: tuple[str, ...] = ()
 
 
@@ -52,8 +52,8 @@ class Aligner:
         start = self._instant(track, self._daily_walls(track, clock)[0], origin)
         if start < track.first:
             start = self._instant(track, self._daily_walls(track, clock)[1], origin)
-        note = "no date is given, so the file's first day is used; `from` picks another"
-        return self._stretch(track, start, (note,) if timeline.dated else ())
+        notes = ("no date is given, so the file's first day is used",)
+        return self._stretch(track, start, notes if track.last - track.first > DAY_SECONDS else ())
 
     def place_days(self, track: Track, origin: Stamp | None) -> tuple[list[Placed], int]:
         """A stretch for each complete day from `origin` on, and how many days were incomplete."""
@@ -111,7 +111,7 @@ class Aligner:
         return Placed(
             values=np.concatenate([values for values, _ in parts]),
             first=track.timeline.show(start),
-            filled=sum(filled for _, filled in parts),
+            filled_seconds=sum(filled for _, filled in parts),
             notes=("the file's one day repeats",) if wraps else (),
         )
 

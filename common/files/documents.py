@@ -18,6 +18,8 @@ from common.files.text import MEGABYTE, decode, quoted, read_bytes
 
 MAX_BYTES = 64 * MEGABYTE
 MAX_DEPTH = 64
+MAX_ITEMS = 10_000_000
+"""Lines and commas, which can be counted before any parsing."""
 MAX_VALUES = 20_000_000
 """Counted as if each alias were written out."""
 
@@ -44,11 +46,16 @@ def read_document(path: Path) -> object:
     text = decode(read_bytes(path, MAX_BYTES), str(path))
     if text.guessed:
         logging.getLogger(__name__).warning(
-            "%s is not UTF-8, and was read as %s. If names look wrong, save it as UTF-8.",
+            "%s is not valid UTF-8, and was read as %s. If names look wrong, save it as UTF-8.",
             path,
             text.encoding,
         )
-    if re.match(r"\s*[\[{]", text.content):
+    if text.content.count(",") + text.content.count("\n") > MAX_ITEMS:
+        raise InputError(
+            f"{path}: the file passes the limit of {MAX_ITEMS:,} lines and commas. "
+            "Read long series from CSV files."
+        )
+    if re.match(r"\s*(?:[\[{]|//)", text.content):
         return _parse_json(text.content, path)
     return _parse_yaml(text.content, path)
 
@@ -106,6 +113,9 @@ def _syntax_message(error: yaml.MarkedYAMLError, content: str, path: Path) -> st
         return f"{path}, line {line + 1}: {_TOO_DEEP}"
     if re.match(r"[ -]*\t", lines[line]):
         return f"{path}, line {line + 1}: YAML does not allow tabs as indentation. Use spaces."
+    for number in range(max(line - 1, 0), line + 1):
+        if re.search("(?:^ *|[-:])\u00a0", lines[number]):
+            return f"{path}, line {number + 1}: there is a no-break space. Use a plain space."
     context = ""
     if error.context and error.context_mark and error.context_mark.line < line:
         context = f" {error.context} that starts on line {error.context_mark.line + 1}"

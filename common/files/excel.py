@@ -4,11 +4,14 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
+from itertools import islice
 from typing import Any
 
 from common.errors import InputError, suggest
-from common.files.sheets import Row, Sheet, check_size
+from common.files.headers import listed
+from common.files.sheets import Sheet
 from common.files.text import MEGABYTE
 
 MAX_UNPACKED_BYTES = 512 * MEGABYTE
@@ -44,19 +47,20 @@ def _choose(book: _Worksheets, name: str, sheet: str | None) -> Sheet:
         titles = [title for title in book if title.strip().casefold() == sheet.strip().casefold()]
         if not titles:
             raise InputError(f"{name}: there is no sheet {sheet!r}. {suggest(sheet, book)}")
-    chosen = Sheet(name, [])
+    chosen = None
     for title in titles:
-        rows = _text_rows(book[title], name)
+        found = Sheet.of_rows(name, (map(_text, row) for row in book[title]))
         # A sheet of remarks has no two rows with a cell that starts like a number or a time.
-        numeric = sum(any(cell.lstrip("-")[:1].isdigit() for cell in row) for row in rows[:200])
+        head = islice(found, 200)
+        numeric = sum(any(cell.lstrip("-")[:1].isdigit() for cell in row) for row in head)
         if numeric > 1 or len(titles) == 1:
-            if chosen.rows:
+            if chosen:
                 raise InputError(
                     f"{name}: several sheets hold data. "
-                    f"Set `sheet` to one of {', '.join(map(repr, titles))}, or keep only one."
+                    f"Set `sheet` to one of {listed(titles)}, or keep only one."
                 )
-            chosen = Sheet(name, rows, notes=(f"sheet {title!r}",))
-    return chosen
+            chosen = replace(found, notes=(f"sheet {title!r}",))
+    return chosen or Sheet.of_rows(name, [])
 
 
 def _open_xlsx(data: bytes, name: str) -> _Worksheets:
@@ -93,16 +97,6 @@ def _open_xls(data: bytes) -> _Worksheets:
         return (map(value, row) for row in sheet.get_rows())
 
     return {sheet.name: rows(sheet) for sheet in book.sheets()}
-
-
-def _text_rows(values: Iterable[Iterable[object]], name: str) -> list[Row]:
-    rows: list[Row] = []
-    cells = 0
-    for row in values:
-        rows.append(tuple(map(_text, row)))
-        cells += len(rows[-1])
-        check_size(name, len(rows), cells)
-    return rows
 
 
 def _text(value: object) -> str:

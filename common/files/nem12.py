@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 
 from common.errors import InputError
-from common.files.numbers import parse_numbers, shown_decimal_mark
+from common.files.numbers import parse_number, parse_numbers, shown_decimal_mark
 from common.files.recording import Channel, Recording, Times
 from common.files.sheets import Row, Sheet
 from common.files.stamps import parse_stamp
@@ -39,20 +39,20 @@ class _Days:
 
 def is_nem12(sheet: Sheet) -> bool:
     """Whether the rows open as NEM12 does. Some portals leave out its first record."""
-    rows = [[cell.strip().upper() for cell in row[:8]] for row in islice(sheet.rows, 50)]
-    kinds = [row[0] for row in rows if row and row[0]]
-    return any(row[:2] == ["100", "NEM12"] for row in rows) or (
-        kinds[:2] == ["200", "300"] and any(len(row) > 7 and parse_unit(row[7]) for row in rows)
-    )
+    rows = [row for row in islice(sheet, 50) if len(row) > 1 and _whole(row[0])]
+    if any(_whole(row[0]) == 100 and row[1].strip().upper() == "NEM12" for row in rows):
+        return True
+    opening = [_whole(row[0]) for row in rows[:2]]
+    return opening == [200, 300] and any(map(parse_unit, rows[0][7:8]))
 
 
 def read_nem12(sheet: Sheet) -> Recording:
     """The channels, named by their suffix, or by meter and suffix if there are several meters."""
     found: dict[tuple[str, str], _Days] = {}
     days, count = None, 0
-    for number, row in enumerate(sheet.rows, 1):
-        record, place = row[0].strip() if row else "", f"{sheet.name}, row {number}"
-        if record == "200":
+    for number, row in enumerate(sheet, 1):
+        record, place = _whole(row[0]) if row else None, f"{sheet.name}, row {number}"
+        if record == 200:
             meter, suffix, unit, count = _channel_details(row, place)
             days = found.setdefault((meter, suffix), _Days(unit))
             if unit.lower() != days.unit.lower():
@@ -60,11 +60,11 @@ def read_nem12(sheet: Sheet) -> Recording:
                     f"{place}: the unit of {suffix} changes from {days.unit} to {unit}. "
                     "Split the file there."
                 )
-        elif record == "300":
+        elif record == 300:
             if days is None:
                 raise InputError(f"{place}: no 200 record comes before this day. Download it anew.")
             _add_day(days, row, number, count)
-        elif record == "400" and days and days.counts:
+        elif record == 400 and days and days.counts:
             _mark_missing(days, row)
     several = len({meter for meter, _ in found}) > 1
     channels = [
@@ -77,10 +77,16 @@ def read_nem12(sheet: Sheet) -> Recording:
     return Recording(sheet.name, channels, ("NEM12", *sheet.notes))
 
 
+def _whole(cell: str) -> int:
+    """A count or a code, also as a spreadsheet rewrites it (300.0); 0 if the cell holds none."""
+    number = parse_number(cell, ".")
+    return int(number) if number > 0 and number.is_integer() else 0
+
+
 def _channel_details(row: Row, place: str) -> tuple[str, str, str, int]:
     """The meter, the suffix, the unit and the number of readings in a day."""
     cells = [cell.strip() for cell in row[:9]] + [""] * 9
-    minutes = int(cells[8]) if cells[8].isdecimal() and len(cells[8]) < 5 else 0
+    minutes = _whole(cells[8])
     if not minutes or 1440 % minutes:
         raise InputError(
             f"{place}: the interval's length is {quoted(cells[8])}, where NEM12 has 5, 15 or 30 "
@@ -90,7 +96,7 @@ def _channel_details(row: Row, place: str) -> tuple[str, str, str, int]:
 
 
 def _add_day(days: _Days, row: Row, number: int, count: int) -> None:
-    stamp = parse_stamp(row[1]) if len(row) > 1 else None
+    stamp = parse_stamp(str(_whole(row[1]) or row[1])) if len(row) > 1 else None
     cells = list(row[2 : 2 + count])
     quality = row[2 + count].strip().upper() if len(row) > 2 + count else ""
     # With a value too many or too few, none of the day's values can be given its time.
@@ -109,9 +115,9 @@ def _add_day(days: _Days, row: Row, number: int, count: int) -> None:
 def _mark_missing(days: _Days, row: Row) -> None:
     """Blank the readings that a 400 record flags as null: their zeros are no measurements."""
     first, last, quality = ([cell.strip() for cell in row[1:4]] + [""] * 3)[:3]
-    if quality.upper() == _NO_DATA and (first + last).isdecimal() and first and last:
+    if quality.upper() == _NO_DATA:
         count = days.counts[-1]
-        for position in range(max(int(first[:5]), 1), min(int(last[:5]), count) + 1):
+        for position in range(max(_whole(first), 1), min(_whole(last), count) + 1):
             days.cells[position - 1 - count] = ""
 
 

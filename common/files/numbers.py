@@ -14,6 +14,7 @@ DecimalMark = Literal[".", ","]
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "?", ".", "na", "n/a", "n/e", "#n/a", "nan", "null"}
 _RESPELL = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "+,-.0123456789"}  # Full-width forms.
     | dict.fromkeys("$€£¥", "")
 )
 _SPELLINGS = {
@@ -87,6 +88,8 @@ def _parse_plain(cells: Sequence[str], decimal: DecimalMark) -> Floats | None:
         return None
     if decimal == ",":
         cells = joined.replace(",", ".").split("\0")
+    with suppress(ValueError):
+        return np.fromiter(map(float, cells), dtype=float, count=len(cells))
     with suppress(ValueError):
         return np.array([float(cell) if cell and cell != "-" else np.nan for cell in cells])
     return None

@@ -137,6 +137,12 @@ class SeriesReader:
         def attempt(zone: tzinfo | None) -> tuple[Track, _Result]:
             timeline = self._timeline(times, spec.file, zone, spec.labels, interval)
             track = self._track(spec.file, channel, timeline, unit, spec.gaps)
+            any_day = times.kind == "clock" and track.is_one_day
+            if origin and origin.date and not (timeline.dated or any_day):
+                raise InputError(
+                    f"{spec.file}: `from` names a date, {spec.from_}, but no dates were found in "
+                    "the file. Give only a time of day, or add a column of dates."
+                )
             return track, place(track, origin)
 
         stated = parse_zone(spec.timezone) if spec.timezone else times.zone
@@ -165,8 +171,8 @@ class SeriesReader:
         notes = (*recording.notes, *track.notes, *profiles[0].notes, *notes)
         if spec.unit and channel.unit and parse_unit(spec.unit) != parse_unit(channel.unit):
             notes += (f"the file says {channel.unit}, which `unit` overrides",)
-        if filled := sum(profile.filled for profile in profiles):
-            notes += (f"filled {filled} gap{'s' * (filled > 1)} ({spec.gaps})",)
+        if filled := sum(profile.filled_seconds for profile in profiles):
+            notes += (f"filled {show_interval(filled)} of gaps ({spec.gaps})",)
         total = sum(float(profile.values.sum()) for profile in profiles) / len(profiles)
         self.readings.append(
             Reading(

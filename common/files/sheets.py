@@ -4,16 +4,21 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Ints
 from common.errors import InputError
 from common.files.numbers import DecimalMark, is_number
 from common.files.text import MEGABYTE, Text
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_ROWS = 2_000_000
+MAX_COLUMNS = 200_000
 MAX_CELLS = 20_000_000
 
 Row = tuple[str, ...]
@@ -22,44 +27,99 @@ _SAMPLE_LINES = 200
 _NO_SEPARATOR = "\x1f"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
-    """Rows of text, empty ones included, so that row n of the file is `rows[n - 1]`."""
+    """Rows of text, empty ones included, so that the file's row n has the index n - 1.
+
+    The cells of all rows lie end to end, and row i is `cells[bounds[i] : bounds[i + 1]]`.
+    """
 
     name: str
-    rows: list[Row]
+    cells: NDArray[np.object_]
+    bounds: Ints
     separator: str | None = None
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of_rows(cls, name: str, rows: Iterable[Iterable[str]]) -> "Sheet":
+        cells: list[str] = []
+        bounds = [0]
+        for row in rows:
+            cells += row
+            check_size(name, len(bounds), len(cells))
+            bounds.append(len(cells))
+        return cls(name, np.array(cells, dtype=object), np.array(bounds))
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.row, range(len(self.bounds) - 1))
+
+    def row(self, index: int) -> Row:
+        return tuple(self.cells[self.bounds[index] : self.bounds[index + 1]])
+
+    def column(self, index: int, rows: Ints) -> list[str]:
+        """The cells at one position of these rows; empty where a row is shorter."""
+        places = self.bounds[rows] + index
+        present = places < self.bounds[rows + 1]
+        if present.all():
+            return list(self.cells[places].tolist())
+        cells = np.full(len(rows), "", dtype=object)
+        cells[present] = self.cells[places[present]]
+        return list(cells.tolist())
+
+    def filled_rows(self) -> Ints:
+        """The indices of the rows that hold anything."""
+        firsts = self.column(0, np.arange(len(self.bounds) - 1))
+        filled = np.fromiter(map(bool, map(str.strip, firsts)), dtype=bool, count=len(firsts))
+        for index in np.flatnonzero(~filled & (np.diff(self.bounds) > 1)).tolist():
+            filled[index] = bool("".join(self.row(index)).strip())
+        return np.flatnonzero(filled)
 
 
 def split_text(text: Text, name: str, decimal: DecimalMark | None = None) -> Sheet:
     """Split text at the separator that it declares or shows."""
     content = text.content
-    check_size(name, content.count("\n"), 0)
+    check_size(name, lines := content.count("\n"), 0)
     if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*(?=\n)', content, re.IGNORECASE):
         separator, content = declared[1], content[declared.end() :]
     else:
         separator = _separator(content, decimal)
     if separator == " ":
         content = "\n".join(" ".join(line.split()) for line in content.split("\n"))
-    check_size(name, 0, content.count(separator))
+    check_size(name, 0, content.count(separator) + lines)
+    split = _split_quoted if '"' in content or not separator.isascii() else _split_plain
+    notes = []
+    if text.guessed or text.encoding != "utf-8":
+        notes.append(f"encoding {text.encoding}{' (assumed)' if text.guessed else ''}")
+    return replace(split(content, separator, name), separator=separator, notes=tuple(notes))
+
+
+def _split_quoted(content: str, separator: str, name: str) -> Sheet:
     reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
     try:
-        rows = list(map(tuple, reader))
+        return Sheet.of_rows(name, reader)
     except csv.Error:
         raise InputError(
             f"{name}, line {reader.line_num}: a cell is longer than {csv.field_size_limit():,} "
             "characters. Look for an unclosed quote at or above that line."
         ) from None
-    notes = []
-    if text.encoding != "utf-8":
-        notes.append(f"encoding {text.encoding}{' (assumed)' if text.guessed else ''}")
-    return Sheet(name, rows, separator, tuple(notes))
 
 
-def check_size(name: str, rows: int, cells: int) -> None:
+def _split_plain(content: str, separator: str, name: str) -> Sheet:
+    """Without quotes, each separator or line feed ends a cell: three times quicker to split."""
+    others = bytes(set(range(256)) - {ord(separator), ord("\n")})
+    endings = content.encode(errors="replace").translate(None, others) + b"\n"
+    last_cells = np.flatnonzero(np.frombuffer(endings, dtype=np.uint8) == ord("\n"))
+    cells = content.replace("\n", separator).split(separator)
+    return Sheet(name, np.array(cells, dtype=object), np.append(0, last_cells + 1))
+
+
+def check_size(name: str, rows: int, cells: int, columns: int = 0) -> None:
     """Refuse a table that is past the limits."""
-    for count, limit, what in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (cells, MAX_CELLS, "cells"),
+        (columns, MAX_COLUMNS, "columns"),
+    ):
         if count > limit:
             raise InputError(
                 f"{name}: the table passes the limit of {limit:,} {what}. "
@@ -67,7 +127,7 @@ def check_size(name: str, rows: int, cells: int) -> None:
             )
 
 
-def usual_width(rows: Iterable[Sequence[str]]) -> int:
+def _usual_width(rows: Iterable[Sequence[str]]) -> int:
     """The commonest number of cells in a row; the larger one in a tie."""
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width), default=0)
@@ -81,11 +141,11 @@ def _separator(content: str, decimal: DecimalMark | None) -> str:
     # A title may be anything, so the lines with digits decide where there are some.
     body = [line for line in lines[len(lines) // 3 :] if re.search(r"\d", line)] or lines
     for separator in "\t;|,":
-        if usual_width(next(csv.reader([line], delimiter=separator)) for line in body) > 1:
+        if _usual_width(next(csv.reader([line], delimiter=separator)) for line in body) > 1:
             one_column = separator == "," and _are_decimal_commas(lines, decimal)
             return _NO_SEPARATOR if one_column else separator
     words = [line.split() for line in body]
-    if usual_width(words) > 1 and not any(map(is_number, body)):
+    if _usual_width(words) > 1 and not any(map(is_number, body)):
         spaced = all(is_number(word) for line in words for word in line[1:])
         return " " if spaced else _NO_SEPARATOR
     return _NO_SEPARATOR

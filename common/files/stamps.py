@@ -1,8 +1,4 @@
-"""Dates and times of day as people spell them.
-
-A year of readings has few distinct dates and few distinct times of day. So each cell is cut in two
-before its hour and each distinct half is parsed once, which is quick for any mix of spellings.
-"""
+"""Dates and times of day as people spell them."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +10,7 @@ import numpy as np
 
 from common.arrays import Floats, Ints
 from common.errors import InputError
+from common.files.halves import Distinct, distinct, halves
 from common.files.zones import EARLIEST, LATEST, parse_offset, to_seconds
 from common.timegrid import DAY_SECONDS
 
@@ -123,20 +120,21 @@ def parse_stamp(text: str) -> Stamp | None:
 
 def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows: Ints) -> Stamps:
     """Parse a column. The order of day and month is the one given, or the one the column proves."""
-    heads, tails = _halves(cells)
     stamps: list[Stamp | None] = []
-    head_of, tail_of = _parse_distinct(heads, stamps), _parse_distinct(tails, stamps)
+    head_of, tail_of = (_parse_each(half, stamps) for half in halves(cells))
     failed = np.array([stamp is None for stamp in stamps])
     timed = np.array([stamp is not None and stamp.date is None for stamp in stamps])
     if len(again := np.flatnonzero(failed[head_of] | ~timed[tail_of])):
-        head_of[again] = tail_of[again] = _parse_distinct([cells[i] for i in again.tolist()], stamps)
+        head_of[again] = tail_of[again] = _parse_each(
+            distinct([cells[i] for i in again.tolist()]), stamps
+        )
     parsed = [stamp or Stamp() for stamp in stamps]
 
     def cell_of(date: Date) -> str:
         index = int(np.argmax(np.array([stamp.date == date for stamp in parsed])[head_of]))
         return f"{file}, row {rows[index]}: the date in {cells[index].strip()!r}"
 
-    used = (parsed[index].date for index in np.unique(head_of))
+    used = (parsed[index].date for index in np.flatnonzero(np.bincount(head_of)))
     doubtful = [date for date in dict.fromkeys(used) if date and date.orders != ("ymd",)]
     notes: tuple[str, ...] = ()
     if doubtful and order is None:
@@ -157,25 +155,11 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows:
     )
 
 
-def _halves(cells: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Each cell cut two characters before its first colon; with no colon, at its start."""
-    cut = cells[len(cells) // 2].find(":") - 2
-    if cut >= 0:
-        tails = [cell[cut:] for cell in cells]
-        if all(tail.find(":") == 2 for tail in set(tails)):
-            return [cell[:cut] for cell in cells], tails
-    cuts = [max(cell.find(":") - 2, 0) for cell in cells]
-    return (
-        [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)],
-        [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)],
-    )
-
-
-def _parse_distinct(texts: list[str], stamps: list[Stamp | None]) -> Ints:
-    """Add each distinct text's stamp to `stamps`, and return where each text's stamp is."""
-    places = {text: place for place, text in enumerate(dict.fromkeys(texts), len(stamps))}
-    stamps.extend(map(parse_stamp, places))
-    return np.fromiter(map(places.__getitem__, texts), dtype=np.intp, count=len(texts))
+def _parse_each(texts: Distinct, stamps: list[Stamp | None]) -> Ints:
+    """Add each distinct text's stamp to `stamps`, and return where each cell's stamp is."""
+    places: Ints = texts.of_cell + len(stamps)
+    stamps.extend(map(parse_stamp, texts.values))
+    return places
 
 
 def _parse_date(text: str) -> Date | None:

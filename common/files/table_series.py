@@ -9,9 +9,10 @@ import numpy as np
 from common.errors import InputError
 from common.files.headers import cell_kind, column_kind
 from common.files.recording import Channel, Recording
+from common.files.stamp_column import sample
 from common.files.stamps import DateOrder
 from common.files.tables import Table
-from common.files.time_columns import read_times, sample
+from common.files.time_columns import read_times
 from common.files.units import parse_unit, unit_in_header
 
 _UNIT_HEADER = re.compile(r"units?|uom|unit of measure(?:ment)?|einheit|unité|unidad", re.I)

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, compress
-from operator import itemgetter
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from common.errors import InputError
 from common.files.excel import is_workbook, read_worksheet
 from common.files.headers import find_column, find_header
 from common.files.numbers import DecimalMark, is_number, parse_numbers, shown_decimal_mark
-from common.files.sheets import MAX_BYTES, Row, Sheet, check_size, split_text
+from common.files.sheets import MAX_BYTES, Sheet, check_size, split_text
 from common.files.text import decode, quoted, read_bytes
 
 _HEAD_ROWS = 200
@@ -102,45 +101,37 @@ def read_table(
 
 def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
     """Find the header and the data among a sheet's rows."""
-    filled = list(map(bool, map(str.strip, map("".join, sheet.rows))))
-    rows = list(compress(sheet.rows, filled))
-    if not rows:
+    rows = sheet.filled_rows()
+    if not len(rows):
         raise InputError(f"{sheet.name}: the file holds no data. Check that it was saved whole.")
-    header, first = find_header(rows[:_HEAD_ROWS])
-    rows, row_numbers = rows[first:], np.flatnonzero(filled)[first:] + 1
-    if not rows:
+    header, first = find_header([sheet.row(index) for index in rows[:_HEAD_ROWS]])
+    rows = rows[first:]
+    if not len(rows):
         raise InputError(f"{sheet.name}: there are no rows of data under the header. Add them.")
-    columns = _columns(rows, len(header), sheet.name)
-    if sheet.separator == "," and 0 < len(header) < len(columns):
-        _refuse_overflow(rows, row_numbers, len(header), sheet.name)
-    header += ("",) * (len(columns) - len(header))
+    width = max(len(header), int(np.diff(sheet.bounds)[rows].max()))
+    check_size(sheet.name, len(rows), len(rows) * width, width)
+    columns = [sheet.column(index, rows) for index in range(width)]
+    if sheet.separator == "," and 0 < len(header) < width:
+        _refuse_overflow(sheet, rows, columns[len(header)])
+    header += ("",) * (width - len(header))
     kept = [i for i, cells in enumerate(columns) if header[i] or any(map(str.strip, cells))]
     return Table(
         name=sheet.name,
         headers=tuple(header[index] or f"column {index + 1}" for index in kept),
         has_header=any(header),
         columns=tuple(columns[index] for index in kept),
-        row_numbers=row_numbers,
+        row_numbers=rows + 1,
         separator=sheet.separator,
         decimal=decimal,
         notes=sheet.notes,
     )
 
 
-def _columns(rows: list[Row], at_least: int, name: str) -> list[list[str]]:
-    widths = set(map(len, rows))
-    width = max(at_least, *widths)
-    check_size(name, len(rows), len(rows) * width)
-    if widths != {width}:
-        rows = [row + ("",) * (width - len(row)) for row in rows]
-    return [list(map(itemgetter(index), rows)) for index in range(width)]
-
-
-def _refuse_overflow(rows: list[Row], row_numbers: Ints, width: int, name: str) -> None:
+def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: list[str]) -> None:
     """Digits past the last header are the mark of a number that was split at its own comma."""
-    for number, row in zip(row_numbers, rows, strict=True):
-        if len(row) > width and row[width][:1].isdigit():
+    for index, cell in zip(rows, past_header, strict=True):
+        if cell[:1].isdigit():
             raise InputError(
-                f"{name}, row {number}: {quoted(','.join(row))} has more cells than the "
-                "header. Put quotes round numbers that hold a comma, or name every column."
+                f"{sheet.name}, row {index + 1}: {quoted(','.join(sheet.row(index)))} has more "
+                "cells than the header. Quote numbers that hold a comma, or name every column."
             )

@@ -25,7 +25,7 @@ _SAMPLE_BYTES = 65_536
 class Text:
     """A file's text, with every line ending as a line feed.
 
-    `guessed` says that the file is in a legacy code page, which its bytes cannot prove.
+    `guessed` says that the bytes do not prove the encoding, as with any legacy code page.
     """
 
     content: str
@@ -104,6 +104,9 @@ def _code_page(data: bytes) -> str:
     """
     lines = [line for line in data[: 16 * _SAMPLE_BYTES].splitlines() if not line.isascii()]
     sample = b"\n".join(lines)[:_SAMPLE_BYTES]
+    as_utf8 = sample.decode(errors="replace")
+    if 3 * as_utf8.count("\ufffd") < sum(not character.isascii() for character in as_utf8):
+        return "utf-8"  # With a stray byte or two.
     if re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes
 

@@ -92,6 +92,8 @@ def make_timeline(
     elif times.kind == "none":
         stated = stated * (interval or 0)
     lengths = np.full(len(readings), np.nan) if times.lengths is None else times.lengths[readings]
+    if interval:
+        lengths = np.full(len(readings), float(interval))
     interval = interval or _usual_interval(stated, lengths, file)
 
     labels = stated
@@ -112,6 +114,8 @@ def make_timeline(
         ends, starts = edges, edges - _lengths(-edges[::-1], lengths[kept][::-1], interval)[::-1]
     else:
         starts, ends = edges, edges + _lengths(edges, lengths[kept], interval)
+    if np.mean(np.abs(ends - starts - interval) > _JITTER * interval) > 0.01:
+        notes.append("the rows are not all equally long")
     offsets: Floats = np.zeros(len(starts))
     if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS:
         ends = np.minimum(ends, starts[0] + DAY_SECONDS)

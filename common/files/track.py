@@ -65,8 +65,8 @@ class Track:
         span = self.last - self.first
         return span == DAY_SECONDS or (self.timeline.times.kind == "clock" and span < DAY_SECONDS)
 
-    def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, int]:
-        """The mean rate between each pair of edges, and how many filled gaps that took.
+    def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, float]:
+        """The mean rate between each pair of edges, and the seconds of filled gaps among them.
 
         mean = sum of rate * (seconds of the step inside the slot) / (seconds of the slot),
         which conserves energy and averages prices. With `repeat`, the file's day recurs.
@@ -87,7 +87,7 @@ class Track:
             raise InputError(self._fault(int(bad[0])))
         slots = np.searchsorted(edges, cuts[:-1], side="right") - 1
         means = np.bincount(slots, rates * (np.diff(cuts) / np.diff(edges)[slots]))
-        return means.astype(float), len(np.unique(steps[self._filled[steps]]))
+        return means.astype(float), float(np.diff(cuts)[self._filled[steps]].sum())
 
     def _fill(self, gaps: Gaps) -> None:
         known = np.flatnonzero(~self._filled)

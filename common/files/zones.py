@@ -58,30 +58,19 @@ def offset_at(instant: float, zone: tzinfo) -> float:
     return to_seconds(zone.fromutc(to_datetime(instant).replace(tzinfo=zone))) - instant
 
 
-def offsets_at(instants: Floats, zone: tzinfo) -> Floats:
-    """The zone's offset at each instant. It is asked once a day, but for days when it changes."""
-    days, day_of = np.unique(instants // DAY_SECONDS, return_inverse=True)
-    first, last = (
-        np.array([offset_at(day * DAY_SECONDS, zone) for day in (days + later).tolist()])
-        for later in (0, 1)
-    )
-    offsets: Floats = first[day_of]
-    changing = (first != last)[day_of]
-    offsets[changing] = [offset_at(instant, zone) for instant in instants[changing].tolist()]
-    return offsets
-
-
 def to_instants(walls: Floats, zone: tzinfo) -> Floats:
     """Wall-clock times, in the order they were written, as instants.
 
     A time that the clocks skipped gives NaN. One that they repeated is the later instant if the
     file has already been there.
     """
-    before = offsets_at(walls - DAY_SECONDS, zone)
-    after = offsets_at(walls + DAY_SECONDS, zone)
-    instants = walls - before
+    days, day_of = np.unique(walls // DAY_SECONDS, return_inverse=True)
+    midnights = (days * DAY_SECONDS).tolist()
+    opening = np.array([offset_at_wall(wall, zone) for wall in midnights])
+    closing = np.array([offset_at_wall(wall + DAY_SECONDS - 1, zone, 1) for wall in midnights])
+    instants: Floats = walls - opening[day_of]
     reached: dict[float, float] = {}
-    for index in np.flatnonzero(before != after):
+    for index in np.flatnonzero((opening != closing)[day_of]):
         wall = float(walls[index])
         first, second = (offset_at_wall(wall, zone, fold) for fold in (0, 1))
         if first > second:

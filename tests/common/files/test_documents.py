@@ -54,6 +54,11 @@ def test_a_code_page_is_not_guessed_silently(read, caplog):
     assert "read as cp1251" in caplog.text
 
 
+def test_a_stray_byte_leaves_the_rest_utf8(read, caplog):
+    assert read("a: Müßiggänger é # ".encode() + b"\xa7") == {"a": "Müßiggänger é"}
+    assert "not valid UTF-8" in caplog.text
+
+
 def test_merged_keys_yield_to_own_keys_and_to_earlier_merges(read):
     text = "a: &a {x: 1, y: 1}\nb: &b {y: 2, z: 2}\nc: {x: 3, <<: [*a, *b]}\nd: *a"
     assert read(text) == yaml.safe_load(text)
@@ -68,6 +73,8 @@ def test_merged_keys_yield_to_own_keys_and_to_earlier_merges(read):
         ("a:\n\tb: 1", "d.yaml", "line 2: YAML does not allow tabs"),
         ("a: 1\nb: [1, 2\nc: 3", "d.yaml", "line 3: .* starts on line 2"),
         ('{"a": 1\n"b": 2}', "d.json", "line 2: this is not valid JSON"),
+        ("a:\u00a01\nb: 2", "d.yaml", "line 1: there is a no-break space"),
+        ('// note\n{"a": 1}', "d.json", "line 1: this is not valid JSON"),
         ("a: *b", "d.yaml", r"line 1: \*b refers to nothing"),
         ("a: &a [*a]", "d.yaml", r"\*a refers to nothing"),
         ("a: 1\n---\nb: 2", "d.yaml", "second document"),
@@ -112,6 +119,11 @@ def test_size_limit(tmp_path):
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 64 MB"):
         read_document(tmp_path / "large.yaml")
+
+
+def test_item_limit(read):
+    with pytest.raises(InputError, match="limit of 10,000,000 lines and commas"):
+        read("[" + "0," * 10_000_001 + "]")
 
 
 def test_without_libyaml(read, monkeypatch):

@@ -134,6 +134,12 @@ def test_nem12_channels(folder):
         folder.read(lines)
 
 
+def test_nem12_saved_by_a_spreadsheet(folder):
+    lines = nem12(channel("E1", minutes="30.0"), day("20240130.0", 0.25).replace("300", "300.0", 1))
+    text = "\r\n".join(lines).replace(",", ";").replace("0.25", "0,25")
+    assert folder.read(text, "2024-01-30 00:00") == [0.5, 0.5]
+
+
 def test_nem12_is_in_market_time_all_year(folder):
     lines = nem12(channel("E1"), day(20240130, 1), day(20240131, 2))
     start = "2024-01-31 00:00"

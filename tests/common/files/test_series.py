@@ -132,7 +132,7 @@ def test_gaps_matter_only_where_the_horizon_needs_them(folder, fault, message):
         folder.read(lines, "02:00")
     for gaps, filled in {"zero": [0, 0], "hold": [2, 2], "interpolate": [3, 4]}.items():
         assert folder.read(lines, "03:00", gaps=gaps) == filled
-        assert "filled" in folder.notes
+        assert "filled 2h" in folder.notes
 
 
 def test_a_bad_time_is_named(folder):

@@ -59,6 +59,7 @@ def test_rows_of_zeros_and_ones_are_columns_with_no_header(folder):
         ("a;b\n1;1\u00a0234,5\n2;\u22127", [1234.5, -7]),
         ("a;b\n1;1'234.5\n2;1E-2", [1234.5, 0.01]),
         ("a,b\n1,$0.25\n2,($1.50)", [0.25, -1.5]),
+        ("a,b\n1,\uff10\uff0e\uff15\n2,1", [0.5, 1]),
         ("b\n0,5\n2\n1,25", [0.5, 2, 1.25]),
     ],
 )
@@ -150,9 +151,10 @@ def test_an_archive_is_no_workbook(folder):
         (sheets, "MAX_ROWS", "1\n" * 101, "100 rows"),
         (sheets, "MAX_CELLS", "1,2,3\n" * 40, "100 cells"),
         (sheets, "MAX_CELLS", xlsx(A=[[1] * 60] * 2), "100 cells"),
+        (sheets, "MAX_COLUMNS", "1," * 101, "100 columns"),
         (excel, "MAX_UNPACKED_BYTES", xlsx(A=[[1]]), "unpacks to more"),
     ],
-    ids=["rows", "cells", "worksheet", "unpacked"],
+    ids=["rows", "cells", "worksheet", "columns", "unpacked"],
 )
 def test_limits(folder, monkeypatch, module, limit, content, message):
     monkeypatch.setattr(module, limit, 100)

@@ -53,6 +53,7 @@ def test_date_spellings(folder, spelling):
         ("Date,Hour", lambda t: f"{t:%Y-%m-%d},{t.hour}"),
         ("Date,Hour", lambda t: f"{t:%Y%m%d},{t.hour + 1}"),
         ("Date,Period", lambda t: f"{t:%Y-%m-%d},{t.hour + 1}"),
+        ("Year,Month,Day,Hour,Minute", lambda t: f"{t.year},{t.month},{t.day},{t.hour},0"),
         ("Interval End", lambda t: f"{t + HOUR:%Y-%m-%d %H:%M}"),
         ("MTU", lambda t: f"{t:%d.%m.%Y %H:%M} - {t + HOUR:%d.%m.%Y %H:%M}"),
         ("Date,Time", lambda t: f"{t:%Y-%m-%d,%H:%M}-{t + HOUR:%H:%M}"),
@@ -163,6 +164,7 @@ def test_the_resolution_may_change_midway(folder):
     times = [start + n * HOUR for n in range(48)] + [start + n * HOUR / 4 for n in range(192, 384)]
     lines = ["time,kWh"] + [f"{time},1" for time in times]
     assert folder.read(lines, "2025-09-30 22:00", 4) == [1, 1, 4, 4]
+    assert "not all equally long" in folder.notes
 
 
 def test_a_drifting_logger_leaves_no_gaps(folder):
@@ -173,3 +175,11 @@ def test_a_drifting_logger_leaves_no_gaps(folder):
 def test_times_that_cannot_be_read_are_not_ignored(folder):
     with pytest.raises(InputError, match="cannot be read as a time"):
         folder.read(["time,kW", "week 1 00:00,1", "week 1 01:00,2"])
+    with pytest.raises(InputError, match="cannot be read as a time"):
+        folder.read(["day,time,kW", "3 Smarch 2024x5,00:00,1", "3 Smarch 2024x5,01:00,2"])
+
+
+def test_a_date_cannot_be_picked_from_a_file_with_none(folder):
+    with pytest.raises(InputError, match="no dates were found"):
+        folder.read(["time,kW", *["00:00,1", "12:00,2"] * 2], from_="2024-01-31 00:00")
+    assert folder.read(["time,kW", "00:00,1", "12:00,2"], from_="2024-01-31 11:00") == [1, 2]
