@@ -70,7 +70,8 @@ def milliseconds(solve_all: Callable[[], object]) -> float:
 def main() -> bool:
     problems = mesh_draws()
     bounds = np.array([certify(p, greedy(p), GAP).upper_bound for p in problems])
-    solvers = {name: solver for name, solver in SOLVERS.items() if name != "exhaustive"}
+    exact = ("exhaustive", "branch-and-bound")
+    solvers = {name: solver for name, solver in SOLVERS.items() if name not in exact}
     share, cost = {}, {}
     print(f"mesh-8, {DRAWS} draws      share of the proven bound   ms a draw")
     for name, solver in {**solvers, "numpy wmmse": numpy_wmmse}.items():

@@ -166,6 +166,11 @@ def _links(scenario: MeshScenario, index: dict[str, int], distance: Floats) -> t
     return sender.copy(), receiver.copy()
 
 
+def _named_nodes(names: Sequence[str], index: dict[str, int], place: str) -> set[int]:
+    named = {find_node(name, index, place) for name in names if name != EVERY_NODE}
+    return set(index.values()) if EVERY_NODE in names else named
+
+
 def _flows(
     scenario: MeshScenario, index: dict[str, int]
 ) -> dict[tuple[int, int], tuple[float, float]]:
@@ -173,10 +178,8 @@ def _flows(
     flows: dict[tuple[int, int], tuple[float, float]] = {}
     for number, group in enumerate(scenario.flows, 1):
         place = f"flows entry {number}"
-        sources, destinations = (
-            index.values() if EVERY_NODE in ends else {find_node(end, index, place) for end in ends}
-            for ends in (group.sources, group.destinations)
-        )
+        sources = _named_nodes(group.sources, index, place)
+        destinations = _named_nodes(group.destinations, index, place)
         pairs = [(start, end) for start in sources for end in destinations if start != end]
         if not pairs:
             raise InputError(f"{place}: {group.sources[0]!r} sends to itself. Name another node.")

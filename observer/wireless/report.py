@@ -116,7 +116,7 @@ def _convergence(history: dict[str, list[float]]) -> list[Figure]:
         ),
         Figure(
             "Violation",
-            "The norm of what the averages break of the flow, capacity, rate and power constraints.",
+            "The norm of the averages' excess over the flow, capacity, rate and power limits.",
             [curve("violation")],
             _axes("iteration", "violation", type="log", dtick="D2"),
         ),

@@ -110,6 +110,47 @@ def _bound_sender(
 
 
 @kernel
+def _least_harm(
+    problem: PowerProblem,
+    order: Ints,
+    edges: Ints,
+    low: Floats,
+    high: Floats,
+    frozen: Floats,
+    harm: Floats,
+) -> None:
+    """A price on each sender's power above `low`, which the others are sure to lose in this box.
+
+    A rate is convex in the interference, so it lies below its chord, whose slope is least at the
+    least signal. Counting that makes the bound's error shrink with the square of the box's width.
+    """
+    gain, _, _, weight, _, max_power, _ = problem
+    harm[:] = 0.0
+    for node in range(low.size):
+        if low[node] == 0.0 or high[node] > max_power[order[edges[node]]]:
+            continue
+        own = order[edges[node] : edges[node + 1]]
+        slope, assured = np.zeros(own.size), 0.0
+        for position, link in enumerate(own):
+            rise, signal = 0.0, gain[link, node] * low[node]
+            for other in range(low.size):
+                rise += gain[link, other] * (high[other] - low[other]) * (other != node)
+            worst = weight[link] * np.log1p(signal / (frozen[link] + rise))
+            assured = max(assured, worst)
+            if rise > 0.0:
+                slope[position] = (weight[link] * np.log1p(signal / frozen[link]) - worst) / rise
+        least = np.full(low.size, np.inf)
+        for position, link in enumerate(own):
+            # A link that another always beats is never the one that the sender uses.
+            if weight[link] * np.log1p(gain[link, node] * high[node] / frozen[link]) >= assured:
+                for other in range(low.size):
+                    least[other] = min(least[other], slope[position] * gain[link, other])
+        for other in range(low.size):
+            if other != node and np.isfinite(least[other]):
+                harm[other] += least[other]
+
+
+@kernel
 def _search(
     problem: PowerProblem, best: Floats, best_value: float, gap: float, max_boxes: int
 ) -> float:
@@ -124,6 +165,7 @@ def _search(
     frozen, floor = np.empty(links), np.empty(links)
     at_mask, power = np.empty(links), np.zeros(links)
     total, blame, reach = np.empty(senders), np.empty(senders), np.empty(senders)
+    harm = np.empty(senders)
     top, upper_bound = 0, best_value
     for _ in range(max_boxes):
         low, high = lows[top], highs[top]
@@ -133,10 +175,39 @@ def _search(
                 if node != sender[link]:
                     frozen[link] += gain[link, node] * low[node]
             floor[link] = frozen[link] / gain[link, sender[link]]
+        _least_harm(problem, order, edges, low, high, frozen, harm)
         bound = 0.0
         for node in range(senders):
-            own = order[edges[node] : edges[node + 1]]
-            bound += _bound_sender(problem, own, low[node], high[node], floor, at_mask, power)
+            # At an optimum no link is on once its sender's total passes weight / price - floor.
+            first, useful = order[edges[node]], 0.0
+            for position in range(edges[node], edges[node + 1]):
+                link = order[position]
+                power[link] = 0.0
+                if weight[link] > price[link] * floor[link]:
+                    useful = max(useful, weight[link] / price[link] - floor[link])
+            high[node] = min(high[node], useful)
+            if high[node] < low[node]:
+                bound = -np.inf
+                break
+            if high[node] > max_power[first]:
+                own = order[edges[node] : edges[node + 1]]
+                bound += _bound_sender(problem, own, low[node], high[node], floor, at_mask, power)
+            elif high[node] > 0.0:
+                # The usual case, in which one link takes the whole total, is kept free of calls.
+                chosen, most, chosen_level = first, -np.inf, 0.0
+                charge = price[first] + harm[node]
+                for position in range(edges[node], edges[node + 1]):
+                    link = order[position]
+                    level = low[node]
+                    if weight[link] > charge * (floor[link] + level):
+                        level = min(weight[link] / charge - floor[link], high[node])
+                    worth = harm[node] * low[node] - charge * level
+                    if level > 0.0:
+                        worth += weight[link] * np.log1p(level / floor[link])
+                    if worth > most:
+                        chosen, most, chosen_level = link, worth, level
+                power[chosen] = chosen_level
+                bound += most
 
         split = -1
         if bound > best_value * (1.0 + gap):
@@ -152,7 +223,8 @@ def _search(
                 for node in range(senders):
                     others = total[node] - power[link] * (node == sender[link])
                     heard += gain[link, node] * others
-                    ignored = gain[link, node] * min(total[node] - low[node], others)
+                    slack = high[node] - low[node] if low[node] else total[node]
+                    ignored = gain[link, node] * min(slack, others)
                     if ignored > 0.0:
                         lost = signal / frozen[link] * ignored / (frozen[link] + ignored + signal)
                         blame[node] += weight[link] * np.log1p(lost)
@@ -172,7 +244,7 @@ def _search(
             break
         else:
             # Halve the ignored interference on a log scale, as the rates feel it.
-            width = total[split] - low[split]
+            width = high[split] - low[split]
             cut = low[split] + width / (1.0 + np.sqrt(1.0 + width / reach[split]))
             for node in range(senders):
                 lows[top + 1, node], highs[top + 1, node] = low[node], high[node]

@@ -10,7 +10,7 @@ from common.arrays import Floats, Ints
 from common.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
-_SEEDS = 8
+_SEEDS = 12
 _MAX_PASSES = 6
 _MAX_SWEEPS = 200
 _SEARCH_TOLERANCE = 3e-2
@@ -45,6 +45,8 @@ def _search(problem: PowerProblem, seeds: int) -> Floats:
     power, interference, promise = np.empty(links), np.empty(links), np.empty(links)
     active = np.empty(links, np.int64)
     for seed in ranked[:seeds]:
+        if best[seed] > 0.0:  # It would most likely grow into the leader again.
+            continue
         power[:] = 0.0
         power[seed] = _fill(weight[seed], price[seed], noise[seed] / direct[seed], max_power[seed])
         interference[seed] = noise[seed]

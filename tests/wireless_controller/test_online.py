@@ -1,0 +1,122 @@
+"""The queues against plain deques, and the online phase as a whole."""
+
+from collections import defaultdict, deque
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from common.errors import GridtideError
+from gridtide.wireless import load_mesh
+from tests.support.meshes import line_mesh
+from wireless_controller.building import with_settings
+from wireless_controller.offline.design import Routes
+from wireless_controller.offline.phase import design_mesh
+from wireless_controller.online import queues as queues_module
+from wireless_controller.online.phase import operate_mesh
+from wireless_controller.online.queues import Queues
+
+seeds = st.integers(0, 2**32)
+
+
+@settings(max_examples=30)
+@given(seeds, st.integers(2, 5), st.integers(1, 60))
+def test_queues_conserve_each_flow_under_any_routes_and_rates(seed, nodes, slots):
+    random = np.random.default_rng(seed)
+    mesh = line_mesh(nodes, neighbours={"range_m": 100}, flows=[{"from": "all", "to": "all"}])
+
+    def sparse(*shape):
+        return random.exponential(size=shape) * (random.random(shape) < 0.6)
+
+    queues = Queues(mesh, Routes.from_dense(sparse(mesh.sender.size, nodes)), slots)
+    offered = np.zeros(mesh.source.size)
+    for slot in range(slots):
+        offered += (arrivals := sparse(mesh.source.size))
+        queues.admit_and_route(slot, arrivals, random)
+        queues.send(slot, sparse(mesh.sender.size))
+        held = queues.backlog_by_age(slot + 1).sum(axis=1)
+        assert queues.delivered_by_delay.sum(axis=1) + held == pytest.approx(offered, abs=1e-9)
+        assert queues.link_backlog.sum() <= held.sum() + 1e-9
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_order_and_delay_match_queues_of_whole_packets(seed):
+    random, mesh, slots = np.random.default_rng(seed), line_mesh(4), 25
+    goals = np.arange(4)
+    towards = np.sign(goals - mesh.sender[:, None]) == (mesh.receiver - mesh.sender)[:, None]
+    routes = Routes.from_dense(towards * random.integers(1, 4, towards.shape).astype(float))
+    queues, network, physical = Queues(mesh, routes, slots), defaultdict(deque), defaultdict(deque)
+    delivered = np.zeros((mesh.source.size, slots))
+    for slot in range(slots):
+        arrivals, rate = random.integers(0, 3, mesh.source.size), random.integers(0, 6, 6)
+        queues.admit_and_route(slot, arrivals.astype(float), random)
+        queues.send(slot, rate.astype(float))
+        for flow, packets in enumerate(arrivals):
+            network[mesh.source[flow], mesh.destination[flow]].extend([(flow, slot)] * packets)
+        for link, goal, most in zip(routes.link, routes.destination, routes.rate, strict=True):
+            queue = network[mesh.sender[link], goal]
+            physical[link].extend(queue.popleft() for _ in range(min(int(most), len(queue))))
+        for link, most in enumerate(rate):
+            for _ in range(min(most, len(physical[link]))):
+                flow, born = physical[link].popleft()
+                if mesh.receiver[link] == mesh.destination[flow]:
+                    delivered[flow, slot - born] += 1
+                else:
+                    network[mesh.receiver[link], mesh.destination[flow]].append((flow, born))
+    assert np.array_equal(queues.delivered_by_delay, delivered)
+    assert np.array_equal(queues.waited, delivered @ np.arange(1, slots + 1))
+
+
+def test_a_short_queue_favours_no_neighbour():
+    mesh = line_mesh(neighbours={"range_m": 100}, flows=[{"from": "a", "to": "c"}])
+    queues = Queues(mesh, Routes(np.array([0, 1]), np.array([2, 2]), np.ones(2)), 1000)
+    random = np.random.default_rng(0)
+    for slot in range(1000):
+        queues.admit_and_route(slot, np.ones(1), random)
+    assert queues.link_backlog[:2] == pytest.approx([500, 500], abs=50)
+
+
+def test_mesh_8_meets_its_targets_on_a_shorter_run():
+    mesh = with_settings(load_mesh("mesh-8"), offline={"iterations": 5000}, online={"slots": 8000})
+    design = design_mesh(mesh)
+    assert -162 <= design.objective <= -160.5  # No feasible point is worth much more than -161.
+    assert design.violation < 0.05
+    outcome = operate_mesh(mesh, design)
+    assert outcome.offered == pytest.approx(0.9 * mesh.flow_load * design.admitted * 8000, rel=0.01)
+    assert outcome.delivered.sum() >= 0.98 * outcome.offered.sum()
+    backlog = outcome.history["backlog"]
+    assert np.mean(backlog[75:]) <= 1.1 * np.mean(backlog[25:50])
+    # Little's law ties the delay of the parcels to the size of the queues.
+    carried = outcome.delivered.sum() / 8000
+    assert (outcome.mean_delay_slots - 1) * carried == pytest.approx(np.mean(backlog), rel=0.05)
+
+
+@pytest.fixture(scope="module")
+def line_design():
+    return design_mesh(line_mesh(offline={"iterations": 2000}))
+
+
+def test_stored_prices_give_the_designed_rates_and_fast_fading_smooths_them(line_design):
+    online = {"slots": 2000, "prices": "stored", "load": 0.6}
+    slow, fast = (
+        operate_mesh(line_mesh(online=online, radio={"fading": fading}), line_design)
+        for fading in ("slow", "fast")
+    )
+    assert fast.rate == pytest.approx(line_design.capacity, rel=0.15)
+    assert fast.power == pytest.approx(line_design.power, rel=0.15)
+    assert fast.mean_delay_slots < slow.mean_delay_slots / 2
+
+
+def test_an_overloaded_mesh_keeps_to_its_power_budget():
+    mesh = line_mesh(radio={"power_budget": 0.3}, online={"slots": 3000, "load": 2})
+    outcome = operate_mesh(mesh, design_mesh(mesh))
+    assert outcome.delivered.sum() < 0.6 * outcome.offered.sum()
+    assert outcome.power.max() <= 0.3 * 1.1
+
+
+def test_queues_stop_at_their_memory_limit(line_design, monkeypatch):
+    monkeypatch.setattr(queues_module, "MAX_PARCELS", 500)
+    with pytest.raises(GridtideError, match="cannot carry this load"):
+        operate_mesh(line_mesh(online={"load": 5}), line_design)
