@@ -30,7 +30,7 @@ constraints: .venv/has-pip
 		--upgrade --no-annotate --custom-compile-command "make constraints" --output-file constraints.txt
 
 .venv/has-gridtide: .venv/has-pip pyproject.toml constraints.txt
-	@echo "Installing Gridtide into .venv. The first time, this takes a minute or two."
+	@echo "Installing Gridtide into .venv. The first time, this takes a few minutes."
 	$(INSTALL) --editable .
 	@touch $@
 
