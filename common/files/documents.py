@@ -188,7 +188,7 @@ class _Builder:
             return text
         if text in _WORDS:
             return _WORDS[text]
-        if number := _NUMBER.fullmatch(text):
+        if len(text) < 400 and (number := _NUMBER.fullmatch(text)):
             return int(text) if number["whole"] else float(text)
         return text
 

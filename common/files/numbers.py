@@ -11,6 +11,7 @@ from common.arrays import Floats
 
 DecimalMark = Literal[".", ","]
 
+_LONGEST = 400
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "?", ".", "na", "n/a", "n/e", "#n/a", "nan", "null"}
 _RESPELL = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
@@ -76,6 +77,8 @@ def shown_decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
 
 
 def _tidy(cell: str) -> str:
+    if len(cell) > _LONGEST:
+        return ""
     text = cell.translate(_RESPELL).strip().removeprefix("'")
     # Accounting formats write a negative number in brackets.
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,23 +58,42 @@ class Sheet:
     def row(self, index: int) -> Row:
         return tuple(self.cells[self.bounds[index] : self.bounds[index + 1]])
 
-    def column(self, index: int, rows: Ints) -> list[str]:
-        """The cells at one position of these rows; empty where a row is shorter."""
-        places = self.bounds[rows] + index
-        present = places < self.bounds[rows + 1]
-        if present.all():
-            return list(self.cells[places].tolist())
-        cells = np.full(len(rows), "", dtype=object)
-        cells[present] = self.cells[places[present]]
-        return list(cells.tolist())
-
     def filled_rows(self) -> Ints:
         """The indices of the rows that hold anything."""
-        firsts = self.column(0, np.arange(len(self.bounds) - 1))
+        if not len(self.cells):
+            return np.zeros(0, dtype=int)
+        firsts = Column(self, 0, np.arange(len(self.bounds) - 1))
         filled = np.fromiter(map(bool, map(str.strip, firsts)), dtype=bool, count=len(firsts))
         for index in np.flatnonzero(~filled & (np.diff(self.bounds) > 1)).tolist():
             filled[index] = bool("".join(self.row(index)).strip())
         return np.flatnonzero(filled)
+
+
+class Column(Sequence[str]):
+    """The cells at one position of some rows, fetched on demand; empty where a row is shorter."""
+
+    def __init__(self, sheet: Sheet, position: int, rows: Ints) -> None:
+        self._sheet, self._position, self._rows = sheet, position, rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._fetch(self._rows[index]) if isinstance(index, slice) else self._all[index]
+
+    @cached_property
+    def _all(self) -> list[str]:
+        return self._fetch(self._rows)
+
+    def _fetch(self, rows: Ints) -> list[str]:
+        places = self._sheet.bounds[rows] + self._position
+        cells = self._sheet.cells.take(places, mode="clip")
+        cells[places >= self._sheet.bounds[rows + 1]] = ""
+        fetched: list[str] = cells.tolist()
+        return fetched
 
 
 def split_text(text: Text, name: str, decimal: DecimalMark | None = None) -> Sheet:
@@ -109,8 +130,10 @@ def _split_plain(content: str, separator: str, name: str) -> Sheet:
     others = bytes(set(range(256)) - {ord(separator), ord("\n")})
     endings = content.encode(errors="replace").translate(None, others) + b"\n"
     last_cells = np.flatnonzero(np.frombuffer(endings, dtype=np.uint8) == ord("\n"))
+    bounds = np.append(0, last_cells + 1)
+    check_size(name, 0, 0, int(np.diff(bounds).max()))
     cells = content.replace("\n", separator).split(separator)
-    return Sheet(name, np.array(cells, dtype=object), np.append(0, last_cells + 1))
+    return Sheet(name, np.array(cells, dtype=object), bounds)
 
 
 def check_size(name: str, rows: int, cells: int, columns: int = 0) -> None:

@@ -13,7 +13,7 @@ from common.errors import InputError
 from common.files.excel import is_workbook, read_worksheet
 from common.files.headers import find_column, find_header
 from common.files.numbers import DecimalMark, is_number, parse_numbers, shown_decimal_mark
-from common.files.sheets import MAX_BYTES, Sheet, check_size, split_text
+from common.files.sheets import MAX_BYTES, Column, Sheet, check_size, split_text
 from common.files.text import decode, quoted, read_bytes
 
 _HEAD_ROWS = 200
@@ -110,7 +110,7 @@ def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
         raise InputError(f"{sheet.name}: there are no rows of data under the header. Add them.")
     width = max(len(header), int(np.diff(sheet.bounds)[rows].max()))
     check_size(sheet.name, len(rows), len(rows) * width, width)
-    columns = [sheet.column(index, rows) for index in range(width)]
+    columns = [Column(sheet, index, rows) for index in range(width)]
     if sheet.separator == "," and 0 < len(header) < width:
         _refuse_overflow(sheet, rows, columns[len(header)])
     header += ("",) * (width - len(header))
@@ -127,7 +127,7 @@ def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
     )
 
 
-def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: list[str]) -> None:
+def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: Sequence[str]) -> None:
     """Digits past the last header are the mark of a number that was split at its own comma."""
     for index, cell in zip(rows, past_header, strict=True):
         if cell[:1].isdigit():
