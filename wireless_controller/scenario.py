@@ -148,7 +148,7 @@ class Online(Spec):
 
 class Meters(Spec):
     placement: dict[Name, Name] = Field(default_factory=dict)
-    deadline_slots: Steps = 125
+    deadline_slots: Steps = 250
     min_snr_db: Annotated[Number, Field(ge=-100, le=100)] = 5.0
     attempts: Annotated[Whole, Field(ge=1, le=100)] = 1
 

@@ -49,7 +49,10 @@ def render_report(run: MeshRun) -> str:
 
 
 def _axes(x: str, y: str, **y_axis: Any) -> dict[str, Any]:
-    return {"xaxis": {"title": {"text": x}}, "yaxis": {"title": {"text": y}, **y_axis}}
+    return {
+        "xaxis": {"title": {"text": x}, "exponentformat": "none"},
+        "yaxis": {"title": {"text": y}, **y_axis},
+    }
 
 
 def _line(x: Any, y: Any, **more: Any) -> dict[str, Any]:
@@ -77,7 +80,8 @@ def mesh_figure(run: MeshRun) -> Figure:
             "x": mesh.position_m[:, 0],
             "y": mesh.position_m[:, 1],
             "text": names,
-            "textposition": "top right",
+            "textposition": "top center",
+            "textfont": {"size": 11},
             "customdata": mesh.sum_by_sender(load),
             "hovertemplate": "%{text}: sends %{customdata:.3g} nats a slot<extra></extra>",
             "marker": {
@@ -96,7 +100,7 @@ def mesh_figure(run: MeshRun) -> Figure:
         + " The square is the collector."
         * (mesh.collector is not None),
         data,
-        {**_axes("x (m)", "y (m)", scaleanchor="x"), "showlegend": False},
+        {**_axes("x (m)", "y (m)", scaleanchor="x"), "showlegend": False, "height": 620},
         wide=True,
     )
 

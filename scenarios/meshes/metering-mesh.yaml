@@ -51,7 +51,7 @@ flows:
 online: {slots: 20000, load: 0.8}
 
 meters:
-  deadline_slots: 125       # 5 s, in slots of 40 ms.
+  deadline_slots: 250       # 5 s, in slots of 20 ms.
   min_snr_db: 6
   attempts: 1               # A slow fade outlasts an immediate retry.
   placement:                # Meters that are not named here are spread from near to far.

@@ -34,9 +34,9 @@ def test_without_a_deadline_each_hop_loses_its_rayleigh_outage(run, attempts):
 
 
 def test_no_message_covers_more_hops_than_the_deadline_has_slots(run):
-    loss = losses(run, deadline_slots=2, min_snr_db=-100)
-    assert loss.up[1] < 0.99
-    assert loss.up[3] == loss.down[3] == 1
+    tight, loose = (losses(run, deadline_slots=slots, min_snr_db=-100) for slots in (2, 500))
+    assert tight.up[3] == tight.down[3] == 1
+    assert max(loose.up[3], loose.down[3]) < 0.01
 
 
 def test_queued_traffic_is_late_once_it_is_as_old_as_the_deadline(run):

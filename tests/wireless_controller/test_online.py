@@ -95,7 +95,7 @@ def test_mesh_8_meets_its_targets_on_a_shorter_run():
 
 @pytest.fixture(scope="module")
 def line_design():
-    return design_mesh(line_mesh(offline={"iterations": 2000}))
+    return design_mesh(line_mesh(offline={"iterations": 6000}))
 
 
 def test_stored_prices_give_the_designed_rates_and_fast_fading_smooths_them(line_design):

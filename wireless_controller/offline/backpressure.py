@@ -17,7 +17,8 @@ class Backpressure:
         self._destinations = np.unique(mesh.destination)
         self._flow_price = np.zeros((nodes, nodes))
         self._capacity_price = np.zeros(links)
-        self.link_price, self.power_price = np.zeros(links), np.zeros(nodes)
+        self.link_price: Floats = np.zeros(links)
+        self.power_price: Floats = np.zeros(nodes)
 
     def route(self, step: float, routed: Floats) -> tuple[Floats, Floats]:
         mesh, most = self._mesh, self._mesh.max_capacity

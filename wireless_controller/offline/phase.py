@@ -50,7 +50,7 @@ class _Averages:
             self._sums[name] += step * value
 
     def __getitem__(self, name: str) -> Floats:
-        return np.asarray(self._sums[name]) / self.steps
+        return np.asarray(self._sums[name] / self.steps)
 
 
 def design_mesh(

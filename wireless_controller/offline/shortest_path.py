@@ -8,7 +8,7 @@ subgradient's usual size.
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, Mask
 from common.kernels import kernel
 from wireless_controller.economics import admitted_at, marginal_power_cost
 from wireless_controller.mesh import Mesh
@@ -28,8 +28,8 @@ class ShortestPath:
         trees = np.where(outward, mesh.source + nodes, mesh.destination)
         trees, self._tree = np.unique(trees, return_inverse=True)
         self._root, self._outward = trees % nodes, trees >= nodes
-        self._leaf = np.where(outward, mesh.destination, mesh.source)
-        self._route_price = np.zeros(mesh.source.size)
+        self._leaf: Ints = np.where(outward, mesh.destination, mesh.source)
+        self._route_price: Floats = np.zeros(mesh.source.size)
 
         # Start as if the flows shared one link's capacity, and the nodes took turns.
         share = mesh.max_capacity / mesh.source.size
@@ -48,7 +48,8 @@ class ShortestPath:
         admitted = admitted_at(mesh, self._route_price)
         flows = self._tree, self._leaf, mesh.destination, admitted
         trees = inward_link, self._outward
-        return admitted, _load_routes(*graph[1:], *trees, *flows, step, routed)
+        load = _load_routes(mesh.receiver, mesh.reverse_link, *trees, *flows, step, routed)
+        return admitted, load
 
     def reprice(self, step: float, rate_excess: Floats, power_excess: Floats) -> None:
         self._links.move(step, rate_excess)
@@ -60,7 +61,7 @@ class ShortestPath:
 
 class _RelativePrices:
     def __init__(self, size: int, first_price: float, usual_excess: float) -> None:
-        self.price = np.full(size, first_price)
+        self.price: Floats = np.full(size, first_price)
         self._first_price, self._usual_excess = first_price, usual_excess
         self._mean_square = np.full(size, usual_excess**2)
         self._moves = 0
@@ -94,7 +95,7 @@ def _move(
 
 @kernel
 def _grow_trees(
-    first_link: Ints, receiver: Ints, reverse_link: Ints, price: Floats, roots: Ints, outward: Ints
+    first_link: Ints, receiver: Ints, reverse_link: Ints, price: Floats, roots: Ints, outward: Mask
 ) -> tuple[Floats, Ints]:
     """Dijkstra's method from or to each root: each node's distance, and its link rootwards."""
     nodes = first_link.size - 1
@@ -126,7 +127,7 @@ def _load_routes(
     receiver: Ints,
     reverse_link: Ints,
     inward_link: Ints,
-    outward: Ints,
+    outward: Mask,
     tree: Ints,
     leaf: Ints,
     destination: Ints,

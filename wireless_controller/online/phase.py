@@ -89,7 +89,8 @@ def operate_mesh(
     width = np.minimum(design.admitted * settings.spread, 2 * mean)
     least = mean - width / 2
 
-    offered, power = np.zeros(mean.size), np.zeros(len(mesh.nodes))
+    offered = np.zeros(mean.size)
+    power: Floats = np.zeros(len(mesh.nodes))
     total_rate, total_power = np.zeros(mesh.sender.size), np.zeros(len(mesh.nodes))
     prices, marks = (design.link_price, design.power_price), checkpoints(settings.slots)
     history: dict[str, list[float]] = defaultdict(list)

@@ -134,8 +134,8 @@ def _admit_and_route(
             first = route
         other = first + int(luck[route] * (route - first + 1))
         order[route], order[other] = order[other], order[route]
-    for route in order:
-        queue, link, room = route_queue[route], route_link[route], route_rate[route]
+    for turn in order:
+        queue, link, room = route_queue[turn], route_link[turn], route_rate[turn]
         while room > 0.0 and head[queue] != _NONE:
             parcel = _take(parcels, head, free, queue, room)
             room -= parcels[parcel]["amount"]

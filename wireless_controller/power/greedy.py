@@ -11,14 +11,11 @@ from common.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
 _SEEDS = 12
+_MAX_LINKS_GROWN = 64  # One seed changes little of a large allocation, so those get fewer.
 _MAX_PASSES = 6
 _MAX_SWEEPS = 200
 _SEARCH_TOLERANCE = 3e-2
 _FINAL_TOLERANCE = 1e-5
-
-
-def greedy(problem: PowerProblem) -> Floats:
-    return _search(problem, _SEEDS)
 
 
 @kernel
@@ -28,7 +25,7 @@ def _fill(weight: float, price: float, floor: float, max_power: float) -> float:
 
 
 @kernel
-def _search(problem: PowerProblem, seeds: int) -> Floats:
+def greedy(problem: PowerProblem) -> Floats:
     """A near-maximiser of sum of weight * ln(1 + SINR) - price * power."""
     gain, receiver, transmitter, weight, noise, max_power, price = problem
     links = weight.size
@@ -44,9 +41,8 @@ def _search(problem: PowerProblem, seeds: int) -> Floats:
     best, best_value = np.zeros(links), 0.0
     power, interference, promise = np.empty(links), np.empty(links), np.empty(links)
     active = np.empty(links, np.int64)
-    for seed in ranked[:seeds]:
-        if best[seed] > 0.0:  # It would most likely grow into the leader again.
-            continue
+    links_grown = 0
+    for seed in ranked[:_SEEDS]:
         power[:] = 0.0
         power[seed] = _fill(weight[seed], price[seed], noise[seed] / direct[seed], max_power[seed])
         interference[seed] = noise[seed]
@@ -64,6 +60,9 @@ def _search(problem: PowerProblem, seeds: int) -> Floats:
         if value > best_value:
             best_value = value
             best[:] = power
+        links_grown += count
+        if links_grown >= _MAX_LINKS_GROWN:
+            break
     active = np.flatnonzero(best)
     _refine(problem, direct, best, interference, active, active.size, _FINAL_TOLERANCE)
     return best

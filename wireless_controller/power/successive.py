@@ -12,7 +12,8 @@ from wireless_controller.power.problem import PowerProblem
 
 ROUNDS = 20
 _FLOOR_SHARE = 2e-11  # Of the mask: the methods that work in ln(power) cannot reach zero.
-_MAX_STEPS = 100
+_MAX_STEPS = 2000
+_MAX_SWEEPS = 100
 _TOLERANCE = 1e-4
 
 
@@ -104,7 +105,7 @@ def _climb_by_coordinates(
     method on it climbs from zero to the maximiser without overshooting.
     """
     links = power.size
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_SWEEPS):
         heard = problem.noise.copy()
         for link in range(links):
             for other in range(links):
