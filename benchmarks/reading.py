@@ -20,6 +20,7 @@ YEAR = TimeGrid(datetime(2023, 1, 1), 8760, 3600, dated=True, timezone="Europe/B
 # For each spelling: the zone of its clock, and what pandas is told. Gridtide is told nothing.
 SPELLINGS: dict[str, tuple[str, dict[str, Any]]] = {
     "ISO 8601": ("Europe/Berlin", {"date_format": "%Y-%m-%d %H:%M:%S"}),
+    "ISO 8601, quoted": ("Europe/Berlin", {"date_format": "%Y-%m-%d %H:%M:%S", "quoting": 1}),
     "ISO 8601 in UTC": ("UTC", {"date_format": "%Y-%m-%dT%H:%M:%S%z"}),
     "German": ("Europe/Berlin", {"date_format": "%d.%m.%Y %H:%M", "sep": ";", "decimal": ","}),
     "American": ("Europe/Berlin", {"date_format": "%m/%d/%Y %I:%M %p"}),

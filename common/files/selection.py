@@ -15,7 +15,7 @@ def choose_channel(recording: Recording, spec: FileSeries, quantity: Quantity) -
     if spec.column is not None:
         names = [channel.name for channel in recording.channels]
         return recording.channels[find_column(spec.column, names, spec.file)]
-    candidates = likely_channels(recording.channels, spec.file, quantity)
+    candidates = likely_channels(recording.channels, spec, quantity)
     if len(candidates) > 1:
         raise InputError(
             f"{spec.file}: there are several series. "
@@ -31,16 +31,21 @@ def matching_channels(recording: Recording, spec: FileSeries) -> list[Channel]:
     return found or [choose_channel(recording, spec, "power")]
 
 
-def likely_channels(channels: list[Channel], file: str, quantity: Quantity) -> list[Channel]:
+def likely_channels(channels: list[Channel], spec: FileSeries, quantity: Quantity) -> list[Channel]:
     """The channels of numbers, less those that the file's units show to be something else."""
     series = [channel for channel in channels if channel.is_series]
     if not series and len(channels) > 1:
         raise InputError(
-            f"{file}: none of {listed([channel.name for channel in channels])} holds a series "
+            f"{spec.file}: none of {listed([channel.name for channel in channels])} holds a series "
             "of numbers. Keep units and remarks out of the cells, or set `column`."
         )
-    fitting = [c for c in series if (u := parse_unit(c.unit or "")) and u.quantity == quantity]
-    return fitting or [c for c in series if c.unit is None] or series or channels
+
+    def fits(channel: Channel) -> bool:
+        unit = parse_unit(channel.unit or spec.unit or "")
+        return unit is not None and unit.quantity == quantity
+
+    unstated = [channel for channel in series if channel.unit is None]
+    return list(filter(fits, series)) or unstated or series or channels
 
 
 def choose_unit(spec: FileSeries, channel: Channel, quantity: Quantity) -> Unit:

@@ -111,7 +111,7 @@ class SeriesReader:
         self, recording: Recording, spec: FileSeries
     ) -> tuple[Track, dict[Channel, Placed]]:
         laid, faults = {}, []
-        for channel in likely_channels(matching_channels(recording, spec), recording.name, "power"):
+        for channel in likely_channels(matching_channels(recording, spec), spec, "power"):
             try:
                 laid[channel] = self._lay(spec, channel, "power", self._aligner.place)
             except InputError as fault:

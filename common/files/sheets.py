@@ -107,11 +107,28 @@ def split_text(text: Text, name: str, decimal: DecimalMark | None = None) -> She
     if separator == " ":
         content = "\n".join(" ".join(line.split()) for line in content.split("\n"))
     check_size(name, 0, content.count(separator) + lines)
+    content = _without_idle_quotes(content, separator)
     split = _split_quoted if '"' in content or not separator.isascii() else _split_plain
     notes = []
     if text.guessed or text.encoding != "utf-8":
         notes.append(f"encoding {text.encoding}{' (assumed)' if text.guessed else ''}")
     return replace(split(content, separator, name), separator=separator, notes=tuple(notes))
+
+
+def _only(content: str, characters: str) -> bytes:
+    """The text with all but these characters taken out."""
+    others = bytes(set(range(256)) - set(characters.encode()))
+    return content.encode(errors="replace").translate(None, others)
+
+
+def _without_idle_quotes(content: str, separator: str) -> str:
+    """The text without its quotes, if each pair wraps a cell that needs none."""
+    if '"' not in content:
+        return content
+    opening = content.startswith('"') + content.count(separator + '"') + content.count('\n"')
+    marks = _only(content, separator + '\n"')
+    idle = marks.count(b'"') == 2 * opening == 2 * marks.count(b'""')
+    return content.replace('"', "") if idle else content
 
 
 def _split_quoted(content: str, separator: str, name: str) -> Sheet:
@@ -127,8 +144,7 @@ def _split_quoted(content: str, separator: str, name: str) -> Sheet:
 
 def _split_plain(content: str, separator: str, name: str) -> Sheet:
     """Without quotes, each separator or line feed ends a cell: three times quicker to split."""
-    others = bytes(set(range(256)) - {ord(separator), ord("\n")})
-    endings = content.encode(errors="replace").translate(None, others) + b"\n"
+    endings = _only(content, separator + "\n") + b"\n"
     last_cells = np.flatnonzero(np.frombuffer(endings, dtype=np.uint8) == ord("\n"))
     bounds = np.append(0, last_cells + 1)
     check_size(name, 0, 0, int(np.diff(bounds).max()))

@@ -20,7 +20,7 @@ from common.files.zones import parse_offset
 from common.timegrid import DAY_SECONDS
 
 _RANGE = re.compile(
-    r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?) ?(?:[-\u2013]|to|bis) ?(.*\d:\d\d.*)", re.I
+    r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?(?: \(\w+\))?) ?(?:[-\u2013]|to|bis) ?(.*\d:\d\d.*)", re.I
 )
 
 

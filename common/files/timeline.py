@@ -180,7 +180,8 @@ def _usual_interval(stated: Floats, lengths: Floats, file: str) -> float:
     minutes = np.round(steps / 60) * 60
     steps = np.where(np.abs(steps - minutes) < _JITTER * steps, minutes, steps)
     values, counts = np.unique(steps, return_counts=True)
-    return float(values[np.argmax(counts)])
+    # The shortest of the common steps, or else frequent gaps would pass for the interval.
+    return float(values[np.argmax(4 * counts >= counts.max())])
 
 
 def _localize(walls: Floats, zone: tzinfo, lead: float) -> Floats:

@@ -72,6 +72,7 @@ def test_units_in_a_row_or_a_column_of_their_own(folder):
         ("time,load", "1", {}, "does not state its unit. Set `unit`"),
         ("time,kW", "1", {"quantity": "price"}, "a price is needed"),
         ("time,a,b", "1,2", {"unit": "kW"}, "`column` to one of 'a', 'b'"),
+        ("time,solar kW,load", "1,2", {"unit": "kW"}, "`column` to one of"),
         ("time,kW", "1", {"from_": "2025-01-01"}, "runs from 2024-01-30 00:00 to .* `from`"),
         ("time,kW", "1", {"from_": "2024-01-29 23:00"}, "`labels: end`"),
     ],
@@ -133,6 +134,11 @@ def test_gaps_matter_only_where_the_horizon_needs_them(folder, fault, message):
     for gaps, filled in {"zero": [0, 0], "hold": [2, 2], "interpolate": [3, 4]}.items():
         assert folder.read(lines, "03:00", gaps=gaps) == filled
         assert "filled 2h" in folder.notes
+
+
+def test_frequent_gaps_do_not_pass_for_the_interval(folder):
+    with pytest.raises(InputError, match="gap from 2024-01-30 02:00"):
+        folder.read(series([1, 2, None, 3, None, 3]), slots=4)
 
 
 def test_a_bad_time_is_named(folder):

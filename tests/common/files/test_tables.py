@@ -1,3 +1,4 @@
+import csv
 import io
 import zipfile
 from datetime import datetime, time, timedelta
@@ -5,10 +6,13 @@ from datetime import datetime, time, timedelta
 import openpyxl
 import pytest
 import xlwt
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from common.errors import InputError
 from common.files import excel, sheets
 from common.files.tables import read_table
+from common.files.text import Text
 
 NODES = [["id", "x", "y"], ["Süd", "1.5", "-2"], ["b", "30", "4.25"]]
 
@@ -33,6 +37,14 @@ def test_separators_titles_and_encodings(folder, encoding, separator, title):
     assert table.text("ID") == ["Süd", "b"]
     assert table.numbers("Y").tolist() == [-2, 4.25]
     assert table.row_numbers.tolist() == [len(title) + 2, len(title) + 3]
+
+
+@settings(suppress_health_check=list(HealthCheck), max_examples=300)
+@given(st.text('ab,"\n', max_size=12))
+def test_the_quick_splitting_agrees_with_the_csv_module(text):
+    sheet = sheets.split_text(Text("sep=,\n" + text, "utf-8"), "data.csv")
+    expected = [tuple(row) for row in csv.reader(io.StringIO(text)) if any(row)]
+    assert [row for row in sheet if any(row)] == expected
 
 
 def test_row_numbers_count_empty_rows_and_a_separator_line(folder):

@@ -111,6 +111,12 @@ def test_days_when_the_clocks_change(folder, day, slots, zone, labels, newest_fi
     assert found == list(range(1, slots + 1))
 
 
+def test_ranges_that_name_the_zone_in_the_repeated_hour(folder):
+    edges = ["00:00", "01:00", "02:00 (CEST)", "02:00 (CET)", "03:00", "04:00", "05:00"]
+    rows = [f"27/10/2024 {edges[n]} - 27/10/2024 {edges[n + 1]},{n}" for n in range(6)]
+    assert folder.read(["MTU,kW", *rows], "2024-10-27 00:00", 6, zone=BERLIN) == list(range(6))
+
+
 def test_a_repeated_hour_with_no_zone_asks_for_one(folder):
     lines = ["time,kW"] + [f"{t:%F %H:%M},{n}" for n, t in enumerate(hours("2024-10-27", 25))]
     with pytest.raises(InputError, match=r"row 5: .* repeated from row 4.*`timezone`"):
