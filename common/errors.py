@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from itertools import islice
 
 
 class GridtideError(Exception):
@@ -24,7 +25,7 @@ class InfeasibleError(GridtideError):
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else lists the choices."""
-    known = list(choices)
+    known = list(islice(choices, 10_000))
     if nearest := get_close_matches(str(word).lower(), known, n=1):
         return f"Did you mean {nearest[0]!r}?"
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

@@ -15,7 +15,15 @@ def kernel(function: Function) -> Function:
     cache notices changes to a kernel's own file only: keep kernels that call each other together.
     """
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(
+            function
+        )
     except RuntimeError:  # Nowhere to write the cache, as on a read-only file system.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
     return cast(Function, compiled)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that only other kernels call. It compiles sooner, and is cached within them."""
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
+    return cast(Function, compiled(function))

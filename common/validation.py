@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, Union
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -50,12 +51,16 @@ def _fraction(value: Any) -> Any:
 
 
 def _name(value: Any) -> Any:
-    if isinstance(value, str) and any(ord(char) < 32 or 0xD800 <= ord(char) < 0xE000 for char in value):
+    if isinstance(value, str) and any(
+        ord(char) < 32 or 0xD800 <= ord(char) < 0xE000 for char in value
+    ):
         raise ValueError(f"{value!r} holds a control character, which a name may not")
     return str(value) if type(value) is int else value
 
 
-Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_a_flag)]
+Number = Annotated[
+    float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_a_flag)
+]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
@@ -70,7 +75,6 @@ class Spec(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         defer_build=True,
-        use_attribute_docstrings=True,
     )
 
     @model_validator(mode="before")
@@ -94,9 +98,7 @@ class Spec(BaseModel):
         return tidy
 
 
-def either(
-    choose: Callable[[Any], str | None], expected: str, **alternatives: Any
-) -> Any:
+def either(choose: Callable[[Any], str | None], expected: str, **alternatives: Any) -> Any:
     """A union whose branch `choose` picks, so that an error speaks of that branch alone."""
 
     def tag(value: Any) -> str | None:
@@ -123,7 +125,9 @@ def named_by(key: str, models: Mapping[str, type[Spec]]) -> Any:
             raise ValueError(f"{key!r} is missing. Choose from {', '.join(models)}")
         word = plain_word(value[written])
         if not isinstance(word, str) or word not in models:
-            raise ValueError(f"unknown {key} {reprlib.repr(value[written])}. {suggest(word, models)}")
+            raise ValueError(
+                f"unknown {key} {reprlib.repr(value[written])}. {suggest(word, models)}"
+            )
         return {**{name: item for name, item in value.items() if name != written}, key: word}
 
     def choose(value: Any) -> str | None:
@@ -183,5 +187,12 @@ def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
 
 def check_format(version: int, newest: int) -> int:
     if version > newest:
-        raise ValueError(f"format {version} is newer than this Gridtide reads ({newest}). Upgrade it")
+        raise ValueError(
+            f"format {version} is newer than this Gridtide reads ({newest}). Upgrade it"
+        )
     return version
+
+
+def format_version(newest: int) -> Any:
+    """The type of a stored document's `format` key."""
+    return Annotated[Whole, Field(ge=1), AfterValidator(lambda found: check_format(found, newest))]

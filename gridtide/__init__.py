@@ -6,17 +6,29 @@ from typing import TYPE_CHECKING, Any
 from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from common.scenario.document import Scenario
+    from gridtide.flags import load_scenario
+    from gridtide.running import run
+    from observer.result import Result
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
     "GridtideError",
     "InfeasibleError",
     "InputError",
+    "Result",
+    "Scenario",
     "allocate_power",
+    "load_scenario",
+    "run",
 ]
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _HOMES: dict[str, str] = {
+    "Result": "observer.result",
+    "Scenario": "common.scenario.document",
+    "load_scenario": "gridtide.flags",
+    "run": "gridtide.running",
     "allocate_power": "wireless_controller.power.solvers",
 }
 

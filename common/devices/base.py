@@ -1,0 +1,98 @@
+"""What every device kind provides. Power is positive when drawn, and negative when given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from common.arrays import Floats, Ints, Mask
+from common.errors import GridtideError, InputError
+from common.validation import Fraction, Name, Spec
+
+if TYPE_CHECKING:
+    from common.scenario.sampler import Sampler
+
+# Relative room for rounding, where a user's figures fit exactly.
+SLACK = 1e-9
+
+
+class Fault(NamedTuple):
+    """The rows that break a rule, and the sentence for one of them."""
+
+    rows: Mask
+    explain: Callable[[int], str]
+    error: type[GridtideError] = InputError
+
+
+@dataclass(frozen=True)
+class DeviceTable(ABC):
+    """Devices of one kind. Every field is an array with a row for each device."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def columns(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, rows: Ints | slice) -> Self:
+        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        if len(tables) == 1:
+            return tables[0]
+        names = [field.name for field in fields(cls)]
+        return cls(
+            **{name: np.concatenate([getattr(table, name) for table in tables]) for name in names}
+        )
+
+    @abstractmethod
+    def faults(self, slot_hours: float) -> Iterator[Fault]:
+        """The rules that a device must meet to have a schedule, in the order to check them."""
+
+    @abstractmethod
+    def power_range_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most that any schedule draws in each slot."""
+
+    @abstractmethod
+    def resting_kw(self, slot_hours: float) -> Floats:
+        """An even, price-blind plan to start from. It need not be feasible."""
+
+    def uncoordinated_kw(self, slot_hours: float) -> Floats:
+        """What the device does when nobody schedules it."""
+        return self.resting_kw(slot_hours)
+
+    def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
+        """Each device's own cost of running at `kw`. It is convex in `kw`."""
+        return np.zeros(len(self))
+
+    def most_discomfort(self, slot_hours: float) -> Floats:
+        """A ceiling on `discomfort` over all schedules."""
+        least, most = self.power_range_kw()
+        return self.discomfort(least, slot_hours) + self.discomfort(most, slot_hours)
+
+    def discrete(self) -> Mask:
+        """The devices for which an average of two schedules may not be a schedule."""
+        return np.zeros(len(self), dtype=bool)
+
+    def negative(self, *names: str) -> Iterator[Fault]:
+        for name in names:
+            least = getattr(self, name).reshape(len(self), -1).min(axis=1)
+            yield Fault(least < 0, _negative_sentence(name, least))
+
+
+def _negative_sentence(name: str, least: Floats) -> Callable[[int], str]:
+    return lambda row: f"{name} is {least[row]:g}, but cannot be negative."
+
+
+class DeviceSpec(Spec, ABC):
+    kind: str
+    name: Name | None = None
+    """Unique within its home. The default is the kind."""
+    share: Fraction | None = None
+    """In a population: the share of the group's homes that have this device."""
+
+    @abstractmethod
+    def table(self, sampler: "Sampler") -> DeviceTable: ...

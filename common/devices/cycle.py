@@ -1,0 +1,82 @@
+"""A device that runs a fixed profile once, unbroken, from a start of its choice: a washer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from common.arrays import Floats, Ints, Mask
+from common.devices.base import DeviceSpec, DeviceTable, Fault
+from common.errors import InfeasibleError
+from common.scenario.sampler import Sampler
+from common.scenario.values import Window
+from common.validation import Number
+
+
+@dataclass(frozen=True)
+class Cycles(DeviceTable):
+    profile_kw: Floats
+    """The power in each slot after the start, padded with zeros to the horizon's length."""
+    length: Ints
+    starts: Mask
+    """The slots from which the whole profile fits in the window."""
+
+    def faults(self, slot_hours: float) -> Iterator[Fault]:
+        yield from self.negative("profile_kw")
+        yield Fault(
+            ~self.starts.any(axis=1),
+            lambda row: (
+                f"its {self.length[row]} slots ({self.length[row] * slot_hours:g} h) fit in no "
+                "unbroken part of its window that lies in the horizon. Widen the window or the "
+                "horizon. `profile_kw` has one value for each slot."
+            ),
+            InfeasibleError,
+        )
+
+    def kw_from(self, start_shares: Floats) -> Floats:
+        """The power of each cycle, started in each slot with the given share."""
+        kw = np.zeros(self.starts.shape)
+        slots = kw.shape[1]
+        for lag in range(min(int(self.length.max()), slots)):
+            kw[:, lag:] += start_shares[:, : slots - lag] * self.profile_kw[:, lag, None]
+        return kw
+
+    def power_range_kw(self) -> tuple[Floats, Floats]:
+        reach_kw = self.kw_from(self.starts.astype(float))
+        return np.zeros_like(reach_kw), np.minimum(reach_kw, self.profile_kw.max(axis=1)[:, None])
+
+    def resting_kw(self, slot_hours: float) -> Floats:
+        return self.kw_from(self.starts / self.starts.sum(axis=1, keepdims=True))
+
+    def uncoordinated_kw(self, slot_hours: float) -> Floats:
+        """From the first start that it has."""
+        return self.kw_from((self.starts & (self.starts.cumsum(axis=1) == 1)).astype(float))
+
+    def discrete(self) -> Mask:
+        several: Mask = self.starts.sum(axis=1) > 1
+        return several
+
+
+class CycleSpec(DeviceSpec):
+    """A device that runs a fixed profile once, unbroken."""
+
+    kind: Literal["cycle"]
+    profile_kw: Annotated[list[Number], Field(min_length=1)]
+    """The power in each slot from the start."""
+    window: Window = None
+    """The whole profile lies inside it. The default is the whole horizon."""
+
+    def table(self, sampler: Sampler) -> Cycles:
+        window = sampler.window(self.window)
+        length, slots = len(self.profile_kw), sampler.grid.slots
+        profile_kw, starts = np.zeros(window.shape), np.zeros(window.shape, dtype=bool)
+        if length <= slots:
+            profile_kw[:, :length] = self.profile_kw
+            spans = np.lib.stride_tricks.sliding_window_view(window, length, axis=1)
+            starts[:, : slots - length + 1] = spans.all(axis=2)
+        return Cycles(profile_kw, np.full(sampler.count, length), starts)
+
+
+SPEC, TABLE = CycleSpec, Cycles

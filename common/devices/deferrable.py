@@ -1,0 +1,89 @@
+"""A device that needs a fixed amount of energy, at any time in its window: a car's charger."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from common.arrays import Floats
+from common.devices.base import SLACK, Fault
+from common.devices.ranged import RangedSpec, RangedTable
+from common.errors import InfeasibleError
+from common.scenario.sampler import Sampler
+from common.scenario.values import DrawnNumber
+
+
+@dataclass(frozen=True)
+class Deferrables(RangedTable):
+    energy_kwh: Floats
+
+    def faults(self, slot_hours: float) -> Iterator[Fault]:
+        yield from super().faults(slot_hours)
+        yield from self.negative("energy_kwh")
+        need, hours = self.energy_kwh, self.window.sum(axis=1) * slot_hours
+        yield Fault(
+            need > self.max_kw * hours * (1 + SLACK),
+            lambda row: (
+                f"energy_kwh is {need[row]:g}, but {self.max_kw[row]:g} kW for the "
+                f"{hours[row]:g} h of its window that lie in the horizon gives only "
+                f"{self.max_kw[row] * hours[row]:g} kWh. Lower energy_kwh, raise max_kw, or widen "
+                "the window or the horizon."
+            ),
+            InfeasibleError,
+        )
+        yield Fault(
+            need < self.floor_kw() * hours * (1 - SLACK),
+            lambda row: (
+                f"energy_kwh is {need[row]:g}, but min_kw {self.min_kw[row]:g} for the "
+                f"{hours[row]:g} h of its window already gives {self.min_kw[row] * hours[row]:g} "
+                "kWh. Lower min_kw, narrow the window, or set `interruptible: true`."
+            ),
+            InfeasibleError,
+        )
+        fewest = self.fewest_slots(slot_hours)
+        below, above = (fewest - 1) * self.max_kw * slot_hours, fewest * self.min_kw * slot_hours
+        yield Fault(
+            self.discrete() & (need < above * (1 - SLACK)),
+            lambda row: (
+                f"energy_kwh is {need[row]:g}, which no whole number of slots gives at the "
+                f"device's power. The nearest amounts that work are {below[row]:g} and "
+                f"{above[row]:g} kWh. Use one of them, lower min_kw, or use shorter slots."
+            ),
+            InfeasibleError,
+        )
+
+    def fewest_slots(self, slot_hours: float) -> Floats:
+        per_slot_kwh = np.where(self.max_kw > 0, self.max_kw, 1.0) * slot_hours
+        return np.ceil(self.energy_kwh / per_slot_kwh * (1 - SLACK))
+
+    def resting_kw(self, slot_hours: float) -> Floats:
+        hours = np.maximum(self.window.sum(axis=1), 1) * slot_hours
+        even: Floats = self.window * (self.energy_kwh / hours)[:, None]
+        return even
+
+    def uncoordinated_kw(self, slot_hours: float) -> Floats:
+        """As fast as it can, from the first slot of its window."""
+        rank = self.window.cumsum(axis=1) - 1
+        slots_on = np.where(
+            self.interruptible, self.fewest_slots(slot_hours), self.window.sum(axis=1)
+        )
+        spare_kw = self.energy_kwh / slot_hours - slots_on * self.min_kw
+        room_kw = (self.max_kw - self.min_kw)[:, None]
+        kw = self.min_kw[:, None] + np.clip(spare_kw[:, None] - rank * room_kw, 0, room_kw)
+        return np.where(self.window & (rank < slots_on[:, None]), kw, 0.0)
+
+
+class DeferrableSpec(RangedSpec):
+    """A device that needs a fixed amount of energy, at any time in its window."""
+
+    kind: Literal["deferrable"]
+    energy_kwh: DrawnNumber
+
+    def table(self, sampler: Sampler) -> Deferrables:
+        return Deferrables(
+            **self.range_columns(sampler), energy_kwh=sampler.number(self, "energy_kwh")
+        )
+
+
+SPEC, TABLE = DeferrableSpec, Deferrables

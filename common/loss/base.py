@@ -1,0 +1,78 @@
+"""What every loss model provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field
+
+from common.arrays import Ints, Mask
+from common.names import Names
+from common.randomness import Dice
+from common.validation import AnySpelling, Name, Spec, Whole
+
+Direction = Literal["up", "down"]
+Rounds = Annotated[Whole, Field(le=1_000_000_000)]
+
+
+class Fate(NamedTuple):
+    """What becomes of each meter's message in one round and direction. None: nothing, to any."""
+
+    lost: Mask | None = None
+    delay: Ints | None = None
+    """Rounds until it arrives."""
+    repeated: Mask | None = None
+    """A second copy arrives a round after the first."""
+
+
+Channel = Callable[[int], Fate]
+"""The fate of a round's messages. Rounds are asked for in rising order, but some may be skipped."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """The meters that a channel serves, and its own source of chance."""
+
+    meters: Ints
+    """Their numbers in the whole neighbourhood, which run on from the first."""
+    names: Names
+    direction: Direction
+    seed: int
+    purpose: str
+
+    def dice(self, purpose: str = "") -> Dice:
+        return Dice(self.seed, f"{self.purpose}/{self.direction}/{purpose}", self.meters)
+
+
+class LossRule(Spec, ABC):
+    model: str
+    direction: Annotated[Literal["up", "down", "both"], AnySpelling] = "both"
+    """`down` is prices and `up` is reports."""
+    meters: Annotated[
+        Annotated[list[Name], Field(min_length=1)] | None,
+        BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
+    ] = None
+    """The ids of the homes that it affects. The default is all."""
+    max_staleness: Rounds | None = None
+    """After this many spoiled rounds in a row, a meter's price and report both get through."""
+
+    @abstractmethod
+    def channel(self, links: Links) -> Channel: ...
+
+    @abstractmethod
+    def describe(self) -> str:
+        """A few words for people, without the direction or the meters."""
+
+    def longest_silence(self) -> float:
+        """More rounds than it will plausibly keep a meter silent for, unless that is for ever."""
+        return 0
+
+    def longest_delay(self) -> int:
+        """The most rounds late that it makes a message's first copy."""
+        return 0
+
+    def resolved(self, names: Names, folder: Path | None) -> Self:
+        """The rule with its files read, fit to be sent. With no `folder`, no file may be read."""
+        return self

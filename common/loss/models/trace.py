@@ -1,0 +1,124 @@
+"""Losses replayed from a recording."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from common.errors import InputError, suggest
+from common.loss.base import Channel, Fate, Links, LossRule
+from common.names import Names
+from common.validation import either
+
+_Pattern = Annotated[str, Field(pattern="^[01]+$")]
+_Patterns: Any = either(
+    lambda value: type(value).__name__,
+    'text of 0s and 1s in quotes, such as "0010", or a list or mapping of them',
+    str=_Pattern,
+    list=Annotated[list[_Pattern], Field(min_length=1)],
+    dict=Annotated[dict[str, _Pattern], Field(min_length=1)],
+)
+_COUNTERS = ("round", "rounds", "time", "timestamp", "index")
+_DIGIT_OF = {
+    "0": "0",
+    "0.0": "0",
+    "0,0": "0",
+    "false": "0",
+    "1": "1",
+    "1.0": "1",
+    "1,0": "1",
+    "true": "1",
+}
+
+
+class Trace(LossRule):
+    """A recorded pattern, one digit a round, where 1 is lost. It repeats when it runs out."""
+
+    model: Literal["trace"]
+    file: str | None = None
+    """A table with a row for each round and a column for each pattern."""
+    pattern: _Patterns = None
+    """In place of `file`: one pattern, a list dealt out to the meters, or a pattern by home id."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.pattern is None):
+            raise ValueError("a trace needs either `file` or `pattern`")
+        return self
+
+    def resolved(self, names: Names, folder: Path | None) -> Self:
+        if self.file is None:
+            for name in self.pattern if isinstance(self.pattern, dict) else ():
+                if names.find(name) is None:
+                    raise InputError(f"pattern: there is no home {name!r}. {suggest(name, names)}")
+            return self
+        if folder is None:
+            raise InputError("file: no file is read here. Give the trace itself as `pattern`.")
+        return self.model_copy(
+            update={"file": None, "pattern": _read_patterns(folder / self.file, names)}
+        )
+
+    def _patterns(self) -> list[str]:
+        if isinstance(self.pattern, str):
+            return [self.pattern]
+        return list(self.pattern.values() if isinstance(self.pattern, dict) else self.pattern)
+
+    def channel(self, links: Links) -> Channel:
+        patterns = self._patterns()
+        chosen = links.meters % len(patterns)
+        if isinstance(self.pattern, dict):
+            chosen[:] = len(patterns)
+            for position, name in enumerate(self.pattern):
+                if (row := links.names.find(name)) is not None:
+                    chosen[row] = position
+            patterns.append("0")
+        lost = np.frombuffer("".join(patterns).encode(), dtype=np.uint8) == ord("1")
+        lengths = np.array([len(pattern) for pattern in patterns])
+        starts, lengths = (lengths.cumsum() - lengths)[chosen], lengths[chosen]
+        return lambda round_number: Fate(lost=lost[starts + (round_number - 1) % lengths])
+
+    def describe(self) -> str:
+        return "a recorded trace"
+
+    def longest_silence(self) -> float:
+        return max(len(pattern) if "0" in pattern else 0 for pattern in self._patterns())
+
+
+def _read_patterns(path: Path, names: Names) -> list[str] | dict[str, str]:
+    from common.files.tables import read_table
+
+    table = read_table(path)
+    patterns = {}
+    for index, header in enumerate(table.headers):
+        if header.lower() in _COUNTERS and names.find(header) is None:
+            continue
+        digits = [_DIGIT_OF.get(cell.lower()) for cell in table.text(index)]
+        if None in digits:
+            at = digits.index(None)
+            raise InputError(
+                f"{path}, row {table.row_numbers[at]}: {header!r} holds {table.text(index)[at]!r}. "
+                "Write 1 for a lost message and 0 for one that arrives."
+            )
+        patterns[header] = "".join(filter(None, digits))
+    if not patterns:
+        raise InputError(f"{path} has no column of losses. Add one, with 1 for a lost message.")
+    # A spreadsheet may have changed a header's case.
+    homes = {
+        header: next(
+            (name for name in (header, header.lower()) if names.find(name) is not None), None
+        )
+        for header in patterns
+    }
+    if not any(homes.values()):
+        return list(patterns.values())
+    for header, home in homes.items():
+        if home is None:
+            raise InputError(
+                f"{path}: column {header!r} names no home, though other columns do. "
+                f"{suggest(header, names)}"
+            )
+    return {str(homes[header]): pattern for header, pattern in patterns.items()}
+
+
+RULE = Trace

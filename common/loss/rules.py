@@ -1,0 +1,98 @@
+"""Lists of loss rules: in a scenario, in a profile, or as a bare rate."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from common.errors import InputError, suggest
+from common.files.documents import read_document
+from common.loss.base import LossRule
+from common.names import Names
+from common.plugins import discover
+from common.validation import Spec, format_version, named_by, validate
+
+MAX_RULES = 1_000
+# The rules travel to the meters in one message.
+MAX_RULE_BYTES = 800_000
+
+Rule: Any = named_by("model", discover("common.loss.models", "RULE"))
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, dict):
+        return [value]
+    if isinstance(value, int | float) or (isinstance(value, str) and is_rate(value)):
+        return [{"model": "independent", "rate": value}]
+    return value
+
+
+Rules: Any = Annotated[list[Rule], Field(max_length=MAX_RULES), BeforeValidator(_as_list)]
+
+
+class LossProfile(Spec):
+    """Loss rules, kept in a file of their own."""
+
+    format: format_version(newest=1) = 1  # type: ignore[valid-type]
+    name: str = ""
+    description: str = ""
+    loss: Rules
+
+
+def is_rate(text: str) -> bool:
+    try:
+        float(text.strip().removesuffix("%"))
+    except ValueError:
+        return False
+    return True
+
+
+def read_profile(path: Path) -> LossProfile:
+    document = read_document(path)
+    if not isinstance(document, dict) or "model" in document:
+        document = {"loss": document}
+    return validate(LossProfile, document, path)
+
+
+def parse_rules(data: object, names: Names, folder: Path | None, source: str) -> list[LossRule]:
+    return resolve_rules(validate(LossProfile, {"loss": data}, source).loss, names, folder, source)
+
+
+def resolve_rules(
+    rules: Sequence[LossRule], names: Names, folder: Path | None, source: str
+) -> list[LossRule]:
+    """Check the rules against the neighbourhood, and read their files from `folder`."""
+    resolved = []
+    for number, rule in enumerate(rules, start=1):
+        try:
+            for name in rule.meters or ():
+                if names.find(name) is None:
+                    raise InputError(f"meters: there is no home {name!r}. {suggest(name, names)}")
+            resolved.append(rule.resolved(names, folder))
+        except InputError as error:
+            raise InputError(f"{source}, loss entry {number}, {error}") from None
+    if (size := sum(len(rule.model_dump_json().encode()) for rule in resolved)) > MAX_RULE_BYTES:
+        raise InputError(
+            f"{source}, loss: the rules take {size:,} bytes, more than the limit of "
+            f"{MAX_RULE_BYTES:,}. Shorten the traces or the lists of meters."
+        )
+    return resolved
+
+
+def describe_rules(rules: Sequence[LossRule]) -> str:
+    return "; ".join(map(_describe, rules)) or "none"
+
+
+def _describe(rule: LossRule) -> str:
+    words = [
+        rule.describe(),
+        {"both": "each way", "up": "reports only", "down": "prices only"}[rule.direction],
+    ]
+    if rule.meters:
+        words.append(
+            ", ".join(rule.meters) if len(rule.meters) <= 3 else f"{len(rule.meters)} meters"
+        )
+    if rule.max_staleness is not None:
+        words.append(f"staleness at most {rule.max_staleness}")
+    return ", ".join(words)

@@ -1,0 +1,274 @@
+"""Every message on the wire. Each is one MessagePack map, with a `type` and a version `v`.
+
+An array travels as `bin`: little-endian numbers, row by row. Its type is in the field's comment.
+
+How the two sides agree on what is counted, whatever is lost:
+
+- A meter numbers an answer by the round of the price that it answers. Its opening plan is 0.
+- The utility holds one answer of each meter, and says which in every broadcast.
+- A report names its `base`: the answer that the meter last knew to be held. The utility takes a
+  report only if that is still the one that it holds. So what is held changes at most once between
+  two acknowledgements that a meter sees, and the meter never misses a change.
+- To settle, the utility repeats the acknowledgements until each host confirms them.
+"""
+
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 1_000_000
+NOTHING_HELD = -1
+# No honest figure is larger, and sums of squares of these cannot overflow.
+LARGEST_VALUE = 1e30
+
+
+class BadMessage(Exception):
+    """A message to drop and count."""
+
+
+class Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, frozen=True):
+    v: int = VERSION
+
+
+class Hello(Message):
+    """A host is alive. It is ready once `run` and `revision` match the latest announcement."""
+
+    epoch: str
+    """New each time the host starts, and so forgets its answers."""
+    first_meter: int
+    meters: int
+    slots: int
+    run: str = ""
+    revision: int = 0
+    dropped: int = 0
+    """How many bad messages it has dropped."""
+
+
+class Goodbye(Message):
+    """A host's last will."""
+
+    epoch: str
+
+
+class Announcement(Message):
+    """The run that the utility is on. Its `revision` rises when its settings change."""
+
+    run: str
+    revision: int
+    settings: dict[str, Any]
+
+
+class Acknowledgements(msgspec.Struct, frozen=True):
+    """What the utility holds of the meters from `first_meter` on."""
+
+    first_meter: int
+    epochs: dict[str, str]
+    """The epoch of each host that these are meant for."""
+    held: bytes
+    """int32 [meter]: the answer held, or `NOTHING_HELD`."""
+    weight: float = 0.0
+    """If answers are averaged: the weight of all the rounds so far."""
+    since: bytes = b""
+    """float64 [meter], if answers are averaged: `weight` when the held answer was taken."""
+
+
+class Prices(Message):
+    """Opens a round. Above 50,000 meters, each such range gets a message of its own."""
+
+    run: str
+    round: int
+    acknowledgements: Acknowledgements
+    price: bytes
+    """float64 [slot], per kWh."""
+    penalty: bytes = b""
+    """float64 [slot], positive: the cost of moving from the held answer. Empty for none."""
+    lateness: int = 0
+    """A report is counted no later than this many rounds after it is sent."""
+    probe: int = 0
+    """The number of the open probe, or 0."""
+    probe_price: bytes = b""
+    """float64 [slot]: the price at which each meter is asked for its least possible cost."""
+
+
+class Reports(Message):
+    """The reports of a host's meters that were not lost."""
+
+    run: str
+    epoch: str
+    round: int
+    """The round in which they were sent."""
+    last: bool = True
+    """The host has no more to say in this round."""
+    delivered: int = 0
+    """The host's prices and reports that were not lost, so far in this run and epoch."""
+    meter: bytes = b""
+    """int32 [report], rising."""
+    answer: bytes = b""
+    """int32 [report]."""
+    base: bytes = b""
+    """int32 [report]."""
+    load_kw: bytes = b""
+    """float32 [report, slot]: the home's net load."""
+    discomfort: bytes = b""
+    """float64 [report]."""
+    averaging_gain: bytes = b""
+    """float64 [report], optional: weight * (mean of discomforts - discomfort of the mean)."""
+    probe: bytes = b""
+    """int32 [report], optional: the probe that `least_cost` answers, or 0."""
+    least_cost: bytes = b""
+    """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
+
+
+class Settle(Message):
+    """The rounds are over: commit to what these acknowledge."""
+
+    run: str
+    acknowledgements: Acknowledgements
+
+
+class Confirm(Message):
+    """The meters of a range have committed, those that are held, and these are their totals."""
+
+    run: str
+    epoch: str
+    first_meter: int
+    meters: int
+    load_kw: bytes
+    """float64 [slot]."""
+    discomfort: float
+    delivered: int = 0
+    """As in `Reports`."""
+
+
+class ScheduleRequest(Message):
+    """The observer asks a host for the plans of its devices from `first_device` on."""
+
+    run: str
+    first_device: int
+    devices: int
+
+
+class Schedules(Message):
+    """Devices' plans, for the observer only. A host numbers its devices from 0, home by home."""
+
+    run: str
+    first_device: int
+    committed: bool
+    kw: bytes
+    """float64 [device, slot]."""
+
+
+class Start(Message):
+    """Asks the utility for a new run. Asking twice for one `run` starts it once."""
+
+    run: str
+    settings: dict[str, Any]
+
+
+class Adjust(Message):
+    """Changes the current run. The utility answers with an announcement, even to no change."""
+
+    loss: list[Any] | None = None
+    pace: float | None = None
+    paused: bool | None = None
+
+
+class RoundRecord(msgspec.Struct, frozen=True, array_like=True):
+    round: int
+    objective: float | None
+    """The cost of what the utility holds, or None until it has heard from every meter."""
+    lower_bound: float | None
+    limit_excess_kw: float
+    sent: int
+    lost: int
+    max_staleness: int
+    revision: int
+    staleness: bytes
+    """uint8 [sampled meter]: the held answer's age up to 127, plus 128 if no report came."""
+
+
+class Outcome(msgspec.Struct, frozen=True):
+    status: Literal["converged", "round_limit", "incomplete"]
+    seconds: float
+    load_kw: bytes
+    """float64 [slot]: the confirmed loads and the other load."""
+    discomfort: float
+    silent: bytes
+    """A bit for each meter, highest bit first: it was never heard, or did not confirm."""
+    lost: int
+    """The final count: on the realtime clock the rounds' own counts may lag."""
+    findings: dict[str, bytes] = {}
+    """float64 arrays that are the method's own, such as `average_price`."""
+
+
+class Progress(Message):
+    """The rounds since the last such message, and how things stand."""
+
+    run: str
+    revision: int
+    state: Literal["idle", "gathering", "running", "paused", "settling", "finished"]
+    absent_hosts: list[str]
+    dropped: int
+    records: list[RoundRecord] = []
+    price: bytes = b""
+    """float64 [slot]."""
+    load_kw: bytes = b""
+    """float64 [slot]."""
+    outcome: Outcome | None = None
+
+
+_ENCODER = msgspec.msgpack.Encoder()
+_DECODER = msgspec.msgpack.Decoder(
+    Hello
+    | Goodbye
+    | Announcement
+    | Prices
+    | Reports
+    | Settle
+    | Confirm
+    | ScheduleRequest
+    | Schedules
+    | Start
+    | Adjust
+    | Progress
+)
+
+
+def encode(message: Message) -> bytes:
+    return _ENCODER.encode(message)
+
+
+def decode(payload: bytes) -> Message:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise BadMessage(f"{len(payload)} bytes are too many")
+    try:
+        message: Message = _DECODER.decode(payload)
+    except (msgspec.MsgspecError, ValueError, RecursionError, OverflowError) as error:
+        raise BadMessage(str(error)) from None
+    if message.v != VERSION:
+        raise BadMessage(f"version {message.v} is not {VERSION}")
+    return message
+
+
+def pack(values: ArrayLike, dtype: str = "<f8") -> bytes:
+    return np.asarray(values, dtype=dtype).tobytes()
+
+
+def unpack(data: bytes, *shape: int, dtype: str = "<f8") -> NDArray[Any]:
+    """A read-only array of exactly that shape (-1 for any length), with only sane numbers."""
+    try:
+        values = np.frombuffer(data, dtype=dtype).reshape(shape)
+    except ValueError:
+        raise BadMessage(f"{len(data)} bytes are not {shape} of {dtype}") from None
+    if dtype[1] == "f" and data and not np.abs(values).max() <= LARGEST_VALUE:
+        raise BadMessage("a number is not finite, or absurdly large")
+    return values
+
+
+def sane(value: float) -> float:
+    if not abs(value) <= LARGEST_VALUE:
+        raise BadMessage("a number is not finite, or absurdly large")
+    return value

@@ -1,0 +1,1 @@
+"""The settings of each method. Each module holds one, as `SPEC`."""

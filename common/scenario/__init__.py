@@ -1,0 +1,1 @@
+"""The scenario that users write, and its translation into arrays."""

@@ -1,0 +1,70 @@
+"""A whole scenario: as it is written, and as it is once its files are read and its homes drawn."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import Field
+
+from common.files.documents import read_document
+from common.files.series import Reading, SeriesReader
+from common.homes import Homes
+from common.loss.base import LossRule
+from common.loss.rules import Rules, resolve_rules
+from common.scenario.homes import GroupSpec, HomeSpec, build_homes
+from common.scenario.horizon import HorizonSpec
+from common.scenario.sampler import Sampler
+from common.scenario.supply import SupplySpec
+from common.settings import DEFAULT_METHOD, Method
+from common.supply import Supply
+from common.timegrid import TimeGrid
+from common.validation import Name, Spec, format_version, validate
+
+
+class ScenarioSpec(Spec):
+    """A neighbourhood for Gridtide."""
+
+    format: format_version(newest=1) = 1  # type: ignore[valid-type]
+    name: Name | None = None
+    """The default is the file's name."""
+    description: str = ""
+    horizon: HorizonSpec = Field(default_factory=HorizonSpec)
+    supply: SupplySpec
+    method: Method = Field(DEFAULT_METHOD, validate_default=True)
+    loss: Rules = Field(default_factory=list)
+    homes: list[HomeSpec] = Field(default_factory=list)
+    population: list[GroupSpec] = Field(default_factory=list)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scenario:
+    """A neighbourhood, checked and ready to run. Only `name` is public."""
+
+    name: str
+    source: str
+    """How errors refer to it."""
+    folder: Path
+    """Where its relative paths start."""
+    spec: ScenarioSpec
+    grid: TimeGrid
+    supply: Supply
+    homes: Homes
+    loss: list[LossRule]
+    readings: list[Reading]
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
+
+
+def read_scenario(path: Path, source: str | None = None) -> Scenario:
+    return build_scenario(read_document(path), source or str(path), path.parent)
+
+
+def build_scenario(document: object, source: str = "scenario", folder: Path = Path()) -> Scenario:
+    spec = validate(ScenarioSpec, document, source)
+    grid = spec.horizon.grid()
+    sampler = Sampler(grid, SeriesReader(folder, grid), source)
+    supply = spec.supply.build(sampler.within("supply"))
+    homes = build_homes([*spec.homes, *spec.population], sampler)
+    loss = resolve_rules(spec.loss, homes.names, folder, source)
+    name = spec.name or Path(source).stem
+    return Scenario(name, source, folder, spec, grid, supply, homes, loss, sampler.files.readings)

@@ -1,0 +1,193 @@
+"""The `homes` and `population` of a scenario."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from common.arrays import Ints
+from common.devices.base import SLACK, DeviceSpec, DeviceTable
+from common.errors import InfeasibleError, InputError
+from common.homes import Homes
+from common.names import NameRun, Names
+from common.plugins import discover
+from common.scenario.sampler import Sampler
+from common.scenario.values import DrawnNumber, DrawnSeries
+from common.validation import Name, Spec, Whole, named_by
+
+MAX_HOMES = 5_000_000
+MAX_DEVICES_IN_A_HOME = 100
+# Homes and devices together, times slots. Memory grows with this.
+MAX_VALUES = 400_000_000
+
+Device: Any = named_by("kind", discover("common.devices", "SPEC"))
+
+
+def device_name(device: DeviceSpec) -> str:
+    return device.name or device.kind
+
+
+class Household(Spec):
+    base_load_kw: DrawnSeries = 0.0
+    """Load that cannot be moved."""
+    export_limit_kw: DrawnNumber = 0.0
+    """The most that the home may feed into the grid."""
+    devices: Annotated[list[Device], Field(max_length=MAX_DEVICES_IN_A_HOME)] = []
+
+    @model_validator(mode="after")
+    def _distinct_devices(self) -> Self:
+        for name, count in Counter(map(device_name, self.devices)).items():
+            if count > 1:
+                raise ValueError(f"{count} devices are called {name!r}. Give each its own `name`")
+        return self
+
+
+class HomeSpec(Household):
+    id: Name
+
+
+class GroupSpec(Household):
+    """Homes drawn at random, called NAME-1, NAME-2 and so on."""
+
+    name: Name = "home"
+    count: Annotated[Whole, Field(ge=1)]
+    seed: Whole = 0
+    """Fixes the draws. It is apart from a run's seed, which fixes the loss."""
+
+
+def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) -> Homes:
+    names = _names(households, sampler.place)
+    _check_size(households, len(names), sampler)
+    base_load_kw, export_limit_kw, device_counts = [], [], []
+    labels: dict[str, int] = {}
+    labelled: list[tuple[Ints, int]] = []
+    pieces: dict[str, list[tuple[Ints, DeviceTable]]] = defaultdict(list)
+    devices_so_far = 0
+    for household in households:
+        own = _own_sampler(household, sampler)
+        base_load_kw.append(own.series(household, "base_load_kw"))
+        export_limit_kw.append(own.number(household, "export_limit_kw"))
+        drawn = [_draw_device(device, own) for device in household.devices]
+        counts = np.zeros(own.count, dtype=np.int64)
+        for owners, _ in drawn:
+            counts[owners] += 1
+        next_device = devices_so_far + counts.cumsum() - counts
+        for device, (owners, table) in zip(household.devices, drawn, strict=True):
+            if len(owners):
+                numbers = next_device[owners]
+                next_device[owners] += 1
+                pieces[device.kind].append((numbers, table))
+                labelled.append((numbers, labels.setdefault(device_name(device), len(labels))))
+        device_counts.append(counts)
+        devices_so_far += int(counts.sum())
+    device_label = np.empty(devices_so_far, dtype=np.int32)
+    for numbers, label in labelled:
+        device_label[numbers] = label
+    tables, devices_of = {}, {}
+    for kind in sorted(pieces):
+        numbers = np.concatenate([numbers for numbers, _ in pieces[kind]])
+        table = type(pieces[kind][0][1]).join([table for _, table in pieces.pop(kind)])
+        order = slice(None) if np.all(np.diff(numbers) > 0) else np.argsort(numbers)
+        tables[kind], devices_of[kind] = table.take(order), numbers[order]
+    homes = Homes(
+        names,
+        sampler.grid.slot_hours,
+        base_load_kw[0] if len(households) == 1 else np.concatenate(base_load_kw),
+        np.concatenate(export_limit_kw),
+        np.concatenate([[0], np.concatenate(device_counts).cumsum()]),
+        list(labels),
+        device_label,
+        tables,
+        devices_of,
+    )
+    for _, _, chunk in homes.chunks():
+        check_homes(chunk, sampler.grid.labels, sampler.place)
+    return homes
+
+
+def check_homes(homes: Homes, slot_labels: Sequence[str], source: str) -> None:
+    """Refuse a home that has no schedule, and say why."""
+    for kind, table in homes.tables.items():
+        for fault in table.faults(homes.slot_hours):
+            if fault.rows.any():
+                row = int(fault.rows.argmax())
+                device = int(homes.devices_of[kind][row])
+                raise fault.error(
+                    f"{source}, home {homes.names[int(homes.owner[device])]!r}, "
+                    f"device {homes.device_name(device)!r}: {fault.explain(row)}"
+                )
+    if homes.export_limit_kw.min() < 0:
+        home = int(homes.export_limit_kw.argmin())
+        raise InputError(
+            f"{source}, home {homes.names[home]!r}: export_limit_kw is "
+            f"{homes.export_limit_kw[home]:g}. Give the most that it may export, as 0 or more."
+        )
+    if homes.base_load_kw.min() < 0:
+        most_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[1]))
+        for home, slot in np.argwhere(most_kw < -homes.export_limit_kw[:, None] - SLACK)[:1]:
+            raise InfeasibleError(
+                f"{source}, home {homes.names[int(home)]!r}: base_load_kw is "
+                f"{homes.base_load_kw[home, slot]:g} at {slot_labels[slot]}, which exports more "
+                f"than export_limit_kw {homes.export_limit_kw[home]:g} allows. Raise the limit, or "
+                "give generation as a `solar` device."
+            )
+
+
+def _own_sampler(household: HomeSpec | GroupSpec, sampler: Sampler) -> Sampler:
+    if isinstance(household, HomeSpec):
+        return sampler.within(f"home {household.id!r}")
+    group = sampler.within(f"group {household.name!r}", household.name)
+    return replace(group, members=np.arange(household.count), seed=household.seed)
+
+
+def _draw_device(device: DeviceSpec, household: Sampler) -> tuple[Ints, DeviceTable]:
+    """The homes of a household that have the device, and a row for each of them."""
+    name = device_name(device)
+    sampler = household.within(f"device {name!r}", name)
+    owners: Ints = np.arange(sampler.count)
+    if device.share is not None:
+        ranked = np.argsort(sampler.dice("share").roll())
+        owners = np.sort(ranked[: round(device.share * sampler.count)])
+        sampler = replace(sampler, members=owners)
+    return owners, device.table(sampler)
+
+
+def _names(households: Sequence[HomeSpec | GroupSpec], source: str) -> Names:
+    if not households:
+        raise InputError(f"{source}: there are no homes. Add some under `homes` or `population`.")
+    names = Names(
+        [
+            NameRun(entry.id)
+            if isinstance(entry, HomeSpec)
+            else NameRun(entry.name, 1, entry.count)
+            for entry in households
+        ]
+    )
+    for (stem, numbered), count in Counter((run.stem, run.first) for run in names.runs).items():
+        if count > 1 and numbered:
+            raise InputError(
+                f"{source}: {count} groups are called {stem!r}. Give each its own name."
+            )
+        if not numbered and (count > 1 or names.find_numbered(stem) is not None):
+            raise InputError(f"{source}: two homes are called {stem!r}. Give each its own id.")
+    return names
+
+
+def _check_size(households: Sequence[Household], homes: int, sampler: Sampler) -> None:
+    if homes > MAX_HOMES:
+        raise InputError(
+            f"{sampler.place}: {homes:,} homes are more than the limit of {MAX_HOMES:,}."
+        )
+    devices = sum(
+        getattr(household, "count", 1) * (1 if device.share is None else device.share)
+        for household in households
+        for device in household.devices
+    )
+    if (values := round(homes + devices) * sampler.grid.slots) > MAX_VALUES:
+        raise InputError(
+            f"{sampler.place}: homes and devices times slots come to {values:,}, more than the "
+            f"limit of {MAX_VALUES:,}. Use fewer homes or longer slots."
+        )

@@ -1,0 +1,19 @@
+"""`gridtide check`."""
+
+import typer
+
+from gridtide import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(scenario: options.ScenarioArgument) -> None:
+    """Validate a scenario, and show what was read from each file."""
+    from gridtide.flags import load_scenario
+    from gridtide.overview import print_overview
+    from observer.reference import find_reference
+
+    loaded = load_scenario(scenario)
+    print_overview(loaded, find_reference(loaded))

@@ -1,0 +1,66 @@
+"""From what a user passes to the settings of a run."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError
+from common.loss.base import LossRule
+from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
+from common.names import Names
+from common.scenario.document import Scenario, build_scenario, read_scenario
+from common.settings import RunSettings
+from common.validation import plain_word, validate
+from gridtide.shipped import locate
+
+ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
+LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
+
+_REALTIME_PACE_S = 0.02
+
+
+def load_scenario(path_or_name: ScenarioLike) -> Scenario:
+    """Read and check a scenario: a file, the name of a shipped one, or the same content as a dict."""
+    if isinstance(path_or_name, Scenario):
+        return path_or_name
+    if isinstance(path_or_name, dict):
+        return build_scenario(path_or_name)
+    if not isinstance(path_or_name, str | PathLike):
+        raise InputError(f"A scenario is a path, a shipped name or a dict, not {path_or_name!r}.")
+    return read_scenario(locate(path_or_name, "scenario"), str(path_or_name))
+
+
+def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
+    """A rate, the name of a shipped profile, a profile's file, or the rules themselves."""
+    if isinstance(loss, str) and is_rate(loss):
+        rate = float(loss.strip().removesuffix("%")) / (100 if "%" in loss else 1)
+        loss = rate
+    if isinstance(loss, int | float):
+        if not 0 <= loss <= 1:
+            raise InputError(
+                f"A loss rate of {loss:g} is not from 0 to 1. Write 30% as 0.3 or as 30%."
+            )
+        return parse_rules(loss, names, None, "--loss") if loss else []
+    if not isinstance(loss, str | PathLike):
+        return parse_rules(loss, names, Path(), "--loss")
+    path = locate(loss, "loss profile")
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        return parse_rules({"model": "trace", "file": path.name}, names, path.parent, str(loss))
+    return resolve_rules(read_profile(path).loss, names, path.parent, str(loss))
+
+
+def run_settings(
+    scenario: Scenario,
+    method: str | dict[str, Any] | None = None,
+    loss: LossLike | None = None,
+    **flags: Any,
+) -> RunSettings:
+    """The scenario's own method and loss, unless they are overridden. None means not given."""
+    own = scenario.spec.method
+    given = {name: value for name, value in flags.items() if value is not None}
+    given["method"] = own if method is None or plain_word(method) == own.name else method
+    given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
+    settings = validate(RunSettings, given, "The options")
+    if settings.clock == "realtime" and not settings.pace:
+        return settings.model_copy(update={"pace": _REALTIME_PACE_S})
+    return settings

@@ -1,0 +1,43 @@
+"""What the observer has seen of one run."""
+
+import numpy as np
+
+from common.arrays import Floats
+from common.messages import BadMessage, Outcome, Progress, RoundRecord, unpack
+from common.roster import sampled_meters
+
+
+class RunLog:
+    def __init__(self, run: str, meters: int, slots: int) -> None:
+        self.run = run
+        self.state = "gathering"
+        self.absent_hosts: list[str] = []
+        self.dropped = 0
+        self.records: list[RoundRecord] = []
+        self.price: Floats = np.zeros(slots)
+        self.load_kw: Floats = np.zeros(slots)
+        self.outcome: Outcome | None = None
+        self._meters = meters
+        self._sampled = len(sampled_meters(meters))
+
+    def take(self, progress: Progress) -> None:
+        slots, outcome = len(self.price), progress.outcome
+        price, load_kw = unpack(progress.price, slots), unpack(progress.load_kw, slots)
+        if any(len(record.staleness) != self._sampled for record in progress.records):
+            raise BadMessage("it is about another number of meters")
+        if outcome is not None:
+            unpack(outcome.load_kw, slots)
+            for values in outcome.findings.values():
+                unpack(values, -1)
+            unpack(outcome.silent, (self._meters + 7) // 8, dtype="|u1")
+        if self.outcome is not None:
+            return
+        self.price, self.load_kw, self.outcome = price, load_kw, outcome
+        self.state, self.absent_hosts = progress.state, progress.absent_hosts
+        self.dropped = progress.dropped
+        seen = self.records[-1].round if self.records else 0
+        self.records += [record for record in progress.records if record.round > seen]
+
+    @property
+    def latest(self) -> RoundRecord | None:
+        return self.records[-1] if self.records else None

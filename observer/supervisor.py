@@ -1,0 +1,84 @@
+"""The observer of a single run: asks for it, follows it, and gathers the schedules at its end."""
+
+import secrets
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from common.arrays import Mask
+from common.errors import GridtideError
+from common.messages import BadMessage, Message, Progress, Schedules, Start
+from common.peer import HEARTBEAT_S, Outgoing, Peer
+from common.roster import Roster
+from common.scenario.document import Scenario
+from common.settings import RunSettings
+from common.topics import ANY, UTILITY, Topics
+from observer.collector import ScheduleCollector
+from observer.run_log import RunLog
+
+_LOOK_EVERY_S = 0.1
+_SCHEDULES_DEADLINE_S = 30.0
+
+
+class Supervisor(Peer):
+    """`watch` is called ten times a second, and may raise to end the run."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: RunSettings,
+        roster: Roster,
+        topics: Topics,
+        watch: Callable[[RunLog], None] = lambda _: None,
+    ) -> None:
+        super().__init__(topics, [topics.progress(UTILITY), topics.schedules(ANY)])
+        self.log = RunLog(secrets.token_hex(6), len(scenario.homes), scenario.grid.slots)
+        self.collector: ScheduleCollector | None = None
+        self._scenario, self._roster, self._watch = scenario, roster, watch
+        self._start = Outgoing(
+            topics.control(UTILITY), Start(run=self.log.run, settings=settings.as_data())
+        )
+        self._started = False
+        self._repeat_at_s = self._heard_at_s = self.wake_at_s
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
+        replies: Iterable[Outgoing] = ()
+        match kind, message:
+            case "progress", Progress() if message.run == self.log.run:
+                self._started = True
+                self.log.take(message)
+                if self.log.outcome is not None and self.collector is None:
+                    self.collector = ScheduleCollector(
+                        self.log.run, self._scenario.homes, self._roster, self.topics, self.silent()
+                    )
+                    replies = list(self.collector.requests())
+                    self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+            case "progress", Progress() if not self._started:
+                replies = [self._start]
+            case "schedules", Schedules() if message.run == self.log.run and self.collector:
+                replies = self.collector.take(party, message)
+                self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+            case _:
+                raise BadMessage("it is not for this run, or does not belong on its topic")
+        self.finished = self.collector is not None and not self.collector.fetched
+        return replies
+
+    def wake(self, now_s: float) -> Iterable[Outgoing]:
+        self.wake_at_s = now_s + _LOOK_EVERY_S
+        self._watch(self.log)
+        if now_s < self._repeat_at_s:
+            return ()
+        self._repeat_at_s = now_s + HEARTBEAT_S
+        if self.collector is None:
+            return () if self._started else [self._start]
+        if now_s - self._heard_at_s > _SCHEDULES_DEADLINE_S:
+            raise GridtideError(
+                f"{', '.join(self.collector.fetched)} confirmed its schedules but did not hand "
+                "them over. Check that it is still running, and on the same scenario."
+            )
+        return list(self.collector.requests())
+
+    def silent(self) -> Mask:
+        assert self.log.outcome is not None
+        bits = np.frombuffer(self.log.outcome.silent, dtype=np.uint8)
+        return np.unpackbits(bits, count=len(self._scenario.homes)).astype(bool)

@@ -1,0 +1,3 @@
+format: 1
+description: Nothing is lost
+loss: []

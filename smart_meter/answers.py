@@ -1,0 +1,142 @@
+"""What each meter has answered, which answer the utility holds, and so what the home stands by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Floats, Ints, Mask
+from common.messages import NOTHING_HELD
+from smart_meter.scheduler import Scheduler
+
+
+@dataclass(frozen=True)
+class Acknowledged:
+    """The utility's word on a block of meters, as it stood when a round opened."""
+
+    held: Ints
+    weight: float = 0.0
+    since: Floats | None = None
+
+
+@dataclass
+class _Superseded:
+    """Answers that were replaced while a report of them could still arrive."""
+
+    until_round: int
+    open: Mask
+    """The homes whose answer here may yet be held. The arrays have rows for `homes` only."""
+    homes: Mask
+    answer: Ints
+    plan_kw: Floats
+    net_kw: Floats
+
+
+class AnswerBook:
+    """Follows the utility's acknowledgements. The latest answers themselves are the scheduler's."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._owner = scheduler.homes.owner
+        count = len(scheduler.homes)
+        self.latest = np.zeros(count, dtype=np.int32)
+        self.held = np.full(count, NOTHING_HELD, dtype=np.int32)
+        # Until an answer is held, the opening plan stands in for it.
+        self.held_net_kw = scheduler.net_kw.copy()
+        self._held_plan_kw = scheduler.plan_kw.copy()
+        self._superseded: list[_Superseded] = []
+        self._average: _Average | None = None
+
+    def acknowledge(self, heard: Mask, word: Acknowledged, round_number: float) -> Mask:
+        """Catch up with the utility. Returns the meters that heard and whose answer was found."""
+        changed = heard & (word.held != self.held)
+        if word.since is not None and self._average is None:
+            self._average = _Average(self._scheduler)
+        if changed.any():
+            found = changed & (word.held == self.latest)
+            recalled = []
+            for old in self._superseded:
+                match = old.open & changed & ~found
+                match[old.homes] &= word.held[old.homes] == old.answer
+                recalled.append((old, match))
+            known = (
+                np.logical_or.reduce([found, *(match for _, match in recalled)])
+                if recalled
+                else found
+            )
+            if self._average is not None and word.since is not None:
+                self._average.close(
+                    known, self.held != NOTHING_HELD, word.since, self._held_plan_kw
+                )
+            np.copyto(self._held_plan_kw, self._scheduler.plan_kw, where=found[self._owner, None])
+            np.copyto(self.held_net_kw, self._scheduler.net_kw, where=found[:, None])
+            for old, match in recalled:
+                devices = match[self._owner]
+                self._held_plan_kw[devices] = old.plan_kw[devices[old.homes[self._owner]]]
+                self.held_net_kw[match] = old.net_kw[match[old.homes]]
+            np.copyto(self.held, word.held, where=known)
+            heard = heard & (known | ~changed)
+        for old in self._superseded:
+            old.open &= ~(heard if round_number > old.until_round else changed)
+        self._superseded = [old for old in self._superseded if old.open.any()]
+        if self._average is not None and word.since is not None:
+            self._average.extend(
+                heard & (self.held != NOTHING_HELD), word.weight, self._held_plan_kw
+            )
+        return heard
+
+    def supersede(self, replacing: Mask, round_number: int, until_round: int) -> None:
+        """Call before the scheduler answers the prices of `round_number`.
+
+        `until_round` is the last round in which a report that is already sent may be counted.
+        """
+        if until_round >= round_number:
+            homes = replacing & (self.latest != self.held)
+            if homes.any():
+                plan_kw, net_kw = (
+                    self._scheduler.plan_kw[homes[self._owner]],
+                    self._scheduler.net_kw[homes],
+                )
+                self._superseded.append(
+                    _Superseded(
+                        until_round, homes.copy(), homes, self.latest[homes], plan_kw, net_kw
+                    )
+                )
+        self.latest[replacing] = round_number
+
+    def standing_kw(self) -> Floats:
+        """The plan that the utility counts: the held answer, or the average of those held."""
+        return self._held_plan_kw if self._average is None else self._average.plan_kw
+
+    def averaging_gain(self) -> Floats | None:
+        return None if self._average is None else self._average.gain()
+
+
+class _Average:
+    """The mean of the held answers, each weighted by the rounds for which it was held."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._homes = homes = scheduler.homes
+        self.plan_kw = scheduler.plan_kw.copy()
+        self._weight = np.zeros(len(homes))
+        self._counted_to = np.zeros(len(homes))
+        self._discomfort_sum = np.zeros(len(homes))
+
+    def close(self, replaced: Mask, had_one: Mask, since: Floats, held_plan_kw: Floats) -> None:
+        """The held answers of `replaced` gave way to new ones at the weights `since`."""
+        self.extend(replaced & had_one, since, held_plan_kw)
+        np.copyto(self._counted_to, since, where=replaced)
+
+    def extend(self, homes: Mask, weight: Floats | float, held_plan_kw: Floats) -> None:
+        """Count the held answers up to the utility's cumulative `weight`."""
+        added = np.maximum(weight - self._counted_to, 0) * homes
+        if not added.any():
+            return
+        np.copyto(self._counted_to, weight, where=added > 0)
+        self._weight += added
+        self._discomfort_sum += added * self._homes.discomfort(held_plan_kw)
+        share = added / np.maximum(self._weight, 1e-300)
+        self.plan_kw += share[self._homes.owner, None] * (held_plan_kw - self.plan_kw)
+
+    def gain(self) -> Floats:
+        """What Jensen's inequality gives away when the utility averages discomforts."""
+        return self._discomfort_sum - self._weight * self._homes.discomfort(self.plan_kw)

@@ -1,0 +1,10 @@
+"""How each device kind enters its home's programme.
+
+A module is named after its kind, and has:
+
+- `add(program, table)`, which adds one device to each home of a `ProgramBuilder`;
+- optionally `variant(table)`, a small whole number for each device. The devices of one call to
+  `add` are all of one variant, so it may leave out what that variant does not need.
+
+On/off choices are relaxed here, to the convex hull where that is cheap.
+"""

@@ -1,0 +1,42 @@
+"""stored[t] = stored[t-1] + h * (charge * its efficiency - discharge / its efficiency)."""
+
+import numpy as np
+
+from common.arrays import Ints
+from common.devices.battery import Batteries
+from smart_meter.program import ProgramBuilder, Term
+
+_TWO_WAYS, _LIMITED_DRAW = 1, 2
+
+
+def variant(devices: Batteries) -> Ints:
+    two_ways = devices.discrete() | (devices.wear_cost > 0)
+    return np.asarray(_TWO_WAYS * two_ways + _LIMITED_DRAW * (devices.usable_share < 1))
+
+
+def add(program: ProgramBuilder, devices: Batteries) -> None:
+    slots, hours, needs = program.slots, program.slot_hours, int(variant(devices)[0])
+    least_kw, most_kw = devices.power_range_kw()
+    if needs & _TWO_WAYS:
+        charge = program.variables(0.0, most_kw)
+        discharge = program.variables(0.0, -least_kw, devices.wear_cost[:, None])
+        program.draws(Term(slots, charge), Term(slots, discharge, -1.0))
+        taken_kwh = Term(slots, discharge, hours / devices.discharge_efficiency[:, None])
+        outflow_kwh = [taken_kwh, Term(slots, charge, -hours * devices.charge_efficiency[:, None])]
+    else:
+        power = program.variables(least_kw, most_kw)
+        program.draws(Term(slots, power))
+        taken_kwh = Term(slots, power, -hours)
+        outflow_kwh = [taken_kwh]
+
+    floor_kwh = np.outer(devices.final_kwh, slots == slots[-1])
+    stored = program.variables(floor_kwh, devices.capacity_kwh[:, None])
+    carried_in_kwh = np.outer(devices.initial_kwh, slots == 0)
+    before = Term(slots[1:], stored[:-1], -1.0)
+    program.in_each_slot([Term(slots, stored), before, *outflow_kwh], carried_in_kwh)
+
+    if needs & _LIMITED_DRAW:
+        share = devices.usable_share[:, None]
+        spare = program.variables(0.0, devices.capacity_kwh[:, None] + hours * most_kw + 1)
+        usable = Term(slots[1:], stored[:-1], -share)
+        program.in_each_slot([taken_kwh, Term(slots, spare), usable], share * carried_in_kwh)

@@ -1,0 +1,22 @@
+"""p = the profile, shifted to each start and weighted by that start's share; the shares sum to 1."""
+
+import numpy as np
+
+from common.arrays import Ints
+from common.devices.cycle import Cycles
+from smart_meter.program import ProgramBuilder, Term
+
+
+def variant(devices: Cycles) -> Ints:
+    return devices.length
+
+
+def add(program: ProgramBuilder, devices: Cycles) -> None:
+    share, slots = program.variables(0.0, devices.starts), program.slots
+    program.in_total(share, np.ones(len(devices)))
+    program.draws(
+        *(
+            Term(slots[lag:], share[: len(slots) - lag], devices.profile_kw[:, lag, None])
+            for lag in range(devices.length[0])
+        )
+    )

@@ -1,0 +1,121 @@
+"""The scheduling problem of homes that are alike, as one convex programme with a row each.
+
+    minimise    constant + sum(cost * x + curvature / 2 * x^2)      (per hour of a slot)
+    subject to  A x = target,  lower <= x <= upper
+
+The homes share the pattern of A, and differ in its numbers. Each device adds its own variables and
+constraints. A slot's balance ties the devices' power to the home's net load.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from common.arrays import Floats, Ints
+
+
+class Term(NamedTuple):
+    """`factor[home, i] * x[variables[i]]`, added to the entry `positions[i]` of a sum.
+
+    The positions of one term are distinct, unless the sum has only one entry.
+    """
+
+    positions: Ints
+    variables: Ints
+    factor: ArrayLike = 1.0
+
+
+@dataclass(frozen=True)
+class Program:
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    curvature: Floats
+    constant: Floats
+    target: Floats
+    entry_row: Ints
+    entry_column: Ints
+    entry_value: Floats
+    net: Ints
+    """The variable of each slot's net load."""
+    powers: list[list[Term]]
+    """For each of a home's devices, the terms that sum to its power in each slot."""
+
+    def device_kw(self, device: int, x: Floats, rows: Ints) -> Floats:
+        kw = np.zeros((len(rows), len(self.net)))
+        for positions, variables, factor in self.powers[device]:
+            share = factor[rows] if isinstance(factor, np.ndarray) and factor.ndim == 2 else factor
+            kw[:, positions] += x[:, variables] * share
+        return kw
+
+
+class ProgramBuilder:
+    def __init__(self, homes: int, slots: int, slot_hours: float) -> None:
+        self.homes = homes
+        self.slots = np.arange(slots)
+        self.slot_hours = slot_hours
+        self.constant = np.zeros(homes)
+        self._variables: list[tuple[Floats, ...]] = []
+        self._variable_count = 0
+        self._targets: list[Floats] = []
+        self._row_slots: list[Ints] = []
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._powers: list[list[Term]] = []
+
+    def variables(
+        self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, curvature: ArrayLike = 0.0
+    ) -> Ints:
+        """A variable for each slot. The bounds must be finite, and may be equal."""
+        width = len(self.slots)
+        columns = (lower, upper, cost, curvature)
+        self._variables.append(tuple(self._full(column, width) for column in columns))
+        self._variable_count += width
+        return np.arange(self._variable_count - width, self._variable_count)
+
+    def in_each_slot(self, terms: Iterable[Term], equals: ArrayLike = 0.0) -> None:
+        self._constrain(terms, equals, self.slots)
+
+    def in_total(self, variables: Ints, equals: Floats) -> None:
+        # Rows that span the horizon come last, which keeps the factor of A D A' narrow.
+        term = Term(np.zeros(len(variables), dtype=int), variables)
+        self._constrain([term], equals[:, None], np.array([len(self.slots)]))
+
+    def draws(self, *terms: Term) -> None:
+        """States a device's power. Each device calls this once."""
+        self._powers.append(list(terms))
+
+    def finish(self, base_load_kw: Floats, least_kw: Floats, most_kw: Floats) -> Program:
+        net = self.variables(least_kw, most_kw)
+        drawn = [term for power in self._powers for term in power]
+        self.in_each_slot([*drawn, Term(self.slots, net, -1.0)], -base_load_kw)
+        order = np.argsort(np.concatenate(self._row_slots), kind="stable")
+        lower, upper, cost, curvature = map(np.hstack, zip(*self._variables, strict=True))
+        rows, columns, values = map(np.hstack, zip(*self._entries, strict=True))
+        return Program(
+            lower,
+            upper,
+            cost,
+            curvature,
+            self.constant,
+            np.ascontiguousarray(np.hstack(self._targets)[:, order]),
+            np.argsort(order)[rows],
+            columns,
+            values,
+            net,
+            self._powers,
+        )
+
+    def _constrain(self, terms: Iterable[Term], equals: ArrayLike, row_slots: Ints) -> None:
+        first_row = sum(map(len, self._row_slots))
+        self._row_slots.append(row_slots)
+        self._targets.append(self._full(equals, len(row_slots)))
+        for positions, variables, factor in terms:
+            self._entries.append(
+                (first_row + positions, variables, self._full(factor, len(variables)))
+            )
+
+    def _full(self, values: ArrayLike, width: int) -> Floats:
+        return np.array(np.broadcast_to(values, (self.homes, width)), dtype=float, order="C")

@@ -1,0 +1,76 @@
+"""Which hosts are there, in which epoch, and how many of their messages got through."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from common.messages import BadMessage, Hello
+from common.roster import Roster
+
+
+@dataclass
+class Attendee:
+    meters: range
+    epoch: str | None = None
+    present: bool = False
+    follows: tuple[str, int] = ("", 0)
+    """The run and revision that it last said it was on."""
+    heard_at_s: float = 0.0
+    """When it last spoke, or was last found missing."""
+    dropped: int = 0
+    delivered: int = 0
+    delivered_in_past_epochs: int = 0
+    past_epochs: deque[str] = field(default_factory=lambda: deque(maxlen=8))
+
+
+class Attendance:
+    def __init__(self, roster: Roster, slots: int) -> None:
+        self.hosts = {name: Attendee(meters) for name, meters in roster.items()}
+        self._slots = slots
+
+    def greet(self, name: str, hello: Hello, now_s: float) -> bool:
+        """Returns whether the host has a new epoch, and so has forgotten its answers."""
+        host = self.hosts.get(name)
+        if host is None or hello.epoch in host.past_epochs or len(hello.epoch) > 64:
+            raise BadMessage("it is from no host of the roster, or from a past epoch")
+        own = (host.meters.start, len(host.meters), self._slots)
+        if (hello.first_meter, hello.meters, hello.slots) != own:
+            raise BadMessage("the host carries other meters than the roster says")
+        restarted = hello.epoch != host.epoch
+        if restarted:
+            if host.epoch is not None:
+                host.past_epochs.append(host.epoch)
+            host.delivered_in_past_epochs += host.delivered
+            host.epoch, host.delivered = hello.epoch, 0
+        host.present, host.heard_at_s = True, now_s
+        host.follows = hello.run, hello.revision
+        host.dropped = min(max(hello.dropped, 0), 2**40)
+        return restarted
+
+    def speaker(self, name: str, epoch: str) -> Attendee:
+        host = self.hosts.get(name)
+        if host is None or host.epoch != epoch:
+            raise BadMessage("it is from no host of the roster, or from another epoch")
+        return host
+
+    def ready(self, run: str) -> dict[str, str]:
+        """The epoch of each host that is present and on this run."""
+        return {
+            name: host.epoch
+            for name, host in self.hosts.items()
+            if host.present and host.epoch is not None and host.follows[0] == run
+        }
+
+    def absent(self) -> list[str]:
+        return [name for name, host in self.hosts.items() if not host.present]
+
+    def strike_silent(self, before_s: float, now_s: float) -> None:
+        for host in self.hosts.values():
+            if host.present and host.heard_at_s < before_s:
+                host.present, host.heard_at_s = False, now_s
+
+    def delivered(self) -> int:
+        return sum(host.delivered + host.delivered_in_past_epochs for host in self.hosts.values())
+
+    def begin_run(self) -> None:
+        for host in self.hosts.values():
+            host.delivered = host.delivered_in_past_epochs = 0

@@ -1,0 +1,136 @@
+"""The answer that the utility holds of each meter, and their averages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Floats, Ints, Mask
+from common.messages import NOTHING_HELD, Acknowledgements, BadMessage, Reports, pack, unpack
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A `Reports` message, read and checked."""
+
+    meters: Ints | slice
+    answer: Ints
+    base: Ints
+    load_kw: Floats
+    discomfort: Floats
+    averaging_gain: Floats | None
+    probe: Ints | None
+    least_cost: Floats | None
+
+    @classmethod
+    def read(cls, reports: Reports, own: range, slots: int) -> "Batch":
+        numbers = unpack(reports.meter, -1, dtype="<i4")
+        count, first, last = len(numbers), int(numbers[0]), int(numbers[-1])
+        if first not in own or last not in own or (numbers[1:] <= numbers[:-1]).any():
+            raise BadMessage("it reports another host's meters, or reports them out of order")
+        answer = unpack(reports.answer, count, dtype="<i4")
+        if answer.max() > reports.round:
+            raise BadMessage("it answers a price that is not out yet")
+        return cls(
+            slice(first, last + 1) if last - first + 1 == count else numbers.astype(np.intp),
+            answer,
+            unpack(reports.base, count, dtype="<i4"),
+            unpack(reports.load_kw, count, slots, dtype="<f4"),
+            unpack(reports.discomfort, count),
+            unpack(reports.averaging_gain, count) if reports.averaging_gain else None,
+            unpack(reports.probe, count, dtype="<i4") if reports.probe else None,
+            unpack(reports.least_cost, count) if reports.probe else None,
+        )
+
+    def among(self, chosen: Mask) -> Ints:
+        """The meter numbers of the chosen reports."""
+        if isinstance(self.meters, slice):
+            return chosen.nonzero()[0] + int(self.meters.start)
+        return self.meters[chosen]
+
+
+class Ledger:
+    def __init__(self, meters: int, slots: int, averaged: bool) -> None:
+        self.held = np.full(meters, NOTHING_HELD, dtype=np.int32)
+        self.reported_in = np.zeros(meters, dtype=np.int32)
+        """The last round in which a report of each meter arrived."""
+        self.load_kw = np.zeros((meters, slots), dtype=np.float32)
+        self.discomfort = np.zeros(meters)
+        self._averages = _Averages(meters, slots) if averaged else None
+
+    def take(self, batch: Batch, round_number: int) -> None:
+        """Hold each report that is newer than the held answer, and is based on it."""
+        self.reported_in[batch.meters] = round_number
+        held = self.held[batch.meters]
+        taken = (batch.base == held) & (batch.answer > held)
+        rows, meters = (slice(None), batch.meters) if taken.all() else (taken, batch.among(taken))
+        self.held[meters] = batch.answer[rows]
+        self.load_kw[meters] = batch.load_kw[rows]
+        self.discomfort[meters] = batch.discomfort[rows]
+        if self._averages is not None:
+            self._averages.since[meters] = self._averages.total_weight
+            if batch.averaging_gain is not None:
+                self._averages.gain[meters] = batch.averaging_gain[rows]
+
+    def forget(self, meters: range) -> None:
+        """Their host has restarted, and no longer knows these answers."""
+        rows = slice(meters.start, meters.stop)
+        self.held[rows] = NOTHING_HELD
+        self.load_kw[rows] = self.discomfort[rows] = 0
+        if self._averages is not None:
+            self._averages.forget(rows)
+
+    def count_round(self, weight: float) -> None:
+        if self._averages is not None:
+            self._averages.add(weight, self)
+
+    def held_load_kw(self) -> Floats:
+        return _column_sums(self.load_kw)
+
+    def standing(self, rows: slice = slice(None)) -> tuple[Floats, float]:
+        """The total load that the homes would commit to, and a ceiling on their discomfort."""
+        if self._averages is not None:
+            return self._averages.totals(rows)
+        return _column_sums(self.load_kw[rows]), float(self.discomfort[rows].sum())
+
+    @property
+    def averaged(self) -> bool:
+        return self._averages is not None
+
+    def acknowledgements(self, rows: slice, epochs: dict[str, str]) -> Acknowledgements:
+        held = pack(self.held[rows], "<i4")
+        if self._averages is None:
+            return Acknowledgements(rows.start, epochs, held)
+        weight, since = self._averages.total_weight, pack(self._averages.since[rows])
+        return Acknowledgements(rows.start, epochs, held, weight, since)
+
+
+def _column_sums(load_kw: Floats) -> Floats:
+    totals: Floats = np.einsum("ms->s", load_kw, dtype=np.float64)
+    return totals
+
+
+class _Averages:
+    """Each meter's average runs from the round in which it was first heard."""
+
+    def __init__(self, meters: int, slots: int) -> None:
+        self.total_weight = 0.0
+        self.since = np.zeros(meters)
+        self.gain = np.zeros(meters)
+        self._weight = np.zeros(meters)
+        self._load_kw = np.zeros((meters, slots))
+        self._discomfort = np.zeros(meters)
+
+    def add(self, weight: float, ledger: Ledger) -> None:
+        self.total_weight += weight
+        self._weight += weight * (ledger.held != NOTHING_HELD)
+        self._load_kw += np.float64(weight) * ledger.load_kw
+        self._discomfort += weight * ledger.discomfort
+
+    def forget(self, rows: slice) -> None:
+        self._weight[rows] = self._load_kw[rows] = self._discomfort[rows] = self.gain[rows] = 0
+
+    def totals(self, rows: slice) -> tuple[Floats, float]:
+        weight = self._weight[rows]
+        share = np.divide(1, weight, out=np.zeros_like(weight), where=weight > 0)
+        discomfort = ((self._discomfort[rows] - self.gain[rows]) * share).sum()
+        return np.einsum("m,ms->s", share, self._load_kw[rows]), float(discomfort)

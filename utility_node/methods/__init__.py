@@ -1,0 +1,1 @@
+"""The price rules. A module is named after its method, and holds it as `RULE`."""

@@ -1,0 +1,145 @@
+"""The rounds of one run: prices go out, reports come in, and the price moves."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from common.arrays import Floats
+from common.messages import NOTHING_HELD, Acknowledgements, Prices, pack
+from common.plugins import discover
+from common.roster import ACKNOWLEDGED_AT_ONCE, Roster, sampled_meters
+from common.settings import RunSettings
+from common.supply import Supply
+from utility_node.certificate import Certificate
+from utility_node.ledger import Batch, Ledger
+from utility_node.methods.base import Demand, PriceRule
+
+# A probe costs each home a second solve, so one opens only when the objective has steadied to
+# within this many tolerances a round, or after this many rounds without one.
+_STEADY = 1.0
+_MOST_ROUNDS_UNPROBED = 10
+_DEFAULT_TOLERANCE = 1e-4
+_MOST_SAMPLED = 2_000
+# If some meters do answer, they get this much longer to converge before the rest are given up on.
+_PATIENCE_WITH_SOME = 5
+
+Verdict = Literal["converged", "round_limit"]
+
+
+class Negotiation:
+    def __init__(self, run: str, settings: RunSettings, supply: Supply, roster: Roster) -> None:
+        self.run = run
+        self.settings = settings
+        self._supply = supply
+        self._roster = roster
+        self.meters = sum(map(len, roster.values()))
+        rule = discover("utility_node.methods", "RULE")[settings.method.name]
+        self.rule: PriceRule = rule(settings.method, supply, self.meters)
+        self.ledger = Ledger(self.meters, supply.slots, self.rule.averaged)
+        self.certificate = Certificate(supply, self.meters)
+        self.round = 0
+        self.objective: float | None = None
+        self.load_kw = supply.other_load_kw
+        """The total load that the homes would commit to now."""
+        self.heard = 0
+        self._previously_held = self.ledger.held.copy()
+        self._sample = sampled_meters(self.meters)
+        self._steady = self._all_heard_once = False
+        self._lateness = self._oldest_welcome = 0
+
+    def open_round(self) -> None:
+        self.round += 1
+        lateness = self.settings.lateness()
+        # A rise must not let in reports of answers that their meters have stopped keeping.
+        oldest = self.round if lateness > self._lateness else self.round - lateness
+        self._oldest_welcome, self._lateness = max(self._oldest_welcome, oldest), lateness
+        certificate = self.certificate
+        unprobed = self.round - certificate.last_closed
+        due = (
+            self._steady or unprobed >= _MOST_ROUNDS_UNPROBED or self.round == self.settings.rounds
+        )
+        if not certificate.probe and due and unprobed >= self.rule.probe_interval:
+            certificate.open_probe(self.round, self.rule.best_price())
+
+    def prices(self, epochs: dict[str, str]) -> Iterator[Prices]:
+        probe, penalty = self.certificate.probe, self.rule.penalty
+        for acknowledgements in self.acknowledgements(epochs):
+            yield Prices(
+                run=self.run,
+                round=self.round,
+                acknowledgements=acknowledgements,
+                price=pack(self.rule.price),
+                penalty=b"" if penalty is None else pack(penalty),
+                lateness=self._lateness,
+                probe=probe,
+                probe_price=pack(self.certificate.probe_price) if probe else b"",
+            )
+
+    def acknowledgements(self, epochs: dict[str, str]) -> Iterator[Acknowledgements]:
+        for start in range(0, self.meters, ACKNOWLEDGED_AT_ONCE):
+            rows = slice(start, start + ACKNOWLEDGED_AT_ONCE)
+            concerned = {
+                host: epoch
+                for host, epoch in epochs.items()
+                if self._roster[host].start < rows.stop and self._roster[host].stop > start
+            }
+            if concerned:
+                yield self.ledger.acknowledgements(rows, concerned)
+
+    def take(self, batch: Batch, sent_round: int) -> None:
+        if sent_round >= self._oldest_welcome:
+            self.ledger.take(batch, self.round)
+        self.certificate.take(batch)
+
+    def close_round(self) -> Verdict | None:
+        """Count what is held and move the price. Returns why the rounds may end, if they may."""
+        ledger, supply = self.ledger, self._supply
+        ledger.count_round(self.rule.weight(self.round))
+        homes_kw, discomfort = ledger.standing()
+        self.load_kw = homes_kw + supply.other_load_kw
+        self.heard = int(np.count_nonzero(ledger.held != NOTHING_HELD))
+        if self.heard:
+            self.rule.update(self._demand(ledger.held_load_kw() if ledger.averaged else homes_kw))
+        self.certificate.close_probe(self.round, self.load_kw)
+
+        previous, self.objective = self.objective, None
+        if self.heard == self.meters:
+            self._all_heard_once = True
+            self.objective = objective = supply.cost(self.load_kw) + discomfort
+            tolerance = self.settings.tolerance
+            self._steady = previous is not None and abs(objective - previous) <= _STEADY * (
+                tolerance or _DEFAULT_TOLERANCE
+            ) * self.certificate.scale(objective, self.load_kw)
+            if self.certificate.proves(tolerance, objective, self.load_kw, self.rule.best_price()):
+                return "converged"
+        return None
+
+    def out_of_rounds(self) -> bool:
+        """The round limit is reached, or more rounds cannot help: a meter is silent for good."""
+        settings = self.settings
+        if self.round >= settings.rounds:
+            return True
+        if settings.attended or self._all_heard_once:
+            return False
+        if self.heard and not settings.tolerance:
+            return False
+        return self.round >= settings.patience_rounds() * (_PATIENCE_WITH_SOME if self.heard else 1)
+
+    def _demand(self, homes_kw: Floats) -> Demand:
+        held = self.ledger.held
+        moved = int(np.count_nonzero(held != self._previously_held))
+        self._previously_held = held.copy()
+        return Demand(
+            self.round,
+            homes_kw * (self.meters / self.heard) + self._supply.other_load_kw,
+            moved / self.meters,
+            self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
+        )
+
+    def max_staleness(self) -> int:
+        return self.round - max(int(self.ledger.held.min()), 0)
+
+    def sampled_staleness(self) -> bytes:
+        age = np.minimum(self.round - np.maximum(self.ledger.held[self._sample], 0), 127)
+        return pack(age + 128 * (self.ledger.reported_in[self._sample] < self.round), "u1")
