@@ -64,6 +64,13 @@ class DeviceTable(ABC):
         """What the device does when nobody schedules it."""
         return self.resting_kw(slot_hours)
 
+    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
+        """A schedule for one price all day, which gives no reason to move load: an even one."""
+        kw, discrete = self.resting_kw(slot_hours), self.discrete()
+        if discrete.any():
+            return np.where(discrete[:, None], self.uncoordinated_kw(slot_hours), kw)
+        return kw
+
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
         """Each device's own cost of running at `kw`. It is convex in `kw`."""
         return np.zeros(len(self))

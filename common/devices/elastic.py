@@ -32,8 +32,13 @@ class Elastics(RangedTable):
         return np.clip(self.preferred_kw, *self.power_range_kw())
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        kw = np.clip(self.preferred_kw, self.min_kw[:, None], self.max_kw[:, None])
-        nearer_off = self.interruptible[:, None] & (2 * self.preferred_kw < self.min_kw[:, None])
+        return self.flat_price_kw(0.0, slot_hours)
+
+    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
+        """The allowed power nearest to preferred - price / (2 * weight)."""
+        wish_kw = self.preferred_kw - (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
+        kw = np.clip(wish_kw, self.min_kw[:, None], self.max_kw[:, None])
+        nearer_off = self.interruptible[:, None] & (wish_kw < self.min_kw[:, None] / 2)
         return np.where(self.window & ~nearer_off, kw, 0.0)
 
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
