@@ -59,6 +59,8 @@ class Announcement(Message):
     run: str
     revision: int
     settings: dict[str, Any]
+    epoch: str = ""
+    """New each time the utility starts, and so forgets what it was asked for."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):

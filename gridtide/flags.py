@@ -17,6 +17,9 @@ ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
 LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
 
 _REALTIME_PACE_S = 0.02
+# Slow enough to follow, and yet the default neighbourhood converges within a minute.
+_WATCHED_PACE_S = {"proximal": 0.75, "subgradient": 0.02}
+_WATCHED_ROUNDS = 1_000_000
 
 
 def load_scenario(path_or_name: ScenarioLike) -> Scenario:
@@ -64,3 +67,13 @@ def run_settings(
     if settings.clock == "realtime" and not settings.pace:
         return settings.model_copy(update={"pace": _REALTIME_PACE_S})
     return settings
+
+
+def watched_settings(scenario: Scenario, **flags: Any) -> RunSettings:
+    """The settings of a run that someone watches: it is paced, and waits for faults to be mended."""
+    settings = run_settings(scenario, **flags, attended=True)
+    pace_s = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
+    defaults = {"pace": pace_s, "rounds": _WATCHED_ROUNDS}
+    return settings.model_copy(
+        update={name: value for name, value in defaults.items() if flags.get(name) is None}
+    )

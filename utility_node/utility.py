@@ -62,6 +62,7 @@ class Utility(Peer):
         self._attendance = Attendance(part.roster, part.supply.slots)
         self._state: State = "idle"
         self._talks = Negotiation("", RunSettings(), part.supply, {"": range(1)})
+        self._epoch = secrets.token_hex(6)
         self._revision = 0
         self._paused = False
         self._awaited: set[str] = set()
@@ -130,7 +131,10 @@ class Utility(Peer):
     def _announcement(self) -> Outgoing:
         talks = self._talks
         message = Announcement(
-            run=talks.run, revision=self._revision, settings=talks.settings.as_data()
+            run=talks.run,
+            revision=self._revision,
+            settings=talks.settings.as_data(),
+            epoch=self._epoch,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 
