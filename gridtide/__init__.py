@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from common.scenario.document import Scenario
     from gridtide.flags import load_scenario
     from gridtide.running import run
-    from observer.result import Result
+    from observer.result import Result, load_result
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Result",
     "Scenario",
     "allocate_power",
+    "load_result",
     "load_scenario",
     "run",
 ]
@@ -27,6 +28,7 @@ __all__ = [
 _HOMES: dict[str, str] = {
     "Result": "observer.result",
     "Scenario": "common.scenario.document",
+    "load_result": "observer.result",
     "load_scenario": "gridtide.flags",
     "run": "gridtide.running",
     "allocate_power": "wireless_controller.power.solvers",

@@ -80,7 +80,8 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     console.print(wording.headline(result) + "\n", style=_STATUS_STYLES[result.status])
     rows = []
     if result.objective is not None:
-        parts = f"supply {wording.amount(result.supply_cost)}, discomfort {wording.amount(result.discomfort)}"
+        supply, discomfort = wording.amount(result.supply_cost), wording.amount(result.discomfort)
+        parts = f"supply {supply}, discomfort {discomfort}"
         rows.append(("Objective", f"{wording.amount(result.objective)} ({parts})"))
         for label, value in (
             ("Central optimum", result.optimum),
@@ -94,9 +95,33 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
         rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
+    rows += _comparisons(result)
     rows.append(("Injected loss", describe_rules(settings.loss)))
     rows.append(("Messages lost", wording.loss_share(result)))
     if result.dropped_messages:
         rows.append(("Bad messages", f"{result.dropped_messages:,} dropped"))
     rows.append(("Time", f"{result.seconds:.2f} s from the first price to settlement"))
     print_rows(console, rows)
+
+
+def _comparisons(result: Result) -> list[tuple[str, str]]:
+    if result.objective is None:
+        return []
+    rows = []
+    for key, figures in result.baselines.items():
+        gap = wording.distance(figures["objective"], result.objective, "this run")
+        text = f"{wording.amount(figures['objective'])} ({gap}), peak {figures['peak_kw']:,.2f} kW"
+        fault = wording.baseline_fault(figures)
+        rows.append((wording.BASELINES[key], f"{text}; it {fault}" if fault else text))
+    paid, profit = wording.amount(result.payments["homes"]), wording.amount(result.utility_profit)
+    rows.append(("Bills", f"the homes pay {paid}, and the utility's profit is {profit}"))
+    if theory := result.theory:
+        for label, measured, bound, unit in (
+            ("Cost gap", theory["gap"], theory["gap_bound"], ""),
+            ("Violation", theory["violation_kw"], theory["violation_bound_kw"], " kW"),
+        ):
+            if bound is not None:
+                found = "not measured" if measured is None else wording.amount(measured) + unit
+                rows.append((label, f"{found} (the theory's bound is {wording.amount(bound)})"))
+        rows += [("Theory", theory["note"])] if theory["note"] else []
+    return rows

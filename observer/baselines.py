@@ -129,7 +129,8 @@ def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:
     """
     least, most = at(_HUGE_PRICE), at(-_HUGE_PRICE)
     if np.array_equal(least.load_kw, most.load_kw):
-        return at(0.0)
+        # Nothing responds, so all prices tie.
+        return at(float(supply.marginal_price(least.load_kw).mean()))
     low = min(float(supply.marginal_price(least.load_kw).min()), 0.0)
     high = max(float(supply.marginal_price(most.load_kw).max()), 0.0)
     if not least.excess_kw(supply) and at(low).excess_kw(supply):

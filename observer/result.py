@@ -3,17 +3,24 @@
 import json
 from dataclasses import dataclass, field, fields
 from os import PathLike
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from common.arrays import Floats, Mask
-from common.errors import GridtideError
+from common.errors import GridtideError, InputError
+from common.files.documents import read_document
 from common.messages import RoundRecord, unpack
 from common.scenario.document import Scenario
 from common.settings import RunSettings
+from common.validation import check_format
+from observer.baselines import best_flat_price, load_factor, uncoordinated
+from observer.bills import Accounts, draw_up_accounts
 from observer.reference import Reference
 from observer.run_log import RunLog
+from observer.sensitivity import sensitivities
+from observer.theory import constant_step_bounds, has_constant_step
 
 RESULT_FORMAT = 1
 
@@ -56,12 +63,18 @@ class Result:
     seconds: float
     seed: int
     settings: dict[str, Any]
-    _evidence: Evidence = field(kw_only=True)
+    baselines: dict[str, dict[str, Any]]
+    bills: dict[str, float] | None
+    payments: dict[str, float]
+    utility_profit: float | None
+    sensitivities: list[dict[str, Any]] | None
+    theory: dict[str, Any] | None
+    _evidence: Evidence | None = field(default=None, kw_only=True)
+    _accounts: Accounts | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
-        public = (entry.name for entry in fields(self) if not entry.name.startswith("_"))
-        return {name: getattr(self, name) for name in public}
+        return {key: getattr(self, key) for key in _KEYS}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -70,7 +83,9 @@ class Result:
         """Write the result's files, replacing any earlier result there."""
         from observer.result_files import write_result
 
-        write_result(self, self._evidence, folder)
+        if self._evidence is None or self._accounts is None:
+            raise InputError("A loaded result holds no schedules to save. Copy its folder instead.")
+        write_result(self, self._evidence, self._accounts, folder)
 
     def __repr__(self) -> str:
         return (
@@ -79,51 +94,87 @@ class Result:
         )
 
 
-def load_factor(load_kw: Floats) -> float | None:
-    """The mean load over the peak, if there is a peak."""
-    return float(load_kw.mean() / load_kw.max()) if load_kw.max() > 0 else None
+_KEYS = [entry.name for entry in fields(Result) if not entry.name.startswith("_")]
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """The figures of a saved run, from its folder or its `result.json`."""
+    path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
+    stored = read_document(path)
+    stored = stored if isinstance(stored, dict) else {}
+    if isinstance(stored.get("format"), int):
+        try:
+            check_format(stored["format"], RESULT_FORMAT)
+        except ValueError as newer:
+            raise InputError(f"{path}: {newer}.") from None
+    if missing := [key for key in _KEYS if key not in stored]:
+        raise InputError(
+            f"{path} has no {missing[0]!r}, so it is not the result of a run. Name a folder that "
+            "`gridtide run --out` wrote."
+        )
+    return Result(**{key: stored[key] for key in _KEYS})
 
 
 def build_result(log: RunLog, evidence: Evidence) -> Result:
     """The figures come from the schedules themselves, and must agree with what was settled."""
     scenario, outcome, latest = evidence.scenario, log.outcome, log.latest
     assert outcome is not None
-    supply, reference = scenario.supply, evidence.reference
-    load_kw, gross_kw, discomfort = supply.other_load_kw.copy(), 1.0, 0.0
-    for start, rows, homes in scenario.homes.chunks():
-        committed = ~evidence.silent[start : start + len(homes)]
-        net_kw = homes.net_kw(evidence.plan_kw[rows])[committed]
-        load_kw += net_kw.sum(axis=0)
-        gross_kw += np.abs(net_kw).sum(axis=0).max()
-        discomfort += float(homes.discomfort(evidence.plan_kw[rows])[committed].sum())
+    supply, homes, reference = scenario.supply, scenario.homes, evidence.reference
+    accounts = draw_up_accounts(homes, evidence.plan_kw, evidence.silent, log.price)
+    load_kw, gross_kw = accounts.homes_kw + supply.other_load_kw, accounts.gross_kw
     if np.abs(load_kw - unpack(outcome.load_kw, -1)).max() > 1e-6 * gross_kw:
         raise GridtideError(
             "The load that the utility settled is not the sum of this scenario's homes. Check that "
             "every meter host was started from the same scenario and data files."
         )
     complete = outcome.status != "incomplete"
+    supply_cost, discomfort = supply.cost(load_kw), float(accounts.discomfort.sum())
+    objective = supply_cost + discomfort if complete else None
+    optimum = reference.objective if reference and reference.exact else None
+    findings = {name: unpack(values, -1) for name, values in outcome.findings.items()}
+    payments = {
+        "homes": float(accounts.bill.sum()),
+        "other_load": supply.slot_hours * float(log.price @ supply.other_load_kw),
+    }
+    theory = None
+    if has_constant_step(evidence.settings):
+        theory = constant_step_bounds(
+            scenario, evidence.records, findings, load_kw, gross_kw, objective, optimum
+        )
     return Result(
         format=RESULT_FORMAT,
         scenario=scenario.name,
         status=outcome.status,
         method=evidence.settings.method.name,
         rounds=latest.round if latest else 0,
-        objective=supply.cost(load_kw) + discomfort if complete else None,
-        supply_cost=supply.cost(load_kw) if complete else None,
+        objective=objective,
+        supply_cost=supply_cost if complete else None,
         discomfort=discomfort if complete else None,
         lower_bound=latest.lower_bound if latest else None,
-        optimum=reference.objective if reference and reference.exact else None,
+        optimum=optimum,
         price=log.price.tolist(),
-        average_price=unpack(outcome.findings.get("average_price", b""), -1).tolist() or None,
+        average_price=findings["average_price"].tolist() if "average_price" in findings else None,
         load_kw=load_kw.tolist(),
         peak_kw=float(load_kw.max()),
         load_factor=load_factor(load_kw),
         limit_excess_kw=float(supply.excess_kw(load_kw).max()),
         messages={"sent": latest.sent if latest else 0, "lost": outcome.lost},
         dropped_messages=log.dropped,
-        silent_meters=[scenario.homes.names[int(home)] for home in np.flatnonzero(evidence.silent)],
+        silent_meters=[homes.names[int(home)] for home in np.flatnonzero(evidence.silent)],
         seconds=outcome.seconds,
         seed=evidence.settings.seed,
         settings=evidence.settings.as_data(),
+        baselines={
+            "flat_price": best_flat_price(supply, homes).figures(supply),
+            "uncoordinated": uncoordinated(supply, homes).figures(supply),
+        },
+        bills=accounts.listed_bills(homes),
+        payments=payments,
+        utility_profit=sum(payments.values()) - supply_cost if complete else None,
+        sensitivities=(
+            sensitivities(supply, homes, evidence.plan_kw, load_kw, log.price) if complete else None
+        ),
+        theory=theory,
         _evidence=evidence,
+        _accounts=accounts,
     )

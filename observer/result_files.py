@@ -1,4 +1,4 @@
-"""A result's folder: result.json, schedule.csv, rounds.csv and report.html."""
+"""A result's folder: result.json, schedule.csv, rounds.csv, bills.csv and report.html."""
 
 from collections.abc import Iterator
 from os import PathLike
@@ -10,6 +10,7 @@ from common.arrays import Floats, Mask
 from common.homes import Homes
 from common.messages import RoundRecord
 from common.timegrid import TimeGrid
+from observer.bills import Accounts, bills_csv
 from observer.csv_text import csv_cell
 from observer.folder import output_folder
 from observer.report.run import render_report
@@ -26,11 +27,15 @@ _ROUND_COLUMNS = (
 )
 
 
-def write_result(result: Result, evidence: Evidence, folder: str | PathLike[str]) -> None:
+def write_result(
+    result: Result, evidence: Evidence, accounts: Accounts, folder: str | PathLike[str]
+) -> None:
     scenario = evidence.scenario
     with output_folder(Path(folder)) as staging:
         (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
-        (staging / "report.html").write_text(render_report(result, evidence), encoding="utf-8")
+        report = render_report(result, evidence, accounts)
+        (staging / "report.html").write_text(report, encoding="utf-8")
+        write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts))
         write_lines(staging / "rounds.csv", rounds_csv(evidence.records))
         schedule = schedule_csv(scenario.homes, scenario.grid, evidence.plan_kw, evidence.silent)
         write_lines(staging / "schedule.csv", schedule)

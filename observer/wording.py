@@ -1,8 +1,11 @@
 """How a result is put to people, alike in the terminal and in the report."""
 
+from typing import Any
+
 from observer.result import Result
 
 _SILENT_SHOWN = 5
+BASELINES = {"flat_price": "Best flat price", "uncoordinated": "Uncoordinated"}
 
 
 def amount(value: float | None) -> str:
@@ -47,6 +50,13 @@ def headline(result: Result) -> str:
     if not result.settings["tolerance"]:
         return f"Ran all {rounds}."
     return f"Stopped at the limit of {rounds}, before the tolerance was proved."
+
+
+def baseline_fault(figures: dict[str, Any]) -> str:
+    """Why a baseline is not an allowed schedule, or nothing if it is one."""
+    if excess_kw := figures["limit_excess_kw"]:
+        return f"breaks the supply limit by {amount(float(f'{excess_kw:.3g}'))} kW"
+    return "" if figures["feasible"] else "exports more than a home may"
 
 
 def loss_share(result: Result) -> str:

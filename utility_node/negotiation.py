@@ -135,6 +135,7 @@ class Negotiation:
             homes_kw * (self.meters / self.heard) + self._supply.other_load_kw,
             moved / self.meters,
             self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
+            oldest_answer=self.round - self.max_staleness(),
         )
 
     def max_staleness(self) -> int:

@@ -3,9 +3,11 @@
 
 const readJson = (script) => JSON.parse(script.textContent);
 
-function themedTemplate() {
+const ON_PAPER = { card: "#ffffff", ink: "#000000", faint: "#1b232e", rule: "#e1e6ec" };
+
+function themedTemplate(colours) {
   const style = getComputedStyle(document.body);
-  const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+  const colour = (name) => colours?.[name] ?? style.getPropertyValue(`--${name}`).trim();
   const layout = readJson(document.querySelector("#layout-defaults script"));
   layout.font = { family: style.fontFamily, size: 12, color: colour("faint") };
   layout.modebar = { bgcolor: colour("card"), color: colour("faint"), activecolor: colour("ink") };
@@ -18,6 +20,19 @@ function themedTemplate() {
   return { layout };
 }
 
+// Dark ink at one size, whatever the reader's theme and window.
+const saveAsSvg = {
+  name: "saveAsSvg",
+  title: "Save as SVG",
+  icon: Plotly.Icons.camera,
+  click(plot) {
+    const layout = { ...plot.layout, template: themedTemplate(ON_PAPER), updatemenus: [] };
+    const filename = plot.getAttribute("aria-label").toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-");
+    const size = { width: 640, height: plot.clientHeight };
+    Plotly.downloadImage({ data: plot.data, layout }, { format: "svg", filename, ...size });
+  },
+};
+
 const plots = document.querySelectorAll(".plot");
 
 for (const plot of plots) {
@@ -29,7 +44,7 @@ for (const plot of plots) {
   Plotly.newPlot(plot, data, { ...touch, ...layout, template: themedTemplate() }, {
     responsive: true,
     // The stock tool bar may offer to upload the plot.
-    modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    modeBarButtons: [[saveAsSvg, "zoom2d", "pan2d", "resetScale2d"]],
     displaylogo: false,
   });
 }

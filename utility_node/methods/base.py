@@ -19,6 +19,8 @@ class Demand:
     """The share of the meters whose held answer changed in this round."""
     sample_kw: Floats
     """The held loads of meters spread over the neighbourhood: a view, valid for this round."""
+    oldest_answer: int = 0
+    """The round of the oldest price that a held answer is to, or 0 if a meter has answered none."""
 
 
 class PriceRule(ABC):

@@ -8,6 +8,7 @@ from common.supply import Supply
 from utility_node.dispatch import best_supply_kw, price_range
 from utility_node.methods.base import Demand, PriceRule
 from utility_node.methods.scales import typical_slope
+from utility_node.methods.step_record import StepRecord
 
 # Chosen steps, in units of the supply curve's slope: the first of a falling rule, and a constant.
 _FIRST_STEP = 0.5
@@ -34,6 +35,7 @@ class Subgradient(PriceRule):
         self._rounds, self._total_weight = 0, 0.0
         self._average_price = self._recent_price = self.price
         self._average_supply_kw: Floats = np.zeros(supply.slots)
+        self._record = StepRecord()
 
     def update(self, demand: Demand) -> None:
         supply, load_kw, step = self.supply, demand.load_kw, self._spec.step
@@ -44,6 +46,7 @@ class Subgradient(PriceRule):
             self._size = first * typical_slope(supply, load_kw) / step.decay(1)
             # Small steps would take long to climb from the first price, so begin again from here.
             self.price = supply.marginal_price(np.full(supply.slots, load_kw.mean()))
+            self._record.first_round = demand.round + 1
             return
         if self._boosts and demand.moved_share:
             self._boost_where_stuck(demand)
@@ -53,7 +56,12 @@ class Subgradient(PriceRule):
             self._lowest_kw = np.minimum(self._lowest_kw, load_kw)
             self._floor = supply.marginal_price(self._lowest_kw)
         move = self._size * step.decay(demand.round) * self._boost * (load_kw - supply_kw)
-        self.price = np.minimum(np.maximum(self.price + move, self._floor), self._ceiling)
+        before, uncapped = self.price, np.maximum(self.price + move, self._floor)
+        self.price = np.minimum(uncapped, self._ceiling)
+        if step.rule == "constant":
+            self._record.add(demand, supply_kw, before, self.price, self._floor)
+            if (uncapped > self._ceiling).any():
+                self._record.note_cap()
 
     def _average(self, round_number: int, supply_kw: Floats) -> None:
         self._rounds += 1
@@ -91,6 +99,7 @@ class Subgradient(PriceRule):
             "average_price": self._average_price,
             "average_supply_kw": self._average_supply_kw,
             "step_a": np.array([self._size or 0.0]),
+            **self._record.findings(),
         }
 
 

@@ -1,0 +1,123 @@
+"""The parts of a run's report about money: baselines, bills, sensitivities and the theory."""
+
+import numpy as np
+
+from common.homes import Homes
+from observer import wording
+from observer.bills import Accounts
+from observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, Table
+from observer.result import Result
+from observer.wording import amount
+
+_MOST_BILLS_IN_A_TABLE = 20
+_BINS = 40
+_GAP_TERMS = {
+    "step": "the step",
+    "staleness": "stale answers",
+    "first_price": "the first price",
+    "early_rounds": "the rounds before the counted ones",
+    "rounding": "rounding",
+}
+
+
+def baseline_blocks(result: Result) -> list[Block]:
+    def row(name: str, figures: dict[str, float], change: str) -> list[str]:
+        factor = figures["load_factor"]
+        costs = (amount(figures[key]) for key in ("objective", "supply_cost", "discomfort"))
+        peak = f"{figures['peak_kw']:,.1f}"
+        return [name, *costs, change, peak, "-" if factor is None else f"{factor:.3f}"]
+
+    rows = [] if result.objective is None else [row("This run", result.to_dict(), "-")]
+    warnings: list[Block] = []
+    for key, figures in result.baselines.items():
+        name, change = wording.BASELINES[key], "-"
+        if result.objective is not None:
+            change = f"{figures['objective'] - result.objective:+,.6g}"
+        if fault := wording.baseline_fault(figures):
+            warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
+        price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
+        rows.append(row(name + price + (" (not allowed)" if fault else ""), figures, change))
+    columns = ["", "Objective", "Supply", "Discomfort", "Extra cost", "Peak kW", "Load factor"]
+    caption = (
+        "At a flat price, elastic devices respond to it and deferrable ones spread evenly. "
+        "Uncoordinated, every device runs as soon and as much as it likes. Batteries idle in both."
+    )
+    return [Heading("What coordination gains"), Table(columns, rows, caption=caption), *warnings]
+
+
+def bill_blocks(result: Result, homes: Homes, accounts: Accounts) -> list[Block]:
+    committed = np.flatnonzero(~accounts.silent)
+    if not len(committed):
+        return []
+    totals = {"The homes pay": amount(result.payments["homes"])}
+    if result.payments["other_load"]:
+        totals["The other load pays"] = amount(result.payments["other_load"])
+    if result.utility_profit is not None:
+        totals["Supply costs"] = amount(result.supply_cost)
+        totals["The utility's profit"] = amount(result.utility_profit)
+    blocks: list[Block] = [Heading("Bills at the final prices"), Stats(totals)]
+    caption = "Each home pays each slot's price for its net load. bills.csv lists every home."
+    if len(committed) <= _MOST_BILLS_IN_A_TABLE:
+        columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
+        rows = [
+            [homes.names[int(home)], *(amount(round(column[home], 9) + 0.0) for column in columns)]
+            for home in committed
+        ]
+        return [*blocks, Table(["Home", "Energy kWh", "Bill", "Discomfort"], rows, "", caption)]
+    bills = accounts.bill[committed]
+    # Equal bills differ by rounding, which is too narrow a range to divide.
+    margin = 1e-6 * float(np.abs(bills).max()) or 0.5
+    counts, edges = np.histogram(bills, _BINS, (bills.min() - margin, bills.max() + margin))
+    bars = {
+        "type": "bar",
+        "x": (edges[1:] + edges[:-1]) / 2,
+        "y": counts,
+        "marker": {"color": BLUE},
+        "hovertemplate": "About %{x:.4g}: %{y:,} homes<extra></extra>",
+    }
+    layout = {
+        "xaxis": {"title": {"text": "Bill"}},
+        "yaxis": {"title": {"text": "Homes"}},
+        "bargap": 0.08,
+        "height": 260,
+    }
+    return [*blocks, Figure("How the bills are spread", caption, [bars], layout, wide=True)]
+
+
+def sensitivity_blocks(result: Result) -> list[Block]:
+    if not result.sensitivities:
+        return []
+    rows = [
+        [entry["parameter"], f"{entry['per_percent']:+,.4g}", f"{entry['derivative']:+,.6g}"]
+        for entry in sorted(result.sensitivities, key=lambda entry: -abs(entry["per_percent"]))
+    ]
+    caption = "The change in the optimal objective, read from this run's schedules and prices."
+    if result.status != "converged":
+        caption += " The run did not prove that they are optimal, so these may be off."
+    columns = ["Parameter", "If it grows by 1%", "Per unit added"]
+    return [Heading("What the objective is sensitive to"), Table(columns, rows, caption=caption)]
+
+
+def theory_blocks(result: Result) -> list[Block]:
+    theory = result.theory
+    if theory is None:
+        return []
+    blocks: list[Block] = [Heading("The theory beside the measurement")]
+    if theory["gap_bound"] is not None:
+        rows = [
+            [name, *("-" if theory[key] is None else amount(theory[key]) for key in keys)]
+            for name, *keys in (
+                ("Objective above the optimum", "gap", "gap_bound"),
+                ("Load above the mean supply, kW", "violation_kw", "violation_bound_kw"),
+            )
+        ]
+        terms = theory["gap_terms"]
+        parts = ", ".join(f"{terms[key]:,.3g} for {name}" for key, name in _GAP_TERMS.items())
+        caption = (
+            f"A constant step of {theory['step']:.3g}, over "
+            f"{wording.count(theory['counted_rounds'], 'counted round')}. The oldest held answer "
+            f"was {theory['mean_staleness']:.3g} rounds old on average, and "
+            f"{theory['max_staleness']} at most. The bound on the objective adds {parts}."
+        )
+        blocks.append(Table(["", "Measured", "Bound"], rows, caption=caption))
+    return [*blocks, Paragraph(theory["note"])] if theory["note"] else blocks

@@ -1,0 +1,98 @@
+"""The parts of a run's report that follow it round by round."""
+
+from typing import Any
+
+import numpy as np
+
+from common.arrays import Floats
+from common.roster import sampled_meters
+from observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
+from observer.result import Evidence, Result
+
+_MOST_POINTS = 1_000
+_MOST_MAP_ROUNDS = 200
+_SMALLEST_GAP = 1e-10
+
+
+def convergence(result: Result, evidence: Evidence) -> list[Figure]:
+    target = result.lower_bound if result.optimum is None else result.optimum
+    records = evidence.records
+    if len(records) > _MOST_POINTS:
+        picks = np.unique(np.geomspace(1, len(records), _MOST_POINTS).round().astype(int)) - 1
+        records = [records[pick] for pick in picks]
+    objective = np.array([record.objective for record in records], dtype=float)
+    if target is None or np.isnan(objective).all():
+        return []
+    bound = np.array([record.lower_bound for record in records], dtype=float)
+    size, name = abs(target) or 1.0, "lower bound" if result.optimum is None else "central optimum"
+
+    def curve(label: str, gap: Floats, **line: Any) -> dict[str, Any]:
+        rounds, mode = (
+            [record.round for record in records],
+            "lines+markers" if len(gap) < 60 else "lines",
+        )
+        relative = np.maximum(np.abs(gap) / size, _SMALLEST_GAP)
+        return {"name": label, "x": rounds, "y": relative, "mode": mode, "line": line}
+
+    data = [
+        curve(f"Distance from the {name}", objective - target, color=BLUE),
+        curve("Gap that the utility has proved", objective - bound, color=ORANGE),
+    ]
+    if tolerance := evidence.settings.tolerance:
+        level = np.full(len(records), tolerance * size)
+        data.append(curve("Tolerance", level, color=GREY, dash="dot") | {"mode": "lines"})
+    layout = {
+        "xaxis": {"title": {"text": "Round"}, "type": "log" if len(records) > 200 else "linear"},
+        "yaxis": {"title": {"text": "Relative gap"}, "type": "log", "dtick": 1},
+    }
+    caption = "The cost of the schedules that the utility counts, once it has heard every meter."
+    return [Figure("Convergence", caption, data, layout, wide=True)]
+
+
+def loss_map(evidence: Evidence) -> Figure:
+    names, records = evidence.scenario.homes.names, evidence.records[:_MOST_MAP_ROUNDS]
+    shown = sampled_meters(len(names))
+    raw = b"".join(record.staleness for record in records)
+    staleness = np.frombuffer(raw, dtype=np.uint8).reshape(-1, len(shown)).T
+    states = {"Fresh": "rgba(86,180,233,0.25)", "Stale answer": ORANGE, "No report": RED}
+    roomy = len(records) <= 100
+    cells = {
+        "type": "heatmap",
+        "x": [record.round for record in records],
+        "y": [plot_text(names[int(meter)]) for meter in shown],
+        "z": np.where(staleness >= 128, 2, staleness > 0),
+        "customdata": staleness % 128,
+        "zmin": 0,
+        "zmax": 2,
+        "colorscale": [
+            [(at + end) / 3, colour] for at, colour in enumerate(states.values()) for end in (0, 1)
+        ],
+        "showscale": False,
+        "xgap": int(roomy),
+        "ygap": 1,
+        "hovertemplate": "%{y}, round %{x}: the answer is %{customdata} rounds old<extra></extra>",
+    }
+    keys = [
+        {
+            "name": name,
+            "x": [None],
+            "y": [None],
+            "mode": "markers",
+            "marker": {"color": colour, "symbol": "square", "size": 12},
+        }
+        for name, colour in states.items()
+    ]
+    caption = (
+        "A stale answer arrived, but to an older price. With no report, the utility reuses the "
+        "last one."
+    )
+    if len(shown) < len(names) or len(records) < len(evidence.records):
+        caption += (
+            f" Shown: {len(shown)} of {len(names):,} meters, for the first {len(records)} rounds."
+        )
+    layout = {
+        "xaxis": {"title": {"text": "Round"}, "showgrid": False},
+        "yaxis": {"autorange": "reversed", "type": "category", "showgrid": False},
+        "showlegend": True,
+    }
+    return Figure("Lost messages", caption, [cells, *keys], layout, wide=True)
