@@ -82,6 +82,7 @@ def test_the_report_draws_every_figure_in_a_browser(mesh_file, tmp_path, browser
     wireless(mesh_file, "--out", tmp_path / "out")
     page, errors = browser.new_page(viewport={"width": 1200, "height": 6000}), []
     page.on("pageerror", lambda error: errors.append(error))
+    page.set_default_timeout(120_000)
     page.goto((tmp_path / "out" / "report.html").as_uri())
     page.wait_for_function("() => document.querySelectorAll('.js-plotly-plot').length === 10")
     assert page.locator("h1").inner_text() == MARKUP

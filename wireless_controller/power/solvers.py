@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from common.arrays import Floats
 from common.errors import InputError, suggest
+from common.kernels import kernel
 from wireless_controller.power.branch_and_bound import branch_and_bound
 from wireless_controller.power.exhaustive import exhaustive
 from wireless_controller.power.greedy import greedy
@@ -75,26 +76,31 @@ def allocate_power(
 def _numbers(name: str, given: ArrayLike, least: float = 0.0) -> Floats:
     try:
         array = np.asarray(given)
-        if array.dtype.kind == "c":
-            raise InputError(f"{name} is complex. Give powers, as in abs(h) ** 2.")
-        # Adding zero copies, and turns -0.0, which would divide to -inf, into 0.0.
-        values = np.asarray(array.astype(np.float64, order="C", copy=False) + 0.0)
-    except InputError:
-        raise
+        values = None if array.dtype.kind == "c" else array.astype(np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
-    if values.size and not (values.min() >= least and values.max() <= _LARGEST):
-        place = np.argwhere(~((values >= least) & (values <= _LARGEST)))[0]
+    if values is None:
+        raise InputError(f"{name} is complex. Give powers, as in abs(h) ** 2.")
+    if (bad := _first_out_of_range(values.ravel(), least)) >= 0:
+        place = "".join(f"[{index}]" for index in np.unravel_index(bad, values.shape))
         raise InputError(
-            f"{name}{''.join(f'[{index}]' for index in place)} is {values[tuple(place)]:g}. Give a "
-            f"finite number from {least:g} to {_LARGEST:g}, as a plain ratio and not in decibels."
+            f"{name}{place} is {values.flat[bad]:g}. Give a finite number from {least:g} to "
+            f"{_LARGEST:g}, as a plain ratio and not in decibels."
         )
     return values
 
 
+@kernel
+def _first_out_of_range(values: Floats, least: float) -> int:
+    """The first index outside least <= value <= the largest allowed, or -1."""
+    for index in range(values.size):
+        if not least <= values[index] <= _LARGEST:
+            return index
+        values[index] += 0.0  # -0.0, which would divide to -inf, becomes 0.0.
+    return -1
+
+
 def _for_each_link(name: str, given: ArrayLike, links: int, least: float = 0.0) -> Floats:
-    if isinstance(given, int | float) and least <= given <= _LARGEST:
-        return np.full(links, given + 0.0)
     values = _numbers(name, given, least)
     if values.shape == (links,):
         return values

@@ -39,27 +39,39 @@ def scale(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
 
 def condensation(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
     """Replace all that a receiver hears by the monomial that matches it at the last point."""
-    gain = problem.link_gain()
+    gain, starts = problem.link_gain(), _dense_and_sparse_starts(problem)
     _, cross = problem.direct_and_cross_gain()
-    power = problem.max_power / 10
-    for _ in range(rounds):
-        exponent = power * ((problem.weight / (problem.noise + gain @ power)) @ gain)
-        _climb_in_logs(problem, cross, exponent, problem.weight, power)
-    return power
+    for power in starts:
+        for _ in range(rounds):
+            exponent = power * ((problem.weight / (problem.noise + gain @ power)) @ gain)
+            _climb_in_logs(problem, cross, exponent, problem.weight, power)
+    return max(starts, key=problem.value)
 
 
 def affine(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
-    """Replace -ln(interference) by its tangent at the last point.
-
-    It starts from silence, because a large self-gain makes progress from a dense start very slow.
-    """
-    gain = problem.link_gain()
+    """Replace -ln(interference) by its tangent at the last point."""
+    gain, starts = problem.link_gain(), _dense_and_sparse_starts(problem)
     _, cross = problem.direct_and_cross_gain()
-    power = np.zeros_like(problem.max_power)
-    for _ in range(rounds):
-        charge = problem.price + (problem.weight / (problem.noise + cross @ power)) @ cross
-        _climb_by_coordinates(problem, gain, charge, power)
-    return power
+    for power in starts:
+        for _ in range(rounds):
+            charge = problem.price + (problem.weight / (problem.noise + cross @ power)) @ cross
+            _climb_by_coordinates(problem, gain, charge, power)
+    return max(starts, key=problem.value)
+
+
+def _dense_and_sparse_starts(problem: PowerProblem) -> tuple[Floats, Floats]:
+    """Every link at a tenth of its mask; and the best link alone, at its best power.
+
+    The second is needed because a large self-gain makes progress from the first very slow.
+    """
+    snr_per_power = problem.link_gain().diagonal() / problem.noise
+    with np.errstate(divide="ignore", invalid="ignore"):
+        level = np.nan_to_num(problem.weight / problem.price - 1 / snr_per_power)
+    level = np.clip(level, _FLOOR_SHARE * problem.max_power, problem.max_power)
+    best = np.argmax(problem.weight * np.log1p(snr_per_power * level) - problem.price * level)
+    sparse = _FLOOR_SHARE * problem.max_power
+    sparse[best] = level[best]
+    return problem.max_power / 10, sparse
 
 
 @kernel
