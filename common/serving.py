@@ -17,10 +17,16 @@ from common.transport import BrokerAddress, Link, connect, run_service
 _MOST_OVERDUE_S = 0.25
 
 
-async def serve(peer: Peer, address: BrokerAddress, patience_s: float | None = 10) -> None:
-    """Run a peer over MQTT until it has finished."""
+async def serve(
+    peer: Peer,
+    address: BrokerAddress,
+    patience_s: float | None = 10,
+    tap: Callable[[Link], Link] = lambda link: link,
+) -> None:
+    """Run a peer over MQTT until it has finished. `tap` may wrap the link, once it is up."""
     will = None if peer.will is None else (peer.will.topic, encode(peer.will.message))
-    async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as link:
+    async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as bare:
+        link = tap(bare)
         while not peer.finished:
             wait_s = peer.wake_at_s - monotonic()
             received = await link.receive(max(wait_s, 0))

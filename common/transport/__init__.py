@@ -16,6 +16,10 @@ Outcome = TypeVar("Outcome")
 class Link(Protocol):
     """A two-way channel of messages on topics. One task at a time may wait in `receive`."""
 
+    @property
+    def connected(self) -> bool:
+        """False from when a loss is noticed until the link has reconnected."""
+
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
         """Send a message, at QoS 1 if reliable. It is dropped while the link is down."""
 

@@ -67,6 +67,10 @@ class Connection(aiomqtt.Client):
         self._written.set()
         self._lost = asyncio.Event()
 
+    @property
+    def lost(self) -> bool:
+        return self._lost.is_set()
+
     async def open(self, subscriptions: Sequence[str]) -> None:
         """Connect and subscribe, or raise MqttError."""
         try:

@@ -68,6 +68,10 @@ class MqttLink:
         finally:
             self._connection.abort()
 
+    @property
+    def connected(self) -> bool:
+        return not self._connection.lost
+
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
         await self._connection.send(topic, payload, reliable)
 

@@ -1,0 +1,1 @@
+"""Services that stand alone, and the Compose projects that run them in containers."""

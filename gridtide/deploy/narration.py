@@ -1,0 +1,55 @@
+"""What a service has to say in its log, judged by what it publishes."""
+
+from collections.abc import Iterator
+
+from common.messages import Confirm, Hello, Message, Progress
+
+_MOST_HOSTS_NAMED = 8
+
+
+class Narrator:
+    """Gives a line for each change, and none for a round."""
+
+    def __init__(self) -> None:
+        self._run = self._state = self._committed_run = ""
+        self._absent: set[str] = set()
+        self._round = 0
+
+    def lines(self, message: Message) -> Iterator[str]:
+        match message:
+            case Hello() if message.run != self._run:
+                self._run = message.run
+                yield f"joined run {message.run!r}"
+            case Confirm() if message.run != self._committed_run:
+                self._committed_run = message.run
+                yield f"finished run {message.run!r}, and committed to its schedules"
+            case Progress():
+                yield from self._of_progress(message)
+
+    def _of_progress(self, progress: Progress) -> Iterator[str]:
+        if progress.run != self._run:
+            self._run, self._state, self._round = progress.run, "", 0
+            yield f"began run {progress.run!r}"
+        if progress.records:
+            self._round = progress.records[-1].round
+        if progress.state not in ("idle", "gathering"):
+            absent = set(progress.absent_hosts)
+            if gone := absent - self._absent:
+                yield f"lost {_listed(gone)}"
+            if back := self._absent - absent:
+                yield f"hears {_listed(back)} again"
+            self._absent = absent
+        if progress.state != self._state:
+            if progress.outcome is not None:
+                yield f"finished after {self._round:,} rounds: {progress.outcome.status}"
+            elif progress.state == "gathering" and progress.absent_hosts:
+                yield f"waits for {_listed(set(progress.absent_hosts))}"
+            elif progress.state in ("running", "paused"):
+                yield f"is {progress.state}"
+            self._state = progress.state
+
+
+def _listed(hosts: set[str]) -> str:
+    if len(hosts) > _MOST_HOSTS_NAMED:
+        return f"{len(hosts)} hosts"
+    return ", ".join(sorted(hosts, key=lambda host: (len(host), host)))

@@ -1,0 +1,73 @@
+"""A service's part: cut from a scenario, or read from the file that holds nothing else."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from common.errors import InputError
+from common.parts import HostPart, UtilityPart
+from common.roster import Roster, share_out
+from common.topics import Topics, host_name
+
+if TYPE_CHECKING:
+    from common.scenario.document import Scenario
+
+Part = TypeVar("Part", HostPart, UtilityPart)
+
+
+@dataclass(frozen=True)
+class Division:
+    """A scenario whose homes are shared out among hosts."""
+
+    scenario: "Scenario"
+    roster: Roster
+    topics: Topics
+
+    @classmethod
+    def load(cls, name: str | None, hosts: int | None, neighbourhood: str | None) -> "Division":
+        from gridtide.flags import load_scenario
+
+        if name is None:
+            raise InputError("Name a scenario, or a file with --part.")
+        topics = Topics() if neighbourhood is None else Topics(neighbourhood)
+        scenario = load_scenario(name)
+        return cls(scenario, share_out(len(scenario.homes), 1 if hosts is None else hosts), topics)
+
+    def utility(self) -> UtilityPart:
+        """It begins a paced run by itself, as a dashboard expects."""
+        from gridtide.flags import watched_settings
+
+        scenario = self.scenario
+        return UtilityPart(self.topics, scenario.supply, self.roster, watched_settings(scenario))
+
+    def host(self, number: int | None) -> HostPart:
+        hosts = len(self.roster)
+        if number is None and hosts > 1:
+            raise InputError(f"Say which host this is, with --host 1 to --host {hosts}.")
+        name = host_name(1 if number is None else number)
+        if name not in self.roster:
+            raise InputError(
+                f"There is no host {number}: the {len(self.scenario.homes):,} homes of "
+                f"{self.scenario.source} are shared among {hosts}. Check --host and --hosts."
+            )
+        meters = self.roster[name]
+        homes = self.scenario.homes.between(meters.start, meters.stop)
+        return HostPart(self.topics, name, meters.start, homes)
+
+
+def read_part(kind: type[Part], path: Path, scenario: str | None, **flags: object) -> Part:
+    """A part settles the scenario and those flags, so none of them may be given too."""
+    others = {"the scenario": scenario} | {f"--{name}": value for name, value in flags.items()}
+    if given := [name for name, value in others.items() if value is not None]:
+        raise InputError(
+            f"--part already settles {' and '.join(given)}. "
+            "Drop one or the other, and check the GRIDTIDE_* variables too."
+        )
+    try:
+        return kind.from_bytes(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check --part.") from None
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{path} is damaged. `docker compose up` writes it anew.") from None

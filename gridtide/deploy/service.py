@@ -1,0 +1,116 @@
+"""The life of a service that starts alone: it logs changes, shows its health, and stops on cue."""
+
+import asyncio
+import os
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from common.errors import GridtideError, InputError
+from common.messages import decode
+from common.peer import HEARTBEAT_S, Peer
+from common.serving import serve
+from common.transport import BrokerAddress, Link, run_service
+from gridtide.deploy.narration import Narrator
+
+# How long a farewell may take. A broker that is out of reach would hold it up for longer.
+_FAREWELL_S = 2.0
+_MENTION_WAITING_AFTER_S = 3
+
+
+def run_alone(
+    build: Callable[[], tuple[str, Peer]], broker: str | None, health_file: Path | None
+) -> None:
+    """Serves until it is told to stop. `build` gives a name for the log, and the peer."""
+    _on_stop(lambda: os._exit(0))
+    if broker is None:
+        raise InputError("No broker is named. Add --broker mqtt://HOST:PORT, or GRIDTIDE_BROKER.")
+    address = BrokerAddress.parse(broker)
+    run_service(_Service(*build(), address, health_file).run())
+
+
+def _on_stop(act: Callable[[], object]) -> None:
+    """A container's first process ignores any signal that it has no handler for."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: act())
+
+
+class _Service:
+    """It stands between the peer and its link, and so sees what the peer says."""
+
+    def __init__(
+        self, name: str, peer: Peer, address: BrokerAddress, health_file: Path | None
+    ) -> None:
+        self._name, self._peer, self._address = name, peer, address
+        self._health_file = health_file
+        self._narrator = Narrator()
+        self._link: Link | None = None
+        self._was_connected = False
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        serving = asyncio.create_task(serve(self._peer, self._address, None, self._tap))
+
+        def stop() -> None:
+            self._say("is stopping")
+            loop.call_later(_FAREWELL_S, os._exit, 0)
+            serving.cancel()
+
+        _on_stop(lambda: loop.call_soon_threadsafe(stop))
+        self._show_health(False)
+        beats = 0
+        while not (await asyncio.wait([serving], timeout=HEARTBEAT_S))[0]:
+            beats += 1
+            if self._link is None and beats == _MENTION_WAITING_AFTER_S:
+                self._say(f"cannot reach the broker at {self._address} yet, and keeps trying")
+            self._check_connection()
+        self._show_health(False)
+        with suppress(asyncio.CancelledError):
+            serving.result()
+
+    @property
+    def connected(self) -> bool:
+        return self._link is not None and self._link.connected
+
+    async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
+        assert self._link is not None
+        if reliable:  # Prices and reports are not, so a round costs no decoding.
+            for line in self._narrator.lines(decode(payload)):
+                self._say(line)
+        await self._link.publish(topic, payload, reliable=reliable)
+
+    async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
+        assert self._link is not None
+        return await self._link.receive(timeout_s)
+
+    def _tap(self, link: Link) -> Link:
+        self._link = link
+        self._check_connection()
+        return self
+
+    def _check_connection(self) -> None:
+        if self.connected != self._was_connected:
+            self._was_connected = self.connected
+            self._say(
+                f"{'connected to' if self.connected else 'lost'} the broker at {self._address}"
+            )
+        self._show_health(self.connected)
+
+    def _show_health(self, healthy: bool) -> None:
+        if self._health_file is None:
+            return
+        try:
+            if healthy:
+                self._health_file.touch()
+            elif self._health_file.exists():
+                os.utime(self._health_file, (0, 0))
+        except OSError as error:
+            raise GridtideError(
+                f"Cannot touch {self._health_file}: {error.strerror}. Name another --health-file."
+            ) from None
+
+    def _say(self, news: str) -> None:
+        print(f"{datetime.now():%H:%M:%S} {self._name} {news}", file=sys.stderr, flush=True)
