@@ -18,7 +18,7 @@ LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
 
 _REALTIME_PACE_S = 0.02
 # Slow enough to follow, and yet the default neighbourhood converges within a minute.
-_WATCHED_PACE_S = {"proximal": 0.75, "subgradient": 0.02}
+_WATCHED_PACE_S = {"proximal": 1.0, "subgradient": 0.02}
 _WATCHED_ROUNDS = 1_000_000
 
 
@@ -70,7 +70,7 @@ def run_settings(
 
 
 def watched_settings(scenario: Scenario, **flags: Any) -> RunSettings:
-    """The settings of a run that someone watches: it is paced, and waits for faults to be mended."""
+    """The settings of a run that someone watches: it is paced, and waits out faults."""
     settings = run_settings(scenario, **flags, attended=True)
     pace_s = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
     defaults = {"pace": pace_s, "rounds": _WATCHED_ROUNDS}

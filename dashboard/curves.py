@@ -1,0 +1,61 @@
+"""A run's gap to the optimum, in few enough points to send several times a second."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from common.messages import RoundRecord
+from dashboard.watched_run import WatchedRun
+
+_SMALLEST_GAP = 1e-9
+_POINTS = 500
+_EARLIER_POINTS = 200
+
+
+def rounded(values: Iterable[float | None], digits: int = 5) -> list[float | None]:
+    """Short in JSON. What is not finite becomes a gap."""
+    return [
+        None if value is None or not np.isfinite(value) else float(f"{value:.{digits}g}")
+        for value in values
+    ]
+
+
+def relative_gap(objective: float | None, target: float | None) -> float | None:
+    if objective is None or target is None:
+        return None
+    return max(abs(objective - target) / (abs(target) or 1.0), _SMALLEST_GAP)
+
+
+def gap(record: RoundRecord, optimum: float | None) -> float | None:
+    """To the optimum where that is known, and else to the utility's own lower bound."""
+    return relative_gap(record.objective, record.lower_bound if optimum is None else optimum)
+
+
+def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
+    records = _spread(run.log.records, _POINTS)
+    return {
+        "round": [record.round for record in records],
+        "gap": rounded((gap(record, optimum) for record in records), 3),
+        "proved": rounded((gap(record, None) for record in records), 3),
+        "marks": list(run.marks),
+    }
+
+
+def earlier_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
+    records = _spread(run.log.records, _EARLIER_POINTS)
+    losses = [label for _, label in run.marks]
+    return {
+        "method": run.settings.method.name,
+        "loss": " → ".join(losses if len(losses) <= 2 else [losses[0], "…", losses[-1]]),
+        "round": [record.round for record in records],
+        "gap": rounded((gap(record, optimum) for record in records), 3),
+    }
+
+
+def _spread(records: list[RoundRecord], points: int) -> list[RoundRecord]:
+    """Closer together early on, as on a log axis."""
+    if len(records) <= points:
+        return records
+    picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1
+    return [records[pick] for pick in picks]

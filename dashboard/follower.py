@@ -1,0 +1,127 @@
+"""The dashboard as a peer: it follows whichever run the utility is on."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from common.messages import (
+    Adjust,
+    Announcement,
+    BadMessage,
+    Message,
+    Progress,
+    Schedules,
+    Settle,
+)
+from common.peer import HEARTBEAT_S, Outgoing, Peer
+from common.settings import RunSettings, settings_from_wire
+from common.topics import ANY, UTILITY
+from dashboard.curves import earlier_curve
+from dashboard.neighbourhood import Neighbourhood
+from dashboard.plans import PlanDesk
+from dashboard.steering import Steering
+from dashboard.watched_run import WatchedRun
+from observer.run_log import RunLog
+
+_LOOK_EVERY_S = 0.05
+_SILENCE_S = 4 * HEARTBEAT_S
+# A utility that will begin a run by itself is idle for a moment too.
+_IDLE_PATIENCE_S = 1.5
+_EARLIER_RUNS = 6
+
+
+class Follower(Peer):
+    def __init__(self, neighbourhood: Neighbourhood) -> None:
+        topics = neighbourhood.topics
+        super().__init__(
+            topics, [topics.progress(UTILITY), topics.presence(UTILITY), topics.schedules(ANY)]
+        )
+        self.neighbourhood = neighbourhood
+        self.run: WatchedRun | None = None
+        self.earlier: deque[dict[str, Any]] = deque(maxlen=_EARLIER_RUNS)
+        self.steering = Steering()
+        self.plans = PlanDesk(neighbourhood)
+        self.connected = False
+        """The utility has been heard lately."""
+        self.mismatched = False
+        """What the utility last said does not fit this scenario."""
+        self._epoch = ""
+        self._up_to_date = False
+        self._idle_since_s: float | None = None
+        self._heard_at_s = self._repeat_at_s = self.wake_at_s
+
+    @property
+    def settings(self) -> RunSettings:
+        return self.run.settings if self.run else self.neighbourhood.settings
+
+    def change(self, changes: dict[str, Any], fresh_run: bool = False) -> None:
+        self.steering.change(changes, fresh_run)
+        self._repeat_at_s = -float("inf")
+
+    def pause(self, paused: bool) -> None:
+        self.steering.pause(paused)
+        self._repeat_at_s = -float("inf")
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
+        match kind, message:
+            case "progress", Progress():
+                self._take_progress(message, now_s)
+            case "presence", Announcement():
+                self._take_announcement(message)
+            case "presence", Settle():
+                pass
+            case "schedules", Schedules():
+                return self.plans.take(party, message, now_s)
+            case _:
+                raise BadMessage("it does not belong on its topic")
+        self.connected, self._heard_at_s = True, now_s
+        return ()
+
+    def wake(self, now_s: float) -> Iterator[Outgoing]:
+        self.wake_at_s = now_s + _LOOK_EVERY_S
+        self.connected = now_s - self._heard_at_s < _SILENCE_S
+        yield from self.plans.requests(now_s)
+        if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
+            self._repeat_at_s = now_s + HEARTBEAT_S
+            yield Outgoing(self.topics.control(UTILITY), request)
+
+    def _request(self, now_s: float) -> Message | None:
+        if self._idle_since_s is not None:
+            if now_s - self._idle_since_s < _IDLE_PATIENCE_S:
+                return None
+            self.steering.change({}, fresh_run=True)
+        elif not self._up_to_date:
+            return Adjust()  # The answer is an announcement.
+        return self.steering.request(self.settings) if self.steering.pending else None
+
+    def _take_progress(self, progress: Progress, now_s: float) -> None:
+        if progress.state != "idle":
+            self._idle_since_s = None
+        elif self._idle_since_s is None:
+            self._idle_since_s = now_s
+        run = self.run
+        if run is None or run.log.run != progress.run:
+            self._up_to_date = False
+            return
+        self._up_to_date = progress.revision == run.revision
+        self.mismatched = True
+        run.take(progress)
+        self.mismatched = False
+        self.steering.see_state(progress.state)
+
+    def _take_announcement(self, announcement: Announcement) -> None:
+        settings, run = settings_from_wire(announcement.settings), self.run
+        if run is not None and run.log.run == announcement.run:
+            if announcement.revision <= run.revision:
+                return
+            run.revise(settings, announcement.revision)
+        else:
+            scenario = self.neighbourhood.scenario
+            log = RunLog(announcement.run, len(scenario.homes), scenario.grid.slots)
+            self.run = WatchedRun(log, settings, announcement.revision)
+            if run is not None and len(run.recent) > 1:
+                self.earlier.append(earlier_curve(run, self.neighbourhood.optimum))
+        if run is not None and announcement.epoch != self._epoch:
+            self.steering.restore(run.settings, settings)
+        self.steering.see_settings(announcement.run, settings)
+        self._epoch, self._up_to_date, self._idle_since_s = announcement.epoch, True, None

@@ -1,0 +1,29 @@
+"""What the dashboard knows before it hears anything."""
+
+from dataclasses import dataclass
+
+from common.arrays import Floats
+from common.loss.rules import LossProfile
+from common.roster import Roster
+from common.scenario.document import Scenario
+from common.settings import RunSettings
+from common.topics import Topics
+from observer.reference import Reference
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    scenario: Scenario
+    roster: Roster
+    topics: Topics
+    reference: Reference | None
+    uncoordinated_kw: Floats
+    settings: RunSettings
+    """The run to ask for if the utility has none."""
+    methods: dict[str, RunSettings]
+    """For each method, a run with its own settings and pace."""
+    profiles: dict[str, LossProfile]
+
+    @property
+    def optimum(self) -> float | None:
+        return self.reference.objective if self.reference and self.reference.exact else None

@@ -1,0 +1,65 @@
+"""`gridtide loss set`, `clear` and `list`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from gridtide.dashboard_options import DEFAULT_PORT
+
+_DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+UrlOption = Annotated[
+    str,
+    typer.Option("--url", metavar="URL", envvar="GRIDTIDE_URL", help="The dashboard's address."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    loss = typer.Typer(no_args_is_help=True, help="Change the loss of a running neighbourhood.")
+    loss.command("set")(set_loss)
+    loss.command("clear")(clear_loss)
+    loss.command("list")(list_profiles)
+    app.add_typer(loss, name="loss")
+
+
+def set_loss(
+    profile: Annotated[
+        str,
+        typer.Argument(
+            metavar="RATE|NAME|FILE",
+            help="A rate each way (0.3 or 30%), a shipped profile, or a profile's file.",
+        ),
+    ],
+    url: UrlOption = _DEFAULT_URL,
+) -> None:
+    """Replace the loss. If the run has finished, a fresh one starts."""
+    from gridtide.flags import load_loss
+    from gridtide.remote import home_names
+
+    rules = load_loss(profile, home_names(url))
+    _send(url, [rule.model_dump(mode="json", exclude_none=True) for rule in rules])
+
+
+def clear_loss(url: UrlOption = _DEFAULT_URL) -> None:
+    """Stop losing messages."""
+    _send(url, [])
+
+
+def list_profiles() -> None:
+    """List the shipped loss profiles."""
+    from common.loss.rules import read_profile
+    from gridtide.shipped import shipped
+
+    profiles = shipped("loss profile")
+    width = max(map(len, profiles))
+    for name, path in profiles.items():
+        print(f"{name:{width}}  {read_profile(path).description}")
+
+
+def _send(url: str, rules: list[dict[str, Any]]) -> None:
+    from gridtide.remote import ask
+
+    state = ask(url, "/api/loss", {"loss": rules})
+    if state["pending"]:
+        print("The utility has not answered yet. It gets the new loss as soon as it does.")
+    else:
+        print(f"Loss in {state['scenario']}: {state['loss_description']}.")

@@ -1,0 +1,99 @@
+"""Keeps a neighbourhood's processes alive: whichever dies is started again."""
+
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from time import monotonic
+
+from broker.embedded import embedded_broker
+from common.errors import GridtideError
+from common.parts import UtilityPart
+from common.scenario.document import Scenario
+from common.topics import UTILITY
+from common.transport import BrokerAddress, connect, run_service
+from gridtide.processes import Services
+from gridtide.running import host_part
+
+_BROKER = "the broker"
+_LOOK_EVERY_S = 0.5
+# One that dies again within this time is restarted ever more slowly, up to this pause.
+_SETTLED_S = 60.0
+
+
+@contextmanager
+def kept_running(
+    scenario: Scenario, utility: UtilityPart, broker: BrokerAddress | None
+) -> Iterator[BrokerAddress]:
+    """Runs the utility, the meter hosts and, unless one is given, a broker. Yields its address."""
+
+    def part_of(host: str) -> bytes:
+        return host_part(scenario, utility.roster, utility.topics, host).to_bytes()
+
+    if broker is not None:
+        run_service(_reach(broker))
+    with ExitStack() as own_broker:
+        address = broker or own_broker.enter_context(embedded_broker())
+        with Services(address) as services:
+            starters = {
+                host: partial(services.start, host, "smart_meter", partial(part_of, host))
+                for host in utility.roster
+            }
+            starters[UTILITY] = partial(services.start, UTILITY, "utility_node", utility.to_bytes)
+            for start in starters.values():
+                start()
+
+            def restart_broker() -> None:
+                own_broker.close()
+                own_broker.enter_context(embedded_broker(address.port))
+
+            def ended() -> dict[str, str]:
+                return services.ended() | ({} if broker or _listens(address) else {_BROKER: ""})
+
+            stop = threading.Event()
+            keeper = threading.Thread(
+                target=_keep, args=(ended, {**starters, _BROKER: restart_broker}, stop)
+            )
+            keeper.start()
+            try:
+                yield address
+            finally:
+                stop.set()
+                keeper.join()
+
+
+async def _reach(broker: BrokerAddress) -> None:
+    """The services would wait for a mistyped broker for ever."""
+    async with connect(broker, []):
+        pass
+
+
+def _listens(address: BrokerAddress) -> bool:
+    try:
+        socket.create_connection((address.host, address.port), timeout=3).close()
+    except OSError as error:
+        return not isinstance(error, ConnectionRefusedError)
+    return True
+
+
+def _keep(
+    ended: Callable[[], dict[str, str]],
+    starters: dict[str, Callable[[], None]],
+    stop: threading.Event,
+) -> None:
+    restarts: dict[str, tuple[float, float]] = {}
+    while not stop.wait(_LOOK_EVERY_S):
+        for name, last_words in ended().items():
+            restarted_at_s, pause_s = restarts.get(name, (-float("inf"), 0.0))
+            since_s = monotonic() - restarted_at_s
+            if since_s < pause_s:
+                continue
+            pause_s = 1.0 if since_s > 2 * _SETTLED_S else min(2 * pause_s, _SETTLED_S)
+            restarts[name] = monotonic(), pause_s
+            print(f"Restarting {name}, which stopped. {last_words}".strip(), file=sys.stderr)
+            try:
+                starters[name]()
+            except GridtideError as error:
+                print(error, file=sys.stderr)
