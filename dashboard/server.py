@@ -2,9 +2,11 @@
 
 import asyncio
 import errno
+import mimetypes
 import os
 import signal
 import socket
+from importlib.resources import files
 from pathlib import Path
 
 import uvicorn
@@ -69,10 +71,16 @@ def build_app(follower: Follower, access: Access) -> FastAPI:
     async def plotly() -> Response:
         return FileResponse(plotly_script(), media_type="text/javascript")
 
+    @app.get("/static/report.css")
+    async def report_style() -> Response:
+        return Response((files("observer.report") / "page.css").read_bytes(), media_type="text/css")
+
     @app.get("/static/layout.json")
     async def layout() -> Response:
         return JSONResponse(LAYOUT_DEFAULTS)
 
+    # Windows' registry may call scripts plain text, which a browser refuses to run.
+    mimetypes.add_type("text/javascript", ".js")
     app.mount("/static", StaticFiles(directory=_STATIC))
     return app
 

@@ -11,7 +11,7 @@ from common.roster import sampled_meters
 from dashboard.curves import current_curve, gap, rounded
 from dashboard.follower import Follower
 from dashboard.neighbourhood import Neighbourhood
-from dashboard.watched_run import RECENT_ROUNDS, WatchedRun, loss_label
+from dashboard.watched_run import WatchedRun, loss_label
 from observer.report.run import home_traces, slot_axis
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
@@ -59,12 +59,10 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
         "homes": len(names),
         "hosts": len(neighbourhood.roster),
         "sampled_homes": [names[int(meter)] for meter in sampled_meters(len(names))],
-        "recent_rounds": RECENT_ROUNDS,
         "slot_labels": scenario.grid.labels,
         "slot_axis": slot_axis(scenario.grid),
         "limit_kw": rounded(scenario.supply.limit_kw),
         "uncoordinated_kw": rounded(neighbourhood.uncoordinated_kw),
-        "optimal_kw": rounded(exact.load_kw) if exact else None,
         "optimal_price": rounded(exact.price) if exact else None,
         "paces": {name: settings.pace for name, settings in neighbourhood.methods.items()},
         "profiles": {

@@ -1,0 +1,41 @@
+// Joins the panels to the server's events. A panel is a module with `setUp(setup)`, called on each
+// connection, and `show(view, setup)`, called on each update.
+import { follow } from "./connection.js";
+import * as gapChart from "./gap_chart.js";
+import * as homeChart from "./home_chart.js";
+import * as lossControls from "./loss_controls.js";
+import * as lossMap from "./loss_map.js";
+import * as runControls from "./run_controls.js";
+import * as slotCharts from "./slot_charts.js";
+import * as summary from "./summary.js";
+import { setUpTabs } from "./tabs.js";
+
+const PANELS = [summary, lossControls, runControls, gapChart, lossMap, slotCharts, homeChart];
+
+let setup = null;
+let view = null;
+let frame = 0;
+
+// However fast updates come, only the newest is drawn, and none while the page is hidden.
+function showSoon() {
+  frame ||= requestAnimationFrame(() => {
+    frame = 0;
+    if (view) for (const panel of PANELS) panel.show(view, setup);
+  });
+}
+
+setUpTabs(showSoon);
+follow({
+  onSetup(data) {
+    [setup, view] = [data, null];
+    for (const panel of PANELS) panel.setUp?.(setup);
+  },
+  onUpdate(data) {
+    view = data;
+    showSoon();
+  },
+  onDrop() {
+    view = null;
+    summary.showOffline();
+  },
+});

@@ -1,0 +1,70 @@
+// The run card: method, pace, pause, restart and download.
+import { ask } from "./connection.js";
+import { amount, capital, element, write } from "./text.js";
+
+// As multiples of the method's usual length of a round.
+const PACES = { Slow: 3, Normal: 1, Fast: 0.25, "Flat out": 0 };
+const [method, pace, pause, restart, download] = [
+  "method",
+  "pace",
+  "pause",
+  "restart",
+  "download",
+].map(element);
+
+let paused = false;
+let shown = "";
+let downloading = false;
+
+export function setUp(setup) {
+  method.replaceChildren(...Object.keys(setup.paces).map((name) => new Option(capital(name), name)));
+  shown = "";
+}
+
+export function show(view, setup) {
+  const finished = view.state === "finished";
+  paused = view.state === "paused";
+  write("pause", paused ? "Resume" : "Pause");
+  pause.ariaDisabled = finished || !view.run;
+  download.ariaDisabled = !finished;
+  write(
+    "run-note",
+    finished ? "A change of loss now starts a fresh run." : "Results are ready when the run ends.",
+  );
+  if (view.pending || shown === `${view.method} ${view.pace}`) return;
+  shown = `${view.method} ${view.pace}`;
+  method.value = view.method;
+  const usual = setup.paces[view.method];
+  const options = Object.entries(PACES).map(([name, factor]) => new Option(name, usual * factor));
+  if (!options.some((option) => Number(option.value) === view.pace)) {
+    options.push(new Option(`${amount(view.pace, 3)} s a round`, view.pace));
+  }
+  pace.replaceChildren(...options);
+  pace.value = view.pace;
+}
+
+async function saveResults() {
+  if (downloading) return;
+  downloading = true;
+  write("download", "Preparing…");
+  try {
+    const response = await ask(download, "api/result.zip");
+    if (!response) return;
+    const href = URL.createObjectURL(await response.blob());
+    Object.assign(document.createElement("a"), { href, download: "gridtide-result.zip" }).click();
+    setTimeout(URL.revokeObjectURL, 60_000, href);
+  } finally {
+    downloading = false;
+    write("download", "Download results");
+  }
+}
+
+function onPress(button, act) {
+  button.addEventListener("click", () => button.ariaDisabled === "true" || act());
+}
+
+method.addEventListener("change", () => ask(method, "api/restart", { method: method.value }));
+pace.addEventListener("change", () => ask(pace, "api/pace", { pace: Number(pace.value) }));
+onPress(pause, () => ask(pause, "api/pace", { paused: !paused }));
+onPress(restart, () => ask(restart, "api/restart", {}));
+onPress(download, saveResults);

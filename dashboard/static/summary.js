@@ -1,0 +1,69 @@
+// The heading, the status, any trouble, and the row of figures.
+import { amount, count, element, percent, whole, write } from "./text.js";
+
+export function setUp(setup) {
+  document.title = `${setup.scenario} · Gridtide`;
+  write("scenario", setup.scenario);
+  write("size", `${count(setup.homes, "home")} on ${count(setup.hosts, "meter host")}`);
+}
+
+export function show(view, setup) {
+  document.body.classList.remove("offline");
+  showStatus(...status(view), trouble(view));
+  write("round", whole(view.round));
+  write("objective", amount(view.objective));
+  write("target-name", view.optimum === null ? "Proved lower bound" : "Central optimum");
+  write("target", amount(view.optimum ?? view.lower_bound));
+  write("gap", view.gap === null ? "–" : view.gap < 1e-6 ? "<0.0001%" : percent(view.gap));
+  const { sent, lost } = view.messages;
+  write("lost", sent ? percent(lost / sent) : "–");
+  write("lost-count", sent ? `${compact(lost)} of ${compact(sent)}` : "");
+  showPeak(view.charts && Math.max(...view.charts.load_kw), Math.max(...setup.uncoordinated_kw));
+}
+
+export function showOffline() {
+  document.body.classList.add("offline");
+  showStatus("Disconnected", "bad", "The connection to the dashboard has dropped. Trying again…");
+}
+
+const compact = (number) => number.toLocaleString("en", { notation: "compact" });
+
+function showPeak(peakKw, uncoordinatedKw) {
+  write("peak", peakKw === null ? "–" : `${amount(peakKw, 3)} kW`);
+  write("peak-change", peakKw === null ? "" : `from ${amount(uncoordinatedKw, 3)}`);
+}
+
+function showStatus(text, mood, warning) {
+  write("status", text);
+  element("status").dataset.mood = mood;
+  write("trouble", warning);
+  element("trouble").hidden = !warning;
+}
+
+function status(view) {
+  if (!view.connected) return ["Waiting for the utility", "bad"];
+  const rounds = count(view.round, "round");
+  return {
+    idle: ["Starting", "busy"],
+    gathering: ["Waiting for the meters", "busy"],
+    running: ["Running", "busy"],
+    paused: ["Paused", "calm"],
+    settling: ["Settling", "busy"],
+    converged: [`Converged in ${rounds}`, "good"],
+    round_limit: [`Stopped at the limit of ${rounds}`, "calm"],
+    incomplete: ["Incomplete: some meters did not confirm", "bad"],
+  }[view.status ?? view.state];
+}
+
+function trouble(view) {
+  if (view.mismatched) {
+    return "The utility is on another scenario than this dashboard. Start both from the same one.";
+  }
+  if (!view.connected) {
+    return view.run ? "The utility or the broker has gone silent. Changes wait for its return." : "";
+  }
+  const absent = view.absent_hosts;
+  if (!absent.length || view.state === "gathering") return "";
+  const names = absent.slice(0, 6).join(", ") + (absent.length > 6 ? ", …" : "");
+  return `No contact with ${names}. A run settles only when every meter host is back.`;
+}
