@@ -1,4 +1,4 @@
-"""A 100-node metering mesh with the default settings: its time beside mesh-8's, and its memory."""
+"""A 100-node metering mesh: its time beside mesh-8's, and its memory."""
 
 import resource
 import sys
@@ -27,7 +27,8 @@ def town() -> Mesh:
         "flows": [{"from": "all", "to": 44}, {"from": 44, "to": "all"}],
         "radio": shipped.radio,
         "power_cost": shipped.power_cost,
-        "online": shipped.online,
+        "offline": {"iterations": 5000},
+        "online": {"slots": 10_000, "load": 0.8},
     }
     return build_mesh(document)
 

@@ -69,13 +69,13 @@ def test_order_and_delay_match_queues_of_whole_packets(seed):
     assert np.array_equal(queues.waited, delivered @ np.arange(1, slots + 1))
 
 
-def test_a_short_queue_favours_no_neighbour():
+def test_a_short_queue_follows_the_designed_split():
     mesh = line_mesh(neighbours={"range_m": 100}, flows=[{"from": "a", "to": "c"}])
-    queues = Queues(mesh, Routes(np.array([0, 1]), np.array([2, 2]), np.ones(2)), 1000)
+    queues = Queues(mesh, Routes(np.array([0, 1]), np.array([2, 2]), np.array([1.0, 9])), 1000)
     random = np.random.default_rng(0)
     for slot in range(1000):
         queues.admit_and_route(slot, np.ones(1), random)
-    assert queues.link_backlog[:2] == pytest.approx([500, 500], abs=50)
+    assert queues.link_backlog[:2] == pytest.approx([100, 900], abs=30)
 
 
 def test_mesh_8_meets_its_targets_on_a_shorter_run():

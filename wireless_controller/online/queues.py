@@ -76,8 +76,8 @@ class Queues:
         """Queue new traffic, then move up to each route's rate into its link's queue."""
         if self._store.free[1] < self._splits_a_slot:
             self._grow(slot)
-        luck = random.random(self._routes[0].size)
-        _admit_and_route(self._store, slot, self._entry, arrivals, *self._routes, luck)
+        wait = random.standard_exponential(self._routes[2].size) / self._routes[2]
+        _admit_and_route(self._store, slot, self._entry, arrivals, *self._routes, wait)
 
     def send(self, slot: int, rate: Floats) -> None:
         """Send up to each link's rate. What is received can move on from the next slot."""
@@ -119,21 +119,27 @@ def _admit_and_route(
     route_queue: Ints,
     route_link: Ints,
     route_rate: Floats,
-    luck: Floats,
+    wait: Floats,
 ) -> None:
-    """Move min(queue, rate) along each route. The routes of one queue take turns at random."""
+    """Move min(queue, rate) along each route. A queue's routes take turns by their `wait`.
+
+    A route comes first with a chance in proportion to its rate. With equal chances, a short queue
+    would send its traffic on a random walk over routes that the design hardly uses.
+    """
     parcels, head, tail, free, link_backlog = store
     for flow in range(arrivals.size):
         if arrivals[flow] > 0.0:
             _append(
                 parcels, head, tail, entry[flow], _new(parcels, free, arrivals[flow], flow, slot)
             )
-    order, first = np.arange(route_queue.size), 0
+    order = np.arange(route_queue.size)
     for route in range(route_queue.size):
-        if route_queue[route] != route_queue[first]:
-            first = route
-        other = first + int(luck[route] * (route - first + 1))
-        order[route], order[other] = order[other], order[route]
+        place = route
+        while place and route_queue[place - 1] == route_queue[route]:
+            if wait[order[place - 1]] <= wait[route]:
+                break
+            order[place], place = order[place - 1], place - 1
+        order[place] = route
     for turn in order:
         queue, link, room = route_queue[turn], route_link[turn], route_rate[turn]
         while room > 0.0 and head[queue] != _NONE:
