@@ -207,7 +207,7 @@ class Outcome(msgspec.Struct, frozen=True):
 
 
 class Progress(Message):
-    """The rounds since the last such message, and how things stand."""
+    """The rounds since the last such message and some before it, and how things stand."""
 
     run: str
     revision: int

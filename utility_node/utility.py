@@ -41,6 +41,8 @@ from utility_node.settlement import Settlement
 
 _PROGRESS_EVERY_S = 0.1
 _RECORDS_AT_ONCE = 2_000
+# For an observer that joins late, or was cut off as the run ended.
+_RECORDS_REPEATED = 100
 # Silence after which rounds stop waiting for a host. Unattended runs are patient, to repeat exactly.
 _SILENCE_S = {True: 3 * HEARTBEAT_S, False: 15 * HEARTBEAT_S}
 # How long a missing host may stay away before a run gives up on it, or begins without it.
@@ -290,7 +292,7 @@ class Utility(Peer):
         talks = self._talks
         busy = self._state in ("running", "settling")
         self._progress_at_s = now_s + (_PROGRESS_EVERY_S if busy else HEARTBEAT_S / 2)
-        records, self._records = self._records, []
+        records, self._records = self._records, self._records[-_RECORDS_REPEATED:]
         progress = Progress(
             run=talks.run,
             revision=self._revision,
