@@ -1,12 +1,19 @@
 """A run as the terminal shows it: a progress bar, then a summary."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.table import Table
 from rich.text import Text
 
@@ -33,6 +40,27 @@ def print_rows(console: Console, rows: list[tuple[str, str]]) -> None:
     for label, value in rows:
         table.add_row(Text(f"  {label}"), Text(value))
     console.print(table)
+
+
+def print_table(console: Console, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    table = Table(box=None, header_style="dim", padding=(0, 0, 0, 2))
+    for at, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if at else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console.print(table)
+
+
+@contextmanager
+def counting_progress(things: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes how many of the things remain."""
+    console = Console(stderr=True)
+    columns = (SpinnerColumn(), BarColumn(16), TimeElapsedColumn(), MofNCompleteColumn(), things)
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda remaining: bar.update(task, completed=total - remaining)
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def read_document(path: Path) -> object:
         )
     if re.match(r"\s*(?:[\[{]|//)", text.content):
         return _parse_json(text.content, path)
-    return _parse_yaml(text.content, path)
+    return parse_yaml(text.content, path)
 
 
 def _parse_json(content: str, path: Path) -> object:
@@ -73,7 +73,7 @@ def _parse_json(content: str, path: Path) -> object:
                 f"({error.msg.lower()}). Check the commas, quotes and brackets there."
             ) from None
         # It is YAML in flow style, or it repeats a key, whose line the YAML parser can tell.
-        return _parse_yaml(content, path)
+        return parse_yaml(content, path)
     level = [document]
     for _ in range(MAX_DEPTH):
         members = (part.values() if isinstance(part, dict) else part for part in level)
@@ -90,7 +90,7 @@ def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return mapping
 
 
-def _parse_yaml(content: str, path: Path) -> object:
+def parse_yaml(content: str, path: Path) -> object:
     builder = _Builder(path)
     try:
         for event in iter(_Parser(content).get_event, None):

@@ -20,6 +20,10 @@ _GAP_TERMS = {
 }
 
 
+def _signed(change: float) -> str:
+    return f"{'+' if change > 0 else ''}{amount(change)}"
+
+
 def baseline_blocks(result: Result) -> list[Block]:
     def row(name: str, figures: dict[str, float], change: str) -> list[str]:
         factor = figures["load_factor"]
@@ -32,7 +36,7 @@ def baseline_blocks(result: Result) -> list[Block]:
     for key, figures in result.baselines.items():
         name, change = wording.BASELINES[key], "-"
         if result.objective is not None:
-            change = f"{figures['objective'] - result.objective:+,.6g}"
+            change = _signed(figures["objective"] - result.objective)
         if fault := wording.baseline_fault(figures):
             warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
@@ -88,7 +92,7 @@ def sensitivity_blocks(result: Result) -> list[Block]:
     if not result.sensitivities:
         return []
     rows = [
-        [entry["parameter"], f"{entry['per_percent']:+,.4g}", f"{entry['derivative']:+,.6g}"]
+        [entry["parameter"], _signed(entry["per_percent"]), _signed(entry["derivative"])]
         for entry in sorted(result.sensitivities, key=lambda entry: -abs(entry["per_percent"]))
     ]
     caption = "The change in the optimal objective, read from this run's schedules and prices."

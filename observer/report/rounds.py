@@ -42,7 +42,10 @@ def convergence(result: Result, evidence: Evidence) -> list[Figure]:
         level = np.full(len(records), tolerance * size)
         data.append(curve("Tolerance", level, color=GREY, dash="dot") | {"mode": "lines"})
     layout = {
-        "xaxis": {"title": {"text": "Round"}, "type": "log" if len(records) > 200 else "linear"},
+        "xaxis": {
+            "title": {"text": "Round"},
+        }
+        | ({"type": "log", "dtick": 1} if len(records) > 200 else {}),
         "yaxis": {"title": {"text": "Relative gap"}, "type": "log", "dtick": 1},
     }
     caption = "The cost of the schedules that the utility counts, once it has heard every meter."
@@ -86,10 +89,10 @@ def loss_map(evidence: Evidence) -> Figure:
         "A stale answer arrived, but to an older price. With no report, the utility reuses the "
         "last one."
     )
-    if len(shown) < len(names) or len(records) < len(evidence.records):
-        caption += (
-            f" Shown: {len(shown)} of {len(names):,} meters, for the first {len(records)} rounds."
-        )
+    if len(shown) < len(names):
+        caption += f" Shown: {len(shown)} of {len(names):,} meters."
+    if len(records) < len(evidence.records):
+        caption += f" Only the first {len(records)} rounds are drawn."
     layout = {
         "xaxis": {"title": {"text": "Round"}, "showgrid": False},
         "yaxis": {"autorange": "reversed", "type": "category", "showgrid": False},

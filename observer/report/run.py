@@ -55,12 +55,17 @@ def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str
 
 def slot_axis(grid: TimeGrid) -> dict[str, Any]:
     """Slots are plotted by number, since a day may have the same wall-clock time twice."""
-    ticks = range(0, grid.slots, -(-grid.slots // 8))
+    ticks = range(0, grid.slots, -(-grid.slots // 6))
     spans_days = grid.dated and grid.slots * grid.slot_hours > 25
     texts = [
         grid.edges[slot].strftime("%d %b<br>%H:%M" if spans_days else "%H:%M") for slot in ticks
     ]
-    return {"tickvals": list(ticks), "ticktext": texts, "range": [0, grid.slots]}
+    return {
+        "tickvals": list(ticks),
+        "ticktext": texts,
+        "range": [0, grid.slots],
+        "ticklabelstandoff": 6,
+    }
 
 
 def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) -> dict[str, Any]:
@@ -82,9 +87,16 @@ def _stats(result: Result) -> Stats:
     items["Proved lower bound"] = wording.amount(result.lower_bound)
     items["Messages lost"] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
+    if result.limit_excess_kw > 1e-6:
+        items["Over the limit"] = f"{result.limit_excess_kw:.3g} kW"
     if result.load_factor is not None:
         items["Load factor"] = f"{result.load_factor:.3f}"
     return Stats(items)
+
+
+def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
+    """Broad and pale, so that a run that has reached it still shows on top."""
+    return steps("Central optimum", values, grid, color=ORANGE, width=7) | {"opacity": 0.35}
 
 
 def _prices(result: Result, evidence: Evidence) -> Figure:
@@ -93,7 +105,7 @@ def _prices(result: Result, evidence: Evidence) -> Figure:
     if result.average_price is not None:
         data.append(steps("Mean of all rounds", result.average_price, grid, color=GREEN))
     if reference is not None and reference.exact:
-        data.append(steps("Central optimum", reference.price, grid, color=ORANGE, dash="dot"))
+        data.insert(0, _optimum(reference.price, grid))
     layout = {
         "xaxis": slot_axis(grid),
         "yaxis": {"title": {"text": "Price per kWh"}},
@@ -109,7 +121,7 @@ def _load(result: Result, evidence: Evidence) -> Figure:
     grid, limit_kw = scenario.grid, scenario.supply.limit_kw
     data = [steps("Committed", result.load_kw, grid, color=BLUE)]
     if reference is not None and reference.exact:
-        data.append(steps("Central optimum", reference.load_kw, grid, color=ORANGE, dash="dot"))
+        data.insert(0, _optimum(reference.load_kw, grid))
     for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREY), strict=True):
         data.append(steps(wording.BASELINES[key], figures["load_kw"], grid, color=colour, width=1))
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
@@ -152,7 +164,14 @@ def _schedules(evidence: Evidence) -> list[Figure]:
         "yaxis": {"title": {"text": "kW"}},
         "showlegend": True,
         "updatemenus": [
-            {"buttons": buttons, "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
+            {
+                "buttons": buttons,
+                "x": 1,
+                "xanchor": "right",
+                "y": -0.14,
+                "yanchor": "top",
+                "direction": "up",
+            }
         ],
     }
     caption = "What the home committed to. The utility saw only the net load."

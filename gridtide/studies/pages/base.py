@@ -1,0 +1,41 @@
+"""What every study provides, and the plots that several need."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from observer.report.page import Figure
+
+Data = dict[str, Any]
+Rows = list[list[str]]
+
+COMPARISON = ("", "Published", "Ours")
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    notes: Sequence[str]
+    """What stands in for whatever the publication leaves out, and where we depart from it."""
+    run: Callable[[], Data]
+    table: Callable[[Data], Rows]
+    figures: Callable[[Data], list[Figure]]
+    header: Sequence[str] = COMPARISON
+
+
+def curve(name: str, x: Sequence[Any], y: Sequence[Any], **line: Any) -> dict[str, Any]:
+    mode = "lines+markers" if 2 < len(x) < 20 else "lines"
+    return {"name": name, "x": x, "y": y, "mode": mode, "line": line}
+
+
+def bars(x: Sequence[str], heights: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+    return [{"type": "bar", "name": name, "x": x, "y": y} for name, y in heights.items()]
+
+
+def axes(x_title: str, y_title: str, log: str = "") -> dict[str, Any]:
+    """`log` holds the letters of the logarithmic axes."""
+    return {
+        f"{letter}axis": {"title": {"text": title}}
+        | ({"type": "log", "dtick": 1} if letter in log else {})
+        for letter, title in (("x", x_title), ("y", y_title))
+    }
