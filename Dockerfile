@@ -33,9 +33,20 @@ RUN python3 -m venv --without-pip /opt/gridtide \
 
 FROM python AS package
 COPY . /source
-RUN /opt/tools/bin/pip install --no-cache-dir --no-deps --no-build-isolation \
+# numba's cache is keyed by each source's time, of which an image keeps only whole seconds.
+# The shipped scenarios get a fixed path, where Compose hides them from the meters and the utility.
+RUN /opt/tools/bin/pip install --no-cache-dir --no-compile --no-deps --no-build-isolation \
         --no-warn-script-location --prefix /package /source \
-    && sed -i '1c #!/opt/gridtide/bin/python' /package/bin/gridtide
+    && sed -i '1c #!/opt/gridtide/bin/python' /package/bin/gridtide \
+    && cd /package/lib/python3*/site-packages \
+    && chmod -R a+rX /package \
+    && find . -name '*.py' -exec touch --date "@$(date +%s)" {} + \
+    && python3 -m compileall -qq . \
+    && mv scenarios /package/ && ln -s ../../../scenarios .
+# A new volume takes the owner of the folder that it is mounted on. With one ready for each role
+# that a project can have, Compose's setup service needs no root.
+RUN mkdir /volumes && cd /volumes \
+    && mkdir setup broker utility dashboard wireless $(seq --format host-%g 1000)
 
 FROM ${BASE_IMAGE}
 COPY --from=python /debs/*.deb /debs/
@@ -49,4 +60,9 @@ WORKDIR /home/gridtide
 ENTRYPOINT ["gridtide"]
 CMD ["--help"]
 COPY --from=dependencies /opt/gridtide /opt/gridtide
+COPY --from=package --chown=10001:10001 /volumes /volumes
 COPY --from=package /package /opt/gridtide
+# Compiles the meters' kernels now. On another kind of processor each meter compiles them again.
+RUN for scenario in six-homes six-homes-battery; do \
+        gridtide run $scenario --transport memory --reference never --rounds 20 >/dev/null || exit; \
+    done

@@ -1,0 +1,24 @@
+"""The names and paths that the Compose file, its containers and `gridtide chaos` agree on."""
+
+SETUP = "setup"
+BROKER = "broker"
+
+# In the setup container: the user's scenario, and each role's volume in a folder of that name.
+SCENARIO_FOLDER = "/scenario"
+VOLUMES_FOLDER = "/volumes"
+# In a role's container: its own volume, and the files there.
+OWN_FOLDER = "/run/gridtide"
+PASSWORD = "password"
+PART = "part"
+SCENARIO = "scenario"
+REVISION = "revision"
+# In the setup service's own volume.
+DIRECTORY = "homes.json"
+
+# Marks a container as Gridtide's, and lists the networks that it belongs on.
+NETWORKS_LABEL = "gridtide.networks"
+
+
+def meter_service(host: str) -> str:
+    """The service `meter-3` runs `host-3`."""
+    return host.replace("host", "meter")

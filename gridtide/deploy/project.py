@@ -1,0 +1,61 @@
+"""Writes a Compose project that needs nothing outside its own folder."""
+
+import shutil
+import tomllib
+from importlib import metadata, resources
+from pathlib import Path
+
+from common.errors import GridtideError
+from gridtide.deploy.bundle import bundle
+from gridtide.deploy.compose_file import compose_file
+from observer.folder import output_folder
+
+SCENARIO_FOLDER = "scenario"
+BUILD_FOLDER = "image"
+# What the images are built from, besides the packages. A wheel has these under share/gridtide.
+_RECIPE = ("Dockerfile", "LICENSE", "README.md", "constraints.txt", "pyproject.toml")
+
+
+def write_project(scenario: Path, hosts: int, out: Path) -> None:
+    text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}")
+    with output_folder(out) as folder:
+        (folder / "docker-compose.yml").write_text(text, encoding="utf-8", newline="\n")
+        for name, content in bundle(scenario).items():
+            path = folder / SCENARIO_FOLDER / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        _copy_source(folder / BUILD_FOLDER)
+        # The containers are other users. The project's own folder keeps the user's usual mode.
+        for path in folder.rglob("*"):
+            path.chmod(0o755 if path.is_dir() else 0o644)
+
+
+def _copy_source(destination: Path) -> None:
+    recipe = _recipe_folder()
+    destination.mkdir()
+    for name in _RECIPE:
+        shutil.copyfile(recipe / name, destination / name)
+    settings = tomllib.loads((recipe / "pyproject.toml").read_text(encoding="utf-8"))
+    for pattern in settings["tool"]["setuptools"]["packages"]["find"]["include"]:
+        package = pattern.removesuffix("*")
+        shutil.copytree(
+            str(resources.files(package)),
+            destination / package,
+            ignore=shutil.ignore_patterns("__pycache__", ".*"),
+        )
+
+
+def _recipe_folder() -> Path:
+    """A checkout's root, or wherever the installer put the wheel's data."""
+    root = Path(__file__).parents[2]
+    candidates = [root, root / "share" / "gridtide"]
+    for distribution in metadata.distributions(name="gridtide"):
+        listed = (file for file in distribution.files or () if file.name == "constraints.txt")
+        candidates += [Path(str(file.locate())).parent for file in listed]
+    for folder in candidates:
+        if all((folder / name).is_file() for name in _RECIPE):
+            return folder
+    raise GridtideError(
+        "This installation lacks share/gridtide, which the images are built from. "
+        "Install Gridtide again with pip."
+    )

@@ -1,0 +1,118 @@
+"""The one-shot service that fills each role's volume with its password and its share of the data.
+
+It runs at every `docker compose up`. Passwords are made once, and kept in its own volume.
+"""
+
+import os
+import secrets
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from broker.access import DASHBOARD, mosquitto_files, rights
+from common.errors import GridtideError, InputError
+from common.topics import UTILITY
+from gridtide.deploy import layout
+from gridtide.deploy.bundle import bundle
+from gridtide.deploy.directory import Directory
+from gridtide.deploy.parts import Division
+from gridtide.shipped import locate
+
+Files = dict[str, bytes]
+
+
+def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
+    """Returns a line for the log. A role whose volume is not there gets no access."""
+    division = Division.load(scenario, hosts, None)
+    homes = division.scenario.homes
+    if len(homes) < hosts:
+        raise InputError(
+            f"{scenario} has {len(homes)} homes, too few for this project's {hosts} meter "
+            f"containers. Write a new project with `gridtide compose --containers {len(homes)}`."
+        )
+    granted = rights(division.topics, division.roster)
+    granted = {role: own for role, own in granted.items() if (volumes / role).is_dir()}
+    kept = volumes / layout.SETUP
+    passwords = {role: _password(kept / "passwords" / role) for role in granted}
+
+    # Until the revisions are written this marks them as due, even if this run is cut short.
+    revision_due = kept / "revision-due"
+    data = dict(_data(division, locate(scenario, "scenario")))
+    for role, password in passwords.items():
+        files = data.get(role, {}) | {layout.PASSWORD: password.encode()}
+        if _differs(volumes / role, files):
+            revision_due.touch()
+            _replace_all(volumes / role, files)
+    for name, text in mosquitto_files(granted, passwords).items():
+        _write(volumes / layout.BROKER / name, text.encode())
+    services = {layout.meter_service(host): meters for host, meters in division.roster.items()}
+    _write(kept / layout.DIRECTORY, Directory(homes.names, services).to_bytes())
+
+    if not revision_due.exists():
+        return "The scenario and the passwords are as before."
+    revision = secrets.token_hex(8).encode()
+    for role in granted:
+        _write(volumes / role / layout.REVISION, revision)
+    revision_due.unlink()
+    return (
+        f"Shared out the homes of {division.scenario.name!r}, and gave each service its password."
+    )
+
+
+def _data(division: Division, scenario: Path) -> Iterator[tuple[str, Files]]:
+    yield UTILITY, {layout.PART: division.utility().to_bytes()}
+    yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
+    for number, host in enumerate(division.roster, start=1):
+        yield host, {layout.PART: division.host(number).to_bytes()}
+
+
+def _password(path: Path) -> str:
+    if not path.exists():
+        _write(path, secrets.token_urlsafe(24).encode())
+    return path.read_text(encoding="ascii")
+
+
+def _held(volume: Path) -> dict[str, Path]:
+    found = {path.relative_to(volume).as_posix(): path for path in volume.rglob("*")}
+    return {
+        name: path for name, path in found.items() if path.is_file() and name != layout.REVISION
+    }
+
+
+def _differs(volume: Path, files: Files) -> bool:
+    held = _held(volume)
+    return held.keys() != files.keys() or any(held[n].read_bytes() != files[n] for n in files)
+
+
+def _replace_all(volume: Path, files: Files) -> None:
+    for name, path in _held(volume).items():
+        if name not in files:
+            path.unlink()
+    for name, data in files.items():
+        _write(volume / name, data)
+
+
+def _write(path: Path, data: bytes) -> None:
+    """A service that is running never sees half a file. The broker reads as the group."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(".draft")
+    draft.write_bytes(data)
+    draft.chmod(0o640)
+    draft.replace(path)
+
+
+def main() -> None:
+    scenario, hosts = os.environ["GRIDTIDE_SCENARIO"], int(os.environ["GRIDTIDE_HOSTS"])
+    try:
+        print(fill_volumes(scenario, hosts, Path(layout.VOLUMES_FOLDER)))
+    except GridtideError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        sys.exit(
+            f"Error: Cannot use {error.filename}: {error.strerror}. Check Docker's disk space."
+        )
+
+
+if __name__ == "__main__":
+    main()
