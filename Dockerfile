@@ -43,10 +43,10 @@ RUN /opt/tools/bin/pip install --no-cache-dir --no-compile --no-deps --no-build-
     && find . -name '*.py' -exec touch --date "@$(date +%s)" {} + \
     && python3 -m compileall -qq . \
     && mv scenarios /package/ && ln -s ../../../scenarios .
-# A new volume takes the owner of the folder that it is mounted on. With one ready for each role
+# A new volume takes the mode of the folder that it is mounted on. With one ready for each role
 # that a project can have, Compose's setup service needs no root.
-RUN mkdir /volumes && cd /volumes \
-    && mkdir setup broker utility dashboard wireless $(seq --format host-%g 1000)
+RUN mkdir /package/volumes && cd /package/volumes \
+    && mkdir --mode 777 setup broker utility dashboard wireless $(seq --format host-%g 1000)
 
 FROM ${BASE_IMAGE}
 COPY --from=python /debs/*.deb /debs/
@@ -60,7 +60,6 @@ WORKDIR /home/gridtide
 ENTRYPOINT ["gridtide"]
 CMD ["--help"]
 COPY --from=dependencies /opt/gridtide /opt/gridtide
-COPY --from=package --chown=10001:10001 /volumes /volumes
 COPY --from=package /package /opt/gridtide
 # Compiles the meters' kernels now. On another kind of processor each meter compiles them again.
 RUN for scenario in six-homes six-homes-battery; do \

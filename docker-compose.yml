@@ -50,16 +50,16 @@ services:
       GRIDTIDE_HOSTS: "6"
     volumes:
       - ./scenarios:/scenario:ro,z
-      - setup:/volumes/setup
-      - broker:/volumes/broker
-      - dashboard:/volumes/dashboard
-      - utility:/volumes/utility
-      - host-1:/volumes/host-1
-      - host-2:/volumes/host-2
-      - host-3:/volumes/host-3
-      - host-4:/volumes/host-4
-      - host-5:/volumes/host-5
-      - host-6:/volumes/host-6
+      - setup:/opt/gridtide/volumes/setup
+      - broker:/opt/gridtide/volumes/broker
+      - dashboard:/opt/gridtide/volumes/dashboard
+      - utility:/opt/gridtide/volumes/utility
+      - host-1:/opt/gridtide/volumes/host-1
+      - host-2:/opt/gridtide/volumes/host-2
+      - host-3:/opt/gridtide/volumes/host-3
+      - host-4:/opt/gridtide/volumes/host-4
+      - host-5:/opt/gridtide/volumes/host-5
+      - host-6:/opt/gridtide/volumes/host-6
 
   broker:
     <<: *confined
@@ -82,32 +82,36 @@ services:
     command: [dashboard]
     networks: [dashboard]
     labels: {gridtide.networks: dashboard}
-    ports: ["127.0.0.1:${GRIDTIDE_PORT:-8080}:8080"]
+    ports: ["127.0.0.1:${GRIDTIDE_PORT:-8080}:${GRIDTIDE_PORT:-8080}"]
     environment:
       <<: *sign-in
       GRIDTIDE_USERNAME: dashboard
       GRIDTIDE_SCENARIO: "/run/gridtide/scenario/six-homes.yaml"
       GRIDTIDE_NEIGHBOURHOOD: default
       GRIDTIDE_HOSTS: "6"
-      GRIDTIDE_PORT: "8080"
+      GRIDTIDE_PORT: "${GRIDTIDE_PORT:-8080}"
       GRIDTIDE_IN_CONTAINER: "1"
     volumes: ["dashboard:/run/gridtide:ro"]
     healthcheck:
       test:
         - CMD
-        - python
-        - -Sc
+        - bash
+        - -c
         - >-
-          import http.client as web; server = web.HTTPConnection('127.0.0.1', 8080);
-          server.request('GET', '/api/health'); assert server.getresponse().status == 200
-      interval: 10s
-      start_period: 2m
+          exec 3<>/dev/tcp/127.0.0.1/${GRIDTIDE_PORT:-8080} &&
+          printf 'GET /api/health HTTP/1.0\r\nHost: localhost\r\n\r\n' >&3 &&
+          grep -q '^HTTP/1.. 200' <&3
+      interval: 5s
+      start_period: 10m
 
   utility:
     <<: *in-the-field
     command: [utility]
     environment: {<<: *part, GRIDTIDE_USERNAME: utility}
     volumes: ["utility:/run/gridtide:ro"]
+    # The first run waits until it can be watched.
+    depends_on:
+      dashboard: {condition: service_healthy}
 
   meter-1:
     <<: *in-the-field

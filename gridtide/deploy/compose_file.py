@@ -47,6 +47,14 @@ x-in-the-field: &in-the-field
     start_period: 2m
 """
 
+_PORT = "${GRIDTIDE_PORT:-8080}"
+
+_AFTER_THE_DASHBOARD = f"""\
+    # The first run waits until it can be watched.
+    depends_on:
+      {DASHBOARD}: {{condition: service_healthy}}
+"""
+
 _NETWORKS = """\
 networks:
   # The meters have no route to the dashboard, or to the outside.
@@ -58,14 +66,13 @@ networks:
 def compose_file(scenario_name: str, hosts: int, scenario_folder: str, build_folder: str) -> str:
     """The folders are relative to the file. `scenario_name` is a file in the first."""
     names = [host_name(number) for number in range(1, hosts + 1)]
-    in_the_field = [(UTILITY, "utility", UTILITY)]
-    in_the_field += [(layout.meter_service(host), "meter", host) for host in names]
-    volumes = [SETUP, BROKER, DASHBOARD, *(role for _, _, role in in_the_field)]
+    volumes = [SETUP, BROKER, DASHBOARD, UTILITY, *names]
     services = [
         _setup(scenario_name, hosts, scenario_folder, build_folder, volumes),
         _broker(hosts, build_folder),
         _dashboard(scenario_name, hosts),
-        *(_in_the_field(*service) for service in in_the_field),
+        _in_the_field(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
+        *(_in_the_field(layout.meter_service(host), "meter", host) for host in names),
     ]
     declared = "".join(f"  {volume}: {{}}\n" for volume in volumes)
     return "\n".join(
@@ -119,26 +126,27 @@ def _dashboard(scenario: str, hosts: int) -> str:
     command: [dashboard]
     networks: [dashboard]
     labels: {{{NETWORKS_LABEL}: dashboard}}
-    ports: ["127.0.0.1:${{GRIDTIDE_PORT:-8080}}:8080"]
+    ports: ["127.0.0.1:{_PORT}:{_PORT}"]
     environment:
       <<: *sign-in
       GRIDTIDE_USERNAME: {DASHBOARD}
       GRIDTIDE_SCENARIO: {_literal(f"{OWN_FOLDER}/{layout.SCENARIO}/{scenario}")}
       GRIDTIDE_NEIGHBOURHOOD: default
       GRIDTIDE_HOSTS: "{hosts}"
-      GRIDTIDE_PORT: "8080"
+      GRIDTIDE_PORT: "{_PORT}"
       GRIDTIDE_IN_CONTAINER: "1"
     volumes: ["{DASHBOARD}:{OWN_FOLDER}:ro"]
     healthcheck:
       test:
         - CMD
-        - python
-        - -Sc
+        - bash
+        - -c
         - >-
-          import http.client as web; server = web.HTTPConnection('127.0.0.1', 8080);
-          server.request('GET', '/api/health'); assert server.getresponse().status == 200
-      interval: 10s
-      start_period: 2m
+          exec 3<>/dev/tcp/127.0.0.1/{_PORT} &&
+          printf 'GET /api/health HTTP/1.0\\r\\nHost: localhost\\r\\n\\r\\n' >&3 &&
+          grep -q '^HTTP/1.. 200' <&3
+      interval: 5s
+      start_period: 10m
 """
 
 

@@ -5,7 +5,7 @@ BROKER = "broker"
 
 # In the setup container: the user's scenario, and each role's volume in a folder of that name.
 SCENARIO_FOLDER = "/scenario"
-VOLUMES_FOLDER = "/volumes"
+VOLUMES_FOLDER = "/opt/gridtide/volumes"
 # In a role's container: its own volume, and the files there.
 OWN_FOLDER = "/run/gridtide"
 PASSWORD = "password"
