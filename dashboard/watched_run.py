@@ -35,9 +35,11 @@ class WatchedRun:
 
     def revise(self, settings: RunSettings, revision: int) -> None:
         if settings.loss != self.settings.loss:
-            if self.marks[-1][0] == self.round:
+            # The meters have already answered the round that is open.
+            last_round = self.round + (self.log.state == "running")
+            if self.marks[-1][0] == last_round:
                 self.marks.pop()
-            self.marks.append((self.round, loss_label(settings)))
+            self.marks.append((last_round, loss_label(settings)))
         self.settings, self.revision = settings, revision
 
     def take(self, progress: Progress) -> None:
