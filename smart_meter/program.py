@@ -5,6 +5,9 @@
 
 The homes share the pattern of A, and differ in its numbers. Each device adds its own variables and
 constraints. A slot's balance ties the devices' power to the home's net load.
+
+A device with on/off choices also states the narrower bounds that hold on either side of each
+choice. A solution is a schedule that the home can run if it lies on one side of every choice.
 """
 
 from collections.abc import Iterable
@@ -14,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, Mask
 
 
 class Term(NamedTuple):
@@ -26,6 +29,34 @@ class Term(NamedTuple):
     positions: Ints
     variables: Ints
     factor: ArrayLike = 1.0
+
+
+class Bound(NamedTuple):
+    """Narrows a variable of each slot."""
+
+    variables: Ints
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+
+
+class Choice(NamedTuple):
+    """One device's choice between off (side 0) and on (side 1), in each slot."""
+
+    variables: Ints
+    """[variable, slot]."""
+    lower: Floats
+    """[home, side, variable, slot], as is `upper`."""
+    upper: Floats
+    open: Mask
+    """[home, slot]: where there is a choice to make."""
+    slots_on: Floats | None
+    """[home, 2]: the fewest and the most slots that can be on, if the constraints limit them."""
+
+    def take(self, homes: Ints) -> "Choice":
+        slots_on = None if self.slots_on is None else self.slots_on[homes]
+        return Choice(
+            self.variables, self.lower[homes], self.upper[homes], self.open[homes], slots_on
+        )
 
 
 @dataclass(frozen=True)
@@ -41,8 +72,11 @@ class Program:
     entry_value: Floats
     net: Ints
     """The variable of each slot's net load."""
+    balance: Ints
+    """The row of each slot's balance."""
     powers: list[list[Term]]
     """For each of a home's devices, the terms that sum to its power in each slot."""
+    choices: list[Choice]
 
     def device_kw(self, device: int, x: Floats, rows: Ints) -> Floats:
         kw = np.zeros((len(rows), len(self.net)))
@@ -64,6 +98,7 @@ class ProgramBuilder:
         self._row_slots: list[Ints] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._powers: list[list[Term]] = []
+        self._choices: list[Choice] = []
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, curvature: ArrayLike = 0.0
@@ -87,6 +122,25 @@ class ProgramBuilder:
         """States a device's power. Each device calls this once."""
         self._powers.append(list(terms))
 
+    def chooses(
+        self, where: Mask, off: list[Bound], on: list[Bound], slots_on: Floats | None = None
+    ) -> None:
+        """In each slot of `where`, the bounds of `off` hold, or those of `on`."""
+        if not where.any():
+            return
+        width = len(self.slots)
+        blocks = sorted({int(bound.variables[0]) // width for bound in [*off, *on]})
+        lower, upper = (
+            np.stack([np.stack([self._variables[block][end] for block in blocks], 1)] * 2, 1)
+            for end in (0, 1)
+        )
+        for side, bounds in enumerate((off, on)):
+            for variables, least, most in bounds:
+                at = np.s_[:, side, blocks.index(int(variables[0]) // width)]
+                lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
+        variables = width * np.array(blocks)[:, None] + self.slots
+        self._choices.append(Choice(variables, lower, upper, where, slots_on))
+
     def finish(self, base_load_kw: Floats, least_kw: Floats, most_kw: Floats) -> Program:
         net = self.variables(least_kw, most_kw)
         drawn = [term for power in self._powers for term in power]
@@ -105,7 +159,9 @@ class ProgramBuilder:
             columns,
             values,
             net,
+            np.argsort(order)[-len(self.slots) :],
             self._powers,
+            self._choices,
         )
 
     def _constrain(self, terms: Iterable[Term], equals: ArrayLike, row_slots: Ints) -> None:

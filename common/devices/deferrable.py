@@ -57,6 +57,13 @@ class Deferrables(RangedTable):
         per_slot_kwh = np.where(self.max_kw > 0, self.max_kw, 1.0) * slot_hours
         return np.ceil(self.energy_kwh / per_slot_kwh * (1 - SLACK))
 
+    def most_slots(self, slot_hours: float) -> Floats:
+        """The most slots in which an on/off device can be on."""
+        per_slot_kwh = np.maximum(self.min_kw * slot_hours, 1e-12)
+        fitting = np.floor(self.energy_kwh / per_slot_kwh * (1 + 2 * SLACK))
+        most: Floats = np.minimum(fitting, self.window.sum(axis=1))
+        return most
+
     def resting_kw(self, slot_hours: float) -> Floats:
         hours = np.maximum(self.window.sum(axis=1), 1) * slot_hours
         even: Floats = self.window * (self.energy_kwh / hours)[:, None]

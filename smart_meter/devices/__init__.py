@@ -6,5 +6,6 @@ A module is named after its kind, and has:
 - optionally `variant(table)`, a small whole number for each device. The devices of one call to
   `add` are all of one variant, so it may leave out what that variant does not need.
 
-On/off choices are relaxed here, to the convex hull where that is cheap.
+The variables and constraints relax any on/off choice, to the convex hull where that is cheap.
+`program.chooses` states the choice itself, which is all that the on/off solvers need to know.
 """

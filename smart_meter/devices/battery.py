@@ -4,7 +4,7 @@ import numpy as np
 
 from common.arrays import Ints
 from common.devices.battery import Batteries
-from smart_meter.program import ProgramBuilder, Term
+from smart_meter.program import Bound, ProgramBuilder, Term
 
 _TWO_WAYS, _LIMITED_DRAW = 1, 2
 
@@ -21,6 +21,11 @@ def add(program: ProgramBuilder, devices: Batteries) -> None:
         charge = program.variables(0.0, most_kw)
         discharge = program.variables(0.0, -least_kw, devices.wear_cost[:, None])
         program.draws(Term(slots, charge), Term(slots, discharge, -1.0))
+        program.chooses(
+            devices.window & devices.discrete()[:, None],
+            off=[Bound(charge, upper=0.0)],
+            on=[Bound(discharge, upper=0.0)],
+        )
         taken_kwh = Term(slots, discharge, hours / devices.discharge_efficiency[:, None])
         outflow_kwh = [taken_kwh, Term(slots, charge, -hours * devices.charge_efficiency[:, None])]
     else:

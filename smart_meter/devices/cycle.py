@@ -4,7 +4,7 @@ import numpy as np
 
 from common.arrays import Ints
 from common.devices.cycle import Cycles
-from smart_meter.program import ProgramBuilder, Term
+from smart_meter.program import Bound, ProgramBuilder, Term
 
 
 def variant(devices: Cycles) -> Ints:
@@ -14,6 +14,12 @@ def variant(devices: Cycles) -> Ints:
 def add(program: ProgramBuilder, devices: Cycles) -> None:
     share, slots = program.variables(0.0, devices.starts), program.slots
     program.in_total(share, np.ones(len(devices)))
+    program.chooses(
+        devices.starts,
+        off=[Bound(share, upper=0.0)],
+        on=[Bound(share, lower=1.0)],
+        slots_on=np.ones((len(devices), 2)),
+    )
     program.draws(
         *(
             Term(slots[lag:], share[: len(slots) - lag], devices.profile_kw[:, lag, None])

@@ -4,7 +4,7 @@ import numpy as np
 
 from common.arrays import Ints
 from common.devices.elastic import Elastics
-from smart_meter.program import ProgramBuilder, Term
+from smart_meter.program import Bound, ProgramBuilder, Term
 
 
 def variant(devices: Elastics) -> Ints:
@@ -23,4 +23,9 @@ def add(program: ProgramBuilder, devices: Elastics) -> None:
     knee = np.minimum(devices.min_kw[:, None], most)
     ramp = program.variables(0.0, knee, weight * (knee - 2 * preferred))
     beyond = program.variables(0.0, most - knee, 2 * weight * (knee - preferred), 2 * weight)
+    program.chooses(
+        devices.window,
+        off=[Bound(ramp, upper=0.0), Bound(beyond, upper=0.0)],
+        on=[Bound(ramp, lower=knee)],
+    )
     program.draws(Term(program.slots, ramp), Term(program.slots, beyond))

@@ -1,0 +1,1 @@
+"""The result and the report of homes that face a tariff alone."""

@@ -1,0 +1,1 @@
+"""Schedules that devices with on/off choices can run, and bounds on their least cost."""
