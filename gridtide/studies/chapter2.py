@@ -1,4 +1,4 @@
-"""The experiments of section 2.4 of the thesis, as plain data. Every optimum is a negotiated one."""
+"""The experiments of section 2.4 of the thesis, as plain data. Optima are negotiated."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -55,8 +55,8 @@ def _figures(data: Data) -> list[Figure]:
         Figure(
             "Figure 3.5: the duality gap",
             "Published: the primal and dual values are the same at every partition. The second "
-            f"line is our own, with a larger least power for the pump. Gaps under {_SMALLEST_GAP:g} "
-            "are drawn there.",
+            "line is our own, with a larger least power for the pump. Gaps under "
+            f"{_SMALLEST_GAP:g} are drawn there.",
             gaps,
             axes("Slots", "Primal less dual value", log="y"),
         ),
