@@ -62,7 +62,7 @@ class Utility(Peer):
         super().__init__(topics, [topics.reports(ANY), topics.control(UTILITY), *hosts])
         self._part = part
         self._attendance = Attendance(part.roster, part.supply.slots)
-        self._state: State = "idle"
+        self.state: State = "idle"
         self._talks = Negotiation("", RunSettings(), part.supply, {"": range(1)})
         self._epoch = secrets.token_hex(6)
         self._revision = 0
@@ -100,7 +100,7 @@ class Utility(Peer):
         yield from self._advance(now_s)
 
     def wake(self, now_s: float) -> Iterator[Outgoing]:
-        if self._state == "idle" and self._part.settings is not None:
+        if self.state == "idle" and self._part.settings is not None:
             self._begin(secrets.token_hex(6), self._part.settings, now_s)
             yield self._announcement()
         self._attendance.strike_silent(now_s - _SILENCE_S[self._talks.settings.attended], now_s)
@@ -114,7 +114,7 @@ class Utility(Peer):
         self._enter("gathering", now_s)
 
     def _enter(self, state: State, now_s: float) -> None:
-        self._state = state
+        self.state = state
         self._since_s = self._repeat_at_s = self._progress_at_s = now_s
 
     def _adjust(self, adjust: Adjust, now_s: float) -> None:
@@ -122,7 +122,7 @@ class Utility(Peer):
         changes = {key: value for key, value in changes.items() if value is not None}
         if changes:
             settings = settings_from_wire(self._talks.settings.as_data() | changes)
-            if "loss" in changes and self._state in ("settling", "finished"):
+            if "loss" in changes and self.state in ("settling", "finished"):
                 self._begin(secrets.token_hex(6), settings, now_s)
             else:
                 self._talks.settings = settings
@@ -141,10 +141,10 @@ class Utility(Peer):
         return Outgoing(self.topics.presence(UTILITY), message)
 
     def _greet(self, name: str, hello: Hello, now_s: float) -> Iterator[Outgoing]:
-        if self._attendance.greet(name, hello, now_s) and self._state not in ("idle", "finished"):
-            self._talks.ledger.forget(self._part.roster[name])
+        if self._attendance.greet(name, hello, now_s) and self.state not in ("idle", "finished"):
+            self._talks.forget(self._part.roster[name])
             self._awaited.discard(name)
-            if self._state == "settling":
+            if self.state == "settling":
                 self._settlement.forget(self._part.roster[name])
         if self._talks.run and (hello.run, hello.revision) != (self._talks.run, self._revision):
             yield self._announcement()
@@ -165,8 +165,9 @@ class Utility(Peer):
 
     def _take_confirmation(self, name: str, confirm: Confirm) -> None:
         host = self._attendance.speaker(name, confirm.epoch)
-        if self._state == "settling":
+        if self.state == "settling":
             self._settlement.take(confirm, host.meters)
+            self._talks.ledger.note_rounding(confirm)
             self._note_delivered(name, confirm.delivered)
 
     def _note_delivered(self, name: str, delivered: int) -> None:
@@ -178,12 +179,12 @@ class Utility(Peer):
     def _advance(self, now_s: float) -> Iterator[Outgoing]:
         """Do whatever is now due, and set the next time to look."""
         self.wake_at_s = now_s + HEARTBEAT_S
-        if self._state == "gathering" and self._gathered(now_s):
+        if self.state == "gathering" and self._gathered(now_s):
             self._enter("running", now_s)
             self._first_broadcast_s = now_s
-        if self._state in ("running", "paused"):
+        if self.state in ("running", "paused"):
             yield from self._run_rounds(now_s)
-        if self._state == "settling":
+        if self.state == "settling":
             yield from self._settle(now_s)
         if now_s >= self._progress_at_s or len(self._records) >= _RECORDS_AT_ONCE:
             yield self._progress(now_s)
@@ -215,11 +216,11 @@ class Utility(Peer):
                 self.wake_at_s = min(self.wake_at_s, closes_at_s)
                 return
             self._close_round(everyone_present=len(ready) == len(self._part.roster), now_s=now_s)
-        if not talks.settings.attended and self._state != "settling" and self._abandoned(now_s):
+        if not talks.settings.attended and self.state != "settling" and self._abandoned(now_s):
             self._begin_settling("round_limit", now_s)
-        if self._state == "settling":
+        if self.state == "settling":
             return
-        self._state = "paused" if self._paused else "running"
+        self.state = "paused" if self._paused else "running"
         if ready and not self._paused:
             talks.open_round()
             self._round_open, self._awaited, self._since_s = True, set(ready), now_s
@@ -280,23 +281,24 @@ class Utility(Peer):
         self._outcome = Outcome(
             "incomplete" if silent.any() else self._verdict,
             now_s - self._first_broadcast_s,
-            pack(load_kw + self._part.supply.other_load_kw),
+            pack(load_kw + talks.ledger.rounding_kw() + self._part.supply.other_load_kw),
             discomfort,
             np.packbits(silent).tobytes(),
             max(2 * talks.meters * talks.round - self._attendance.delivered(), 0),
             {name: pack(values) for name, values in talks.rule.findings().items()},
+            talks.stalled,
         )
         self._enter("finished", now_s)
 
     def _progress(self, now_s: float) -> Outgoing:
         talks = self._talks
-        busy = self._state in ("running", "settling")
+        busy = self.state in ("running", "settling")
         self._progress_at_s = now_s + (_PROGRESS_EVERY_S if busy else HEARTBEAT_S / 2)
         records, self._records = self._records, self._records[-_RECORDS_REPEATED:]
         progress = Progress(
             run=talks.run,
             revision=self._revision,
-            state=self._state,
+            state=self.state,
             absent_hosts=self._attendance.absent(),
             dropped=self.dropped + sum(host.dropped for host in self._attendance.hosts.values()),
             records=records,
