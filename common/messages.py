@@ -10,6 +10,8 @@ How the two sides agree on what is counted, whatever is lost:
   report only if that is still the one that it holds. So what is held changes at most once between
   two acknowledgements that a meter sees, and the meter never misses a change.
 - To settle, the utility repeats the acknowledgements until each host confirms them.
+- With on/off devices, the answers from 1 up to `runnable_from` are relaxed, and all others are
+  schedules that the home can run. The utility may refuse a runnable one, as if it were lost.
 """
 
 from typing import Any, Literal
@@ -93,6 +95,10 @@ class Prices(Message):
     """The number of the open probe, or 0."""
     probe_price: bytes = b""
     """float64 [slot]: the price at which each meter is asked for its least possible cost."""
+    probe_exact: bool = False
+    """The probe is worth a search over on/off choices, and not just their relaxation."""
+    runnable_from: int = 0
+    """The first round whose answers must be runnable, and are never averaged. 0 for none yet."""
 
 
 class Reports(Message):
@@ -122,6 +128,8 @@ class Reports(Message):
     """int32 [report], optional: the probe that `least_cost` answers, or 0."""
     least_cost: bytes = b""
     """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
+    discrete: bytes = b""
+    """uint8 [report], optional: 1 if the home has on/off choices."""
 
 
 class Settle(Message):
@@ -143,6 +151,8 @@ class Confirm(Message):
     discomfort: float
     delivered: int = 0
     """As in `Reports`."""
+    rounding_kw: bytes = b""
+    """float64 [slot], optional: what was added to `load_kw` to make relaxed plans runnable."""
 
 
 class ScheduleRequest(Message):
@@ -204,6 +214,8 @@ class Outcome(msgspec.Struct, frozen=True):
     """The final count: on the realtime clock the rounds' own counts may lag."""
     findings: dict[str, bytes] = {}
     """float64 arrays that are the method's own, such as `average_price`."""
+    stalled: bool = False
+    """The rounds ended because the schedules had stopped improving."""
 
 
 class Progress(Message):

@@ -44,6 +44,8 @@ class Result:
     format: int
     scenario: str
     status: Literal["converged", "round_limit", "incomplete"]
+    stop_reason: Literal["stalled"] | None
+    """Set if the rounds ended early, because on/off schedules had stopped improving."""
     method: str
     rounds: int
     objective: float | None
@@ -101,7 +103,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
     """The figures of a saved run, from its folder or its `result.json`."""
     path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
     stored = read_document(path)
-    stored = stored if isinstance(stored, dict) else {}
+    stored = {"stop_reason": None} | (stored if isinstance(stored, dict) else {})
     if isinstance(stored.get("format"), int):
         try:
             check_format(stored["format"], RESULT_FORMAT)
@@ -145,6 +147,7 @@ def build_result(log: RunLog, evidence: Evidence) -> Result:
         format=RESULT_FORMAT,
         scenario=scenario.name,
         status=outcome.status,
+        stop_reason="stalled" if outcome.stalled else None,
         method=evidence.settings.method.name,
         rounds=latest.round if latest else 0,
         objective=objective,

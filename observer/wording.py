@@ -47,6 +47,11 @@ def headline(result: Result) -> str:
             f"Incomplete after {rounds}: {count(len(silent), 'meter')} went unheard or did not "
             f"confirm ({names})."
         )
+    if result.stop_reason == "stalled":
+        stopped = f"Stopped after {rounds}, when the on/off schedules no longer improved."
+        if result.limit_excess_kw > 1e-6:
+            return f"{stopped} None was found that keeps the supply limit."
+        return f"{stopped} Every device can run its own, but the tolerance was not proved."
     if not result.settings["tolerance"]:
         return f"Ran all {rounds}."
     return f"Stopped at the limit of {rounds}, before the tolerance was proved."

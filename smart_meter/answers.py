@@ -8,6 +8,8 @@ from common.arrays import Floats, Ints, Mask
 from common.messages import NOTHING_HELD
 from smart_meter.scheduler import Scheduler
 
+_NEVER = np.iinfo(np.int32).max
+
 
 @dataclass(frozen=True)
 class Acknowledged:
@@ -40,6 +42,9 @@ class AnswerBook:
         count = len(scheduler.homes)
         self.latest = np.zeros(count, dtype=np.int32)
         self.held = np.full(count, NOTHING_HELD, dtype=np.int32)
+        self.runnable_from = _NEVER
+        """The first answer that is runnable and stands whole, without averaging."""
+        self._committed_kw: Floats | None = None
         # Until an answer is held, the opening plan stands in for it.
         self.held_net_kw = scheduler.net_kw.copy()
         self._held_plan_kw = scheduler.plan_kw.copy()
@@ -105,7 +110,28 @@ class AnswerBook:
 
     def standing_kw(self) -> Floats:
         """The plan that the utility counts: the held answer, or the average of those held."""
-        return self._held_plan_kw if self._average is None else self._average.plan_kw
+        if self._committed_kw is not None:
+            return self._committed_kw
+        if self._average is None:
+            return self._held_plan_kw
+        if self.runnable_from == _NEVER:
+            return self._average.plan_kw
+        whole = (self.held >= self.runnable_from)[self._owner, None]
+        return np.where(whole, self._held_plan_kw, self._average.plan_kw)
+
+    def standing_net_kw(self) -> Floats:
+        if self._average is None:
+            return self.held_net_kw
+        return self._scheduler.homes.net_kw(self.standing_kw()).astype(np.float32)
+
+    def relaxed(self) -> Mask:
+        """The homes that may be unable to run their standing plan. An opening plan is runnable."""
+        return self._scheduler.homes.discrete & (self.held > 0) & (self.held < self.runnable_from)
+
+    def commit_to_latest(self, homes: Mask) -> None:
+        """For good: these homes stand by the scheduler's plan, and the rest by what they did."""
+        replaced = homes[self._owner, None]
+        self._committed_kw = np.where(replaced, self._scheduler.plan_kw, self.standing_kw())
 
     def averaging_gain(self) -> Floats | None:
         return None if self._average is None else self._average.gain()

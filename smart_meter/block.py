@@ -11,6 +11,7 @@ from common.arrays import Floats, Mask
 from common.loss.base import Fate, LossRule
 from common.loss.weather import Weather
 from common.messages import NOTHING_HELD, pack
+from common.randomness import Dice
 from smart_meter.answers import Acknowledged, AnswerBook
 from smart_meter.scheduler import Scheduler
 
@@ -28,6 +29,8 @@ class Quote:
     lateness: int
     probe: int
     probe_price: Floats
+    probe_exact: bool = False
+    runnable_from: int = 0
 
 
 class MeterBlock:
@@ -43,7 +46,9 @@ class MeterBlock:
         self._everyone = np.ones(len(self.homes), dtype=bool)
         self._probe = np.zeros(len(self.homes), dtype=np.int32)
         self._weather = Weather([], 0, first_meter, self.homes.names)
+        self._dice = Dice(0, "rounding", self._numbers)
         self._round = 0
+        self._settled: tuple[Floats, float, Floats] | None = None
         self._late_prices: dict[int, list[tuple[Quote, Acknowledged, Mask]]] = defaultdict(list)
         self._late_reports: dict[int, list[tuple[int, Batch]]] = defaultdict(list)
 
@@ -74,13 +79,26 @@ class MeterBlock:
         for due in [due for due in self._late_reports if due <= quote.round]:
             yield from reversed(self._late_reports.pop(due))
 
-    def settle(self, word: Acknowledged) -> tuple[Floats, float] | None:
-        """The held homes' total load and discomfort, or None if an answer is not ours."""
-        if not self.book.acknowledge(self._everyone, word, np.inf).all():
+    def settle(self, word: Acknowledged) -> tuple[Floats, float, Floats] | None:
+        """The held homes' total load as it was counted, their discomfort, and the load added.
+
+        A home that is still on a relaxed plan commits to a schedule near it, which adds that load.
+        None if an answer is not ours.
+        """
+        book, homes = self.book, self.homes
+        if not book.acknowledge(self._everyone, word, np.inf).all():
             return None
-        plan_kw, held = self.book.standing_kw(), self.book.held != NOTHING_HELD
-        load_kw = self.homes.net_kw(plan_kw).sum(axis=0, where=held[:, None])
-        return load_kw, float(self.homes.discomfort(plan_kw)[held].sum())
+        if self._settled is None:
+            held = book.held != NOTHING_HELD
+            counted_kw = net_kw = homes.net_kw(book.standing_kw())
+            if (relaxed := book.relaxed()).any():
+                self._scheduler.approach(relaxed, counted_kw, self._dice.roll())
+                book.commit_to_latest(relaxed)
+                net_kw = homes.net_kw(book.standing_kw())
+            load_kw = counted_kw.sum(axis=0, where=held[:, None])
+            discomfort = float(homes.discomfort(book.standing_kw())[held].sum())
+            self._settled = load_kw, discomfort, (net_kw[relaxed] - counted_kw[relaxed]).sum(axis=0)
+        return self._settled
 
     def _arrivals(self, fate: Fate) -> Iterator[tuple[int, Mask]]:
         """Each delay in rounds, and the meters of which a copy arrives after it."""
@@ -99,10 +117,20 @@ class MeterBlock:
     def _hear(self, quote: Quote, word: Acknowledged, meters: Mask, lateness_now: int) -> None:
         heard = self.book.acknowledge(meters & (self.book.latest < quote.round), word, quote.round)
         self.book.supersede(heard, quote.round, self._round + max(quote.lateness, lateness_now))
-        self._scheduler.answer(heard, quote.price, quote.penalty, self.book.held_net_kw)
+        if quote.runnable_from:
+            self.book.runnable_from = quote.runnable_from
+            anchor_kw, luck = self.book.standing_net_kw(), self._luck(quote.round)
+            self._scheduler.answer(heard, quote.price, quote.penalty, anchor_kw, luck)
+        else:
+            self._scheduler.answer(heard, quote.price, quote.penalty, self.book.held_net_kw)
         if quote.probe and (unprobed := heard & (self._probe != quote.probe)).any():
-            self._scheduler.probe(unprobed, quote.probe_price)
+            self._scheduler.probe(unprobed, quote.probe_price, quote.probe_exact)
             self._probe[unprobed] = quote.probe
+
+    def _luck(self, round_number: int) -> Floats:
+        """Relaxed plans are rounded at random, to keep their total. Later, half the answers are."""
+        at_random = self.book.relaxed() | (self._dice.roll(2 * round_number) < 0.5)
+        return np.where(at_random, self._dice.roll(2 * round_number + 1), np.nan)
 
     def _batch(self, meters: Mask, open_probe: int) -> Batch:
         rows = slice(None) if meters is self._everyone else meters.nonzero()[0]
@@ -115,6 +143,8 @@ class MeterBlock:
         }
         if (gain := self.book.averaging_gain()) is not None:
             batch["averaging_gain"] = pack(gain[rows])
+        if self.homes.discrete.any():
+            batch["discrete"] = pack(self.homes.discrete[rows], "u1")
         if open_probe:
             batch["probe"] = pack(self._probe[rows], "<i4")
             batch["least_cost"] = pack(self._scheduler.least_cost[rows])

@@ -8,13 +8,12 @@ from common.arrays import Floats, Ints
 from common.errors import GridtideError
 from common.homes import Homes
 from common.plugins import discover
-from smart_meter.interior_point import find_pattern, solve_lanes
+from smart_meter.interior_point import find_pattern
+from smart_meter.problem import Problem
 from smart_meter.program import Program, ProgramBuilder
 
 _ADD = discover("smart_meter.devices", "add")
 _VARIANT = discover("smart_meter.devices", "variant")
-_MOST_LANES = 64
-_ACCURACY = 1e-7
 
 
 def cohorts(homes: Homes, rows: Ints) -> Iterator[Ints]:
@@ -73,13 +72,33 @@ class CoupledHomes:
         net_kw: Floats,
         discomfort: Floats,
     ) -> None:
+        problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
+        x, _, found = problem.solve()
+        if not found.all():
+            raise GridtideError(self._no_schedule(members[found.argmin()]))
+        self._record(members, x, plan_kw, net_kw, discomfort)
+
+    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
+        bound = self._problem(members, price, np.zeros(len(price))).solve().bound
+        least_cost[self.rows[members]] = self._whole_cost(members, bound)
+
+    def _problem(self, members: Ints, price: Floats, penalty: Floats) -> Problem:
+        return Problem.priced(self._program, self._pattern, members, price, penalty)
+
+    def _whole_cost(self, members: Ints, hourly: Floats) -> Floats:
+        cost: Floats = self._homes.slot_hours * (hourly + self._program.constant[members])
+        return cost
+
+    def _no_schedule(self, member: int) -> str:
+        return (
+            f"No schedule was found for home {self._homes.names[int(self.rows[member])]!r}. "
+            "Check that its devices can take up whatever its export limit keeps from the grid."
+        )
+
+    def _record(
+        self, members: Ints, x: Floats, plan_kw: Floats, net_kw: Floats, discomfort: Floats
+    ) -> None:
         program, rows = self._program, self.rows[members]
-        x, _, violation = self._solve(members, price - penalty * anchor_kw[rows], penalty)
-        if (failed := ~(violation <= _ACCURACY * np.maximum(np.abs(x).max(axis=1), 1))).any():
-            raise GridtideError(
-                f"No schedule was found for home {self._homes.names[int(rows[failed.argmax()])]!r}. "
-                "Check that its devices can take up whatever its export limit keeps from the grid."
-            )
         total_kw = self._homes.base_load_kw[rows]
         for position in range(len(program.powers)):
             kw = program.device_kw(position, x, members)
@@ -87,32 +106,4 @@ class CoupledHomes:
             total_kw += kw
         net_kw[rows] = total_kw
         hourly = ((program.cost[members] + program.curvature[members] * x / 2) * x).sum(axis=1)
-        discomfort[rows] = self._homes.slot_hours * (hourly + program.constant[members])
-
-    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
-        _, bound, _ = self._solve(members, price, np.zeros(len(price)))
-        hourly = bound + self._program.constant[members]
-        least_cost[self.rows[members]] = self._homes.slot_hours * hourly
-
-    def _solve(
-        self, members: Ints, price: Floats, penalty: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        program = self._program
-        cost, curvature = program.cost[members], program.curvature[members]
-        cost[:, program.net], curvature[:, program.net] = price, penalty
-        x, bound, violation = np.empty_like(cost), np.empty(len(members)), np.empty(len(members))
-        for start in range(0, len(members), _MOST_LANES):
-            lanes = slice(start, start + _MOST_LANES)
-            some = members[lanes]
-            by_home = (
-                program.entry_value[some],
-                program.target[some],
-                cost[lanes],
-                curvature[lanes],
-                program.lower[some],
-                program.upper[some],
-            )
-            by_lane = (np.ascontiguousarray(numbers.T) for numbers in by_home)
-            solution, bound[lanes], violation[lanes] = solve_lanes(self._pattern, *by_lane)
-            x[lanes] = solution.T
-        return x, bound, violation
+        discomfort[rows] = self._whole_cost(members, hourly)

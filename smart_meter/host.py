@@ -53,6 +53,7 @@ class MeterHost(Peer):
         # On the realtime clock: the newest broadcast for each range of meters, not yet answered.
         self._waiting: dict[int, Prices] = {}
         self._quick = part.homes.device_count * part.homes.slots < _QUICK_VALUES
+        self._quick &= not part.homes.discrete.any()
         # Making the opening plans also compiles the kernels, before the host says that it is ready.
         self._blocks = self._fresh_blocks()
 
@@ -148,11 +149,14 @@ class MeterHost(Peer):
             raise BadMessage("a penalty is not positive")
         if not (0 < prices.round <= self._settings.rounds and 0 <= prices.probe <= prices.round):
             raise BadMessage("the round or the probe is outside the run")
+        if not 0 <= prices.runnable_from <= prices.round:
+            raise BadMessage("runnable answers begin outside the run")
         price = unpack(prices.price, slots)
         probe_price = unpack(prices.probe_price, slots) if prices.probe else price
         # Writable copies: numba would compile its kernels a second time for read-only arrays.
         arrays = price.copy(), penalty.copy()
-        return Quote(prices.round, *arrays, prices.lateness, prices.probe, probe_price.copy())
+        probe = prices.probe, probe_price.copy(), prices.probe_exact
+        return Quote(prices.round, *arrays, prices.lateness, *probe, prices.runnable_from)
 
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:
         quote, addressed = self._quote(prices), self._addressed(prices.acknowledgements)
@@ -190,6 +194,7 @@ class MeterHost(Peer):
                 meters=len(block.meters),
                 load_kw=pack(totals[0]),
                 discomfort=totals[1],
+                rounding_kw=pack(totals[2]) if totals[2].any() else b"",
                 delivered=self._delivered(),
             )
             yield Outgoing(self.topics.presence(self._part.host), confirm)

@@ -7,11 +7,12 @@ import numpy as np
 from common.arrays import Floats, Ints, Mask
 from common.homes import Homes
 from smart_meter.coupled import CoupledHomes, cohorts
+from smart_meter.on_off.homes import OnOffHomes
 from smart_meter.simple import SimpleHomes, simple_homes
 
 
 class Scheduler:
-    """Holds each home's latest plan, and replaces it when asked. It begins with an even spread.
+    """Holds each home's latest plan, and replaces it when asked. It begins near an even spread.
 
     A home minimises its discomfort plus, in each slot of h hours,
 
@@ -26,26 +27,52 @@ class Scheduler:
         self.discomfort = np.zeros(len(homes))
         self.least_cost = np.zeros(len(homes))
         simple = simple_homes(homes)
+        discrete = cohorts(homes, np.flatnonzero(homes.discrete))
+        convex = cohorts(homes, np.flatnonzero(~simple & ~homes.discrete))
         self._groups: list[SimpleHomes | CoupledHomes] = [
-            CoupledHomes(homes, rows) for rows in cohorts(homes, np.flatnonzero(~simple))
+            *(OnOffHomes(homes, rows) for rows in discrete),
+            *(CoupledHomes(homes, rows) for rows in convex),
         ]
         if simple.any():
             self._groups.append(SimpleHomes(homes, np.flatnonzero(simple)))
         resting_kw = homes.net_kw(homes.plan_of(lambda table: table.resting_kw(homes.slot_hours)))
         everyone, free = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
-        self.answer(everyone, free, free + 1, resting_kw.astype(np.float32))
+        self.answer(
+            everyone, free, free + 1, resting_kw.astype(np.float32), np.full(len(homes), np.nan)
+        )
 
-    def answer(self, asked: Mask, price: Floats, penalty: Floats, anchor_kw: Floats) -> None:
-        """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`."""
+    def answer(
+        self,
+        asked: Mask,
+        price: Floats,
+        penalty: Floats,
+        anchor_kw: Floats,
+        luck: Floats | None = None,
+    ) -> None:
+        """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`.
+
+        On/off choices stay relaxed, unless there is each home's `luck` to round them with.
+        """
+        into = self.plan_kw, self.net_kw, self.discomfort
         for group, members in self._members(asked):
-            group.answer(
-                members, price, penalty, anchor_kw, self.plan_kw, self.net_kw, self.discomfort
-            )
+            if luck is not None and isinstance(group, OnOffHomes):
+                group.answer_runnably(members, price, penalty, anchor_kw, luck, *into)
+            else:
+                group.answer(members, price, penalty, anchor_kw, *into)
 
-    def probe(self, asked: Mask, price: Floats) -> None:
+    def approach(self, asked: Mask, anchor_kw: Floats, luck: Floats) -> None:
+        """Gives homes with on/off choices a schedule near `anchor_kw`, with no price to go by."""
+        for group, members in self._members(asked):
+            if isinstance(group, OnOffHomes):
+                group.approach(members, anchor_kw, luck, self.plan_kw, self.net_kw, self.discomfort)
+
+    def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
         """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""
         for group, members in self._members(asked):
-            group.least_cost(members, price, self.least_cost)
+            if exact and isinstance(group, OnOffHomes):
+                group.least_cost_exactly(members, price, self.least_cost)
+            else:
+                group.least_cost(members, price, self.least_cost)
 
     def _members(self, asked: Mask) -> Iterator[tuple[SimpleHomes | CoupledHomes, Ints]]:
         for group in self._groups:

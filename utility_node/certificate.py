@@ -24,11 +24,14 @@ class Certificate:
         self.probe = 0
         """The round in which the open probe began, or 0 if none is open."""
         self.probe_price = np.zeros(supply.slots)
+        self.exact = False
+        """Whether the latest probe asks for a search over on/off choices."""
         self.last_closed = 0
         self._answered = np.zeros(meters, dtype=bool)
         self._least_cost = np.zeros(meters)
 
-    def open_probe(self, round_number: int, price: Floats) -> None:
+    def open_probe(self, round_number: int, price: Floats, exact: bool = False) -> None:
+        self.exact = exact
         self.probe, self.probe_price = round_number, np.clip(price, *price_range(self._supply))
         self._answered[:] = False
 

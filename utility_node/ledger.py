@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats, Ints, Mask
-from common.messages import NOTHING_HELD, Acknowledgements, BadMessage, Reports, pack, unpack
+from common.messages import (
+    NOTHING_HELD,
+    Acknowledgements,
+    BadMessage,
+    Confirm,
+    Reports,
+    pack,
+    unpack,
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +28,7 @@ class Batch:
     averaging_gain: Floats | None
     probe: Ints | None
     least_cost: Floats | None
+    discrete: Mask | None = None
 
     @classmethod
     def read(cls, reports: Reports, own: range, slots: int) -> "Batch":
@@ -39,6 +48,7 @@ class Batch:
             unpack(reports.averaging_gain, count) if reports.averaging_gain else None,
             unpack(reports.probe, count, dtype="<i4") if reports.probe else None,
             unpack(reports.least_cost, count) if reports.probe else None,
+            unpack(reports.discrete, count, dtype="u1") > 0 if reports.discrete else None,
         )
 
     def among(self, chosen: Mask) -> Ints:
@@ -55,27 +65,56 @@ class Ledger:
         """The last round in which a report of each meter arrived."""
         self.load_kw = np.zeros((meters, slots), dtype=np.float32)
         self.discomfort = np.zeros(meters)
+        self.discrete = np.zeros(meters, dtype=bool)
+        """The meters that have on/off choices."""
         self._averages = _Averages(meters, slots) if averaged else None
+        self._final_weights: tuple[float, Floats] | None = None
+        self._rounding_kw: dict[int, Floats] = {}
 
-    def take(self, batch: Batch, round_number: int) -> None:
-        """Hold each report that is newer than the held answer, and is based on it."""
+    def note(self, batch: Batch, round_number: int) -> None:
+        """These reports have arrived, whether or not they are held."""
         self.reported_in[batch.meters] = round_number
+        if batch.discrete is not None:
+            self.discrete[batch.meters] = batch.discrete
+
+    def take(self, batch: Batch) -> None:
+        """Hold each report that is newer than the held answer, and is based on it."""
         held = self.held[batch.meters]
         taken = (batch.base == held) & (batch.answer > held)
         rows, meters = (slice(None), batch.meters) if taken.all() else (taken, batch.among(taken))
-        self.held[meters] = batch.answer[rows]
-        self.load_kw[meters] = batch.load_kw[rows]
-        self.discomfort[meters] = batch.discomfort[rows]
+        self.hold(meters, batch.answer[rows], batch.load_kw[rows], batch.discomfort[rows])
         if self._averages is not None:
             self._averages.since[meters] = self._averages.total_weight
             if batch.averaging_gain is not None:
                 self._averages.gain[meters] = batch.averaging_gain[rows]
+
+    def hold(self, meters: Ints | slice, answer: Ints, load_kw: Floats, discomfort: Floats) -> None:
+        self.held[meters] = answer
+        self.load_kw[meters] = load_kw
+        self.discomfort[meters] = discomfort
+
+    def stop_averaging(self) -> None:
+        """Each meter's average so far stands until an answer replaces it whole."""
+        if (averages := self._averages) is not None:
+            self.load_kw[:], self.discomfort[:] = averages.means()
+            self._final_weights, self._averages = (averages.total_weight, averages.since), None
+
+    def note_rounding(self, confirm: Confirm) -> None:
+        if confirm.rounding_kw:
+            rounding_kw = unpack(confirm.rounding_kw, self.load_kw.shape[1])
+            self._rounding_kw.setdefault(confirm.first_meter, rounding_kw)
+
+    def rounding_kw(self) -> Floats:
+        """What the meters that settled on relaxed plans added, to be able to run them."""
+        parts = (self._rounding_kw[first] for first in sorted(self._rounding_kw))
+        return sum(parts, np.zeros(self.load_kw.shape[1]))
 
     def forget(self, meters: range) -> None:
         """Their host has restarted, and no longer knows these answers."""
         rows = slice(meters.start, meters.stop)
         self.held[rows] = NOTHING_HELD
         self.load_kw[rows] = self.discomfort[rows] = 0
+        self._rounding_kw = {at: kw for at, kw in self._rounding_kw.items() if at not in meters}
         if self._averages is not None:
             self._averages.forget(rows)
 
@@ -98,10 +137,11 @@ class Ledger:
 
     def acknowledgements(self, rows: slice, epochs: dict[str, str]) -> Acknowledgements:
         held = pack(self.held[rows], "<i4")
-        if self._averages is None:
+        averages = self._averages
+        weights = (averages.total_weight, averages.since) if averages else self._final_weights
+        if weights is None:
             return Acknowledgements(rows.start, epochs, held)
-        weight, since = self._averages.total_weight, pack(self._averages.since[rows])
-        return Acknowledgements(rows.start, epochs, held, weight, since)
+        return Acknowledgements(rows.start, epochs, held, weights[0], pack(weights[1][rows]))
 
 
 def _column_sums(load_kw: Floats) -> Floats:
@@ -128,6 +168,10 @@ class _Averages:
 
     def forget(self, rows: slice) -> None:
         self._weight[rows] = self._load_kw[rows] = self._discomfort[rows] = self.gain[rows] = 0
+
+    def means(self) -> tuple[Floats, Floats]:
+        """Each meter's load and discomfort, once every one has been counted."""
+        return self._load_kw / self._weight[:, None], (self._discomfort - self.gain) / self._weight
 
     def totals(self, rows: slice) -> tuple[Floats, float]:
         weight = self._weight[rows]

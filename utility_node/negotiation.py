@@ -1,4 +1,8 @@
-"""The rounds of one run: prices go out, reports come in, and the price moves."""
+"""The rounds of one run: prices go out, reports come in, and the price moves.
+
+With on/off devices the method first solves the relaxed problem, for its prices and its bound. Then
+a `Descent` takes over, and finds schedules that the homes can run.
+"""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -12,6 +16,7 @@ from common.roster import ACKNOWLEDGED_AT_ONCE, Roster, sampled_meters
 from common.settings import RunSettings
 from common.supply import Supply
 from utility_node.certificate import Certificate
+from utility_node.descent import Descent
 from utility_node.ledger import Batch, Ledger
 from utility_node.methods.base import Demand, PriceRule
 
@@ -23,6 +28,13 @@ _DEFAULT_TOLERANCE = 1e-4
 _MOST_SAMPLED = 2_000
 # If some meters do answer, they get this much longer to converge before the rest are given up on.
 _PATIENCE_WITH_SOME = 5
+# The relaxed stage needs no smaller gap than this, and ends too if its gap falls this slowly.
+_RELAXED_TOLERANCE = 1e-5
+_RELAXED_PATIENCE_ROUNDS = 100
+_RELAXED_PROGRESS = 2 / 3
+# An exact probe is a search in each home: it waits to be needed, and spares large runs.
+_SWEEPS_BEFORE_EXACT = 8
+_MOST_EXACT_VALUES = 25_000
 
 Verdict = Literal["converged", "round_limit"]
 
@@ -43,6 +55,9 @@ class Negotiation:
         self.load_kw = supply.other_load_kw
         """The total load that the homes would commit to now."""
         self.heard = 0
+        self.stalled = False
+        self._descent: Descent | None = None
+        self._relaxed_gap, self._relaxed_gap_round = np.inf, 0
         self._previously_held = self.ledger.held.copy()
         self._sample = sampled_meters(self.meters)
         self._steady = self._all_heard_once = False
@@ -54,26 +69,45 @@ class Negotiation:
         # A rise must not let in reports of answers that their meters have stopped keeping.
         oldest = self.round if lateness > self._lateness else self.round - lateness
         self._oldest_welcome, self._lateness = max(self._oldest_welcome, oldest), lateness
+        if self.certificate.probe:
+            return
+        if self._descent is None:
+            self._probe_if_due()
+        else:
+            self._probe_relaxed_price(self._descent)
+
+    def _probe_relaxed_price(self, descent: Descent) -> None:
+        """The price no longer moves, so it is probed once as it is, and once exactly."""
+        certificate = self.certificate
+        small = self.meters * self._supply.slots <= _MOST_EXACT_VALUES
+        exact = small and descent.sweeps >= _SWEEPS_BEFORE_EXACT
+        if certificate.last_closed < descent.first_round or (exact and not certificate.exact):
+            certificate.open_probe(self.round, self.rule.best_price(), exact)
+
+    def _probe_if_due(self) -> None:
         certificate = self.certificate
         unprobed = self.round - certificate.last_closed
         due = (
             self._steady or unprobed >= _MOST_ROUNDS_UNPROBED or self.round == self.settings.rounds
         )
-        if not certificate.probe and due and unprobed >= self.rule.probe_interval:
+        if due and unprobed >= self.rule.probe_interval:
             certificate.open_probe(self.round, self.rule.best_price())
 
     def prices(self, epochs: dict[str, str]) -> Iterator[Prices]:
-        probe, penalty = self.certificate.probe, self.rule.penalty
+        quoting = self._descent or self.rule
+        probe, penalty = self.certificate.probe, quoting.penalty
         for acknowledgements in self.acknowledgements(epochs):
             yield Prices(
                 run=self.run,
                 round=self.round,
                 acknowledgements=acknowledgements,
-                price=pack(self.rule.price),
+                price=pack(quoting.price),
                 penalty=b"" if penalty is None else pack(penalty),
                 lateness=self._lateness,
                 probe=probe,
                 probe_price=pack(self.certificate.probe_price) if probe else b"",
+                probe_exact=self.certificate.exact,
+                runnable_from=self._descent.first_round if self._descent else 0,
             )
 
     def acknowledgements(self, epochs: dict[str, str]) -> Iterator[Acknowledgements]:
@@ -89,17 +123,31 @@ class Negotiation:
 
     def take(self, batch: Batch, sent_round: int) -> None:
         if sent_round >= self._oldest_welcome:
-            self.ledger.take(batch, self.round)
+            self.ledger.note(batch, self.round)
+            if self._descent is None:
+                self.ledger.take(batch)
+            else:
+                self._descent.offer(batch)
         self.certificate.take(batch)
+
+    def forget(self, meters: range) -> None:
+        """Their host has restarted, and no longer knows its answers."""
+        self.ledger.forget(meters)
+        if self._descent is not None:
+            self._descent.forget(meters)
 
     def close_round(self) -> Verdict | None:
         """Count what is held and move the price. Returns why the rounds may end, if they may."""
-        ledger, supply = self.ledger, self._supply
+        ledger, supply, descent = self.ledger, self._supply, self._descent
+        if descent is not None:
+            descent.choose()
         ledger.count_round(self.rule.weight(self.round))
         homes_kw, discomfort = ledger.standing()
         self.load_kw = homes_kw + supply.other_load_kw
         self.heard = int(np.count_nonzero(ledger.held != NOTHING_HELD))
-        if self.heard:
+        if descent is not None:
+            descent.quote(self.round + 1, self.load_kw)
+        elif self.heard:
             self.rule.update(self._demand(ledger.held_load_kw() if ledger.averaged else homes_kw))
         self.certificate.close_probe(self.round, self.load_kw)
 
@@ -111,14 +159,48 @@ class Negotiation:
             self._steady = previous is not None and abs(objective - previous) <= _STEADY * (
                 tolerance or _DEFAULT_TOLERANCE
             ) * self.certificate.scale(objective, self.load_kw)
-            if self.certificate.proves(tolerance, objective, self.load_kw, self.rule.best_price()):
+            if descent is not None:
+                return self._judge_descent(descent, objective)
+            if ledger.discrete.any():
+                self._end_relaxed_stage_if_due(objective)
+            elif self._proves(tolerance, objective):
                 return "converged"
         return None
 
+    def _proves(self, tolerance: float, objective: float) -> bool:
+        return self.certificate.proves(tolerance, objective, self.load_kw, self.rule.best_price())
+
+    def _gap(self, objective: float) -> float:
+        bound = self.certificate.lower_bound
+        return np.inf if bound is None else objective - bound
+
+    def _end_relaxed_stage_if_due(self, objective: float) -> None:
+        excess_kw = self._supply.excess_kw(self.load_kw)
+        price = self.rule.best_price()
+        gap = abs(self._gap(objective)) + self._supply.slot_hours * float(np.abs(price) @ excess_kw)
+        if gap < _RELAXED_PROGRESS * self._relaxed_gap:
+            self._relaxed_gap, self._relaxed_gap_round = gap, self.round
+        tolerance = max((self.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
+        if (
+            self._proves(tolerance, objective)
+            or self.round - self._relaxed_gap_round >= _RELAXED_PATIENCE_ROUNDS
+            or self.round >= self.settings.rounds // 2
+        ):
+            self._descent = Descent(self._supply, self.ledger, self.round + 1, price, self.load_kw)
+
+    def _judge_descent(self, descent: Descent, objective: float) -> Verdict | None:
+        tolerance = self.settings.tolerance
+        if not len(descent.relaxed()) and self._proves(tolerance, objective):
+            return "converged"
+        probing = bool(self.certificate.probe)
+        gap = 0.0 if self.certificate.lower_bound is None else self._gap(objective)
+        self.stalled = bool(tolerance) and descent.stalled(objective, gap, self.load_kw, probing)
+        return None
+
     def out_of_rounds(self) -> bool:
-        """The round limit is reached, or more rounds cannot help: a meter is silent for good."""
+        """The round limit is reached, or more rounds cannot help: a stall, or a silent meter."""
         settings = self.settings
-        if self.round >= settings.rounds:
+        if self.round >= settings.rounds or self.stalled:
             return True
         if settings.attended or self._all_heard_once:
             return False

@@ -51,9 +51,9 @@ class Batteries(DeviceTable):
         yield Fault(
             self.final_kwh > reach_kwh * (1 + SLACK),
             lambda row: (
-                f"final_kwh is {self.final_kwh[row]:g}, but charging at {self.max_charge_kw[row]:g} "
-                f"kW for all {hours[row]:g} h reaches only {reach_kwh[row]:g} kWh. Lower final_kwh, "
-                "or raise max_charge_kw or initial_kwh."
+                f"final_kwh is {self.final_kwh[row]:g}, but charging at "
+                f"{self.max_charge_kw[row]:g} kW for all {hours[row]:g} h reaches only "
+                f"{reach_kwh[row]:g} kWh. Lower final_kwh, or raise max_charge_kw or initial_kwh."
             ),
             InfeasibleError,
         )

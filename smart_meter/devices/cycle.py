@@ -1,4 +1,4 @@
-"""p = the profile, shifted to each start and weighted by that start's share; the shares sum to 1."""
+"""p = the profile, shifted to each start and weighted by its share. The shares sum to 1."""
 
 import numpy as np
 

@@ -11,8 +11,8 @@ from common.homes import Homes
 from common.supply import Supply
 from smart_meter.coupled import build_program, cohorts
 from smart_meter.interior_point import find_pattern
-from smart_meter.on_off.problem import Problem
 from smart_meter.on_off.search import Solver, cost_scale, search
+from smart_meter.problem import Problem
 from smart_meter.program import Program
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from common.arrays import Floats
 from smart_meter.on_off.lagrangian import DualPoint, Lagrangian
 from smart_meter.on_off.linear import LinearProgram
-from smart_meter.on_off.problem import Problem
+from smart_meter.problem import Problem
 
 _MOST_STEPS = 80
 _FIRST_REACH = 0.1

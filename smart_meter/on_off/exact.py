@@ -12,7 +12,7 @@ from scipy import sparse
 
 from common.arrays import Floats
 from smart_meter.on_off.linear import LinearProgram
-from smart_meter.on_off.problem import Problem
+from smart_meter.problem import Problem
 
 _FIRST_TANGENTS = 5
 _MOST_PASSES = 30
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 
 
 class Best(NamedTuple):
-    """The best schedule so far, if any, and a bound. An infinite bound proves that there is none."""
+    """The best schedule so far, if any, and a bound. An infinite bound proves there is none."""
 
     x: Floats | None
     value: float

@@ -14,7 +14,7 @@ from scipy import sparse
 from common.arrays import Floats, Ints
 from smart_meter.on_off.exact import SlotBounds
 from smart_meter.on_off.patterns import best_patterns
-from smart_meter.on_off.problem import Problem
+from smart_meter.problem import Problem
 
 # In a slot with more patterns than this, the last devices stay relaxed. The bound is still true.
 _MOST_PATTERNS = 2048

@@ -68,8 +68,8 @@ def best_patterns(
 ) -> tuple[Floats, Floats]:
     """In each slot, minimises sum(cost kw + curvature kw^2 / 2) with sum(kw) = total_kw.
 
-    The flows `kw` lie within the bounds of one of the slot's patterns, which are the rows of `lower`
-    and `upper` from `first_pattern[slot]` on. Returns the flows, and the least values.
+    The flows `kw` lie within the bounds of one of the slot's patterns, which are the rows of
+    `lower` and `upper` from `first_pattern[slot]` on. Returns the flows, and the least values.
     """
     slots, flows = cost.shape
     best_kw, least, kw = np.zeros((slots, flows)), np.full(slots, np.inf), np.zeros(flows)

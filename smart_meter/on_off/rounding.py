@@ -8,7 +8,7 @@ only where a limit on the home's net load ties its devices together.
 import numpy as np
 
 from common.arrays import Floats, Mask
-from smart_meter.on_off.problem import Problem, Solution
+from smart_meter.problem import Problem, Solution
 from smart_meter.program import Choice
 
 # A solution this near to one side of a choice is on that side.
@@ -23,9 +23,10 @@ def round_choices(
     """Each choice goes to its nearer side. The bound stays that of `relaxed`.
 
     With `luck`, a number from 0 to 1 for each home, a slot that is 30% on is instead on for 30% of
-    all lucks, so that many homes together keep their relaxed load. `at_once` makes every choice
-    from `relaxed` as it is.
+    all lucks, so that many homes together keep their relaxed load. NaN is no luck. `at_once`
+    makes every choice from `relaxed` as it is.
     """
+    luck = np.full(len(problem), np.nan) if luck is None else luck
     problem = problem.take(np.arange(len(problem)))
     x, found = relaxed.x.copy(), relaxed.found.copy()
     undecided = [choice.open.copy() for choice in problem.choices]
@@ -38,7 +39,7 @@ def round_choices(
             homes = torn.any(axis=1) & found & (at_once | ~changed)
             if homes.any():
                 where = (torn if choice.slots_on is None else waiting) & homes[:, None]
-                draw = None if luck is None else (luck + _GOLDEN * turns) % 1
+                draw = (luck + _GOLDEN * turns) % 1
                 problem.narrow(choice, where, _slots_on(choice, where, to_off, to_on, draw))
                 waiting &= ~where
                 changed |= homes
@@ -63,12 +64,11 @@ def _distances(choice: Choice, x: Floats) -> tuple[Floats, Floats]:
     return outside[:, 0], outside[:, 1]
 
 
-def _slots_on(
-    choice: Choice, where: Mask, to_off: Floats, to_on: Floats, luck: Floats | None
-) -> Mask:
+def _slots_on(choice: Choice, where: Mask, to_off: Floats, to_on: Floats, luck: Floats) -> Mask:
     share = where * to_off / np.maximum(to_off + to_on, 1e-300)
-    reached = np.floor(share.cumsum(axis=1) + (0.5 if luck is None else luck[:, None]))
-    on: Mask = share >= 0.5 if luck is None else np.diff(reached, axis=1, prepend=0) > 0
+    nearest = np.isnan(luck)[:, None]
+    reached = np.floor(share.cumsum(axis=1) + np.where(nearest, 0.5, luck[:, None]))
+    on: Mask = np.where(nearest, share >= 0.5, np.diff(reached, axis=1, prepend=0) > 0)
     if choice.slots_on is None:
         return on
     count = np.clip(reached[:, -1], *choice.slots_on.T)

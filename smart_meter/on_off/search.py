@@ -8,8 +8,8 @@ from common.arrays import Floats
 from smart_meter.on_off.dual import maximise
 from smart_meter.on_off.exact import Best, MixedProgram
 from smart_meter.on_off.lagrangian import Lagrangian
-from smart_meter.on_off.problem import Problem, Solution
 from smart_meter.on_off.rounding import round_choices
+from smart_meter.problem import Problem, Solution
 
 Solver = Literal["auto", "exact", "dual"]
 
@@ -34,7 +34,7 @@ def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Be
         return any_schedule(problem)
 
     mixed = MixedProgram(problem, relaxed.x[0])
-    # Where a slot's cost is a straight line, its patterns prove little that the relaxation does not.
+    # Under a linear tariff, a slot's patterns prove little that the relaxation does not.
     if solver == "dual" or (solver == "auto" and _bends(problem)):
         dual = Lagrangian(problem)
         start = dual.from_relaxed(mixed.relaxed_multipliers())

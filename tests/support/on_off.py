@@ -10,7 +10,7 @@ from tests.support.feasibility import _grid, _inside
 
 def _device(random, kind, slots, hours):
     first = int(random.integers(2))
-    last = slots - int(random.integers(2))
+    last = max(slots - int(random.integers(2)), first + 2)
     edges = [round(60 * hours * slot) for slot in (first, last)]
     window = "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in edges)
     max_kw = float(random.uniform(1, 4))

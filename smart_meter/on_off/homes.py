@@ -1,0 +1,60 @@
+"""The answers of homes with on/off choices: relaxed as any coupled home's, or runnable."""
+
+import numpy as np
+
+from common.arrays import Floats, Ints
+from common.errors import GridtideError, InfeasibleError
+from smart_meter.coupled import CoupledHomes
+from smart_meter.on_off.rounding import round_choices
+from smart_meter.problem import Problem
+
+_PROBE_NODES = 20
+# With no price to go by, a kW away from the anchor weighs this many of the home's own costs.
+_ANCHOR_WEIGHT = 10
+
+
+class OnOffHomes(CoupledHomes):
+    """`into` is the plans, net loads and discomforts to write to."""
+
+    def answer_runnably(
+        self,
+        members: Ints,
+        price: Floats,
+        penalty: Floats,
+        anchor_kw: Floats,
+        luck: Floats,
+        *into: Floats,
+    ) -> None:
+        rows = self.rows[members]
+        problem = self._problem(members, price - penalty * anchor_kw[rows], penalty)
+        self._record(members, self._runnable(problem, luck[rows]), *into)
+
+    def approach(self, members: Ints, anchor_kw: Floats, luck: Floats, *into: Floats) -> None:
+        program = self._program
+        own = (np.abs(program.cost[members]) + program.curvature[members]).max(axis=1)
+        penalty = _ANCHOR_WEIGHT * np.where(own > 0, own, 1.0)[:, None]
+        self.answer_runnably(members, np.zeros(1), penalty, anchor_kw, luck, *into)
+
+    def least_cost_exactly(self, members: Ints, price: Floats, least_cost: Floats) -> None:
+        from smart_meter.on_off.search import search  # Few runs need HiGHS, which is slow to load.
+
+        problem = self._problem(members, price, np.zeros(len(price)))
+        searches = (search(problem.take([at]), "exact", _PROBE_NODES) for at in range(len(members)))
+        bound = np.array([min(best.bound, best.value) for best in searches])
+        sound = np.where(np.isfinite(bound), bound, problem.solve().bound)
+        least_cost[self.rows[members]] = self._whole_cost(members, sound)
+
+    def _runnable(self, problem: Problem, luck: Floats) -> Floats:
+        x, _, found = round_choices(problem, problem.solve(), luck)
+        if len(unlucky := np.flatnonzero(~found & ~np.isnan(luck))):
+            again = problem.take(unlucky)
+            x[unlucky], _, found[unlucky] = round_choices(again, again.solve())
+        for row in np.flatnonzero(~found):
+            from smart_meter.on_off.search import any_schedule
+
+            best = any_schedule(problem.take([row]))
+            if best.x is None:
+                error = InfeasibleError if best.bound == np.inf else GridtideError
+                raise error(self._no_schedule(problem.members[row]))
+            x[row] = best.x
+        return x
