@@ -30,7 +30,7 @@ _MOST_SAMPLED = 2_000
 _PATIENCE_WITH_SOME = 5
 # The relaxed stage needs no smaller gap than this, and ends too if its gap falls this slowly.
 _RELAXED_TOLERANCE = 1e-5
-_RELAXED_PATIENCE_ROUNDS = 100
+_RELAXED_PATIENCE_SWEEPS = {False: 30, True: 60}  # Averages are slower.
 _RELAXED_PROGRESS = 2 / 3
 # An exact probe is a search in each home: it waits to be needed, and spares large runs.
 _SWEEPS_BEFORE_EXACT = 8
@@ -43,7 +43,7 @@ class Negotiation:
     def __init__(self, run: str, settings: RunSettings, supply: Supply, roster: Roster) -> None:
         self.run = run
         self.settings = settings
-        self._supply = supply
+        self.supply = supply
         self._roster = roster
         self.meters = sum(map(len, roster.values()))
         rule = discover("utility_node.methods", "RULE")[settings.method.name]
@@ -57,7 +57,7 @@ class Negotiation:
         self.heard = 0
         self.stalled = False
         self._descent: Descent | None = None
-        self._relaxed_gap, self._relaxed_gap_round = np.inf, 0
+        self._relaxed_gap, self._idle_sweeps = np.inf, 0.0
         self._previously_held = self.ledger.held.copy()
         self._sample = sampled_meters(self.meters)
         self._steady = self._all_heard_once = False
@@ -79,7 +79,7 @@ class Negotiation:
     def _probe_relaxed_price(self, descent: Descent) -> None:
         """The price no longer moves, so it is probed once as it is, and once exactly."""
         certificate = self.certificate
-        small = self.meters * self._supply.slots <= _MOST_EXACT_VALUES
+        small = self.meters * self.supply.slots <= _MOST_EXACT_VALUES
         exact = small and descent.sweeps >= _SWEEPS_BEFORE_EXACT
         if certificate.last_closed < descent.first_round or (exact and not certificate.exact):
             certificate.open_probe(self.round, self.rule.best_price(), exact)
@@ -138,7 +138,8 @@ class Negotiation:
 
     def close_round(self) -> Verdict | None:
         """Count what is held and move the price. Returns why the rounds may end, if they may."""
-        ledger, supply, descent = self.ledger, self._supply, self._descent
+        ledger, supply, descent = self.ledger, self.supply, self._descent
+        self.stalled = False
         if descent is not None:
             descent.choose()
         ledger.count_round(self.rule.weight(self.round))
@@ -175,18 +176,18 @@ class Negotiation:
         return np.inf if bound is None else objective - bound
 
     def _end_relaxed_stage_if_due(self, objective: float) -> None:
-        excess_kw = self._supply.excess_kw(self.load_kw)
+        excess_kw = self.supply.excess_kw(self.load_kw)
         price = self.rule.best_price()
-        gap = abs(self._gap(objective)) + self._supply.slot_hours * float(np.abs(price) @ excess_kw)
+        gap = abs(self._gap(objective)) + self.supply.slot_hours * float(np.abs(price) @ excess_kw)
         if gap < _RELAXED_PROGRESS * self._relaxed_gap:
-            self._relaxed_gap, self._relaxed_gap_round = gap, self.round
+            self._relaxed_gap, self._idle_sweeps = gap, 0.0
         tolerance = max((self.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
         if (
             self._proves(tolerance, objective)
-            or self.round - self._relaxed_gap_round >= _RELAXED_PATIENCE_ROUNDS
+            or self._idle_sweeps >= _RELAXED_PATIENCE_SWEEPS[self.rule.averaged]
             or self.round >= self.settings.rounds // 2
         ):
-            self._descent = Descent(self._supply, self.ledger, self.round + 1, price, self.load_kw)
+            self._descent = Descent(self.supply, self.ledger, self.round + 1, price, self.load_kw)
 
     def _judge_descent(self, descent: Descent, objective: float) -> Verdict | None:
         tolerance = self.settings.tolerance
@@ -212,9 +213,10 @@ class Negotiation:
         held = self.ledger.held
         moved = int(np.count_nonzero(held != self._previously_held))
         self._previously_held = held.copy()
+        self._idle_sweeps += moved / self.meters
         return Demand(
             self.round,
-            homes_kw * (self.meters / self.heard) + self._supply.other_load_kw,
+            homes_kw * (self.meters / self.heard) + self.supply.other_load_kw,
             moved / self.meters,
             self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
             oldest_answer=self.round - self.max_staleness(),

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 
+from common.errors import InputError
 from common.messages import (
     Adjust,
     Announcement,
@@ -24,11 +25,13 @@ from common.messages import (
     Message,
     Outcome,
     Progress,
+    Replan,
     Reports,
     RoundRecord,
     Settle,
     Start,
     pack,
+    unpack,
 )
 from common.parts import UtilityPart
 from common.peer import HEARTBEAT_S, Outgoing, Peer
@@ -43,7 +46,8 @@ _PROGRESS_EVERY_S = 0.1
 _RECORDS_AT_ONCE = 2_000
 # For an observer that joins late, or was cut off as the run ended.
 _RECORDS_REPEATED = 100
-# Silence after which rounds stop waiting for a host. Unattended runs are patient, to repeat exactly.
+# Silence after which rounds stop waiting for a host, by whether the run is attended. One that is
+# not is patient, so that it repeats exactly on a busy machine.
 _SILENCE_S = {True: 3 * HEARTBEAT_S, False: 15 * HEARTBEAT_S}
 # How long a missing host may stay away before a run gives up on it, or begins without it.
 _ABSENCE_S = 15.0
@@ -90,7 +94,8 @@ class Utility(Peer):
                 self._take_confirmation(party, message)
             case "control", Start() if 0 < len(message.run) <= 64:
                 if message.run != self._talks.run:
-                    self._begin(message.run, settings_from_wire(message.settings), now_s)
+                    settings = settings_from_wire(message.settings)
+                    self._begin(message.run, settings, now_s, message.replan)
                 yield self._announcement()
             case "control", Adjust():
                 self._adjust(message, now_s)
@@ -106,8 +111,17 @@ class Utility(Peer):
         self._attendance.strike_silent(now_s - _SILENCE_S[self._talks.settings.attended], now_s)
         yield from self._advance(now_s)
 
-    def _begin(self, run: str, settings: RunSettings, now_s: float) -> None:
-        self._talks = Negotiation(run, settings, self._part.supply, self._part.roster)
+    def _begin(self, run: str, settings: RunSettings, now_s: float, replan: Replan | None = None) -> None:
+        supply, price = self._part.supply, None
+        if replan is not None:
+            try:
+                supply = UtilityPart.from_bytes(replan.part).supply
+            except (InputError, KeyError, TypeError, ValueError):
+                raise BadMessage("it holds no part for a utility") from None
+            price = unpack(replan.price, supply.slots)
+        self._talks = Negotiation(run, settings, supply, self._part.roster)
+        if price is not None:
+            self._talks.rule.start_from(price)
         self._attendance.begin_run()
         self._revision, self._records, self._outcome = 0, [], None
         self._round_open = self._paused = False
@@ -137,6 +151,7 @@ class Utility(Peer):
             revision=self._revision,
             settings=talks.settings.as_data(),
             epoch=self._epoch,
+            replan=talks.supply is not self._part.supply,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 
@@ -153,7 +168,7 @@ class Utility(Peer):
         host, talks = self._attendance.speaker(name, reports.epoch), self._talks
         if not 0 < reports.round <= talks.round:
             raise BadMessage("its round has not begun")
-        batch = Batch.read(reports, host.meters, self._part.supply.slots) if reports.meter else None
+        batch = Batch.read(reports, host.meters, talks.supply.slots) if reports.meter else None
         self._note_delivered(name, reports.delivered)
         host.present, host.heard_at_s = True, now_s
         if not self._round_open:
@@ -244,7 +259,7 @@ class Utility(Peer):
                 talks.round,
                 talks.objective,
                 talks.certificate.lower_bound,
-                float(self._part.supply.excess_kw(talks.load_kw).max()),
+                float(talks.supply.excess_kw(talks.load_kw).max()),
                 sent,
                 max(sent - self._attendance.delivered(), 0),
                 talks.max_staleness(),
@@ -253,6 +268,7 @@ class Utility(Peer):
             )
         )
         # A host that is away could not confirm, so a proof waits for it to come back.
+        talks.stalled &= everyone_present
         if talks.out_of_rounds() or (verdict == "converged" and everyone_present):
             self._begin_settling(verdict or "round_limit", now_s)
 
@@ -281,7 +297,7 @@ class Utility(Peer):
         self._outcome = Outcome(
             "incomplete" if silent.any() else self._verdict,
             now_s - self._first_broadcast_s,
-            pack(load_kw + talks.ledger.rounding_kw() + self._part.supply.other_load_kw),
+            pack(load_kw + talks.ledger.rounding_kw() + talks.supply.other_load_kw),
             discomfort,
             np.packbits(silent).tobytes(),
             max(2 * talks.meters * talks.round - self._attendance.delivered(), 0),
