@@ -4,7 +4,7 @@ Devices are numbered home by home, and a plan is an array with a row of kW for e
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,29 @@ class Homes:
             tables,
             devices_of,
         )
+
+    def with_device(self, home: int, name: str, kind: str, table: DeviceTable) -> "Homes":
+        """With one more device, which comes last in its home."""
+        device = self.first_device[home + 1]
+        devices_of = {key: own + (own >= device) for key, own in self.devices_of.items()}
+        numbers = np.append(devices_of.get(kind, []), device).astype(np.int64)
+        joined = table.join([self.tables[kind], table]) if kind in self.tables else table
+        return replace(
+            self,
+            first_device=self.first_device + (np.arange(len(self) + 1) > home),
+            device_labels=[*self.device_labels, name],
+            device_label=np.insert(self.device_label, device, len(self.device_labels)),
+            tables=dict(sorted((self.tables | {kind: joined.take(numbers.argsort())}).items())),
+            devices_of=devices_of | {kind: np.sort(numbers)},
+        )
+
+    def after(self, slot: int, plan_kw: Floats) -> "Homes":
+        """What is left to schedule from `slot` on, once the homes have followed a plan until then."""
+        tables = {
+            kind: table.after(plan_kw[self.devices_of[kind], :slot], self.slot_hours)
+            for kind, table in self.tables.items()
+        }
+        return replace(self, base_load_kw=self.base_load_kw[:, slot:].copy(), tables=tables)
 
     def chunks(self) -> Iterator[tuple[int, slice, "Homes"]]:
         """Pieces of modest size: each one's first home, its rows in a plan, and its homes."""

@@ -63,6 +63,8 @@ class Announcement(Message):
     settings: dict[str, Any]
     epoch: str = ""
     """New each time the utility starts, and so forgets what it was asked for."""
+    replan: bool = False
+    """The run covers the slots that remain after an event: each host asks how its homes stand."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):
@@ -173,11 +175,37 @@ class Schedules(Message):
     """float64 [device, slot]."""
 
 
+class HomesRequest(Message):
+    """At a replan, a host asks the observer how its homes stand, from `offset` bytes on."""
+
+    run: str
+    offset: int
+
+
+class HomesPiece(Message):
+    """Some of the `size` bytes of a host's part, for the remaining slots."""
+
+    run: str
+    offset: int
+    size: int
+    checksum: int
+    """The CRC-32 of the whole."""
+    data: bytes
+
+
+class Replan(msgspec.Struct, frozen=True):
+    part: bytes
+    """The utility's part, for the remaining slots."""
+    price: bytes
+    """float64 [remaining slot]: the price to start from."""
+
+
 class Start(Message):
     """Asks the utility for a new run. Asking twice for one `run` starts it once."""
 
     run: str
     settings: dict[str, Any]
+    replan: Replan | None = None
 
 
 class Adjust(Message):
@@ -280,6 +308,8 @@ _DECODER = msgspec.msgpack.Decoder(
     | Confirm
     | ScheduleRequest
     | Schedules
+    | HomesRequest
+    | HomesPiece
     | Start
     | Adjust
     | Progress

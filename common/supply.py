@@ -1,6 +1,6 @@
 """The utility's side of a scenario, as arrays with a value for each slot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class Supply:
     @property
     def slots(self) -> int:
         return len(self.linear)
+
+    def after(self, slot: int) -> "Supply":
+        """The slots from `slot` on."""
+        by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw")
+        return replace(self, **{name: getattr(self, name)[slot:] for name in by_slot})
 
     def slot_costs(self, load_kw: Floats) -> Floats:
         hourly = (self.quadratic * load_kw + self.linear) * load_kw

@@ -30,6 +30,7 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
         ("Method", scenario.spec.method.name),
         ("Loss", describe_rules(scenario.loss)),
     ]
+    rows += [("Event", f"{grid.labels[one.slot]}: {one.description}") for one in scenario.events]
     if reference is not None:
         label = "Central optimum" if reference.exact else "Lower bound"
         rows.append((label, wording.amount(reference.objective)))

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -21,9 +22,11 @@ from common.transport import BrokerAddress, run_service
 from common.validation import Spec, Whole, validate
 from gridtide.flags import LossLike, ScenarioLike, load_scenario, run_settings
 from gridtide.processes import Services
+from observer.briefing import Briefing
 from observer.folder import check_output_folder
 from observer.reference import Reference, When, cost_ceiling, find_reference, limit_too_low
-from observer.result import Evidence, Result, build_result
+from observer.replanning import Timeline
+from observer.result import Result
 from observer.run_log import RunLog
 from observer.supervisor import Supervisor
 
@@ -124,25 +127,41 @@ def carry_out(job: Job, watch: Watch = lambda _: None) -> Result:
     scenario, deployment = job.scenario, job.deployment
     roster = share_out(len(scenario.homes), deployment.hosts)
     topics = Topics(deployment.neighbourhood or f"run-{secrets.token_hex(6)}")
+    timeline = Timeline(scenario)
     with _services(job, roster, topics) as (supervise, check_services):
-        # The services start up meanwhile, and the rounds begin only once this is done.
-        reference = find_reference(scenario, deployment.reference)
-        check_bound = _infeasibility_check(scenario, reference)
 
-        def look(log: RunLog) -> None:
-            check_services(log)
-            check_bound(log)
-            watch(log)
+        def plan_what_remains() -> None:
+            rest = timeline.remaining
+            # The services start up meanwhile, and the rounds begin only once this is done.
+            reference = find_reference(rest, deployment.reference)
+            check_bound = _infeasibility_check(rest, reference)
 
-        supervisor = Supervisor(scenario, job.settings, roster, topics, look)
-        supervise(supervisor)
-    log = supervisor.log
-    check_bound(log)
-    assert supervisor.collector is not None
-    plan_kw, silent = supervisor.collector.plan_kw, supervisor.silent()
-    return build_result(
-        log, Evidence(scenario, job.settings, reference, log.records, plan_kw, silent)
-    )
+            def look(log: RunLog) -> None:
+                check_services(log)
+                check_bound(log)
+                watch(log)
+
+            settings, briefing = job.settings, None
+            if timeline.is_replan:
+                briefing = Briefing(rest, timeline.last_price(), roster, topics)
+                # Rounds count from 1 again, so the same seed would lose the same messages again.
+                seed = (settings.seed + len(timeline.plans)) % 2**63
+                settings = settings.model_copy(update={"seed": seed})
+            supervisor = Supervisor(rest, settings, roster, topics, look, briefing)
+            supervise(supervisor)
+            check_bound(supervisor.log)
+            assert supervisor.collector is not None
+            timeline.record(
+                supervisor.log, supervisor.collector.plan_kw, supervisor.silent(), reference
+            )
+
+        plan_what_remains()
+        for _, events in groupby(scenario.events, key=lambda event: event.slot):
+            if timeline.silent.any():  # What those homes did in the past is unknown.
+                break
+            timeline.advance(list(events))
+            plan_what_remains()
+    return timeline.result(job.settings)
 
 
 def _infeasibility_check(scenario: Scenario, reference: Reference | None) -> Watch:

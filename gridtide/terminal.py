@@ -124,6 +124,7 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
     rows += _comparisons(result)
+    rows += [("Replanned", wording.replan(plan)) for plan in (result.plans or [])[1:]]
     rows.append(("Injected loss", describe_rules(settings.loss)))
     rows.append(("Messages lost", wording.loss_share(result)))
     if result.dropped_messages:

@@ -71,6 +71,8 @@ class Result:
     utility_profit: float | None
     sensitivities: list[dict[str, Any]] | None
     theory: dict[str, Any] | None
+    plans: list[dict[str, Any]] | None = None
+    """After events: the first plan and each replan, with the figures of its own slots."""
     _evidence: Evidence | None = field(default=None, kw_only=True)
     _accounts: Accounts | None = field(default=None, kw_only=True)
 
@@ -103,7 +105,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
     """The figures of a saved run, from its folder or its `result.json`."""
     path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
     stored = read_document(path)
-    stored = {"stop_reason": None} | (stored if isinstance(stored, dict) else {})
+    stored = {"stop_reason": None, "plans": None} | (stored if isinstance(stored, dict) else {})
     if isinstance(stored.get("format"), int):
         try:
             check_format(stored["format"], RESULT_FORMAT)

@@ -7,12 +7,13 @@ import numpy as np
 
 from common.arrays import Mask
 from common.errors import GridtideError
-from common.messages import BadMessage, Message, Progress, Schedules, Start
+from common.messages import BadMessage, HomesRequest, Message, Progress, Schedules, Start
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.roster import Roster
 from common.scenario.document import Scenario
 from common.settings import RunSettings
 from common.topics import ANY, UTILITY, Topics
+from observer.briefing import Briefing
 from observer.collector import ScheduleCollector
 from observer.run_log import RunLog
 
@@ -30,15 +31,19 @@ class Supervisor(Peer):
         roster: Roster,
         topics: Topics,
         watch: Callable[[RunLog], None] = lambda _: None,
+        briefing: Briefing | None = None,
     ) -> None:
         super().__init__(topics, [topics.progress(UTILITY), topics.schedules(ANY)])
         self.log = RunLog(secrets.token_hex(6), len(scenario.homes), scenario.grid.slots)
         self.collector: ScheduleCollector | None = None
         self._scenario, self._roster, self._watch = scenario, roster, watch
         self._start = Outgoing(
-            topics.control(UTILITY), Start(run=self.log.run, settings=settings.as_data())
+            topics.control(UTILITY),
+            Start(
+                run=self.log.run, settings=settings.as_data(), replan=briefing and briefing.replan
+            ),
         )
-        self._started = False
+        self._briefing, self._started = briefing, False
         self._repeat_at_s = self._heard_at_s = self.wake_at_s
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
@@ -58,6 +63,8 @@ class Supervisor(Peer):
             case "schedules", Schedules() if message.run == self.log.run and self.collector:
                 replies = self.collector.take(party, message)
                 self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+            case "schedules", HomesRequest() if message.run == self.log.run and self._briefing:
+                replies = [self._briefing.answer(party, message)]
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
         self.finished = self.collector is not None and not self.collector.fetched

@@ -67,3 +67,7 @@ def baseline_fault(figures: dict[str, Any]) -> str:
 def loss_share(result: Result) -> str:
     sent, lost = result.messages["sent"], result.messages["lost"]
     return f"{lost:,} of {sent:,} ({lost / max(sent, 1):.0%})"
+
+
+def replan(plan: dict[str, Any]) -> str:
+    return f"at {plan['start']}, in {count(plan['rounds'], 'round')}: {plan['event']}"

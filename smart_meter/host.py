@@ -1,10 +1,12 @@
 """The meter agent: one home or a hundred thousand, on one connection."""
 
 import secrets
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from common.homes import Homes
 from common.messages import (
     Acknowledgements,
     Announcement,
@@ -12,6 +14,7 @@ from common.messages import (
     Confirm,
     Goodbye,
     Hello,
+    HomesPiece,
     Message,
     Prices,
     Reports,
@@ -29,6 +32,7 @@ from common.settings import RunSettings, settings_from_wire
 from common.topics import UTILITY
 from smart_meter.answers import Acknowledged
 from smart_meter.block import MeterBlock, Quote
+from smart_meter.catching_up import CatchingUp
 from smart_meter.scheduler import Scheduler
 
 _BATCH_BYTES = 900_000
@@ -43,7 +47,9 @@ class MeterHost(Peer):
         super().__init__(
             topics, [topics.prices, topics.presence(UTILITY), topics.control(part.host)]
         )
-        self._part = part
+        self._part, self._homes = part, part.homes
+        self._catching_up: CatchingUp | None = None
+        self._past_runs: deque[str] = deque(maxlen=16)
         self._epoch = secrets.token_hex(6)
         self.will = Outgoing(topics.presence(part.host), Goodbye(epoch=self._epoch))
         self._run, self._revision = "", 0
@@ -66,8 +72,9 @@ class MeterHost(Peer):
                 self.wake_at_s = now_s
                 return ()
             case "presence", Announcement():
-                self._follow(message)
-                return [self._hello()]
+                return self._hear_announcement(message)
+            case "control", HomesPiece():
+                return self._catch_up(message)
             case "presence", Settle() if message.run == self._run:
                 return self._settle(message)
             case "control", ScheduleRequest() if message.run == self._run:
@@ -104,7 +111,7 @@ class MeterHost(Peer):
 
     def _fresh_blocks(self) -> list[MeterBlock]:
         """Each block fits one batch, and lies within the range of one broadcast."""
-        homes, first = self._part.homes, self._part.first_meter
+        homes, first = self._homes, self._part.first_meter
         size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
         blocks, start = [], 0
         while start < len(homes):
@@ -114,11 +121,37 @@ class MeterHost(Peer):
             start = stop
         return blocks
 
-    def _follow(self, announcement: Announcement) -> None:
-        if announcement.run == self._run and announcement.revision <= self._revision:
-            return
+    def _hear_announcement(self, announcement: Announcement) -> list[Outgoing]:
+        """The utility repeats an announcement in answer to each `Hello` that is behind it."""
+        if announcement.run == self._run:
+            if announcement.revision > self._revision:
+                self._follow(announcement, self._homes)
+        elif not announcement.replan:
+            self._follow(announcement, self._part.homes)
+        else:
+            if self._catching_up is None or self._catching_up.announcement.run != announcement.run:
+                self._catching_up = CatchingUp(announcement, len(self._homes))
+                self._quick = False  # A device that arrives may need a solver compiled.
+            return [Outgoing(self.topics.schedules(self._part.host), self._catching_up.request())]
+        return [self._hello()]
+
+    def _catch_up(self, piece: HomesPiece) -> list[Outgoing]:
+        catching_up = self._catching_up
+        if catching_up is None or not catching_up.wants(piece):
+            return []
+        if (homes := catching_up.take(piece)) is None:
+            return [Outgoing(self.topics.schedules(self._part.host), catching_up.request())]
+        self._follow(catching_up.announcement, homes)
+        return [self._hello()]
+
+    def _follow(self, announcement: Announcement, homes: Homes) -> None:
         self._settings = settings_from_wire(announcement.settings)
-        if self._run and announcement.run != self._run:
+        if announcement.run != self._run and (self._run or homes is not self._homes):
+            # After a stray announcement the host comes back to a run whose answers it has dropped.
+            if announcement.run in self._past_runs:
+                self._epoch = secrets.token_hex(6)
+            self._past_runs.append(self._run)
+            self._homes, self._catching_up = homes, None
             self._blocks.clear()  # Frees the old before making the new.
             self._blocks = self._fresh_blocks()
             self._committed, self._waiting = False, {}
@@ -143,7 +176,7 @@ class MeterHost(Peer):
         return addressed
 
     def _quote(self, prices: Prices) -> Quote:
-        slots = self._part.homes.slots
+        slots = self._homes.slots
         penalty = unpack(prices.penalty, slots) if prices.penalty else np.zeros(slots)
         if prices.penalty and penalty.min() < 1e-30:
             raise BadMessage("a penalty is not positive")
@@ -165,9 +198,9 @@ class MeterHost(Peer):
         for block, word in addressed:
             batches = list(block.play(quote, word))
             closes = block is self._blocks[-1]
-            if closes and self._settings.clock == "lockstep":
-                if not batches or batches[-1][0] != quote.round:
-                    batches.append((quote.round, {}))
+            ends_late = not batches or batches[-1][0] != quote.round
+            if closes and ends_late and self._settings.clock == "lockstep":
+                batches.append((quote.round, {}))
             for number, (sent_round, batch) in enumerate(batches, start=1):
                 reports = Reports(
                     run=self._run,
@@ -200,7 +233,7 @@ class MeterHost(Peer):
             yield Outgoing(self.topics.presence(self._part.host), confirm)
 
     def _schedules(self, request: ScheduleRequest) -> Outgoing:
-        homes = self._part.homes
+        homes = self._homes
         if not 0 <= 8 * homes.slots * request.devices <= _BATCH_BYTES or request.first_device < 0:
             raise BadMessage("it asks for more than one message holds")
         plans, start = [], request.first_device

@@ -111,7 +111,9 @@ class Utility(Peer):
         self._attendance.strike_silent(now_s - _SILENCE_S[self._talks.settings.attended], now_s)
         yield from self._advance(now_s)
 
-    def _begin(self, run: str, settings: RunSettings, now_s: float, replan: Replan | None = None) -> None:
+    def _begin(
+        self, run: str, settings: RunSettings, now_s: float, replan: Replan | None = None
+    ) -> None:
         supply, price = self._part.supply, None
         if replan is not None:
             try:

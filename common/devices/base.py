@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Fault(NamedTuple):
 @dataclass(frozen=True)
 class DeviceTable(ABC):
     """Devices of one kind. Every field is an array with a row for each device."""
+
+    PRESENCE: ClassVar[str] = "window"
+    """The field that is zero in each slot where a device cannot run."""
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -83,6 +86,17 @@ class DeviceTable(ABC):
     def discrete(self) -> Mask:
         """The devices for which an average of two schedules may not be a schedule."""
         return np.zeros(len(self), dtype=bool)
+
+    def after(self, past_kw: Floats, slot_hours: float) -> Self:
+        """What is left of each device's task once it has drawn `past_kw` in the first slots."""
+        by_slot = {name: column for name, column in self.columns().items() if column.ndim == 2}
+        slot = past_kw.shape[1]
+        return replace(self, **{name: column[:, slot:].copy() for name, column in by_slot.items()})
+
+    def absent_before(self, slot: int) -> Self:
+        """The same devices, but unable to run before `slot`."""
+        present = getattr(self, self.PRESENCE)
+        return replace(self, **{self.PRESENCE: present * (np.arange(present.shape[1]) >= slot)})
 
     def negative(self, *names: str) -> Iterator[Fault]:
         for name in names:

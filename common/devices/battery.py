@@ -1,8 +1,8 @@
 """A battery. Its power is as the meter sees it: positive when it charges."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from typing import Literal
+from dataclasses import dataclass, fields, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Batteries(DeviceTable):
     discharge_efficiency: Floats
     wear_cost: Floats
     window: Mask
-    """The slots in which it is connected: all of them."""
+    """The slots in which it is connected: all, unless it arrives with an event."""
 
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from self.negative(*(field.name for field in fields(self)))
@@ -69,6 +69,18 @@ class Batteries(DeviceTable):
         return (
             self.window * -self.max_discharge_kw[:, None],
             self.window * self.max_charge_kw[:, None],
+        )
+
+    def after(self, past_kw: Floats, slot_hours: float) -> Self:
+        rest = super().after(past_kw, slot_hours)
+        if not past_kw.shape[1]:
+            return rest
+        # Clipped, so that the solvers' rounding leaves no charge that is just out of reach.
+        stored_kwh = np.clip(self.stored_kwh(past_kw, slot_hours)[:, -1], 0, self.capacity_kwh)
+        hours = rest.window.sum(axis=1) * slot_hours
+        reach_kwh = stored_kwh + self.charge_efficiency * self.max_charge_kw * hours
+        return replace(
+            rest, initial_kwh=stored_kwh, final_kwh=np.minimum(self.final_kwh, reach_kwh)
         )
 
     def resting_kw(self, slot_hours: float) -> Floats:

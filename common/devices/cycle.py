@@ -1,8 +1,8 @@
 """A device that runs a fixed profile once, unbroken, from a start of its choice: a washer."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -17,6 +17,8 @@ from common.validation import Number
 
 @dataclass(frozen=True)
 class Cycles(DeviceTable):
+    PRESENCE = "starts"
+
     profile_kw: Floats
     """The power in each slot after the start, padded with zeros to the horizon's length."""
     length: Ints
@@ -53,6 +55,25 @@ class Cycles(DeviceTable):
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
         """From the first start that it has."""
         return self.kw_from((self.starts & (self.starts.cumsum(axis=1) == 1)).astype(float))
+
+    def after(self, past_kw: Floats, slot_hours: float) -> Self:
+        """A cycle that has begun runs the rest of its profile at once."""
+        slot, slots = past_kw.shape[1], self.starts.shape[1]
+        drawing, can_wait = past_kw > 1e-7, self.starts[:, slot:].any(axis=1)
+        # A profile may open with zeros, so a cycle can have begun without drawing anything yet.
+        start = slots - 1 - self.starts[:, ::-1].argmax(axis=1)
+        if slot:
+            drew_from = drawing.argmax(axis=1) - (self.profile_kw > 1e-7).argmax(axis=1)
+            start = np.where(drawing.any(axis=1), drew_from, start)
+        begun = drawing.any(axis=1) | ~can_wait
+        done = np.where(begun, slot - start, 0)
+        lags = np.minimum(done[:, None] + np.arange(slots - slot), slots - 1)
+        return replace(
+            self,
+            profile_kw=np.take_along_axis(self.profile_kw, lags, axis=1),
+            length=np.maximum(self.length - done, 1),
+            starts=np.where(begun[:, None], np.arange(slots - slot) == 0, self.starts[:, slot:]),
+        )
 
     def discrete(self) -> Mask:
         several: Mask = self.starts.sum(axis=1) > 1

@@ -1,8 +1,8 @@
 """A device that needs a fixed amount of energy, at any time in its window: a car's charger."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from common.devices.ranged import RangedSpec, RangedTable
 from common.errors import InfeasibleError
 from common.scenario.sampler import Sampler
 from common.scenario.values import DrawnNumber
+
+_ROUNDING_KWH = 2e-7
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,21 @@ class Deferrables(RangedTable):
         fitting = np.floor(self.energy_kwh / per_slot_kwh * (1 + 2 * SLACK))
         most: Floats = np.minimum(fitting, self.window.sum(axis=1))
         return most
+
+    def after(self, past_kw: Floats, slot_hours: float) -> Self:
+        rest = super().after(past_kw, slot_hours)
+        left_kwh = self.energy_kwh - slot_hours * past_kw.sum(axis=1)
+        # The solvers' rounding must not leave an amount that the device just fails to reach.
+        left_kwh = np.where(left_kwh > _ROUNDING_KWH, left_kwh, 0)
+        slots_on = np.where(
+            self.interruptible,
+            replace(rest, energy_kwh=np.maximum(left_kwh - _ROUNDING_KWH, 0)).fewest_slots(
+                slot_hours
+            ),
+            rest.window.sum(axis=1),
+        )
+        reach_kwh = (slots_on * slot_hours * kw for kw in (self.min_kw, self.max_kw))
+        return replace(rest, energy_kwh=np.clip(left_kwh, *reach_kwh))
 
     def resting_kw(self, slot_hours: float) -> Floats:
         hours = np.maximum(self.window.sum(axis=1), 1) * slot_hours

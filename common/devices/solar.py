@@ -14,6 +14,8 @@ from common.scenario.values import DrawnNumber, DrawnSeries
 
 @dataclass(frozen=True)
 class SolarPanels(DeviceTable):
+    PRESENCE = "output_kw"
+
     output_kw: Floats
 
     def faults(self, slot_hours: float) -> Iterator[Fault]:

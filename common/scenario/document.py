@@ -10,6 +10,7 @@ from common.files.series import Reading, SeriesReader
 from common.homes import Homes
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
+from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes
 from common.scenario.horizon import HorizonSpec
 from common.scenario.sampler import Sampler
@@ -33,6 +34,7 @@ class ScenarioSpec(Spec):
     loss: Rules = Field(default_factory=list)
     homes: list[HomeSpec] = Field(default_factory=list)
     population: list[GroupSpec] = Field(default_factory=list)
+    events: list[EventSpec] = Field(default_factory=list, max_length=MAX_EVENTS)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,6 +52,7 @@ class Scenario:
     homes: Homes
     loss: list[LossRule]
     readings: list[Reading]
+    events: list[Event]
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
@@ -67,4 +70,6 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     homes = build_homes([*spec.homes, *spec.population], sampler)
     loss = resolve_rules(spec.loss, homes.names, folder, source)
     name = spec.name or Path(source).stem
-    return Scenario(name, source, folder, spec, grid, supply, homes, loss, sampler.files.readings)
+    events = build_events(spec.events, supply, homes, sampler)
+    readings = sampler.files.readings
+    return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events)

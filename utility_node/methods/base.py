@@ -35,6 +35,11 @@ class PriceRule(ABC):
         self.price = supply.marginal_price(supply.other_load_kw)
         """For the next broadcast."""
         self.penalty: Floats | None = None
+        self.warm = False
+
+    def start_from(self, price: Floats) -> None:
+        """Before the first round: a price from an earlier plan, to be trusted over any guess."""
+        self.price, self.warm = price, True
 
     @abstractmethod
     def update(self, demand: Demand) -> None:

@@ -50,7 +50,7 @@ class Proximal(PriceRule):
         load_kw = demand.load_kw
         if not self._begun:
             self._begun, self._tuner = True, _Tuner(self.supply, load_kw, self.meters)
-            self._multiplier = self.supply.marginal_price(load_kw)
+            self._multiplier = self.price if self.warm else self.supply.marginal_price(load_kw)
         stiffness = self._tuner.stiffness
         imbalance_kw = load_kw - penalised_supply_kw(
             self.supply, self._multiplier, stiffness, load_kw

@@ -45,7 +45,8 @@ class Subgradient(PriceRule):
             first = _CONSTANT_STEP if step.rule == "constant" else _FIRST_STEP
             self._size = first * typical_slope(supply, load_kw) / step.decay(1)
             # Small steps would take long to climb from the first price, so begin again from here.
-            self.price = supply.marginal_price(np.full(supply.slots, load_kw.mean()))
+            if not self.warm:
+                self.price = supply.marginal_price(np.full(supply.slots, load_kw.mean()))
             self._record.first_round = demand.round + 1
             return
         if self._boosts and demand.moved_share:
@@ -71,7 +72,7 @@ class Subgradient(PriceRule):
         self._average_price = (
             self._average_price + (self.price - self._average_price) / self._rounds
         )
-        # Weights that grow as a high power of the round: they forget the start, and smooth the rest.
+        # Weights that grow as a high power of the round forget the start, and smooth the rest.
         recent_share = 20 / (self._rounds + 19)
         self._recent_price = self._recent_price + recent_share * (self.price - self._recent_price)
 
