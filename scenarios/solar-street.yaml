@@ -46,3 +46,10 @@ population:
       - {kind: battery, name: battery, share: 40%, capacity_kwh: {choice: [5, 10]},
          max_charge_kw: 3, max_discharge_kw: 3, initial_kwh: 2, final_kwh: 2, usable_share: 0.95,
          charge_efficiency: 0.95, discharge_efficiency: 0.95, wear_cost: 0.02}
+# Nobody knows of these until their time comes. Then the rest of the day is planned again.
+events:
+  - at: "19:00"
+    home: home-7
+    add: {kind: deferrable, name: guest-car, interruptible: true, energy_kwh: 20,
+          min_kw: 4.1, max_kw: 7.2, window: "19:00-07:00"}
+  - {at: "23:00", limit_kw: 140}

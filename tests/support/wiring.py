@@ -1,0 +1,58 @@
+"""A neighbourhood in memory, with its peers at hand."""
+
+from common.messages import decode
+from common.parts import UtilityPart
+from common.roster import share_out
+from common.serving import MemoryNetwork
+from common.topics import Topics
+from gridtide.flags import load_scenario, run_settings
+from gridtide.running import host_part
+from observer.result import Evidence, build_result
+from observer.supervisor import Supervisor
+from smart_meter.host import MeterHost
+from utility_node.utility import Utility
+
+
+class Wiring(MemoryNetwork):
+    """`meddle(wiring, topic, payload)` returns the payloads to deliver in a message's place."""
+
+    def __init__(self, scenario, hosts=1, meddle=None, **flags):
+        self.scenario = load_scenario(scenario)
+        self.settings = run_settings(self.scenario, **flags)
+        self.topics, self.roster = Topics(), share_out(len(self.scenario.homes), hosts)
+        self.supervisor = Supervisor(self.scenario, self.settings, self.roster, self.topics)
+        self.utility = Utility(UtilityPart(self.topics, self.scenario.supply, self.roster))
+        self.hosts = {name: self._new_host(name) for name in self.roster}
+        self.heard = []
+        self._meddle = meddle or (lambda wiring, topic, payload: [payload])
+        super().__init__([self.supervisor, self.utility, *self.hosts.values()])
+
+    def _new_host(self, name):
+        return MeterHost(host_part(self.scenario, self.roster, self.topics, name))
+
+    def kill(self, name):
+        self.peers.remove(self.hosts.pop(name))
+
+    def restart(self, name):
+        self.kill(name)
+        self.hosts[name] = self._new_host(name)
+        self.peers.append(self.hosts[name])
+
+    def deliver(self, topic, payload):
+        self.heard.append((topic, payload))
+        for delivered in self._meddle(self, topic, payload):
+            self.inject(topic, delivered)
+
+    def inject(self, topic, payload):
+        super().deliver(topic, payload)
+
+    def messages(self, kind):
+        return [found for _, payload in self.heard if isinstance(found := decode(payload), kind)]
+
+    def finish(self):
+        """Returns the result, and sets `plan_kw`."""
+        self.run()
+        log, self.plan_kw = self.supervisor.log, self.supervisor.collector.plan_kw
+        silent = self.supervisor.silent()
+        evidence = Evidence(self.scenario, self.settings, None, log.records, self.plan_kw, silent)
+        return build_result(log, evidence)
