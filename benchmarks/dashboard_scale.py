@@ -1,7 +1,6 @@
 """The dashboard's page with 21,000 homes, against the same page with 420."""
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -83,4 +82,4 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    raise SystemExit(not main())

@@ -1,6 +1,5 @@
 """Memory under `gridtide up` over 100,000 rounds, with a page's stream of updates open."""
 
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -43,4 +42,4 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main())
+    raise SystemExit(not main())

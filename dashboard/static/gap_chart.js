@@ -3,6 +3,7 @@ import { BLUE, GREY, ORANGE, draw, key } from "./plot.js";
 import { capital, plotText, shorten, write } from "./text.js";
 
 const MOST_LINEAR_ROUNDS = 150;
+const MOST_DECADE_TICKS = 7;
 const LABELLED_MARKS = 4;
 const HOVER = "Round %{x}: %{y:.3~%}";
 
@@ -75,7 +76,9 @@ function roundAxis(lastRound, logarithmic) {
 function gapAxis(gaps, tolerance) {
   const powers = [...gaps, tolerance / 2, 0.1, 1e-3].filter(Boolean).map(Math.log10);
   const [low, high] = [Math.floor(Math.min(...powers)), Math.ceil(Math.max(...powers))];
-  const ticks = Array.from({ length: high - low + 1 }, (_, index) => low + index);
+  const step = Math.ceil((high - low) / MOST_DECADE_TICKS);
+  const ticks = [];
+  for (let power = high; power >= low; power -= step) ticks.push(power);
   const label = (power) => (10 ** (power + 2)).toLocaleString("en", { maximumFractionDigits: 9 });
   return {
     type: "log",

@@ -41,7 +41,7 @@ async function refresh() {
     return;
   }
   write("home-note", answer.note ?? "");
-  write("home-title", answer.committed ? "One home, as committed" : "One home's plan");
+  write("home-title", answer.committed ? "A home's schedule" : "A home's plan");
   draw("home-chart", answer.traces ?? [], {
     barmode: "relative",
     bargap: 0.1,

@@ -4,13 +4,13 @@ import { plotText, shorten, whole, write } from "./text.js";
 
 const STATES = [
   ["Fresh", "rgba(86,180,233,0.35)"],
-  ["Stale: answers an old price", "#f2c14e"],
+  ["Stale answer", "#f2c14e"],
   ["No report", RED],
 ];
 // A cell holds the held answer's age in rounds, plus this if no report came.
 const NO_REPORT = 128;
 const FEWEST_COLUMNS = 20;
-const MOST_LABELS = 12;
+const MOST_LABELS = 8;
 
 export function show(view, setup) {
   const homes = setup.sampled_homes;

@@ -14,14 +14,20 @@ const PANELS = [summary, lossControls, runControls, gapChart, lossMap, slotChart
 
 let setup = null;
 let view = null;
-let frame = 0;
+let timer = 0;
+let restUntilMs = 0;
 
-// However fast updates come, only the newest is drawn, and none while the page is hidden.
+// Only the newest update is drawn. Resting for as long as each drawing took keeps the controls
+// responsive on a slow machine.
 function showSoon() {
-  frame ||= requestAnimationFrame(() => {
-    frame = 0;
-    if (view) for (const panel of PANELS) panel.show(view, setup);
-  });
+  timer ||= setTimeout(() => requestAnimationFrame(show), restUntilMs - performance.now());
+}
+
+function show() {
+  const startMs = performance.now();
+  timer = 0;
+  if (view) for (const panel of PANELS) panel.show(view, setup);
+  restUntilMs = 2 * performance.now() - startMs;
 }
 
 setUpTabs(showSoon);

@@ -10,7 +10,7 @@ export function themeColour(name) {
   return getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
 }
 
-function template() {
+function template(width) {
   const { fontFamily, fontSize } = getComputedStyle(document.body);
   const rem = parseFloat(fontSize);
   const axis = {
@@ -25,7 +25,8 @@ function template() {
     ...defaults,
     font: { family: fontFamily, size: 0.82 * rem, color: themeColour("faint") },
     margin: { l: 2 * rem, r: 0.6 * rem, t: 2 * rem, b: 1.5 * rem },
-    legend: { ...defaults.legend, y: 1.01, itemwidth: 30 },
+    // Starting left of the plot lets the legend use the margin's width too.
+    legend: { ...defaults.legend, x: (-3 * rem) / width, xanchor: "left", y: 1.01 },
     hoverlabel: { namelength: -1, bgcolor: themeColour("card"), font: { color: themeColour("ink") } },
     annotationdefaults: { font: { color: themeColour("ink") }, bgcolor: themeColour("card") },
     xaxis: axis,
@@ -37,7 +38,8 @@ function template() {
 function paint(plot) {
   if (!plot.clientWidth) return;
   const { data, layout } = JSON.parse(figures.get(plot));
-  const frame = { width: plot.clientWidth, height: plot.clientHeight, template: template() };
+  const { clientWidth: width, clientHeight: height } = plot;
+  const frame = { width, height, template: template(width) };
   const behaviour = { showlegend: true, dragmode: false, uirevision: "kept" };
   Plotly.react(plot, data, { ...behaviour, ...layout, ...frame }, { displayModeBar: false });
 }

@@ -19,7 +19,7 @@ export function show(view, setup) {
     };
   const layout = (unit) => ({
     xaxis: slotAxis(setup),
-    yaxis: { title: { text: unit }, rangemode: "tozero", exponentformat: "none" },
+    yaxis: { title: { text: unit }, rangemode: "tozero", exponentformat: "SI" },
     legend: { traceorder: "normal" },
   });
 

@@ -12,7 +12,7 @@ export function show(view, setup) {
   showStatus(...status(view), trouble(view));
   write("round", whole(view.round));
   write("objective", amount(view.objective));
-  write("target-name", view.optimum === null ? "Proved lower bound" : "Central optimum");
+  write("target-name", view.optimum === null ? "Lower bound" : "Central optimum");
   write("target", amount(view.optimum ?? view.lower_bound));
   write("gap", view.gap === null ? "–" : view.gap < 1e-6 ? "<0.0001%" : percent(view.gap));
   const { sent, lost } = view.messages;
@@ -29,8 +29,9 @@ export function showOffline() {
 const compact = (number) => number.toLocaleString("en", { notation: "compact" });
 
 function showPeak(peakKw, uncoordinatedKw) {
-  write("peak", peakKw === null ? "–" : `${amount(peakKw, 3)} kW`);
-  write("peak-change", peakKw === null ? "" : `from ${amount(uncoordinatedKw, 3)}`);
+  const [unit, kw] = uncoordinatedKw < 10_000 ? ["kW", 1] : ["MW", 1000];
+  write("peak", peakKw === null ? "–" : `${amount(peakKw / kw, 3)} ${unit}`);
+  write("peak-change", peakKw === null ? "" : `from ${amount(uncoordinatedKw / kw, 3)}`);
 }
 
 function showStatus(text, mood, warning) {

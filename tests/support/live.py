@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import httpx
 import psutil
@@ -67,7 +68,8 @@ class Live:
         """By the module that each runs."""
         found = {}
         for child in psutil.Process(self.process.pid).children():
-            words = child.cmdline()
-            if "-m" in words:
+            # One that is dying, or only just starting, has no module.
+            with suppress(psutil.NoSuchProcess, ValueError):
+                words = child.cmdline()
                 found[words[words.index("-m") + 1]] = child
         return found
