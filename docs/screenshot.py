@@ -29,6 +29,7 @@ def main() -> None:
         chromium = find_tool("chromium", "chromium-browser", "google-chrome")
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": 1600, "height": 900})
+        page.set_default_timeout(180_000)
         page.goto(live.url)
         page.wait_for_selector("#home-chart .bars")
         page.wait_for_timeout(1000)

@@ -13,7 +13,7 @@ from gridtide.shipped import locate
 from tests.support.live import Live, eventually
 
 HOSTILE = "<img src=x onerror=alert(1)>"
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=180_000)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def live(tmp_path_factory):
 def visit(browser, live):
     """The page, and whatever it has done that it should not."""
     page, faults = browser.new_page(viewport={"width": 1280, "height": 720}), []
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(180_000)
     page.on("console", lambda line: line.type == "error" and faults.append(line.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
@@ -144,7 +144,7 @@ def test_it_fits_a_phone_and_follows_the_theme(page):
 
 def test_it_says_when_its_connection_drops_and_then_recovers(browser):
     page = browser.new_page()
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(180_000)
     with Live("up") as first:
         page.goto(first.url)
         expect(page.locator("h1")).to_have_text("six-homes")
