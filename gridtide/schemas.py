@@ -25,7 +25,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "mesh": MeshScenario,
 }
 _PERCENTAGE = {"type": "string", "pattern": r"^\s*[0-9]*\.?[0-9]+\s*%\s*$"}
-_RATE = [{"type": "number", "minimum": 0, "maximum": 1}, _PERCENTAGE]
+_RATE: list[Schema] = [{"type": "number", "minimum": 0, "maximum": 1}, _PERCENTAGE]
 
 
 def json_schema(kind: str) -> Schema:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats
+from common.arrays import Floats, Ints
 from common.devices.base import DeviceTable
 from common.homes import Homes
 from common.names import NameRun, Names
@@ -166,7 +166,8 @@ def _spread_sample(homes: Homes, count: int) -> Homes:
     first_device = np.concatenate([[0], counts.cumsum()])
     devices = np.repeat(homes.first_device[chosen] - first_device[:-1], counts)
     devices += np.arange(len(devices))
-    tables, devices_of = {}, {}
+    tables: dict[str, DeviceTable] = {}
+    devices_of: dict[str, Ints] = {}
     for kind, own in homes.devices_of.items():
         rows = np.minimum(np.searchsorted(own, devices), len(own) - 1)
         if len(found := np.flatnonzero(own[rows] == devices)):

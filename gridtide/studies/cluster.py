@@ -18,7 +18,7 @@ _CONNECT_S = 10
 _POLL_S = 0.1
 _LOOPBACK = "127.0.0.1"
 # Dask serves HTTP even with no dashboard, so that is left with no pages.
-_LOCAL_CONFIG = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+_LOCAL_CONFIG = {"distributed.scheduler.http.routes": (), "distributed.worker.http.routes": ()}
 
 
 def require_dask() -> None:
@@ -79,7 +79,8 @@ def run_on(
     """
     from distributed import as_completed
 
-    sweep, prepared, keys = secrets.token_hex(6), {}, {}
+    sweep, keys = secrets.token_hex(6), {}
+    prepared: dict[Scenario, Any] = {}
     for key, (scenario, settings) in runs.items():
         if scenario not in prepared:
             name = f"prepare-{sweep}-{len(prepared)}"

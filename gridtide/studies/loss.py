@@ -6,7 +6,7 @@ from typing import Any
 
 from gridtide.flags import load_scenario, run_settings
 from gridtide.shipped import shipped
-from gridtide.studies.measuring import Prepared, measure
+from gridtide.studies.measuring import Figures, Prepared, measure
 
 METHODS = ("proximal", "subgradient")
 TOLERANCE = 1e-3
@@ -24,7 +24,8 @@ def study_loss(
     channels: dict[str, dict[str, Any]] = {"independent": {"model": "independent"}}
     for length in burst_lengths:
         channels[f"bursts of {length}"] = {"model": "burst", "mean_length": length}
-    rows, lossless = [], {}
+    rows = []
+    lossless: dict[str, Figures] = {}
     for method, percent, channel, seed in product(METHODS, percents, channels, range(seeds)):
         # With no loss, neither the channel nor the seed changes the run.
         if percent or method not in lossless:

@@ -76,7 +76,7 @@ def summary(columns: Sequence[str], rows: Rows) -> tuple[list[str], list[list[st
 def band_figure(title: str, rows: Rows, metric: str, along: str, apart: Sequence[str]) -> Figure:
     labels = [label for (label,) in grouped(rows, [along])]
     numbers = _numbers(labels)
-    places = dict(zip(labels, numbers or map(plot_text, labels), strict=True))
+    places: dict[str, Any] = dict(zip(labels, numbers or map(plot_text, labels), strict=True))
     labels = sorted(labels, key=lambda label: places[label]) if numbers else labels
     x = [places[label] for label in labels]
     groups = grouped(rows, apart)

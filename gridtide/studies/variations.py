@@ -14,6 +14,7 @@ from common.scenario.document import Scenario, ScenarioSpec, build_scenario
 from common.settings import RunSettings
 from common.validation import plain_word
 from gridtide.flags import run_settings
+from gridtide.mesh_loss import derived
 from gridtide.shipped import locate
 from gridtide.studies.keys import with_key
 
@@ -144,4 +145,5 @@ def _settings(scenario: Scenario, flags: Mapping[str, Any], values: dict[str, An
     for key in (key for key in values if key not in whole):
         data = with_key(data, key, values[key])
     rules = parse_rules(data.pop("loss"), scenario.homes.names, scenario.folder, "--vary")
+    rules = derived(rules, scenario.homes.names)
     return run_settings(scenario, **data, loss=[]).model_copy(update={"loss": rules})

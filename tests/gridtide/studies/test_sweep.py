@@ -1,4 +1,4 @@
-"""`gridtide sweep` on real Dask workers: the same table anywhere, whatever goes wrong on the way."""
+"""`gridtide sweep` on real Dask workers: the same table anywhere, whatever goes wrong."""
 
 import csv
 import json
@@ -28,7 +28,9 @@ STREET = """
 horizon: {slots: 3}
 supply: {cost: {quadratic: 0.5, linear: {file: prices.csv}}}
 population:
-  - {count: 5, base_load_kw: {uniform: [0.5, 1]}, devices: [{kind: deferrable, energy_kwh: 2, max_kw: 2}]}
+  - count: 5
+    base_load_kw: {uniform: [0.5, 1]}
+    devices: [{kind: deferrable, energy_kwh: 2, max_kw: 2}]
 """
 
 
