@@ -104,8 +104,9 @@ _KEYS = [entry.name for entry in fields(Result) if not entry.name.startswith("_"
 def load_result(folder: str | PathLike[str]) -> Result:
     """The figures of a saved run, from its folder or its `result.json`."""
     path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
-    stored = read_document(path)
-    stored = {"stop_reason": None, "plans": None} | (stored if isinstance(stored, dict) else {})
+    document = read_document(path)
+    stored: dict[str, Any] = {"stop_reason": None, "plans": None}
+    stored |= document if isinstance(document, dict) else {}
     if isinstance(stored.get("format"), int):
         try:
             check_format(stored["format"], RESULT_FORMAT)

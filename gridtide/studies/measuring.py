@@ -50,16 +50,20 @@ class Prepared:
     scenario: Scenario
     optimum: float | None = None
     infeasible: str = ""
+    reference: When = "never"
+    """When each run solves centrally itself: after events, the optimum depends on its own past."""
 
 
 def pack_scenario(scenario: Scenario) -> bytes:
     """Its arrays, without the document that they were read and drawn from."""
-    spec = scenario.spec.model_copy(update={"homes": [], "population": []})
+    spec = scenario.spec.model_copy(update={"homes": [], "population": [], "events": []})
     return pickle.dumps(replace(scenario, spec=spec, readings=[]), protocol=5)
 
 
 def prepare(packed: bytes, reference: When) -> Prepared:
     scenario = pickle.loads(packed)
+    if scenario.events:
+        return Prepared(scenario, reference=reference)
     try:
         found = find_reference(scenario, reference)
     except InfeasibleError as error:
@@ -72,12 +76,13 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
     if prepared.infeasible:
         return without_result("infeasible", prepared.infeasible)
     started_s = perf_counter()
-    in_memory = Deployment(transport="memory", reference="never")
+    in_memory = Deployment(transport="memory", reference=prepared.reference)
     try:
         result = carry_out(Job(prepared.scenario, settings, in_memory))
     except InfeasibleError as error:
         return without_result("infeasible", str(error))
-    optimum, objective = prepared.optimum, result.objective
+    optimum = prepared.optimum if result.optimum is None else result.optimum
+    objective = result.objective
     return {
         **{key: getattr(result, key) for key in _OF_THE_RESULT},
         "optimum": optimum,
@@ -112,3 +117,9 @@ def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
     yield from (homes.base_load_kw, homes.export_limit_kw, homes.first_device)
     for kind, table in homes.tables.items():
         yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *table.columns().values())
+    for event in scenario.events:
+        yield np.array([repr((event.slot, *event.supply_changes))], dtype="S")
+        yield from event.supply_changes.values()
+        if arrival := event.arrival:
+            yield np.array([repr((arrival.home, arrival.kind))], dtype="S")
+            yield from arrival.table.columns().values()

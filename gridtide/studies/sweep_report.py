@@ -69,7 +69,7 @@ def summary(columns: Sequence[str], rows: Rows) -> tuple[list[str], list[list[st
         converged = sum(row["status"] == "converged" for row in own)
         medians = (_spread(own, metric)[1] for metric in _SUMMARISED)
         shown = ("-" if np.isnan(median) else wording.amount(median) for median in medians)
-        lines.append([*labels, f"{converged} of {len(own)}", *shown])
+        lines.append([*labels, f"{converged / len(own):.0%}", *shown])
     return [*columns, "Converged", *_SUMMARISED.values()], lines
 
 
@@ -117,9 +117,10 @@ def band_figure(title: str, rows: Rows, metric: str, along: str, apart: Sequence
         caption += " At an open marker, some run did not converge."
     if len(groups) > _MOST_LINES:
         caption += f" Shown: {_MOST_LINES} of {len(groups)} lines."
+    plain = {} if metric == "gap" else {"exponentformat": "none"}
     layout = {
         "xaxis": x_axis,
-        "yaxis": {"title": {"text": title}} | _scale(everything),
+        "yaxis": {"title": {"text": title}} | _scale(everything) | plain,
         "showlegend": bool(apart),
         "scattermode": "overlay" if numbers else "group",
     }

@@ -36,6 +36,6 @@ def axes(x_title: str, y_title: str, log: str = "") -> dict[str, Any]:
     """`log` holds the letters of the logarithmic axes."""
     return {
         f"{letter}axis": {"title": {"text": title}}
-        | ({"type": "log", "dtick": 1} if letter in log else {})
+        | ({"type": "log", "dtick": 1} if letter in log else {"exponentformat": "none"})
         for letter, title in (("x", x_title), ("y", y_title))
     }

@@ -132,7 +132,8 @@ STUDY = Study(
         "The homes' base loads and the commercial load are stand-ins, since the thesis gives them "
         "only as a plot. They were scaled once so that the feeder's energy is near the published "
         "one, so that match, and with it the level of the costs, is partly fitted.",
-        "The feeder's air conditioners follow one preferred shape, stretched over each window.",
+        "The feeder's air conditioners follow one preferred shape, stretched over each window. "
+        "Our load and prices peak at 20:00, and the published ones at 18:00.",
         "In Figure 2.6 the values of D are our own, and the objective is the true cost of the "
         "averaged schedules. The thesis prices the averaged supply instead.",
     ],

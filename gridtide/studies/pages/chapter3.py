@@ -37,7 +37,7 @@ def _figures(data: Data) -> list[Figure]:
             [entry["slots"] for entry in data[key]],
             [max(entry["gap"], _SMALLEST_GAP) for entry in data[key]],
         )
-        for name, key in (("As published", "gaps"), ("min_kw 0.7", "gaps_with_large_minimum"))
+        for name, key in (("As published", "gaps"), ("A larger min_kw", "gaps_with_large_minimum"))
     ]
     return [
         Figure(

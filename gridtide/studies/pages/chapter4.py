@@ -6,6 +6,7 @@ from observer.report.page import Figure
 
 
 def _table(data: Data) -> Rows:
+    spent = data["online"]["power"][0] / data["designs"]["scale"]["power"][0]
     return [
         [
             f"Table 4.5, link {'-'.join(row['link'])}: high SINR's share of SCALE's capacity",
@@ -13,7 +14,7 @@ def _table(data: Data) -> Rows:
             f"{row['ours']:.1f}%",
         ]
         for row in data["table_4_5"]
-    ]
+    ] + [["Figure 4.5a: node 1's share of its designed power", "near 100%", f"{spent:.1%}"]]
 
 
 def _figures(data: Data) -> list[Figure]:
@@ -78,6 +79,8 @@ STUDY = Study(
         "The nodes' positions and links are stand-ins, since the thesis gives them only as a plot.",
         "Table 4.5 compares the two designs after 5,000 iterations, when the high-SINR design is "
         "far from converged. Its shares hold at that count only.",
+        "Figure 4.5 is not reproduced. At the design's stored prices, which are not optimal, some "
+        "nodes hardly transmit, node 1 among them. So `gridtide wireless` adapts its prices.",
     ],
     reproduce_chapter4,
     _table,

@@ -6,7 +6,7 @@ import pytest
 
 from common.errors import InputError
 from gridtide.studies.keys import with_key
-from gridtide.studies.measuring import scenario_digest
+from gridtide.studies.measuring import measure, pack_scenario, prepare, scenario_digest
 from gridtide.studies.variations import parse_variations, plan_cases
 
 
@@ -67,6 +67,13 @@ def test_the_digest_follows_the_values_and_not_their_spelling():
     cases = plan("devices.ev.energy_kwh=5,5.0,5.001")
     first, same, other = (scenario_digest(case.scenario) for case in cases)
     assert first == same != other
+
+
+def test_events_count_in_the_digest_and_in_the_optimum():
+    cases = plan('events=[{at: "18:00", tariff: 1}],[{at: "18:00", tariff: 2}]')
+    assert scenario_digest(cases[0].scenario) != scenario_digest(cases[1].scenario)
+    figures = measure(prepare(pack_scenario(cases[1].scenario), "auto"), cases[1].settings)
+    assert figures["objective"] > 700 and abs(figures["gap"]) < 1e-4
 
 
 @pytest.mark.parametrize(
