@@ -28,7 +28,7 @@ def town() -> Mesh:
         "radio": shipped.radio,
         "power_cost": shipped.power_cost,
         "offline": {"iterations": 5000},
-        "online": {"slots": 10_000, "load": 0.8},
+        "online": {"slots": 5000, "load": 0.8},
     }
     return build_mesh(document)
 

@@ -29,7 +29,8 @@ def test_queues_conserve_each_flow_under_any_routes_and_rates(seed, nodes, slots
     def sparse(*shape):
         return random.exponential(size=shape) * (random.random(shape) < 0.6)
 
-    queues = Queues(mesh, Routes.from_dense(sparse(mesh.sender.size, nodes)), slots)
+    routes = Routes.from_dense(sparse(mesh.sender.size, nodes))
+    queues = Queues(mesh, routes, slots, grain=sparse(mesh.source.size) / 2)
     offered = np.zeros(mesh.source.size)
     for slot in range(slots):
         offered += (arrivals := sparse(mesh.source.size))
@@ -47,7 +48,8 @@ def test_order_and_delay_match_queues_of_whole_packets(seed):
     goals = np.arange(4)
     towards = np.sign(goals - mesh.sender[:, None]) == (mesh.receiver - mesh.sender)[:, None]
     routes = Routes.from_dense(towards * random.integers(1, 4, towards.shape).astype(float))
-    queues, network, physical = Queues(mesh, routes, slots), defaultdict(deque), defaultdict(deque)
+    queues = Queues(mesh, routes, slots, grain=np.ones(mesh.source.size))
+    network, physical = defaultdict(deque), defaultdict(deque)
     delivered = np.zeros((mesh.source.size, slots))
     for slot in range(slots):
         arrivals, rate = random.integers(0, 3, mesh.source.size), random.integers(0, 6, 6)
@@ -71,11 +73,24 @@ def test_order_and_delay_match_queues_of_whole_packets(seed):
 
 def test_a_short_queue_follows_the_designed_split():
     mesh = line_mesh(neighbours={"range_m": 100}, flows=[{"from": "a", "to": "c"}])
-    queues = Queues(mesh, Routes(np.array([0, 1]), np.array([2, 2]), np.array([1.0, 9])), 1000)
+    routes = Routes(np.array([0, 1]), np.array([2, 2]), np.array([1.0, 9]))
+    queues = Queues(mesh, routes, 1000, grain=np.full(1, 0.2))
     random = np.random.default_rng(0)
     for slot in range(1000):
         queues.admit_and_route(slot, np.ones(1), random)
     assert queues.link_backlog[:2] == pytest.approx([100, 900], abs=30)
+
+
+def test_a_thin_route_keeps_its_rate_in_whole_grains():
+    mesh = line_mesh(neighbours={"range_m": 100}, flows=[{"from": "a", "to": "c"}])
+    routes = Routes(np.array([0, 1]), np.array([2, 2]), np.array([0.001, 0.5]))
+    queues = Queues(mesh, routes, 2000, grain=np.full(1, 0.2))
+    random, thin = np.random.default_rng(0), [0.0]
+    for slot in range(2000):
+        queues.admit_and_route(slot, np.ones(1), random)
+        thin.append(queues.link_backlog[0])
+    assert queues.link_backlog[:2] == pytest.approx([2, 1000], abs=0.4)
+    assert 0 < np.count_nonzero(np.diff(thin)) <= 11
 
 
 def test_mesh_8_meets_its_targets_on_a_shorter_run():

@@ -18,6 +18,7 @@ FAST_FADING_DRAWS = 8
 _SLOTS_OF_TRAFFIC = 20
 _LEAST_BURST_SHARE = 0.1
 _SLOTS_OF_BUDGET = 100
+_GRAIN_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,9 @@ def operate_mesh(
     random = np.random.default_rng([seed, 1])
     radio = Radio(mesh, solver or find_solver(mesh.scenario.solver), random)
     draws = FAST_FADING_DRAWS if mesh.scenario.radio.fading == "fast" else 1
-    queues, adaptive = Queues(mesh, design.routes, settings.slots), _AdaptivePrices(mesh, design)
     mean = design.admitted * mesh.flow_load * settings.load
+    queues = Queues(mesh, design.routes, settings.slots, grain=mean * _GRAIN_SHARE)
+    adaptive = _AdaptivePrices(mesh, design)
     width = np.minimum(design.admitted * settings.spread, 2 * mean)
     least = mean - width / 2
 

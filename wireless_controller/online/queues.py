@@ -3,6 +3,10 @@
 A node has a network queue for each destination and a physical queue for each link. A queue is a
 linked list of parcels from one pool. Serving part of a parcel splits it, and nothing ever merges
 across flows or slots, so order and delay are exact.
+
+An averaged design has thousands of thin routes. If each cut its own sliver in every slot, the
+slivers would far outnumber the parcels that arrive. So a route cuts nothing finer than a grain of
+the flow: it takes more than its due, and pays that back from its next slots.
 """
 
 from typing import NamedTuple
@@ -41,7 +45,8 @@ class _Tally(NamedTuple):
 
 
 class Queues:
-    def __init__(self, mesh: Mesh, routes: Routes, slots: int) -> None:
+    def __init__(self, mesh: Mesh, routes: Routes, slots: int, grain: Floats) -> None:
+        """`grain` is, for each flow, the least that a route cuts from a parcel or leaves of it."""
         nodes, links, flows = len(mesh.nodes), mesh.sender.size, mesh.source.size
         self._mesh = mesh
         # Exact for short delays, and then about 3% wide.
@@ -54,6 +59,7 @@ class Queues:
         queue = links + mesh.sender[routes.link] * nodes + routes.destination
         order = np.argsort(queue, kind="stable")
         self._routes = queue[order], routes.link[order], routes.rate[order]
+        self._grain, self._debt = grain, np.zeros(order.size)
         self._entry = links + mesh.source * nodes + mesh.destination
         self._splits_a_slot = flows + order.size + links
         head, tail = np.full((2, links + nodes * nodes), _NONE)
@@ -77,7 +83,8 @@ class Queues:
         if self._store.free[1] < self._splits_a_slot:
             self._grow(slot)
         wait = random.standard_exponential(self._routes[2].size) / self._routes[2]
-        _admit_and_route(self._store, slot, self._entry, arrivals, *self._routes, wait)
+        flows = self._entry, arrivals, self._grain
+        _admit_and_route(self._store, slot, *flows, *self._routes, self._debt, wait)
 
     def send(self, slot: int, rate: Floats) -> None:
         """Send up to each link's rate. What is received can move on from the next slot."""
@@ -116,12 +123,14 @@ def _admit_and_route(
     slot: int,
     entry: Ints,
     arrivals: Floats,
+    grain: Floats,
     route_queue: Ints,
     route_link: Ints,
     route_rate: Floats,
+    debt: Floats,
     wait: Floats,
 ) -> None:
-    """Move min(queue, rate) along each route. A queue's routes take turns by their `wait`.
+    """Move min(queue, rate - debt) along each route. A queue's routes take turns by `wait`.
 
     A route comes first with a chance in proportion to its rate. With equal chances, a short queue
     would send its traffic on a random walk over routes that the design hardly uses.
@@ -141,12 +150,15 @@ def _admit_and_route(
             order[place], place = order[place - 1], place - 1
         order[place] = route
     for turn in order:
-        queue, link, room = route_queue[turn], route_link[turn], route_rate[turn]
+        queue, link, room = route_queue[turn], route_link[turn], route_rate[turn] - debt[turn]
         while room > 0.0 and head[queue] != _NONE:
-            parcel = _take(parcels, head, free, queue, room)
+            whole, least = parcels[head[queue]]["amount"], grain[parcels[head[queue]]["flow"]]
+            cut = max(room, least)
+            parcel = _take(parcels, head, free, queue, cut if whole - cut >= least else whole)
             room -= parcels[parcel]["amount"]
             link_backlog[link] += parcels[parcel]["amount"]
             _append(parcels, head, tail, link, parcel)
+        debt[turn] = max(-room, 0.0)
 
 
 @kernel
