@@ -113,8 +113,27 @@ def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> i
             followed = index + 1 == len(rows) or fits(rows[index + 1], key)
             worded = key < len(row) and len(re.findall(r"[^\W\d]{3,}", row[key])) > 3
             if (whole or followed) and not worded:
-                return index
+                return _with_spoiled_rows(rows, index, typed, width)
     return None
+
+
+def _with_spoiled_rows(rows: Sequence[Row], first: int, typed: dict[int, str], width: int) -> int:
+    """Where the data starts, if rows with a bad cell lie between a header of words and `first`."""
+
+    def spoiled(row: Row) -> bool:
+        cells = [(row[i].strip() if i < len(row) else "", kind) for i, kind in typed.items()]
+        # A word above the times is their header, even if the other columns are named by number.
+        if any(kind == "time" and re.fullmatch(r"\D+", cell) for cell, kind in cells):
+            return False
+        return any(cell_kind(cell) == kind for cell, kind in cells) or all(
+            re.match(r"[-+]?\d|$", cell) for cell, _ in cells
+        )
+
+    start = first
+    while start > 1 and spoiled(rows[start - 1]):
+        start -= 1
+    header = rows[start - 1] if start < first else ()
+    return start if sum(cell_kind(cell) == "text" for cell in header) >= width else first
 
 
 def _names_the_units(names: Row, units: Row) -> bool:

@@ -54,6 +54,20 @@ def test_row_numbers_count_empty_rows_and_a_separator_line(folder):
         table.numbers("b")
 
 
+@pytest.mark.parametrize("title", ["", "Nodes\n"])
+@pytest.mark.parametrize("spoiled", ["a,oops,0", "a,,0", "a,,", "a,12m,5m", "a,?,0\nz,?,1"])
+def test_a_bad_cell_in_the_first_row_does_not_make_it_the_header(folder, title, spoiled):
+    table = read_table(folder.write(f"{title}id,x,y\n{spoiled}\nb,50,0\nc,100,0\nd,150,0\n"))
+    assert table.text("id")[0] == "a"
+    with pytest.raises(InputError, match=f"row {2 + bool(title)}: 'x' holds"):
+        table.numbers("x")
+
+
+def test_columns_named_by_number_under_a_row_of_words_keep_their_header(folder):
+    table = read_table(folder.write("Name,Ash,Elm\ntime,101,102\n00:00,1,2\n01:00,3,4\n"))
+    assert table.headers == ("time", "101", "102")
+
+
 def test_rows_of_zeros_and_ones_are_columns_with_no_header(folder):
     table = read_table(folder.write("0,1\n1,1\n0,0\n"))
     assert not table.has_header
