@@ -51,4 +51,6 @@ def settings_from_wire(data: dict[str, Any]) -> RunSettings:
         raise BadMessage("its settings are not valid") from None
     if any(getattr(rule, "file", None) for rule in settings.loss):
         raise BadMessage("a loss rule names a file")
+    if not all(rule.is_complete() for rule in settings.loss):
+        raise BadMessage("a loss rule lacks its figures")
     return settings

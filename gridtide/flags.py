@@ -11,6 +11,7 @@ from common.names import Names
 from common.scenario.document import Scenario, build_scenario, read_scenario
 from common.settings import RunSettings
 from common.validation import plain_word, validate
+from gridtide.mesh_loss import derived
 from gridtide.shipped import locate
 
 ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
@@ -23,7 +24,7 @@ _WATCHED_ROUNDS = 1_000_000
 
 
 def load_scenario(path_or_name: ScenarioLike) -> Scenario:
-    """Read and check a scenario: a file, the name of a shipped one, or the same content as a dict."""
+    """Read and check a scenario: a file, the name of a shipped one, or its content as a dict."""
     if isinstance(path_or_name, Scenario):
         return path_or_name
     if isinstance(path_or_name, dict):
@@ -35,9 +36,8 @@ def load_scenario(path_or_name: ScenarioLike) -> Scenario:
 
 def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
     """A rate, the name of a shipped profile, a profile's file, or the rules themselves."""
-    if isinstance(loss, str) and is_rate(loss):
-        rate = float(loss.strip().removesuffix("%")) / (100 if "%" in loss else 1)
-        loss = rate
+    if isinstance(loss, str) and is_rate(rate := loss.replace(",", ".")):
+        loss = float(rate.strip().removesuffix("%")) / (100 if "%" in rate else 1)
     if isinstance(loss, int | float):
         if not 0 <= loss <= 1:
             raise InputError(
@@ -47,8 +47,8 @@ def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
     if not isinstance(loss, str | PathLike):
         return parse_rules(loss, names, Path(), "--loss")
     path = locate(loss, "loss profile")
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        return parse_rules({"model": "trace", "file": path.name}, names, path.parent, str(loss))
+    if path.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx"):
+        return parse_rules({"model": "trace", "file": path.name}, names, path.parent, "--loss")
     return resolve_rules(read_profile(path).loss, names, path.parent, str(loss))
 
 
@@ -64,6 +64,7 @@ def run_settings(
     given["method"] = own if method is None or plain_word(method) == own.name else method
     given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
     settings = validate(RunSettings, given, "The options")
+    settings = settings.model_copy(update={"loss": derived(settings.loss, scenario.homes.names)})
     if settings.clock == "realtime" and not settings.pace:
         return settings.model_copy(update={"pace": _REALTIME_PACE_S})
     return settings

@@ -1,5 +1,6 @@
 """Turns a scenario into a mesh, and refuses one that makes no physical sense."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -36,6 +37,14 @@ def read_mesh(path: Path) -> Mesh:
         if not any(str(key).strip().lower() == "name" for key in document):
             document = {**document, "name": path.stem[:200]}
     return build_mesh(document, str(path), path.parent)
+
+
+def standalone_json(mesh: Mesh) -> bytes:
+    """A mesh file with the nodes inline, so that it needs no other."""
+    places = zip(mesh.nodes, mesh.position_m.tolist(), strict=True)
+    document = mesh.scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
+    document["nodes"] = [{"id": name, "x_m": x, "y_m": y} for name, (x, y) in places]
+    return json.dumps(document, ensure_ascii=False).encode()
 
 
 def build_mesh(document: object, source: str = "the mesh", folder: Path = Path()) -> Mesh:

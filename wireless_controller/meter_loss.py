@@ -6,17 +6,18 @@
 flow's traffic that the online phase did not deliver by the deadline.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from wireless_controller.building import find_node
+from common.messages import MeshFigures, NodeLoss
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design
 from wireless_controller.online.phase import Outcome
+
+_DECIMALS = 4
 
 
 @dataclass(frozen=True)
@@ -32,63 +33,33 @@ class PathLoss:
         return 1 - (1 - self.faded) * (1 - self.late)
 
 
-@dataclass(frozen=True)
-class MeterLoss:
-    """A value a meter. Reports travel up to the collector, and prices down from it."""
-
-    node: tuple[str, ...]
-    up: Floats
-    down: Floats
-
-
-def meter_loss(
-    mesh: Mesh,
-    design: Design,
-    outcome: Outcome,
-    meters: int | Sequence[str],
-    placement: Mapping[str, str] | None = None,
-) -> MeterLoss:
-    """The loss rates of a number of meters, or of meters with these ids."""
-    nodes = place_meters(mesh, meters, placement)
-    paths = node_loss(mesh, design, outcome)
-    for node in sorted(set(nodes) - set(paths)):
-        raise InputError(
-            f"The mesh {mesh.scenario.name!r} has a meter on the node {node!r}, which lacks a flow "
-            "to or from the collector. Add both flows, or move the meter."
-        )
-    rates = {node: (up.loss, down.loss) for node, (up, down) in paths.items()}
-    up_rates, down_rates = np.array([rates[node] for node in nodes]).reshape(-1, 2).T
-    return MeterLoss(nodes, up_rates, down_rates)
+def mesh_figures(mesh: Mesh, design: Design, outcome: Outcome) -> MeshFigures:
+    """What each node loses. Reports travel up to the collector, and prices down from it."""
+    nodes, paths = meter_nodes(mesh), node_loss(mesh, design, outcome)
+    rank = {node: number for number, node in enumerate(nodes)}
+    return MeshFigures(
+        [NodeLoss(node, *(round(path.loss, _DECIMALS) for path in paths[node])) for node in nodes],
+        {meter: rank[node] for meter, node in mesh.scenario.meters.placement.items()},
+    )
 
 
-def place_meters(
-    mesh: Mesh, meters: int | Sequence[str], placement: Mapping[str, str] | None = None
-) -> tuple[str, ...]:
-    """Each meter's node: as `placement` says, or else the scenario, or else spread evenly.
-
-    The nodes with flows both to and from the collector are ranked by their distance from it. The
-    meters without a place take even steps along that ranking, from the nearest to the farthest.
-    """
+def meter_nodes(mesh: Mesh) -> list[str]:
+    """The collector, then the nodes with flows both to and from it, from near to far."""
     collector = _collector(mesh)
-    placed = {**mesh.scenario.meters.placement, **(placement or {})}
-    index = {name: number for number, name in enumerate(mesh.nodes)}
-    for meter, node in placed.items():
-        find_node(node, index, f"The placement of the meter {meter!r}")
-    chosen = [None] * meters if isinstance(meters, int) else [placed.get(name) for name in meters]
     distance = np.linalg.norm(mesh.position_m - mesh.position_m[collector], axis=1)
     ranked = sorted(_two_way_flows(mesh), key=lambda node: distance[node])
-    if not ranked and None in chosen:
+    if not ranked:
         raise InputError(
             f"No node of the mesh {mesh.scenario.name!r} has flows both to and from the collector, "
             "so it can hold no meter. Add those flows."
         )
-    count = chosen.count(None)
-    if count < len(ranked):
-        ranks = np.rint(np.linspace(0, len(ranked) - 1, count)).astype(int)
-    else:
-        ranks = np.arange(count) * len(ranked) // max(count, 1)
-    spread = (mesh.nodes[ranked[rank]] for rank in ranks)
-    return tuple(next(spread) if node is None else node for node in chosen)
+    nodes = [mesh.nodes[node] for node in (collector, *ranked)]
+    for node in sorted(set(mesh.scenario.meters.placement.values()) - set(nodes)):
+        raise InputError(
+            f"The mesh {mesh.scenario.name!r} has a meter on the node {node!r}, which lacks a flow "
+            "to or from the collector. Add both flows, or move the meter."
+        )
+    return nodes
 
 
 def node_loss(mesh: Mesh, design: Design, outcome: Outcome) -> dict[str, tuple[PathLoss, PathLoss]]:

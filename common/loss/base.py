@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from common.arrays import Ints, Mask
 from common.names import Names
 from common.randomness import Dice
-from common.validation import AnySpelling, Name, Spec, Whole
+from common.validation import AnySpelling, Many, Name, Spec, Whole
 
 Direction = Literal["up", "down"]
 Rounds = Annotated[Whole, Field(le=1_000_000_000)]
@@ -51,7 +51,7 @@ class LossRule(Spec, ABC):
     direction: Annotated[Literal["up", "down", "both"], AnySpelling] = "both"
     """`down` is prices and `up` is reports."""
     meters: Annotated[
-        Annotated[list[Name], Field(min_length=1)] | None,
+        Annotated[Many[Name], Field(min_length=1)] | None,
         BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
     ] = None
     """The ids of the homes that it affects. The default is all."""
@@ -72,6 +72,10 @@ class LossRule(Spec, ABC):
     def longest_delay(self) -> int:
         """The most rounds late that it makes a message's first copy."""
         return 0
+
+    def is_complete(self) -> bool:
+        """False while it waits for figures that the wireless controller derives."""
+        return True
 
     def resolved(self, names: Names, folder: Path | None) -> Self:
         """The rule with its files read, fit to be sent. With no `folder`, no file may be read."""

@@ -12,8 +12,10 @@ def register(app: typer.Typer) -> None:
 def check(scenario: options.ScenarioArgument) -> None:
     """Validate a scenario, and show what was read from each file."""
     from gridtide.flags import load_scenario
+    from gridtide.mesh_loss import check_meshes
     from gridtide.overview import print_overview
     from observer.reference import find_reference
 
     loaded = load_scenario(scenario)
+    check_meshes(loaded.loss)
     print_overview(loaded, find_reference(loaded))

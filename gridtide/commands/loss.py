@@ -33,9 +33,11 @@ def set_loss(
 ) -> None:
     """Replace the loss. If the run has finished, a fresh one starts."""
     from gridtide.flags import load_loss
+    from gridtide.mesh_loss import derived
     from gridtide.remote import home_names
 
-    rules = load_loss(profile, home_names(url))
+    names = home_names(url)
+    rules = derived(load_loss(profile, names), names, only_files=True)
     _send(url, [rule.model_dump(mode="json", exclude_none=True) for rule in rules])
 
 

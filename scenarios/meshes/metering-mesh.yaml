@@ -48,7 +48,8 @@ flows:
   - {from: all, to: collector}    # reports
   - {from: collector, to: all}    # prices
 
-online: {slots: 20000, load: 0.8}
+offline: {iterations: 2500}
+online: {slots: 5000, load: 0.8}
 
 meters:
   deadline_slots: 250       # 5 s, in slots of 20 ms.

@@ -1,6 +1,7 @@
 """Meters' loss rates, against closed forms on a line and on the shipped mesh."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from common.errors import InputError
 from gridtide.wireless import load_mesh, run_mesh
 from tests.support.meshes import line_mesh
 from wireless_controller.building import with_settings
-from wireless_controller.meter_loss import late_share, meter_loss, place_meters
+from wireless_controller.meter_loss import late_share, mesh_figures, meter_nodes
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +19,8 @@ def run():
 
 
 def losses(run, **settings):
-    mesh = with_settings(run.mesh, meters=settings)
-    return meter_loss(
-        mesh, run.design, run.outcome, list("wxyz"), dict(zip("wxyz", "abcd", strict=True))
-    )
+    nodes = mesh_figures(with_settings(run.mesh, meters=settings), run.design, run.outcome).nodes
+    return SimpleNamespace(up=[node.up for node in nodes], down=[node.down for node in nodes])
 
 
 @pytest.mark.parametrize("attempts", [1, 3])
@@ -50,30 +49,12 @@ def test_queued_traffic_is_late_once_it_is_as_old_as_the_deadline(run):
     assert late_share(outcome, 2) == pytest.approx([0.4])
 
 
-def test_meters_spread_from_near_to_far_around_those_with_a_place():
-    mesh = line_mesh(4, meters={"placement": {"shop": "a"}})
-    assert place_meters(mesh, 0) == ()
-    assert place_meters(mesh, 2) == ("b", "d")
-    assert place_meters(mesh, 6) == tuple("bbccdd")
-    assert place_meters(mesh, ["p", "shop", "q", "r"], {"q": "c"}) == tuple("bacd")
-
-
-def test_a_meter_needs_a_collector_a_node_and_flows(run):
+def test_a_meter_needs_a_collector_and_flows_both_ways():
     with pytest.raises(InputError, match="no collector"):
-        place_meters(load_mesh("mesh-8"), 3)
-    with pytest.raises(InputError, match="no node 'z'"):
-        place_meters(run.mesh, ["m"], {"m": "z"})
-    one_way = run_mesh(line_mesh(flows=[{"from": "all", "to": "a"}], offline={"iterations": 9}))
+        meter_nodes(load_mesh("mesh-8"))
+    up = {"from": "all", "to": "a"}
     with pytest.raises(InputError, match="can hold no meter"):
-        place_meters(one_way.mesh, 1)
+        meter_nodes(line_mesh(flows=[up]))
+    flows = [up, {"from": "a", "to": "c"}]
     with pytest.raises(InputError, match="lacks a flow"):
-        meter_loss(one_way.mesh, one_way.design, one_way.outcome, ["m"], {"m": "b"})
-
-
-def test_distant_meters_of_the_shipped_mesh_lose_clearly_more():
-    shorter = {"offline": {"iterations": 2000}, "online": {"slots": 2000}}
-    run = run_mesh(with_settings(load_mesh("metering-mesh"), **shorter))
-    loss = meter_loss(run.mesh, run.design, run.outcome, 24)
-    for rates in (loss.up, loss.down):
-        assert rates[0] < 0.05 and 0.25 < rates[-1] < 0.75
-        assert np.corrcoef(rates, np.arange(24))[0, 1] > 0.8
+        meter_nodes(line_mesh(flows=flows, meters={"placement": {"m": "b"}}))

@@ -1,0 +1,22 @@
+"""The wireless controller as a child of `gridtide up`."""
+
+import json
+import os
+from pathlib import Path
+
+from common.peer import Peer
+from common.serving import serve_as_child
+from common.topics import Topics
+
+
+def _build(part: bytes) -> Peer:
+    from wireless_controller.building import read_mesh
+    from wireless_controller.controller import Controller
+
+    neighbourhood, path = json.loads(part)
+    return Controller(read_mesh(Path(path)), Topics(neighbourhood))
+
+
+if hasattr(os, "nice"):
+    os.nice(5)  # The rounds and the page come first.
+serve_as_child(_build)
