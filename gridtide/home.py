@@ -28,12 +28,12 @@ def solver_named(name: str) -> Solver:
 
 
 def run_homes(
-    scenario: Scenario, solver: Solver = "auto", done: Callable[[], None] = lambda: None
+    scenario: Scenario, solver: Solver = "auto", remaining: Callable[[int], None] = lambda _: None
 ) -> HomeRun:
-    """`done` is called after each home."""
+    """`remaining` hears, after each home, how many are left."""
     started_s = perf_counter()
     try:
-        schedules = schedule_alone(scenario.homes, scenario.supply, solver, done)
+        schedules = schedule_alone(scenario.homes, scenario.supply, solver, remaining)
     except GridtideError as error:
         raise type(error)(f"{scenario.source}, {error}") from None
     return HomeRun(scenario, solver, schedules, perf_counter() - started_s)

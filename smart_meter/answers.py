@@ -6,9 +6,11 @@ import numpy as np
 
 from common.arrays import Floats, Ints, Mask
 from common.messages import NOTHING_HELD
+from smart_meter.bookkeeping import copy_homes, extend_means
 from smart_meter.scheduler import Scheduler
 
 _NEVER = np.iinfo(np.int32).max
+_GAIN_LAG = 32
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class _Superseded:
     answer: Ints
     plan_kw: Floats
     net_kw: Floats
+    discomfort: Floats
 
 
 class AnswerBook:
@@ -48,46 +51,47 @@ class AnswerBook:
         # Until an answer is held, the opening plan stands in for it.
         self.held_net_kw = scheduler.net_kw.copy()
         self._held_plan_kw = scheduler.plan_kw.copy()
+        self._held_discomfort = scheduler.discomfort.copy()
+        self._held = self._held_plan_kw, self.held_net_kw, self._held_discomfort
         self._superseded: list[_Superseded] = []
         self._average: _Average | None = None
+        # Compiles the kernels now, so that the first round does not wait for that.
+        nobody = np.zeros(count, dtype=bool)
+        self._hold(nobody, [])
+        _Average(scheduler, self._held).extend(nobody, 0.0)
 
     def acknowledge(self, heard: Mask, word: Acknowledged, round_number: float) -> Mask:
         """Catch up with the utility. Returns the meters that heard and whose answer was found."""
         changed = heard & (word.held != self.held)
-        if word.since is not None and self._average is None:
-            self._average = _Average(self._scheduler)
-        if changed.any():
-            found = changed & (word.held == self.latest)
-            recalled = []
-            for old in self._superseded:
-                match = old.open & changed & ~found
-                match[old.homes] &= word.held[old.homes] == old.answer
-                recalled.append((old, match))
-            known = (
-                np.logical_or.reduce([found, *(match for _, match in recalled)])
-                if recalled
-                else found
-            )
-            if self._average is not None and word.since is not None:
-                self._average.close(
-                    known, self.held != NOTHING_HELD, word.since, self._held_plan_kw
-                )
-            np.copyto(self._held_plan_kw, self._scheduler.plan_kw, where=found[self._owner, None])
-            np.copyto(self.held_net_kw, self._scheduler.net_kw, where=found[:, None])
-            for old, match in recalled:
-                devices = match[self._owner]
-                self._held_plan_kw[devices] = old.plan_kw[devices[old.homes[self._owner]]]
-                self.held_net_kw[match] = old.net_kw[match[old.homes]]
-            np.copyto(self.held, word.held, where=known)
-            heard = heard & (known | ~changed)
+        found = known = changed & (word.held == self.latest)
+        recalled = []
+        for old in self._superseded:
+            match = old.open & changed & ~found
+            match[old.homes] &= word.held[old.homes] == old.answer
+            recalled.append((old, match))
+            known = known | match
+        heard = heard & (known == changed)
+        if word.since is not None:
+            self._average = self._average or _Average(self._scheduler, self._held)
+            self._average.close(known, self.held != NOTHING_HELD, word.since)
+        self._hold(found, recalled)
+        np.copyto(self.held, word.held, where=known)
+        if self._average is not None and word.since is not None:
+            self._average.extend(heard & (self.held != NOTHING_HELD), word.weight)
         for old in self._superseded:
             old.open &= ~(heard if round_number > old.until_round else changed)
         self._superseded = [old for old in self._superseded if old.open.any()]
-        if self._average is not None and word.since is not None:
-            self._average.extend(
-                heard & (self.held != NOTHING_HELD), word.weight, self._held_plan_kw
-            )
         return heard
+
+    def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
+        scheduler = self._scheduler
+        answers = scheduler.plan_kw, scheduler.net_kw, scheduler.discomfort
+        copy_homes(latest, scheduler.homes.first_device, answers, self._held)
+        for old, match in recalled:
+            devices = match[self._owner]
+            self._held_plan_kw[devices] = old.plan_kw[devices[old.homes[self._owner]]]
+            self.held_net_kw[match] = old.net_kw[match[old.homes]]
+            self._held_discomfort[match] = old.discomfort[match[old.homes]]
 
     def supersede(self, replacing: Mask, round_number: int, until_round: int) -> None:
         """Call before the scheduler answers the prices of `round_number`.
@@ -97,13 +101,16 @@ class AnswerBook:
         if until_round >= round_number:
             homes = replacing & (self.latest != self.held)
             if homes.any():
-                plan_kw, net_kw = (
-                    self._scheduler.plan_kw[homes[self._owner]],
-                    self._scheduler.net_kw[homes],
-                )
+                scheduler = self._scheduler
                 self._superseded.append(
                     _Superseded(
-                        until_round, homes.copy(), homes, self.latest[homes], plan_kw, net_kw
+                        until_round,
+                        homes.copy(),
+                        homes,
+                        self.latest[homes],
+                        scheduler.plan_kw[homes[self._owner]],
+                        scheduler.net_kw[homes],
+                        scheduler.discomfort[homes],
                     )
                 )
         self.latest[replacing] = round_number
@@ -133,36 +140,37 @@ class AnswerBook:
         replaced = homes[self._owner, None]
         self._committed_kw = np.where(replaced, self._scheduler.plan_kw, self.standing_kw())
 
-    def averaging_gain(self) -> Floats | None:
-        return None if self._average is None else self._average.gain()
+    def averaging_gain(self, round_number: int) -> Floats | None:
+        return None if self._average is None else self._average.gain(round_number)
 
 
 class _Average:
     """The mean of the held answers, each weighted by the rounds for which it was held."""
 
-    def __init__(self, scheduler: Scheduler) -> None:
+    def __init__(self, scheduler: Scheduler, held: tuple[Floats, Floats, Floats]) -> None:
         self._homes = homes = scheduler.homes
+        self._held_plan_kw, _, self._held_discomfort = held
         self.plan_kw = scheduler.plan_kw.copy()
-        self._weight = np.zeros(len(homes))
-        self._counted_to = np.zeros(len(homes))
-        self._discomfort_sum = np.zeros(len(homes))
+        self._sums = np.zeros((3, len(homes)))
+        self._counted_to, self._weight, self._discomfort_sum = self._sums
+        self._until, self._gain = np.zeros((2, len(homes)))
 
-    def close(self, replaced: Mask, had_one: Mask, since: Floats, held_plan_kw: Floats) -> None:
-        """The held answers of `replaced` gave way to new ones at the weights `since`."""
-        self.extend(replaced & had_one, since, held_plan_kw)
+    def close(self, replaced: Mask, had_one: Mask, since: Floats) -> None:
+        """The held answers of `replaced` are giving way to new ones, taken at the weights `since`."""
+        self.extend(replaced & had_one, since)
         np.copyto(self._counted_to, since, where=replaced)
 
-    def extend(self, homes: Mask, weight: Floats | float, held_plan_kw: Floats) -> None:
+    def extend(self, homes: Mask, weight: Floats | float) -> None:
         """Count the held answers up to the utility's cumulative `weight`."""
-        added = np.maximum(weight - self._counted_to, 0) * homes
-        if not added.any():
-            return
-        np.copyto(self._counted_to, weight, where=added > 0)
-        self._weight += added
-        self._discomfort_sum += added * self._homes.discomfort(held_plan_kw)
-        share = added / np.maximum(self._weight, 1e-300)
-        self.plan_kw += share[self._homes.owner, None] * (held_plan_kw - self.plan_kw)
+        self._until[:] = weight
+        held = self._held_plan_kw, self._held_discomfort
+        extend_means(homes, self._until, self._homes.first_device, *held, self.plan_kw, self._sums)
 
-    def gain(self) -> Floats:
-        """What Jensen's inequality gives away when the utility averages discomforts."""
-        return self._discomfort_sum - self._weight * self._homes.discomfort(self.plan_kw)
+    def gain(self, round_number: int) -> Floats:
+        """What Jensen's inequality gives away when the utility averages discomforts.
+
+        It never falls, so an older figure is safe, and later on it is worked out only now and then.
+        """
+        if round_number % (1 + round_number // _GAIN_LAG) == 0:
+            self._gain = self._discomfort_sum - self._weight * self._homes.discomfort(self.plan_kw)
+        return self._gain

@@ -48,6 +48,7 @@ class MeterBlock:
         self._weather = Weather([], 0, first_meter, self.homes.names)
         self._dice = Dice(0, "rounding", self._numbers)
         self._round = 0
+        self._any_discrete = bool(self.homes.discrete.any())
         self._settled: tuple[Floats, float, Floats] | None = None
         self._late_prices: dict[int, list[tuple[Quote, Acknowledged, Mask]]] = defaultdict(list)
         self._late_reports: dict[int, list[tuple[int, Batch]]] = defaultdict(list)
@@ -141,9 +142,9 @@ class MeterBlock:
             "load_kw": pack(self._scheduler.net_kw[rows], "<f4"),
             "discomfort": pack(self._scheduler.discomfort[rows]),
         }
-        if (gain := self.book.averaging_gain()) is not None:
+        if (gain := self.book.averaging_gain(self._round)) is not None:
             batch["averaging_gain"] = pack(gain[rows])
-        if self.homes.discrete.any():
+        if self._any_discrete:
             batch["discrete"] = pack(self.homes.discrete[rows], "u1")
         if open_probe:
             batch["probe"] = pack(self._probe[rows], "<i4")

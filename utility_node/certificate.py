@@ -56,8 +56,8 @@ class Certificate:
         """What a relative tolerance is relative to."""
         supply = self._supply
         # A kW in each slot keeps it above zero where the homes need nothing from the grid.
-        marginal = np.abs(supply.marginal_price(np.maximum(np.abs(load_kw), 1)))
-        turnover = supply.slot_hours * float(marginal @ np.maximum(np.abs(load_kw), 1))
+        size_kw = np.maximum(np.abs(load_kw), 1)
+        turnover = supply.slot_hours * float(np.abs(supply.marginal_price(size_kw)) @ size_kw)
         return max(abs(objective), _SMALLEST_SCALE * turnover, 1e-12)
 
     def proves(self, tolerance: float, objective: float, load_kw: Floats, price: Floats) -> bool:

@@ -3,24 +3,32 @@
 Every meter now answers with a schedule that it can run. Answers that are each good alone may be bad
 together, so the utility weighs them one by one against the true cost, and refuses the rest. To the
 meter a refusal is a lost report. So no loss or delay can make the cost rise.
+
+Where the cost has corners, the first sweeps weigh answers against a `RoundedCost` instead.
 """
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.arrays import Floats, Ints, Mask
 from common.messages import NOTHING_HELD
 from common.supply import Supply
+from utility_node.corners import RoundedCost
 from utility_node.ledger import Batch, Ledger
 from utility_node.methods.scales import typical_load_kw, typical_price
 
 # Time is counted in sweeps: one has passed when each meter has given one new answer, on average.
-_PATIENCE_SWEEPS = 20
+_PATIENCE_SWEEPS = 15
 # Relaxed plans, an excess over the limit and an open probe are worth this much more patience.
 _PATIENCE_WHEN_UNFINISHED = 5
 # A run has stalled when all that patience closed less than this share of its gap.
-_LEAST_PROGRESS = 0.03
+_LEAST_PROGRESS = 0.05
 # Where the cost has a corner, the price's slope takes turns through this range of typical slopes.
 _CORNER_SLOPES = (0.003, 10.0)
+# Corners are rounded off for this many sweeps, while their stiffness rises through this range.
+_ROUNDED_SWEEPS = 25
+_ROUNDED_SLOPES = (0.5, 30.0)
+# So much stiffer that a slot with no corner keeps its true cost.
+_STIFF = 1e3
 _SURCHARGE_STEP = 0.05
 _SURCHARGE_FADE = 0.9
 # Steps that fill the unit square evenly.
@@ -30,10 +38,11 @@ _NOISE = 1e-9
 
 class Descent:
     def __init__(
-        self, supply: Supply, ledger: Ledger, first_round: int, price: Floats, load_kw: Floats
+        self, supply: Supply, ledger: Ledger, rounds: range, price: Floats, load_kw: Floats
     ) -> None:
-        """`price` and `load_kw` are those that the relaxed stage ended with."""
-        self.first_round = first_round
+        """`rounds` are those left. `price` and `load_kw` are where the relaxed stage ended."""
+        self.first_round, self._rounds = rounds.start, rounds
+        self._rounded: RoundedCost | None = None
         self.sweeps = 0.0
         self._supply, self._ledger = supply, ledger
         self._relaxed_price, self._relaxed_kw = price, np.minimum(load_kw, supply.limit_kw)
@@ -49,7 +58,7 @@ class Descent:
         """The sweeps, the objective and the excess when the run last made progress."""
         self._swept = 0.0
         ledger.stop_averaging()
-        self.quote(first_round, load_kw)
+        self.quote(rounds.start, load_kw)
 
     def relaxed(self) -> Ints:
         """The meters whose held plan may not be one that they can run."""
@@ -93,12 +102,13 @@ class Descent:
         load_kw = ledger.held_load_kw() + supply.other_load_kw
         moves_kw = self._offered_kw[meters].astype(float) - ledger.load_kw[meters]
         discomforts = self._offered_discomfort[meters] - ledger.discomfort[meters]
-        least_kw = _NOISE * self._typical_kw
+        least_kw, costs = _NOISE * self._typical_kw, (self._rounded or supply).slot_costs
 
         def changes(rows: slice | int) -> tuple[Floats, Floats]:
             moved_kw = load_kw + moves_kw[rows]
             excess_kw = (supply.excess_kw(moved_kw) - supply.excess_kw(load_kw)).sum(axis=-1)
-            cost = (supply.slot_costs(moved_kw) - supply.slot_costs(load_kw)).sum(axis=-1)
+            excess_kw *= self._rounded is None
+            cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1)
             return np.where(excess_kw < -least_kw, excess_kw, excess_kw > 0), cost + discomforts[
                 rows
             ]
@@ -119,30 +129,51 @@ class Descent:
         For a quadratic cost, the marginal price and a penalty of 2 * quadratic ask each home for
         its exact best response. Larger penalties ask for smaller moves, of which more fit together.
         """
-        supply, meters = self._supply, len(self._offered)
-        turn, boldness = (round_number - self.first_round + 1) * _TURNS % 1
+        meters, used = len(self._offered), round_number - self.first_round
+        turn, boldness = (used + 1) * _TURNS % 1
+        self._near_limit |= load_kw > 0.9 * self._supply.limit_kw
+        cornered = self._near_limit | bool(len(self._supply.kinks_kw))
+        hardness = max(self.sweeps / _ROUNDED_SWEEPS, (2 * used + 2) / max(len(self._rounds), 1))
+        if hardness < 1 and cornered.any():
+            stiffness = self._slope(_ROUNDED_SLOPES, hardness)
+            self._rounded = RoundedCost(
+                self._supply, self._relaxed_price, np.where(cornered, stiffness, _STIFF * stiffness)
+            )
+            self.price = self._rounded.marginal_price(load_kw)
+            slope, self._last_gain = stiffness * 10 ** (min(2 * turn, 1) - 1), None
+            caution = 1.0
+        else:
+            self._rounded, slope = None, self._slope(_CORNER_SLOPES, turn)
+            self.price = self._price_at_corners(cornered, slope, load_kw)
+            caution = meters ** max(2 * boldness - 1, 0)
+        slopes = np.maximum(2 * self._supply.quadratic + cornered * slope, 1e-4 * slope)
+        self.penalty = slopes * (meters if self.sweeps < 1 else caution)
+
+    def _slope(self, span: tuple[float, float], share: float) -> float:
+        return float(
+            span[0] * (span[1] / span[0]) ** share * self._typical_price / self._typical_kw
+        )
+
+    def _price_at_corners(self, cornered: Mask, slope: float, load_kw: Floats) -> Floats:
+        """Leads towards the relaxed load, with a surcharge that grows while the limit is exceeded."""
+        supply = self._supply
         over = supply.excess_kw(load_kw) > 0
         raised = self._surcharge + self._swept * _SURCHARGE_STEP * (
             self._typical_price + self._surcharge
         )
         self._surcharge = np.where(over, raised, self._surcharge * _SURCHARGE_FADE**self._swept)
         np.minimum(self._surcharge, 1e3 * self._typical_price, out=self._surcharge)
-        self._near_limit |= load_kw > 0.9 * supply.limit_kw
+        away_kw = load_kw - self._relaxed_kw
+        at_corner = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
+        return np.where(cornered, at_corner, supply.marginal_price(load_kw))
 
-        least, most = _CORNER_SLOPES
-        corner_slope = least * (most / least) ** turn * self._typical_price / self._typical_kw
-        cornered = self._near_limit | bool(len(supply.kinks_kw))
-        slope = 2 * supply.quadratic + cornered * corner_slope
-        at_corner = self._relaxed_price + slope * (load_kw - self._relaxed_kw) + self._surcharge
-        self.price = np.where(cornered, at_corner, supply.marginal_price(load_kw))
-        caution = meters if self.sweeps < 1 else meters ** max(2 * boldness - 1, 0)
-        self.penalty = caution * np.maximum(slope, 1e-4 * corner_slope)
-
-    def stalled(self, objective: float, gap: float, load_kw: Floats, probing: bool) -> bool:
-        """Call once a round, while every meter is held."""
+    def stalled(
+        self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
+    ) -> bool:
+        """Call once a round, while every meter is held. `allowed` is the gap that would do."""
         excess_kw = float(self._supply.excess_kw(load_kw).sum())
         since, earlier, earlier_kw = self._last_gain or (self.sweeps, np.inf, np.inf)
-        moved = abs(earlier - objective) > _LEAST_PROGRESS * abs(gap) + _NOISE * abs(objective)
+        moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)
         if moved or excess_kw < (1 - _LEAST_PROGRESS) * earlier_kw:
             self._last_gain = self.sweeps, objective, excess_kw
             return False

@@ -187,7 +187,8 @@ class Negotiation:
             or self._idle_sweeps >= _RELAXED_PATIENCE_SWEEPS[self.rule.averaged]
             or self.round >= self.settings.rounds // 2
         ):
-            self._descent = Descent(self.supply, self.ledger, self.round + 1, price, self.load_kw)
+            left = range(self.round + 1, self.settings.rounds + 1)
+            self._descent = Descent(self.supply, self.ledger, left, price, self.load_kw)
 
     def _judge_descent(self, descent: Descent, objective: float) -> Verdict | None:
         tolerance = self.settings.tolerance
@@ -195,7 +196,10 @@ class Negotiation:
             return "converged"
         probing = bool(self.certificate.probe)
         gap = 0.0 if self.certificate.lower_bound is None else self._gap(objective)
-        self.stalled = bool(tolerance) and descent.stalled(objective, gap, self.load_kw, probing)
+        allowed = tolerance * self.certificate.scale(objective, self.load_kw)
+        self.stalled = bool(tolerance) and descent.stalled(
+            objective, gap, allowed, self.load_kw, probing
+        )
         return None
 
     def out_of_rounds(self) -> bool:

@@ -12,7 +12,7 @@ from common.devices.base import DeviceSpec, DeviceTable, Fault
 from common.errors import InfeasibleError
 from common.scenario.sampler import Sampler
 from common.scenario.values import Window
-from common.validation import Number
+from common.validation import Many, Number
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class CycleSpec(DeviceSpec):
     """A device that runs a fixed profile once, unbroken."""
 
     kind: Literal["cycle"]
-    profile_kw: Annotated[list[Number], Field(min_length=1)]
+    profile_kw: Annotated[Many[Number], Field(min_length=1)]
     """The power in each slot from the start."""
     window: Window = None
     """The whole profile lies inside it. The default is the whole horizon."""

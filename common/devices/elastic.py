@@ -12,7 +12,7 @@ from common.devices.base import Fault
 from common.devices.ranged import RangedSpec, RangedTable
 from common.scenario.sampler import Sampler
 from common.scenario.values import DrawnNumber, DrawnSeries
-from common.validation import Fraction
+from common.validation import Fraction, Many
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class ElasticSpec(RangedSpec):
     """The cost of one hour at 1 kW from the preferred power. It grows with the square."""
     preferred_kw: DrawnSeries = None
     """The default is `max_kw`."""
-    preferred_shape: Annotated[list[Fraction], Field(min_length=1)] | None = None
+    preferred_shape: Annotated[Many[Fraction], Field(min_length=1)] | None = None
     """In place of `preferred_kw`: shares of `max_kw`, stretched evenly over the window."""
 
     @model_validator(mode="after")

@@ -27,28 +27,17 @@ def home(
     as_json: options.JsonOption = False,
 ) -> None:
     """Schedule each home alone against the tariff, with no utility."""
-    from rich import progress as bars
-    from rich.console import Console
-
     from gridtide.flags import load_scenario
     from gridtide.home import result_json, run_homes, solver_named, write_run
+    from gridtide.terminal import counting_progress
     from observer.folder import check_output_folder
 
     chosen = solver_named(solver)
     if out is not None:
         check_output_folder(out)
-    loaded, console = load_scenario(scenario), Console(stderr=True)
-    with bars.Progress(
-        bars.SpinnerColumn(),
-        bars.BarColumn(16),
-        bars.TimeElapsedColumn(),
-        bars.TextColumn("{task.completed:,.0f} of {task.total:,.0f} homes"),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    ) as bar:
-        task = bar.add_task("", total=len(loaded.homes))
-        run = run_homes(loaded, chosen, lambda: bar.advance(task))
+    loaded = load_scenario(scenario)
+    with counting_progress("homes", len(loaded.homes)) as remaining:
+        run = run_homes(loaded, chosen, remaining)
     if as_json:
         print(result_json(run))
     else:

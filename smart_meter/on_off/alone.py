@@ -26,12 +26,12 @@ class HomeSchedules:
 
 
 def schedule_alone(
-    homes: Homes, supply: Supply, solver: Solver, done: Callable[[], None] = lambda: None
+    homes: Homes, supply: Supply, solver: Solver, remaining: Callable[[int], None] = lambda _: None
 ) -> HomeSchedules:
     """Each home pays the supply's cost of its own net load, which it keeps within the limit."""
     plan_kw = np.zeros((homes.device_count, homes.slots))
     lower_bound, scale = np.zeros(len(homes)), np.zeros(len(homes))
-    for home, problem in home_problems(homes, supply):
+    for done, (home, problem) in enumerate(home_problems(homes, supply), start=1):
         best = search(problem, solver) if (problem.lower <= problem.upper).all() else None
         if best is None or best.x is None:
             raise _no_schedule(homes, home, supply, proved=best is None or best.bound == np.inf)
@@ -41,7 +41,7 @@ def schedule_alone(
             plan_kw[homes.first_device[home] + position] = kw[0]
         lower_bound[home] = best.bound + program.constant[problem.members[0]]
         scale[home] = cost_scale(problem, best.x)
-        done()
+        remaining(len(homes) - done)
     return HomeSchedules(plan_kw, homes.slot_hours * lower_bound, homes.slot_hours * scale)
 
 

@@ -20,11 +20,17 @@ def one_home(tariff, device, **home):
     }
 
 
-@pytest.fixture(params=["auto", "exact", "dual"])
+@pytest.fixture(params=["auto", "exact", "dual", "proximal", "subgradient"])
 def device_kw(request):
     def schedule(document):
         scenario = gridtide.load_scenario(document)
-        plan_kw = run_homes(scenario, request.param).schedules.plan_kw
+        if request.param in ("proximal", "subgradient"):
+            flags = {"method": request.param, "loss": 0.3, "reference": "never"}
+            plan_kw = gridtide.run(
+                scenario, transport="memory", tolerance=1e-6, **flags
+            )._evidence.plan_kw
+        else:
+            plan_kw = run_homes(scenario, request.param).schedules.plan_kw
         check_schedule(document, schedule_of(scenario.homes, plan_kw))
         return pytest.approx(plan_kw[0], abs=1e-4)
 

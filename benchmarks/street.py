@@ -1,0 +1,54 @@
+"""solar-street and streets like it, at 30% loss: how near each run ends to its proved bound."""
+
+from time import process_time
+from typing import Any
+
+from common.files.documents import read_document
+from gridtide.running import run
+from gridtide.shipped import shipped
+
+_MOST_GAP = 0.005
+_MOST_EXCESS = 5e-4  # As in any converged run.
+_BANDS = [{"up_to_kw": 40, "price": 0.1}, {"up_to_kw": 70, "price": 0.2}, {"price": 0.5}]
+
+
+def street(seed: int, **supply: Any) -> dict[str, Any]:
+    document: Any = read_document(shipped("scenario")["solar-street"])
+    document["population"][0]["seed"] = seed
+    return {key: document[key] for key in ("horizon", "population")} | {
+        "supply": document["supply"] | supply
+    }
+
+
+def main() -> bool:
+    cases = [
+        ("as shipped", "proximal", 1, {}),
+        ("as shipped", "subgradient", 3, {}),
+        ("limit of 70 kW", "proximal", 2, {"limit_kw": 70}),
+        ("piecewise", "proximal", 1, {"cost": {"piecewise": _BANDS}}),
+    ]
+    print(
+        f"{'Supply':<16}{'method':<13}{'seed':>4}{'rounds':>8}{'gap':>9}{'excess':>8}{'CPU s':>7}"
+    )
+    met = True
+    for name, method, seed, supply in cases:
+        started_s, document = process_time(), street(seed, **supply)
+        result = run(
+            document, method=method, loss=0.3, seed=seed, transport="memory", reference="never"
+        )
+        assert result.objective is not None and result.lower_bound is not None
+        gap = result.objective / result.lower_bound - 1
+        met &= (
+            gap <= _MOST_GAP
+            and result.limit_excess_kw <= _MOST_EXCESS * document["supply"]["limit_kw"]
+        )
+        print(
+            f"{name:<16}{method:<13}{seed:>4}{result.rounds:>8}{gap:>9.3%}"
+            f"{result.limit_excess_kw:>8.3f}{process_time() - started_s:>7.1f}"
+        )
+    print(f"Target: within {_MOST_GAP:.1%} of the bound, and {_MOST_EXCESS:.2%} of the limit.")
+    return met
+
+
+if __name__ == "__main__":
+    raise SystemExit(0 if main() else 1)
