@@ -11,10 +11,11 @@ from fastapi.responses import Response, StreamingResponse
 from common.errors import suggest
 from common.loss.rules import parse_rules
 from dashboard import views
-from dashboard.bodies import SOURCE, LossBody, PaceBody, RestartBody, read_body
+from dashboard.bodies import SOURCE, LossBody, PaceBody, ReplanBody, RestartBody, read_body
 from dashboard.download import zipped_result
 from dashboard.follower import Follower
 from dashboard.plans import until
+from dashboard.replanning import replan
 
 _UPDATE_EVERY_S = 0.2
 # The page takes a longer silence for a connection that has dropped.
@@ -32,9 +33,11 @@ def _event(name: str, value: object) -> bytes:
 
 async def _events(follower: Follower) -> AsyncIterator[bytes]:
     """Each update is whole, so a slow reader skips some and nothing queues up for it."""
-    yield _event("setup", views.setup(follower.neighbourhood))
-    previous, sent_at_s = b"", monotonic()
+    previous, sent_at_s, shown = b"", monotonic(), None
     while not follower.finished:
+        if follower.neighbourhood is not shown:
+            shown, previous = follower.neighbourhood, b""
+            yield _event("setup", views.setup(shown))
         update = _event("update", views.update(follower))
         if update != previous or monotonic() - sent_at_s >= _ALIVE_EVERY_S:
             yield update if update != previous else _event("alive", None)
@@ -44,9 +47,9 @@ async def _events(follower: Follower) -> AsyncIterator[bytes]:
 
 def api_routes(follower: Follower) -> APIRouter:
     api = APIRouter(prefix="/api")
-    neighbourhood = follower.neighbourhood
+    neighbourhood = follower.whole
     names = neighbourhood.scenario.homes.names
-    downloading = asyncio.Lock()
+    collecting = asyncio.Lock()
 
     async def state_once_confirmed() -> Response:
         await until(lambda: not follower.steering.pending, _CONFIRMATION_PATIENCE_S)
@@ -91,9 +94,20 @@ def api_routes(follower: Follower) -> APIRouter:
             follower.pause(body.paused)
         return await state_once_confirmed()
 
+    @api.post("/replan")
+    async def replan_after_event(request: Request) -> Response:
+        event = (await read_body(request, ReplanBody)).event
+        async with collecting:
+            run = follower.run
+            outcome = run.log.outcome if run and not follower.steering.pending else None
+            if run is None or outcome is None or outcome.status == "incomplete":
+                raise HTTPException(409, "No plan is settled yet. Replan when a run has finished.")
+            await replan(follower, run, event)
+        return await state_once_confirmed()
+
     @api.get("/result.zip")
     async def result() -> Response:
-        async with downloading:
+        async with collecting:
             run = follower.run
             if run is None or run.log.outcome is None:
                 raise HTTPException(409, "The run has not finished. Download when it has.")
@@ -114,8 +128,9 @@ def api_routes(follower: Follower) -> APIRouter:
             return _json({"note": f"There is no home {name!r}. {suggest(name[:200], names)}"})
         if follower.run is None:
             return _json({"note": "No run has begun."})
+        current = follower.neighbourhood
         if (plan := await follower.plans.of_home(follower.run.log.run, index)) is None:
             return _json({"note": "This home's meter does not answer."})
-        return _json({"traces": views.home(neighbourhood, index, plan[0]), "committed": plan[1]})
+        return _json({"traces": views.home(current, index, plan[0]), "committed": plan[1]})
 
     return api

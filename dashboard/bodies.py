@@ -7,8 +7,9 @@ from fastapi import HTTPException, Request
 from pydantic import Field, StrictBool
 
 from common.errors import InputError
+from common.scenario.events import EventSpec
 from common.settings import Method
-from common.validation import Model, Number, Spec, validate
+from common.validation import Model, Number, Spec, Whole, either, validate
 
 MAX_REQUEST_BYTES = 1_000_000
 SOURCE = "The request"
@@ -20,6 +21,18 @@ class LossBody(Spec):
 
 class RestartBody(Spec):
     method: Method | None = None
+
+
+_Event: Any = either(
+    lambda value: type(value).__name__,
+    "an event, or the number of one of the scenario's",
+    dict=EventSpec,
+    int=Whole,
+)
+
+
+class ReplanBody(Spec):
+    event: _Event
 
 
 class PaceBody(Spec):

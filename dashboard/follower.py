@@ -8,6 +8,7 @@ from common.messages import (
     Adjust,
     Announcement,
     BadMessage,
+    HomesRequest,
     Message,
     Progress,
     Schedules,
@@ -36,7 +37,9 @@ class Follower(Peer):
         super().__init__(
             topics, [topics.progress(UTILITY), topics.presence(UTILITY), topics.schedules(ANY)]
         )
-        self.neighbourhood = neighbourhood
+        self.whole = self.neighbourhood = neighbourhood
+        """`neighbourhood` is the one that the current run is about: after an event, what remains."""
+        self._replans: dict[str, Neighbourhood] = {}
         self.run: WatchedRun | None = None
         self.earlier: deque[dict[str, Any]] = deque(maxlen=_EARLIER_RUNS)
         self.steering = Steering()
@@ -58,6 +61,11 @@ class Follower(Peer):
         self.steering.change(changes, fresh_run)
         self._repeat_at_s = -float("inf")
 
+    def replan(self, remaining: Neighbourhood) -> None:
+        assert remaining.briefing is not None
+        self._replans = {self.steering.replan(remaining.briefing.replan): remaining}
+        self._repeat_at_s = -float("inf")
+
     def pause(self, paused: bool) -> None:
         self.steering.pause(paused)
         self._repeat_at_s = -float("inf")
@@ -72,6 +80,10 @@ class Follower(Peer):
                 pass
             case "schedules", Schedules():
                 return self.plans.take(party, message, now_s)
+            case "schedules", HomesRequest():
+                briefing = self.neighbourhood.briefing
+                current = self.run is not None and self.run.log.run == message.run
+                return [briefing.answer(party, message)] if briefing and current else ()
             case _:
                 raise BadMessage("it does not belong on its topic")
         self.connected, self._heard_at_s = True, now_s
@@ -116,12 +128,21 @@ class Follower(Peer):
                 return
             run.revise(settings, announcement.revision)
         else:
+            if run is not None and len(run.recent) > 1:
+                self.earlier.append(earlier_curve(run, self.neighbourhood.optimum))
+            self._turn_to(announcement)
             scenario = self.neighbourhood.scenario
             log = RunLog(announcement.run, len(scenario.homes), scenario.grid.slots)
             self.run = WatchedRun(log, settings, announcement.revision)
-            if run is not None and len(run.recent) > 1:
-                self.earlier.append(earlier_curve(run, self.neighbourhood.optimum))
         if run is not None and announcement.epoch != self._epoch:
             self.steering.restore(run.settings, settings)
         self.steering.see_settings(announcement.run, settings)
         self._epoch, self._up_to_date, self._idle_since_s = announcement.epoch, True, None
+
+    def _turn_to(self, announcement: Announcement) -> None:
+        neighbourhood = self._replans.get(announcement.run, self.whole)
+        if neighbourhood is not self.neighbourhood:
+            self.neighbourhood, self.plans = neighbourhood, PlanDesk(neighbourhood)
+        if announcement.replan and neighbourhood is self.whole:
+            # A replan from before this dashboard started: only a whole day can be followed.
+            self.change({}, fresh_run=True)

@@ -8,7 +8,9 @@ from common.roster import Roster
 from common.scenario.document import Scenario
 from common.settings import RunSettings
 from common.topics import Topics
+from observer.briefing import Briefing
 from observer.reference import Reference
+from observer.replanning import Timeline
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,9 @@ class Neighbourhood:
     methods: dict[str, RunSettings]
     """For each method, a run with its own settings and pace."""
     profiles: dict[str, LossProfile]
+    timeline: Timeline | None = None
+    """After an event: the day so far. `scenario` then holds just the slots that remain."""
+    briefing: Briefing | None = None
 
     @property
     def optimum(self) -> float | None:

@@ -16,7 +16,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from common.errors import GridtideError, InputError
+from common.errors import GridtideError, InfeasibleError, InputError
 from common.serving import serve
 from common.transport import BrokerAddress, run_service
 from dashboard.access import Access, Guard, error_response
@@ -57,7 +57,9 @@ def build_app(follower: Follower, access: Access) -> FastAPI:
 
     @app.exception_handler(GridtideError)
     async def explain(_: Request, error: GridtideError) -> Response:
-        return error_response(400 if isinstance(error, InputError) else 503, str(error))
+        return error_response(
+            400 if isinstance(error, InputError | InfeasibleError) else 503, str(error)
+        )
 
     @app.exception_handler(ClientDisconnect)
     async def let_go(_: Request, __: ClientDisconnect) -> Response:

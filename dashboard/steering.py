@@ -3,7 +3,7 @@
 import secrets
 from typing import Any
 
-from common.messages import Adjust, Start
+from common.messages import Adjust, Replan, Start
 from common.settings import RunSettings
 
 
@@ -12,6 +12,7 @@ class Steering:
         self._changes: dict[str, Any] = {}
         """Settings that are asked for and not yet announced, as they travel."""
         self._fresh_run: str | None = None
+        self._replan: Replan | None = None
         self._paused: bool | None = None
         self._chosen: set[str] = set()
         """The settings that the user has ever changed."""
@@ -26,6 +27,12 @@ class Steering:
         # The utility starts a run of one name only once, so later changes need a new name.
         if fresh_run or self._fresh_run:
             self._fresh_run, self._paused = secrets.token_hex(6), None
+            self._replan = None
+
+    def replan(self, replan: Replan) -> str:
+        """Returns the name of the run that is asked for."""
+        self._fresh_run, self._paused, self._replan = secrets.token_hex(6), None, replan
+        return self._fresh_run
 
     def pause(self, paused: bool) -> None:
         self._paused = paused
@@ -49,5 +56,9 @@ class Steering:
     def request(self, settings: RunSettings) -> Start | Adjust:
         """What to send to a utility that has these `settings`."""
         if self._fresh_run:
-            return Start(run=self._fresh_run, settings=settings.as_data() | self._changes)
+            return Start(
+                run=self._fresh_run,
+                settings=settings.as_data() | self._changes,
+                replan=self._replan,
+            )
         return Adjust(**self._changes, paused=self._paused)

@@ -32,6 +32,7 @@ def state(follower: Follower) -> dict[str, Any]:
         "state": run.log.state if run else "idle",
         "status": outcome.status if outcome else None,
         "absent_hosts": run.log.absent_hosts if run else [],
+        "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
         "method": settings.method.name,
         "pace": settings.pace,
         "loss": settings.as_data()["loss"],
@@ -50,11 +51,24 @@ def state(follower: Follower) -> dict[str, Any]:
 
 
 def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
-    """What never changes, sent once as the page connects."""
+    """What changes only at a replan. It is sent then, and as the page connects."""
     scenario, reference = neighbourhood.scenario, neighbourhood.reference
     names = scenario.homes.names
     exact = reference if reference and reference.exact else None
+    timeline = neighbourhood.timeline
+    whole, first_slot = (timeline.whole, timeline.first_slot) if timeline else (scenario, 0)
+    clock = "%d %b %H:%M" if whole.grid.slots * whole.grid.slot_hours > 25 else "%H:%M"
+    times = [edge.strftime(clock) for edge in whole.grid.edges[:-1]]
     return {
+        "first_slot": first_slot,
+        "slot_times": times[first_slot:],
+        "plans": len(timeline.plans) + 1 if timeline else 1,
+        "replanned": f"From {times[first_slot]}: {timeline.cause}" if timeline else None,
+        "events": [
+            {"number": number, "description": f"{times[event.slot]}: {event.description}"}
+            for number, event in enumerate(whole.events, start=1)
+            if event.slot >= first_slot
+        ],
         "scenario": scenario.name,
         "homes": len(names),
         "hosts": len(neighbourhood.roster),

@@ -29,7 +29,7 @@ class Timeline:
         self.plan_kw: Floats = np.zeros((0, scenario.grid.slots))
         self.silent: Mask = np.zeros(len(scenario.homes), dtype=bool)
         self.reference: Reference | None = None
-        self._cause = ""
+        self.cause = ""
         self._past_kw: Floats = np.zeros(0)
         self._past_cost = 0.0
 
@@ -54,7 +54,7 @@ class Timeline:
             supply, homes = event.changed_supply(supply), event.changed_homes(homes)
         self.whole = whole = replace(self.whole, supply=supply, homes=homes)
         self.first_slot, self.plan_kw = slot, plan_kw
-        self._cause = "; ".join(event.description for event in events)
+        self.cause = "; ".join(event.description for event in events)
         self.remaining = rest = replace(
             whole,
             source=f"{whole.source}, after the event at {whole.grid.labels[slot]}",
@@ -76,18 +76,19 @@ class Timeline:
         outcome, rest = log.outcome, self.remaining
         assert outcome is not None
         settled = rest.supply.cost(unpack(outcome.load_kw, -1)) + outcome.discomfort
-        self.plans.append(
+        self.plans = [
+            *self.plans,
             {
                 "slot": self.first_slot,
                 "start": rest.grid.labels[0],
-                "event": self._cause or None,
+                "event": self.cause or None,
                 "status": outcome.status,
                 "rounds": log.latest.round if log.latest else 0,
                 "objective": None if silent.any() else settled,
                 "lower_bound": log.latest.lower_bound if log.latest else None,
                 "optimum": reference.objective if reference and reference.exact else None,
-            }
-        )
+            },
+        ]
         self.silent = silent
         if not self.is_replan:
             self.log, self.plan_kw, self.reference = log, plan_kw, reference

@@ -5,12 +5,13 @@ import * as gapChart from "./gap_chart.js";
 import * as homeChart from "./home_chart.js";
 import * as lossControls from "./loss_controls.js";
 import * as lossMap from "./loss_map.js";
+import * as replanControls from "./replan_controls.js";
 import * as runControls from "./run_controls.js";
 import * as slotCharts from "./slot_charts.js";
 import * as summary from "./summary.js";
 import { setUpTabs } from "./tabs.js";
 
-const PANELS = [summary, lossControls, runControls, gapChart, lossMap, slotCharts, homeChart];
+const PANELS = [summary, lossControls, runControls, replanControls, gapChart, lossMap, slotCharts, homeChart];
 
 let setup = null;
 let view = null;

@@ -1,0 +1,56 @@
+"""Events from the page and over HTTP, on a real neighbourhood."""
+
+import io
+import json
+import zipfile
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.live import Live
+
+
+def download(live):
+    archive = zipfile.ZipFile(io.BytesIO(live.http.get("/api/result.zip").content))
+    rows = archive.read("schedule.csv").decode().splitlines()[1:]
+    return json.loads(archive.read("result.json")), [row.split(",") for row in rows]
+
+
+def test_the_rest_of_the_day_is_planned_again_and_the_past_stays(browser):
+    with Live("up", "--pace", 0, "--hosts", 2, "--loss", 0.3) as live:
+        first = live.converged()
+        _, before = download(live)
+        page, faults = browser.new_page(), []
+        page.set_default_timeout(180_000)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.goto(live.url)
+        expect(page.locator("#replan")).to_have_attribute("aria-disabled", "false", timeout=90_000)
+        page.locator("#event-at").select_option(label="18:00")
+        page.locator("#replan").click()
+        state = live.wait_for(lambda state: state["first_slot"] == 10 and state["status"])
+        assert state["objective"] == pytest.approx(state["optimum"], rel=1e-4)
+        expect(page.locator("#size")).to_contain_text("replanned from 18:00", timeout=90_000)
+        page.close()
+        assert faults == []
+
+        for event, words in [
+            ({"at": "17:00", "limit_kw": 30}, "in the past"),
+            ({"at": "20:00", "limit_kw": 1}, "no schedule"),
+            ({"at": "20:00", "tariff": {"file": "prices.csv"}}, "cannot name a file"),
+            (1, "0 events"),
+        ]:
+            refusal = live.http.post("/api/replan", json={"event": event})
+            assert (refusal.status_code, live.state()["run"]) == (400, state["run"])
+            assert words in refusal.json()["error"]
+
+        live.post("replan", event={"at": "20:00", "limit_kw": 16})
+        live.wait_for(lambda state: state["first_slot"] == 12 and state["status"] == "converged")
+        result, after = download(live)
+        assert [plan["slot"] for plan in result["plans"]] == [0, 10, 12]
+        assert max(result["load_kw"][12:]) <= 16.01
+        past = [row for row in after if int(row[2]) < 10 and row[1] != "guest-1"]
+        assert past == [row for row in before if int(row[2]) < 10]
+        assert sum(float(row[4]) for row in after if row[1] == "guest-1") == pytest.approx(10)
+
+        live.post("restart")
+        assert live.converged()["objective"] == first["objective"]
