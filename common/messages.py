@@ -24,7 +24,7 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 1_000_000
 NOTHING_HELD = -1
 # No honest figure is larger, and sums of squares of these cannot overflow.
-LARGEST_VALUE = 1e30
+LARGEST_VALUE = 1e100
 
 
 class BadMessage(Exception):
@@ -343,7 +343,8 @@ def unpack(data: bytes, *shape: int, dtype: str = "<f8") -> NDArray[Any]:
         values = np.frombuffer(data, dtype=dtype).reshape(shape)
     except ValueError:
         raise BadMessage(f"{len(data)} bytes are not {shape} of {dtype}") from None
-    if dtype[1] == "f" and data and not np.abs(values).max() <= LARGEST_VALUE:
+    # One pass finds all three: a NaN, an infinity and a huge number each spoil the sum of squares.
+    if dtype[1] == "f" and not float(np.vdot(values, values)) <= LARGEST_VALUE**2:
         raise BadMessage("a number is not finite, or absurdly large")
     return values
 

@@ -178,7 +178,7 @@ class MeterHost(Peer):
     def _quote(self, prices: Prices) -> Quote:
         slots = self._homes.slots
         penalty = unpack(prices.penalty, slots) if prices.penalty else np.zeros(slots)
-        if prices.penalty and penalty.min() < 1e-30:
+        if prices.penalty and penalty.min() < 1e-60:
             raise BadMessage("a penalty is not positive")
         if not (0 < prices.round <= self._settings.rounds and 0 <= prices.probe <= prices.round):
             raise BadMessage("the round or the probe is outside the run")

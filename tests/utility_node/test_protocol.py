@@ -148,7 +148,7 @@ def spoiled(message):
         field = "price" if isinstance(message, Prices) else "load_kw"
         if values := getattr(message, field):
             dtype = "<f4" if isinstance(message, Reports) else "<f8"
-            for bad in (np.nan, np.inf, 1e35):
+            for bad in (np.nan, np.inf, 1e35 if dtype == "<f4" else 1e200):
                 poisoned = np.frombuffer(values, dtype).copy()
                 poisoned[-1] = bad
                 yield msgspec.structs.replace(message, **{field: poisoned.tobytes()})

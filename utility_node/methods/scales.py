@@ -7,12 +7,13 @@ from common.supply import Supply
 
 
 def typical_load_kw(load_kw: Floats) -> float:
-    return float(np.abs(load_kw).mean()) or 1.0
+    return max(float(np.abs(load_kw).mean()) or 1.0, 1e-9)
 
 
 def typical_price(supply: Supply, load_kw: Floats) -> float:
     size_kw = np.maximum(np.abs(load_kw), typical_load_kw(load_kw))
-    return float(np.abs(supply.marginal_price(size_kw)).mean() or supply.rises.sum()) or 1.0
+    price = float(np.abs(supply.marginal_price(size_kw)).mean() or supply.rises.sum()) or 1.0
+    return max(price, 1e-15)
 
 
 def typical_slope(supply: Supply, load_kw: Floats) -> float:
