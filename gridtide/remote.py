@@ -68,9 +68,9 @@ def ask(url: str, route: str, body: dict[str, Any] | None = None) -> dict[str, A
 def _connection(url: str) -> HTTPConnection:
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
-        kind = {"http": HTTPConnection, "https": HTTPSConnection}[parts.scheme]
-        if parts.hostname and parts.hostname.encode("idna"):
+        kind: type[HTTPConnection] = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+        if parts.scheme in ("http", "https") and parts.hostname and parts.hostname.encode("idna"):
             return kind(parts.hostname, parts.port or kind.default_port, timeout=_TIMEOUT_S)
-    except (KeyError, ValueError, HTTPException):
+    except (ValueError, HTTPException):
         pass
     raise InputError(f"--url {url!r} is not an address such as http://127.0.0.1:8080.")
