@@ -1,5 +1,6 @@
 """The slots of a horizon, and where they fall on the wall clock."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -10,6 +11,20 @@ import numpy as np
 from common.arrays import Ints
 
 DAY_SECONDS = 86_400
+TEN_YEARS_SECONDS = 3660 * DAY_SECONDS
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY_SECONDS}
+_DURATION = r"([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*([smhd]|(?:sec|second|min|minute|hr|hour|day)s?)"
+
+
+def parse_duration(text: str) -> int:
+    """The seconds in a duration such as 15min."""
+    match = re.fullmatch(_DURATION, text.strip().lower())
+    if match is None:
+        raise ValueError(f"{text!r} is not a duration. Write one such as 30s, 15min, 1h or 1d")
+    seconds = float(match[1]) * _SECONDS_IN[match[2][0]]
+    if not 1 <= seconds <= TEN_YEARS_SECONDS or abs(seconds - round(seconds)) > 1e-6:
+        raise ValueError(f"{text!r} must be a whole number of seconds, from 1 s to ten years")
+    return round(seconds)
 
 
 @dataclass(frozen=True)

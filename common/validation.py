@@ -1,5 +1,6 @@
 """The base of every model that users write, and the sentences that explain what is wrong."""
 
+import re
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, Union
@@ -20,12 +21,14 @@ from pydantic_core import ErrorDetails
 from common.errors import InputError, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
+Entry = TypeVar("Entry")
 
 LARGEST_NUMBER = 1e12
 _ERRORS_SHOWN = 3
 # What an entry of each list is called, and the key that names it.
 _ENTRIES = {"homes": ("home", "id"), "devices": ("device", "name"), "population": ("group", "name")}
 _TAG = "tag:"
+_BOUNDS = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
 
 
 def plain_word(word: Any) -> Any:
@@ -42,6 +45,8 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _fraction(value: Any) -> Any:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise ValueError(f"{value:g} is more than 1. Write {value:g}% or {value / 100:g}")
     if isinstance(value, str) and value.strip().endswith("%"):
         try:
             return float(value.strip()[:-1]) / 100
@@ -65,6 +70,8 @@ Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
 AnySpelling = BeforeValidator(plain_word)
+# A list that may be long. It stops at its first bad entry: millions of errors would fill memory.
+Many = Annotated[list[Entry], Field(fail_fast=True)]
 
 
 class Spec(BaseModel):
@@ -149,7 +156,7 @@ def validate(model: type[Model], data: object, source: object) -> Model:
 
 
 def _sentence(error: ErrorDetails, data: Any, source: object) -> str:
-    value = error["input"]
+    value, context = error["input"], error.get("ctx", {})
     shown = "nothing" if value is None else reprlib.repr(value)
     if error["type"] == "value_error":
         problem = error["msg"].removeprefix("Value error, ")
@@ -157,13 +164,33 @@ def _sentence(error: ErrorDetails, data: Any, source: object) -> str:
         problem = "this key is missing"
     elif error["type"] in ("model_type", "model_attributes_type", "dict_type"):
         problem = f"expected keys and values, but found {shown}"
-    elif error["type"] == "float_parsing" and isinstance(value, str) and "," in value:
-        problem = f"{shown} is not a number. Write a decimal point, and no thousands separator"
+    elif error["type"] == "float_parsing":
+        problem = f"{shown} is not a number. {_number_advice(str(value))}"
+    elif error["type"] == "string_type" and isinstance(value, int | float):
+        problem = f"expected text, but found {shown}. Put it in quotes"
+    elif error["type"].startswith("int_"):
+        problem = f"expected a whole number, but found {shown}"
+    elif error["type"] == "list_type":
+        problem = f"expected a list, but found {shown}. Begin each entry with '- '"
+    elif error["type"] == "too_long":
+        problem = f"the list is longer than the limit of {context['max_length']:,} entries"
+    elif error["type"] == "too_short" and not value:
+        problem = "it is empty. Add an entry, or remove the key"
+    elif bound := next((key for key in _BOUNDS if key in context), None):
+        problem = f"expected {_BOUNDS[bound]} {context[bound]:,.15g}, but found {shown}"
     else:
         expected = error["msg"].replace("Input should be", "expected").split(", unable to")[0]
         problem = f"{expected[0].lower()}{expected[1:]}, but found {shown}"
     place = ", ".join([str(source), *_place(error["loc"], data)])
     return f"{place}: {problem}{'' if problem.endswith(('.', '?')) else '.'}"
+
+
+def _number_advice(text: str) -> str:
+    if re.search(r"\.(csv|tsv|txt|xlsx?|xml)$", text.lower()):
+        return "To read a series from a file, write {file: NAME}"
+    if "," in text:
+        return "Write a decimal point, and no thousands separator"
+    return "Write one without a unit"
 
 
 def _place(location: tuple[int | str, ...], data: Any) -> list[str]:

@@ -21,6 +21,7 @@ MAX_DEPTH = 64
 MAX_ITEMS = 10_000_000
 """Lines and commas, which can be counted before any parsing."""
 MAX_VALUES = 20_000_000
+_VALUE_CHARACTERS = 32  # An alias of a long text counts as a value for each so many.
 """Counted as if each alias were written out."""
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -153,7 +154,7 @@ class _Builder:
             value = self._scalar(event)
             self._values += 1
             if event.anchor:
-                self._anchors[event.anchor] = (value, 1, 0)
+                self._anchors[event.anchor] = (value, 1 + len(event.value) // _VALUE_CHARACTERS, 0)
             self._place(value, event)
         elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
             self._check_tag(event)
@@ -189,7 +190,10 @@ class _Builder:
         if text in _WORDS:
             return _WORDS[text]
         if len(text) < 400 and (number := _NUMBER.fullmatch(text)):
-            return int(text) if number["whole"] else float(text)
+            if not number["whole"]:
+                return float(text)
+            # The id 007 must keep its zeros. Where a number is wanted, the text still reads as 7.
+            return text if text[0] == "0" and len(text) > 1 else int(text)
         return text
 
     def _check_tag(self, event: Any) -> None:

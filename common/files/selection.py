@@ -5,9 +5,9 @@ import numpy as np
 from common.errors import InputError
 from common.files.headers import find_column, fold, listed
 from common.files.recording import Channel, Recording
-from common.files.series_spec import FileSeries, parse_interval
+from common.files.series_spec import FileSeries
 from common.files.units import EXAMPLES, Quantity, Unit, parse_unit
-from common.timegrid import TimeGrid
+from common.timegrid import TimeGrid, parse_duration
 
 
 def choose_channel(recording: Recording, spec: FileSeries, quantity: Quantity) -> Channel:
@@ -80,4 +80,4 @@ def row_interval(spec: FileSeries, channel: Channel, grid: TimeGrid) -> int:
             f"{spec.file}, row {rows[np.argmax(steps)] + 1}: with no times, an empty row may or "
             "may not be a missing value. Delete it, or write a value or '-' in it."
         )
-    return parse_interval(spec.interval)
+    return parse_duration(spec.interval)

@@ -27,13 +27,13 @@ from common.files.selection import (
     matching_channels,
     row_interval,
 )
-from common.files.series_spec import FileSeries, parse_from, parse_interval, show_interval
+from common.files.series_spec import FileSeries, parse_from, show_interval
 from common.files.stamps import Stamp
 from common.files.timeline import make_timeline
 from common.files.track import Track
 from common.files.units import Quantity, parse_unit
 from common.files.zones import parse_zone
-from common.timegrid import TimeGrid
+from common.timegrid import TimeGrid, parse_duration
 
 __all__ = ["FileSeries", "Reading", "SeriesReader"]
 
@@ -130,7 +130,7 @@ class SeriesReader:
         """Build the channel's track on the file's clock, and place it."""
         times, unit = channel.times, choose_unit(spec, channel, quantity)
         origin = parse_from(spec.from_) if spec.from_ else None
-        interval = parse_interval(spec.interval) if spec.interval else None
+        interval = parse_duration(spec.interval) if spec.interval else None
         if times.kind == "none":
             interval = row_interval(spec, channel, self._grid)
 

@@ -1,6 +1,5 @@
 """How a scenario names a series in a file."""
 
-import re
 from datetime import date
 from math import isnan
 from typing import Annotated, Any, Literal
@@ -10,10 +9,8 @@ from pydantic import BeforeValidator, Field, field_validator
 from common.files.stamps import Stamp, parse_stamp
 from common.files.units import EXAMPLES, parse_unit
 from common.files.zones import parse_zone
-from common.timegrid import DAY_SECONDS
+from common.timegrid import DAY_SECONDS, parse_duration
 from common.validation import AnySpelling, Spec
-
-_SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": DAY_SECONDS}
 
 
 def _as_text(value: Any) -> Any:
@@ -102,7 +99,7 @@ class FileSeries(Spec):
     @classmethod
     def _readable_interval(cls, text: str | None) -> str | None:
         if text is not None:
-            parse_interval(text)
+            parse_duration(text)
         return text
 
 
@@ -118,20 +115,8 @@ def parse_from(text: str) -> Stamp:
     return stamp
 
 
-def parse_interval(text: str) -> int:
-    """The seconds in an interval such as 15min."""
-    match = re.fullmatch(
-        r"([0-9]{1,5}(?:\.[0-9]+)?) *(s|sec|second|m|min|minute|h|hr|hour|d|day)s?",
-        text.strip().lower(),
-    )
-    seconds = float(match[1]) * _SECONDS_IN[match[2][0]] if match and match[0][-2:] != "ms" else 0
-    if not 1 <= seconds <= 366 * DAY_SECONDS:
-        raise ValueError(f"{text!r} is not an interval. Write one such as 30s, 15min, 1h or 1d")
-    return round(seconds)
-
-
 def show_interval(seconds: float) -> str:
-    """The inverse of `parse_interval`."""
+    """The inverse of `parse_duration`."""
     for name, size in (("d", DAY_SECONDS), ("h", 3600), ("min", 60)):
         if seconds % size == 0:
             return f"{seconds // size:.0f}{name}"

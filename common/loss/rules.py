@@ -1,5 +1,6 @@
 """Lists of loss rules: in a scenario, in a profile, or as a bare rate."""
 
+import reprlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,6 +26,11 @@ def _as_list(value: Any) -> Any:
         return [value]
     if isinstance(value, int | float) or (isinstance(value, str) and is_rate(value)):
         return [{"model": "independent", "rate": value}]
+    if isinstance(value, str):
+        raise ValueError(
+            f"{reprlib.repr(value)} is neither a rate such as 30% nor a list of rules. A profile's "
+            "name or file goes after --loss"
+        )
     return value
 
 
@@ -63,7 +69,7 @@ def resolve_rules(
     rules: Sequence[LossRule], names: Names, folder: Path | None, source: str
 ) -> list[LossRule]:
     """Check the rules against the neighbourhood, and read their files from `folder`."""
-    resolved = []
+    resolved, size = [], 0
     for number, rule in enumerate(rules, start=1):
         try:
             for name in rule.meters or ():
@@ -72,11 +78,11 @@ def resolve_rules(
             resolved.append(rule.resolved(names, folder))
         except InputError as error:
             raise InputError(f"{source}, loss entry {number}, {error}") from None
-    if (size := sum(len(rule.model_dump_json().encode()) for rule in resolved)) > MAX_RULE_BYTES:
-        raise InputError(
-            f"{source}, loss: the rules take {size:,} bytes, more than the limit of "
-            f"{MAX_RULE_BYTES:,}. Shorten the traces or the lists of meters."
-        )
+        if (size := size + len(resolved[-1].model_dump_json().encode())) > MAX_RULE_BYTES:
+            raise InputError(
+                f"{source}, loss entry {number}: the rules take {size:,} bytes up to here, more "
+                f"than the limit of {MAX_RULE_BYTES:,}. Shorten the traces or the lists of meters."
+            )
     return resolved
 
 

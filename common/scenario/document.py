@@ -18,7 +18,7 @@ from common.scenario.supply import SupplySpec
 from common.settings import DEFAULT_METHOD, Method
 from common.supply import Supply
 from common.timegrid import TimeGrid
-from common.validation import Name, Spec, format_version, validate
+from common.validation import Many, Name, Spec, format_version, validate
 
 
 class ScenarioSpec(Spec):
@@ -32,8 +32,8 @@ class ScenarioSpec(Spec):
     supply: SupplySpec
     method: Method = Field(DEFAULT_METHOD, validate_default=True)
     loss: Rules = Field(default_factory=list)
-    homes: list[HomeSpec] = Field(default_factory=list)
-    population: list[GroupSpec] = Field(default_factory=list)
+    homes: Many[HomeSpec] = Field(default_factory=list)
+    population: Many[GroupSpec] = Field(default_factory=list)
     events: list[EventSpec] = Field(default_factory=list, max_length=MAX_EVENTS)
 
 

@@ -8,28 +8,11 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, model_validator
 
 from common.scenario.windows import clock_seconds
-from common.timegrid import DAY_SECONDS, TimeGrid
+from common.timegrid import TEN_YEARS_SECONDS, TimeGrid, parse_duration
 from common.validation import Spec, Whole
 
 MAX_SLOTS = 10_000
 _ANY_DAY = datetime(2001, 1, 1)
-_SECONDS_IN = {
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), DAY_SECONDS),
-}
-
-
-def _duration(text: str) -> tuple[int, bool]:
-    """Seconds, and whether they were written in days."""
-    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d{1,9})?)\s*([a-z]+)\s*", text.lower())
-    if match is None or match[2] not in _SECONDS_IN:
-        raise ValueError(f"{text!r} is not a duration. Write one such as 15min, 1h or 1d")
-    seconds = float(match[1]) * _SECONDS_IN[match[2]]
-    if not 1 <= seconds <= 3660 * DAY_SECONDS or abs(seconds - round(seconds)) > 1e-6:
-        raise ValueError(f"{text!r} must be a whole number of seconds, from 1 s to ten years")
-    return round(seconds), _SECONDS_IN[match[2]] == DAY_SECONDS
 
 
 def _as_text(value: Any) -> Any:
@@ -58,11 +41,12 @@ class HorizonSpec(Spec):
 
     def grid(self) -> TimeGrid:
         start, dated, timezone = self._start()
-        slot_seconds, _ = _duration(self.slot)
+        slot_seconds = parse_duration(self.slot)
         slots = self.slots
         if slots is None or self.length is not None:
-            seconds, in_days = _duration(self.length or "1d")
-            if in_days and timezone:
+            length = self.length or "1d"
+            seconds = parse_duration(length)
+            if timezone and re.search(r"\d\s*d", length.lower()):  # Days follow the wall clock.
                 zone = ZoneInfo(timezone)
                 end = (start + timedelta(seconds=seconds)).replace(tzinfo=zone)
                 seconds = round(end.timestamp() - start.replace(tzinfo=zone).timestamp())
@@ -81,7 +65,7 @@ class HorizonSpec(Spec):
                 f"{slots:,} slots are more than the limit of {MAX_SLOTS:,}. Use longer slots or "
                 "a shorter horizon"
             )
-        if slots * slot_seconds > 3660 * DAY_SECONDS:
+        if slots * slot_seconds > TEN_YEARS_SECONDS:
             raise ValueError("the horizon is longer than the limit of ten years")
         return TimeGrid(start, slots, slot_seconds, dated, timezone)
 

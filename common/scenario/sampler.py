@@ -1,6 +1,7 @@
 """Turns a scenario's values into arrays, with a row for each home that they describe."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -78,13 +79,22 @@ class Sampler:
             options = [self._slots(*window_edges(text)) for text in value.choice]
             return np.array(options)[self._pick(value, "window")]
         if isinstance(value, DrawnWindow):
-            starts, start_picks = self._times(value.start, "window start")
-            ends, end_picks = self._times(value.end, "window end")
-            pairs = np.array([[self._slots(start, end) for end in ends] for start in starts])
-            return pairs[start_picks, end_picks]
-        texts = value if isinstance(value, list) else [value]
-        union = np.logical_or.reduce([self._slots(*window_edges(text)) for text in texts])
+            return self._drawn_window(value)
+        union = np.zeros(self.grid.slots, dtype=bool)
+        for text in dict.fromkeys(value if isinstance(value, list) else [value]):
+            union |= self._slots(*window_edges(text))
         return np.tile(union, (self.count, 1))
+
+    def _drawn_window(self, window: DrawnWindow) -> Mask:
+        """Only the pairs that are drawn get a row, since all pairs could fill the memory."""
+        starts, start_picks = self._times(window.start, "window start")
+        ends, end_picks = self._times(window.end, "window end")
+        # A time off the grid is refused even if no home draws it.
+        for start, end in (*product(starts, ends[:2]), *product(starts[:2], ends)):
+            self._slots(start, end)
+        pairs, picks = np.unique(start_picks * len(ends) + end_picks, return_inverse=True)
+        rows = [self._slots(starts[pair // len(ends)], ends[pair % len(ends)]) for pair in pairs]
+        return np.array(rows, dtype=bool).reshape(-1, self.grid.slots)[picks]
 
     def _pick(self, choice: Choice[Any], key: str) -> Ints:
         reach = np.cumsum(choice.weights or [1.0] * len(choice.choice))

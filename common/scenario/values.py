@@ -6,9 +6,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from common.files.series import FileSeries
 from common.scenario.windows import clock_seconds, window_edges
-from common.validation import AnySpelling, Number, Spec, either, plain_word
+from common.validation import AnySpelling, Many, Number, Spec, either, plain_word
 
 Option = TypeVar("Option")
+
+MAX_OPTIONS = 1_000
 
 
 def form_of(value: Any) -> str | None:
@@ -23,8 +25,8 @@ def form_of(value: Any) -> str | None:
 class Choice(Spec, Generic[Option]):
     """Each home of a group draws one of the options."""
 
-    choice: Annotated[list[Option], Field(min_length=1)]
-    weights: list[Annotated[Number, Field(ge=0)]] | None = None
+    choice: Annotated[Many[Option], Field(min_length=1, max_length=MAX_OPTIONS)]
+    weights: Many[Annotated[Number, Field(ge=0)]] | None = None
     """How likely each option is, in any scale. The default is all alike."""
 
     @model_validator(mode="after")
@@ -69,7 +71,7 @@ class DrawnWindow(Spec):
 
 
 _SERIES = "a number, a list with a value for each slot, or {file: ...}"
-Series: Any = either(form_of, _SERIES, one=Number, list=list[Number], file=FileSeries)
+Series: Any = either(form_of, _SERIES, one=Number, list=Many[Number], file=FileSeries)
 DrawnNumber: Any = either(
     form_of, "a number", one=Number, choice=Choice[Number], uniform=Uniform[Number]
 )
@@ -77,7 +79,7 @@ DrawnSeries: Any = either(
     form_of,
     _SERIES,
     one=Number,
-    list=list[Number],
+    list=Many[Number],
     file=FileSeries,
     choice=Choice[Series],
     uniform=Uniform[Series],
@@ -87,7 +89,7 @@ Window: Any = either(
     form_of,
     'a window such as "21:00-08:00", or a list of them',
     one=_WindowText,
-    list=Annotated[list[_WindowText], Field(min_length=1)],
+    list=Annotated[Many[_WindowText], Field(min_length=1)],
     choice=Choice[_WindowText],
     start=DrawnWindow,
 )

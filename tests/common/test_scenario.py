@@ -11,12 +11,15 @@ import gridtide
 from common.names import NameRun, Names
 from common.parts import HostPart, UtilityPart
 from common.scenario.document import build_scenario
+from common.timegrid import parse_duration
 from common.topics import Topics
 from gridtide import GridtideError, InfeasibleError, InputError
+from gridtide.flags import load_loss
 from gridtide.shipped import shipped
 
 FORMATS = Path(__file__).parents[1] / "formats"
 CAR = {"kind": "deferrable", "name": "car", "energy_kwh": 4, "max_kw": 2}
+RARELY_OFF_GRID = {"start": {"choice": ["17:00", "17:30"], "weights": [1, 0]}, "end": "07:00"}
 BATTERY = {"kind": "battery", "capacity_kwh": 5, "max_charge_kw": 1, "max_discharge_kw": 1}
 
 
@@ -86,6 +89,19 @@ def test_windows_follow_the_wall_clock_when_it_changes(day, hours):
         (document(horizon={"slots": 10**6}), InputError, ["limit of 10,000"]),
         (document(horizon={"slot": 15}), InputError, ["'15'", "15min"]),
         (document(horizon={"start": "2024-01-01", "timezone": "Mars"}), InputError, ["Mars"]),
+        (document(home={"base_load_kw": "use.csv"}), InputError, ["'use.csv'", "{file: NAME}"]),
+        (document({**CAR, "max_kw": "2 kW"}), InputError, ["'2 kW'", "without a unit"]),
+        (document(home={"id": 1.5}), InputError, ["1.5", "in quotes"]),
+        (document(home={"devices": CAR}), InputError, ["expected a list", "'- '"]),
+        (document(horizon={"slots": 0}), InputError, ["slots", "at least 1, but found 0"]),
+        (document(horizon={"slots": 1.5}), InputError, ["whole number", "1.5"]),
+        (document(loss=30), InputError, ["Write 30% or 0.3"]),
+        (document(loss="bursty"), InputError, ["'bursty'", "--loss"]),
+        (
+            document(population=[{"count": 1, "devices": [{**CAR, "window": RARELY_OFF_GRID}]}]),
+            InputError,
+            ["17:30 falls inside a slot"],
+        ),
         (document(format=2), InputError, ["format 2", "Upgrade"]),
         (document(method="newton"), InputError, ["newton", "proximal"]),
         (document(loss=[{"model": "outage", "meters": ["b"]}]), InputError, ["no home 'b'"]),
@@ -102,6 +118,36 @@ def test_an_error_names_the_place_and_the_value(wrong, error, words):
         build_scenario(wrong, "street.yaml")
     for word in ["street.yaml", *words]:
         assert word in str(raised.value)
+
+
+def test_an_id_keeps_its_leading_zeros_and_a_number_ignores_them(tmp_path):
+    (tmp_path / "s.yaml").write_text(
+        "{horizon: {slots: 02}, supply: {cost: {linear: 1}},"
+        " homes: [{id: 007, base_load_kw: 010}, {id: 7}]}"
+    )
+    homes = gridtide.load_scenario(tmp_path / "s.yaml").homes
+    assert list(homes.names) == ["007", "7"]
+    assert homes.base_load_kw[0].tolist() == [10, 10]
+
+
+def test_a_trace_finds_homes_under_a_spreadsheets_headers_and_a_rate_may_have_a_comma(tmp_path):
+    names = Names([NameRun("home", 1, 3)])
+    (tmp_path / "trace.csv").write_text("Round,Home 3,HOME_2\n1,1,0\n2,1,1\n")
+    assert load_loss(tmp_path / "trace.csv", names)[0].pattern == {"home-3": "11", "home-2": "01"}
+    assert load_loss("0,3", names)[0].rate == 0.3
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"), [("30 secs", 30), ("15m", 900), ("1.5 Hrs", 5400), (" 2 days", 172_800)]
+)
+def test_a_duration_may_be_spelled_loosely(text, seconds):
+    assert parse_duration(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["15", "5ms", "0s", "1.5s", "-1h", "4000d"])
+def test_a_duration_is_whole_seconds_with_a_unit(text):
+    with pytest.raises(ValueError, match=text):
+        parse_duration(text)
 
 
 def test_keys_and_words_may_be_spelled_loosely():

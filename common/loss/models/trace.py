@@ -9,14 +9,14 @@ from pydantic import Field, model_validator
 from common.errors import InputError, suggest
 from common.loss.base import Channel, Fate, Links, LossRule
 from common.names import Names
-from common.validation import either
+from common.validation import Many, either, plain_word
 
 _Pattern = Annotated[str, Field(pattern="^[01]+$")]
 _Patterns: Any = either(
     lambda value: type(value).__name__,
     'text of 0s and 1s in quotes, such as "0010", or a list or mapping of them',
     str=_Pattern,
-    list=Annotated[list[_Pattern], Field(min_length=1)],
+    list=Annotated[Many[_Pattern], Field(min_length=1)],
     dict=Annotated[dict[str, _Pattern], Field(min_length=1)],
 )
 _COUNTERS = ("round", "rounds", "time", "timestamp", "index")
@@ -103,13 +103,7 @@ def _read_patterns(path: Path, names: Names) -> list[str] | dict[str, str]:
         patterns[header] = "".join(filter(None, digits))
     if not patterns:
         raise InputError(f"{path} has no column of losses. Add one, with 1 for a lost message.")
-    # A spreadsheet may have changed a header's case.
-    homes = {
-        header: next(
-            (name for name in (header, header.lower()) if names.find(name) is not None), None
-        )
-        for header in patterns
-    }
+    homes = {header: _home_of(header, names) for header in patterns}
     if not any(homes.values()):
         return list(patterns.values())
     for header, home in homes.items():
@@ -119,6 +113,12 @@ def _read_patterns(path: Path, names: Names) -> list[str] | dict[str, str]:
                 f"{suggest(header, names)}"
             )
     return {str(homes[header]): pattern for header, pattern in patterns.items()}
+
+
+def _home_of(header: str, names: Names) -> str | None:
+    """`Home 1` is home-1 too. Taken for no home, its column would go to another meter."""
+    spellings = header, header.lower(), plain_word(header), plain_word(header).replace("_", "-")
+    return next((name for name in spellings if names.find(name) is not None), None)
 
 
 RULE = Trace
