@@ -3,12 +3,15 @@
 import pkgutil
 import sys
 from importlib import import_module
-from typing import Annotated
+from io import TextIOWrapper
+from typing import Annotated, NoReturn
 
 import typer
 
 from common.errors import GridtideError
 from gridtide import commands
+
+_INTERRUPTED = 130  # What shells report after Ctrl-C.
 
 
 def _print_version(asked: bool) -> None:
@@ -36,8 +39,27 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        # A terminal that cannot show a name gets its escapes, as on standard error.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app()(prog_name="gridtide")
+        try:
+            build_app()(prog_name="gridtide")
+        finally:
+            print(end="", flush=True)  # Here a failure can be explained, and at exit it cannot.
     except GridtideError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
+        _fail(str(error), error.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except MemoryError:
+        _fail("The memory ran out. Use fewer homes, slots or hosts, or --reference never.")
+    except OSError as error:
+        sys.stdout = None  # Or Python would try again to write what it still holds.
+        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
+            sys.exit(GridtideError.exit_code)
+        _fail(f"{error.filename or 'Input or output failed'}: {error.strerror or error}.")
+
+
+def _fail(sentence: str, exit_code: int = GridtideError.exit_code) -> NoReturn:
+    print(f"Error: {sentence}", file=sys.stderr)
+    sys.exit(exit_code)

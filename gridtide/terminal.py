@@ -33,6 +33,10 @@ def plain_console() -> Console:
     return Console(markup=False, highlight=False, emoji=False)
 
 
+def _spinner(console: Console) -> SpinnerColumn:
+    return SpinnerColumn("line" if console.options.ascii_only else "dots")
+
+
 def print_rows(console: Console, rows: list[tuple[str, str]]) -> None:
     table = Table.grid(padding=(0, 2))
     table.add_column(style="dim", no_wrap=True)
@@ -55,7 +59,7 @@ def print_table(console: Console, header: Sequence[str], rows: Sequence[Sequence
 def counting_progress(things: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes how many of the things remain."""
     console = Console(stderr=True)
-    columns = (SpinnerColumn(), BarColumn(16), TimeElapsedColumn(), MofNCompleteColumn(), things)
+    columns = (_spinner(console), BarColumn(16), TimeElapsedColumn(), MofNCompleteColumn(), things)
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
@@ -68,7 +72,7 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
     """The bar fills with the rounds, or with the digits of the gap that are proved if faster."""
     console, started_s = Console(stderr=True), monotonic()
     columns = (
-        SpinnerColumn(),
+        _spinner(console),
         BarColumn(16),
         TimeElapsedColumn(),
         TextColumn("{task.description}"),

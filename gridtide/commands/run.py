@@ -99,12 +99,14 @@ def run(
     )
     with run_progress(job.settings) as watch:
         result = carry_out(job, watch)
-    # The figures come first, so that a full disk does not lose them.
-    if as_json:
-        print(result.to_json())
-    else:
-        print_summary(result, job.scenario, job.settings)
-    if out is not None:
-        result.save(out)
-        if not as_json:
-            print(f"\nResults are in {out}. Open {out / 'report.html'} in a browser.")
+    # The figures come first, so that a full disk does not lose them, nor a closed pipe the files.
+    try:
+        if as_json:
+            print(result.to_json())
+        else:
+            print_summary(result, job.scenario, job.settings)
+    finally:
+        if out is not None:
+            result.save(out)
+    if out is not None and not as_json:
+        print(f"\nResults are in {out}. Open {out / 'report.html'} in a browser.")
