@@ -9,6 +9,7 @@ from gridtide.shipped import shipped
 
 _MOST_GAP = 0.005
 _MOST_EXCESS = 5e-4  # As in any converged run.
+_TARIFF = [0.15] * 3 + [-0.02] * 4 + [0.3] * 7 + [0.1] * 8 + [0.15] * 2
 _BANDS = [{"up_to_kw": 40, "price": 0.1}, {"up_to_kw": 70, "price": 0.2}, {"price": 0.5}]
 
 
@@ -25,6 +26,7 @@ def main() -> bool:
         ("as shipped", "proximal", 1, {}),
         ("as shipped", "subgradient", 3, {}),
         ("limit of 70 kW", "proximal", 2, {"limit_kw": 70}),
+        ("linear, 90 kW", "proximal", 4, {"cost": {"linear": _TARIFF}, "limit_kw": 90}),
         ("piecewise", "proximal", 1, {"cost": {"piecewise": _BANDS}}),
     ]
     print(

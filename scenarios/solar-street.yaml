@@ -25,7 +25,7 @@ population:
         name: car
         share: 70%
         interruptible: true
-        energy_kwh: {uniform: [8, 22]}
+        energy_kwh: {uniform: [9, 22]}
         min_kw: {choice: [1.4, 4.1]}
         max_kw: 7.2
         window:

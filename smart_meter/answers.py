@@ -133,7 +133,8 @@ class AnswerBook:
 
     def relaxed(self) -> Mask:
         """The homes that may be unable to run their standing plan. An opening plan is runnable."""
-        return self._scheduler.homes.discrete & (self.held > 0) & (self.held < self.runnable_from)
+        early: Mask = (self.held > 0) & (self.held < self.runnable_from)
+        return self._scheduler.homes.discrete & early
 
     def commit_to_latest(self, homes: Mask) -> None:
         """For good: these homes stand by the scheduler's plan, and the rest by what they did."""

@@ -82,7 +82,7 @@ class Program:
         kw = np.zeros((len(rows), len(self.net)))
         for positions, variables, factor in self.powers[device]:
             share = factor[rows] if isinstance(factor, np.ndarray) and factor.ndim == 2 else factor
-            kw[:, positions] += x[:, variables] * share
+            kw[:, positions] += x[:, variables] * np.asarray(share)
         return kw
 
 

@@ -93,8 +93,8 @@ class Descent:
         self._offered[:] = NOTHING_HELD
 
     def _hold(self, meters: Ints) -> None:
-        offers = self._offered, self._offered_kw, self._offered_discomfort
-        self._ledger.hold(meters, *(column[meters] for column in offers))
+        load_kw, discomfort = self._offered_kw[meters], self._offered_discomfort[meters]
+        self._ledger.hold(meters, self._offered[meters], load_kw, discomfort)
 
     def _improving(self, meters: Ints) -> Ints:
         """The most promising first. Less excess over the limit comes before any cost."""
@@ -155,7 +155,7 @@ class Descent:
         )
 
     def _price_at_corners(self, cornered: Mask, slope: float, load_kw: Floats) -> Floats:
-        """Leads towards the relaxed load, with a surcharge that grows while the limit is exceeded."""
+        """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
         supply = self._supply
         over = supply.excess_kw(load_kw) > 0
         raised = self._surcharge + self._swept * _SURCHARGE_STEP * (

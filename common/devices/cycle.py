@@ -28,7 +28,7 @@ class Cycles(DeviceTable):
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from self.negative("profile_kw")
         yield Fault(
-            ~self.starts.any(axis=1),
+            self.starts.sum(axis=1) == 0,
             lambda row: (
                 f"its {self.length[row]} slots ({self.length[row] * slot_hours:g} h) fit in no "
                 "unbroken part of its window that lies in the horizon. Widen the window or the "
@@ -40,7 +40,7 @@ class Cycles(DeviceTable):
     def kw_from(self, start_shares: Floats) -> Floats:
         """The power of each cycle, started in each slot with the given share."""
         kw = np.zeros(self.starts.shape)
-        slots = kw.shape[1]
+        slots = self.starts.shape[1]
         for lag in range(min(int(self.length.max()), slots)):
             kw[:, lag:] += start_shares[:, : slots - lag] * self.profile_kw[:, lag, None]
         return kw
@@ -92,11 +92,11 @@ class CycleSpec(DeviceSpec):
     def table(self, sampler: Sampler) -> Cycles:
         window = sampler.window(self.window)
         length, slots = len(self.profile_kw), sampler.grid.slots
-        profile_kw, starts = np.zeros(window.shape), np.zeros(window.shape, dtype=bool)
+        profile_kw, starts = np.zeros(window.shape), np.zeros_like(window)
         if length <= slots:
             profile_kw[:, :length] = self.profile_kw
             spans = np.lib.stride_tricks.sliding_window_view(window, length, axis=1)
-            starts[:, : slots - length + 1] = spans.all(axis=2)
+            starts[:, : slots - length + 1] = spans.min(axis=2)
         return Cycles(profile_kw, np.full(sampler.count, length), starts)
 
 

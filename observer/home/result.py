@@ -44,7 +44,7 @@ class HomeRun:
                 "gap": float((objective - bound[rows].sum()) / schedules.scale[rows].sum()),
             }
 
-        each = [{"id": homes.names[at], **figures(slice(at, at + 1))} for at in range(len(homes))]
+        each: list[dict[str, Any]] = [{"id": homes.names[at], **figures(slice(at, at + 1))} for at in range(len(homes))]
         load_kw = self.net_kw.sum(axis=0)
         return {
             "format": RESULT_FORMAT,

@@ -49,7 +49,7 @@ class OnOffHomes(CoupledHomes):
         if len(unlucky := np.flatnonzero(~found & ~np.isnan(luck))):
             again = problem.take(unlucky)
             x[unlucky], _, found[unlucky] = round_choices(again, again.solve())
-        for row in np.flatnonzero(~found):
+        for row in np.flatnonzero(~found).tolist():
             from smart_meter.on_off.search import any_schedule
 
             best = any_schedule(problem.take([row]))
