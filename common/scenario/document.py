@@ -11,7 +11,7 @@ from common.homes import Homes
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
-from common.scenario.homes import GroupSpec, HomeSpec, build_homes
+from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
 from common.scenario.sampler import Sampler
 from common.scenario.supply import SupplySpec
@@ -63,6 +63,7 @@ def read_scenario(path: Path, source: str | None = None) -> Scenario:
 
 
 def build_scenario(document: object, source: str = "scenario", folder: Path = Path()) -> Scenario:
+    check_listed(document, source)
     spec = validate(ScenarioSpec, document, source)
     grid = spec.horizon.grid()
     sampler = Sampler(grid, SeriesReader(folder, grid), source)

@@ -16,10 +16,12 @@ from common.names import NameRun, Names
 from common.plugins import discover
 from common.scenario.sampler import Sampler
 from common.scenario.values import DrawnNumber, DrawnSeries
-from common.validation import Name, Spec, Whole, named_by
+from common.validation import Name, Spec, Whole, named_by, plain_word
 
 MAX_HOMES = 5_000_000
 MAX_DEVICES_IN_A_HOME = 100
+# Homes, groups and devices as they are written. Each is an object of its own while it is checked.
+MAX_LISTED = 1_000_000
 # Homes and devices together, times slots. Memory grows with this.
 MAX_VALUES = 400_000_000
 
@@ -56,6 +58,25 @@ class GroupSpec(Household):
     count: Annotated[Whole, Field(ge=1)]
     seed: Whole = 0
     """Fixes the draws. It is apart from a run's seed, which fixes the loss."""
+
+
+def check_listed(document: object, source: str) -> None:
+    """Before validation, since aliases let a small file list millions of devices."""
+    households = _entries(document, "homes") + _entries(document, "population")
+    listed = len(households)
+    if listed <= MAX_LISTED:
+        listed += sum(len(_entries(household, "devices")) for household in households)
+    if listed > MAX_LISTED:
+        raise InputError(
+            f"{source}: it lists more homes and devices than the limit of {MAX_LISTED:,}. "
+            "Describe homes that are alike as a group under `population`."
+        )
+
+
+def _entries(mapping: object, key: str) -> list[object]:
+    items = mapping.items() if isinstance(mapping, dict) else ()
+    found = next((value for written, value in items if plain_word(written) == key), None)
+    return found if isinstance(found, list) else []
 
 
 def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) -> Homes:

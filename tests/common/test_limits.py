@@ -56,6 +56,10 @@ CASES = {
     "years": (f"horizon: {{slots: 10000, slot: 1d}}\n{HOME}", "limit of ten years"),
     "values": (f"{LONG}population: [{{count: 20001, devices: [{car()}]}}]", "of 400,000,000"),
     "devices": (f"homes: [{{id: a, devices: {times(100_000, car())}}}]", "limit of 100 "),
+    "listed devices": (
+        "homes: " + times(10_000, f"{{id: a, devices: {times(100, car())}}}"),
+        "limit of 1,000,000",
+    ),
     "rules": (f"{HOME}\nloss: {times(100_000, '{model: outage}')}", "limit of 1,000 "),
     "rule bytes": (
         f"{HOME}\nloss: " + times(1000, f"{{model: trace, pattern: '{'01' * 250_000}'}}"),
