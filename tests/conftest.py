@@ -1,6 +1,8 @@
 """Real brokers, a real browser and a real Docker engine. Each skips where it is missing."""
 
 import os
+import subprocess
+from dataclasses import replace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -43,6 +45,26 @@ def amqtt_broker():
 def mosquitto_broker(tmp_path_factory):
     with Mosquitto(tmp_path_factory.mktemp("mosquitto")) as mosquitto:
         yield mosquitto.address
+
+
+@pytest.fixture(scope="module")
+def secure_broker(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("secure")
+    certificate, key, passwords = folder / "certificate.pem", folder / "key.pem", folder / "users"
+    request = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
+        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
+    for command in (
+        [find_tool("openssl"), *request.split(), "-out", certificate, "-keyout", key],
+        [find_tool("mosquitto_passwd"), "-b", "-c", passwords, "ann", "hunter2"],
+    ):
+        subprocess.run(command, check=True, capture_output=True)
+    settings = [f"certfile {certificate}", f"keyfile {key}", f"password_file {passwords}"]
+    with Mosquitto(folder, settings) as mosquitto:
+        yield replace(
+            mosquitto.address, tls=True, username="ann", password="hunter2", ca_file=certificate
+        )
 
 
 @pytest.fixture(params=["amqtt", "mosquitto"])

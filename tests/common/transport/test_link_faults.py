@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import subprocess
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ import pytest
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
 from common.transport import BrokerAddress, connect, connection, mqtt_link
-from tests.support.mosquitto import Mosquitto, find_tool, free_port
+from tests.support.mosquitto import Mosquitto, free_port
 
 
 async def echoes(link, topic="echo"):
@@ -116,26 +115,6 @@ async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_br
         assert await echoes(link, "cut")
         assert await watcher.receive(10) == ("cut", b"gone")
         assert await watcher.receive(10) == ("cut", b"hello")
-
-
-@pytest.fixture(scope="module")
-def secure_broker(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("secure")
-    certificate, key, passwords = folder / "certificate.pem", folder / "key.pem", folder / "users"
-    request = (
-        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 "
-        "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    )
-    for command in (
-        [find_tool("openssl"), *request.split(), "-out", certificate, "-keyout", key],
-        [find_tool("mosquitto_passwd"), "-b", "-c", passwords, "ann", "hunter2"],
-    ):
-        subprocess.run(command, check=True, capture_output=True)
-    settings = [f"certfile {certificate}", f"keyfile {key}", f"password_file {passwords}"]
-    with Mosquitto(folder, settings) as mosquitto:
-        yield replace(
-            mosquitto.address, tls=True, username="ann", password="hunter2", ca_file=certificate
-        )
 
 
 async def test_tls_with_a_password_carries_small_and_large_messages(secure_broker):

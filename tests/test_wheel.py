@@ -1,0 +1,113 @@
+"""A wheel works by itself, installed outside the checkout and with no compiled kernel."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+
+from tests.support.live import eventually
+
+ROOT = Path(__file__).parents[1]
+ENVIRONMENT = {
+    name: value
+    for name, value in os.environ.items()
+    if name not in ("PYTHONPATH", "NUMBA_CACHE_DIR")
+}
+
+
+def output(*command, folder, **variables):
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=ENVIRONMENT | variables,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def gridtide(tmp_path_factory):
+    """The installed command. It borrows this environment's libraries, but not its Gridtide."""
+    folder = tmp_path_factory.mktemp("wheel")
+    leftovers = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results")
+    source = shutil.copytree(ROOT, folder / "source", ignore=leftovers)
+    build = "import sys, setuptools.build_meta as backend; backend.build_wheel(sys.argv[1])"
+    output(sys.executable, "-c", build, folder, folder=source)
+    shutil.rmtree(source)
+
+    home = folder / "environment"
+    venv.create(home, symlinks=os.name != "nt")
+    paths = sysconfig.get_paths("venv", {"base": home, "platbase": home})
+    python = shutil.which("python", path=paths["scripts"])
+    install = ["--python", python, "install", "--no-deps", "--no-index", *folder.glob("*.whl")]
+    output(sys.executable, "-m", "pip", *install, folder=folder)
+    # Python reads no .pth file in a folder that another names, so the editable install stays out.
+    Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    assert str(home) in output(python, "-c", "import common; print(common.__file__)", folder=folder)
+    return shutil.which("gridtide", path=paths["scripts"])
+
+
+def test_run(gridtide, tmp_path):
+    arguments = ["run", "six-homes", "--loss", "bursty", "--out", "out", "--json"]
+    result = json.loads(output(gridtide, *arguments, folder=tmp_path))
+    assert result["objective"] == pytest.approx(result["optimum"], rel=1e-4)
+    assert (tmp_path / "out" / "report.html").is_file()
+
+
+def test_up_converges_and_serves_every_file_of_its_page(gridtide, tmp_path):
+    command = [gridtide, "up", "--port", "0", "--pace", "0"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, env=ENVIRONMENT, stdout=subprocess.PIPE, text=True
+    ) as up:
+        try:
+            url = up.stdout.readline().split()[-1]
+            with httpx.Client(base_url=url, timeout=60, trust_env=False) as http:
+                eventually(lambda: http.get("/api/state").json()["status"] == "converged", 300)
+                page = http.get("/").raise_for_status().text
+                files = re.findall(r'<(?:script|link)[^>]* (?:src|href)="([^"]+)"', page)
+                assert {Path(file).suffix for file in files} >= {".css", ".js"}
+                for file in files:
+                    http.get(file).raise_for_status()
+        finally:
+            up.terminate()
+
+
+def test_wireless(gridtide, tmp_path):
+    arguments = ["wireless", "mesh-8", "--iterations", "20", "--slots", "20", "--out", "out"]
+    # So few slots are interpreted sooner than their kernels are compiled.
+    output(gridtide, *arguments, folder=tmp_path, NUMBA_DISABLE_JIT="1")
+    online = json.loads((tmp_path / "out" / "result.json").read_text())["online"]
+    assert online["offered"] > 0
+    assert online["offered"] == pytest.approx(online["delivered"] + online["backlog"])
+
+
+def test_reproduce(gridtide, tmp_path):
+    arguments = ["reproduce", "chapter3", "--out", "out", "--json"]
+    assert "chapter3" in json.loads(output(gridtide, *arguments, folder=tmp_path))["studies"]
+    assert (tmp_path / "out" / "report.html").is_file()
+
+
+def test_compose_writes_all_that_its_images_are_built_from(gridtide, tmp_path):
+    output(gridtide, "compose", "six-homes", "--containers", "2", "--out", "out", folder=tmp_path)
+    project = tmp_path / "out"
+    assert "meter-2" in yaml.safe_load((project / "docker-compose.yml").read_text())["services"]
+
+    # The wheel must have left out no file of any package.
+    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")} - {"benchmarks"}
+    needed = [ROOT / "Dockerfile", ROOT / "constraints.txt", ROOT / "pyproject.toml"]
+    needed += [path for package in packages for path in (ROOT / package).rglob("*")]
+    for path in needed:
+        if path.is_file() and "__pycache__" not in path.parts:
+            assert (project / "image" / path.relative_to(ROOT)).is_file(), path
