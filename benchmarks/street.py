@@ -8,7 +8,7 @@ from gridtide.running import run
 from gridtide.shipped import shipped
 
 _MOST_GAP = 0.005
-_MOST_EXCESS = 5e-4  # As in any converged run.
+_ROUNDING_KW = 1e-5
 _TARIFF = [0.15] * 3 + [-0.02] * 4 + [0.3] * 7 + [0.1] * 8 + [0.15] * 2
 _BANDS = [{"up_to_kw": 40, "price": 0.1}, {"up_to_kw": 70, "price": 0.2}, {"price": 0.5}]
 
@@ -40,15 +40,12 @@ def main() -> bool:
         )
         assert result.objective is not None and result.lower_bound is not None
         gap = result.objective / result.lower_bound - 1
-        met &= (
-            gap <= _MOST_GAP
-            and result.limit_excess_kw <= _MOST_EXCESS * document["supply"]["limit_kw"]
-        )
+        met &= gap <= _MOST_GAP and result.limit_excess_kw <= _ROUNDING_KW
         print(
             f"{name:<16}{method:<13}{seed:>4}{result.rounds:>8}{gap:>9.3%}"
             f"{result.limit_excess_kw:>8.3f}{process_time() - started_s:>7.1f}"
         )
-    print(f"Target: within {_MOST_GAP:.1%} of the bound, and {_MOST_EXCESS:.2%} of the limit.")
+    print(f"Target: within the limit, and within {_MOST_GAP:.1%} of the bound.")
     return met
 
 

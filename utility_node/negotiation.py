@@ -35,6 +35,7 @@ _RELAXED_PROGRESS = 2 / 3
 # An exact probe is a search in each home: it waits to be needed, and spares large runs.
 _SWEEPS_BEFORE_EXACT = 8
 _MOST_EXACT_VALUES = 25_000
+_ROUNDING_KW = 1e-6
 
 Verdict = Literal["converged", "round_limit"]
 
@@ -191,15 +192,18 @@ class Negotiation:
             self._descent = Descent(self.supply, self.ledger, left, price, self.load_kw)
 
     def _judge_descent(self, descent: Descent, objective: float) -> Verdict | None:
-        tolerance = self.settings.tolerance
-        if not len(descent.relaxed()) and self._proves(tolerance, objective):
-            return "converged"
-        probing = bool(self.certificate.probe)
+        """A proof allows a sliver over the limit, but that is accepted only when it will not go."""
+        tolerance, load_kw = self.settings.tolerance, self.load_kw
+        if not tolerance:
+            return None
         gap = 0.0 if self.certificate.lower_bound is None else self._gap(objective)
-        allowed = tolerance * self.certificate.scale(objective, self.load_kw)
-        self.stalled = bool(tolerance) and descent.stalled(
-            objective, gap, allowed, self.load_kw, probing
-        )
+        allowed = tolerance * self.certificate.scale(objective, load_kw)
+        stalled = descent.stalled(objective, gap, allowed, load_kw, bool(self.certificate.probe))
+        proved = not len(descent.relaxed()) and self._proves(tolerance, objective)
+        last_chance = stalled or self.round >= self.settings.rounds
+        if proved and (last_chance or self.supply.excess_kw(load_kw).max() <= _ROUNDING_KW):
+            return "converged"
+        self.stalled = stalled
         return None
 
     def out_of_rounds(self) -> bool:

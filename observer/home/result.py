@@ -44,7 +44,9 @@ class HomeRun:
                 "gap": float((objective - bound[rows].sum()) / schedules.scale[rows].sum()),
             }
 
-        each: list[dict[str, Any]] = [{"id": homes.names[at], **figures(slice(at, at + 1))} for at in range(len(homes))]
+        each: list[dict[str, Any]] = [
+            {"id": homes.names[at], **figures(slice(at, at + 1))} for at in range(len(homes))
+        ]
         load_kw = self.net_kw.sum(axis=0)
         return {
             "format": RESULT_FORMAT,
@@ -75,4 +77,6 @@ class HomeRun:
             notes.append("other_load_kw belongs to no home, and is left out.")
         if np.isfinite(supply.limit_kw).any() and len(self.scenario.homes) > 1:
             notes.append("limit_kw holds for each home alone, not for their total.")
+        if self.scenario.spec.events:
+            notes.append("events are left out. `gridtide run` replans for them.")
         return notes
