@@ -61,7 +61,8 @@ ENTRYPOINT ["gridtide"]
 CMD ["--help"]
 COPY --from=dependencies /opt/gridtide /opt/gridtide
 COPY --from=package /package /opt/gridtide
-# Compiles the meters' kernels now. On another kind of processor each meter compiles them again.
+# Compiles the services' kernels now. On another kind of processor each compiles them again.
 RUN for scenario in six-homes six-homes-battery; do \
         gridtide run $scenario --transport memory --reference never --rounds 20 >/dev/null || exit; \
-    done
+    done \
+    && gridtide wireless metering-mesh --iterations 5 --slots 5 >/dev/null 2>&1

@@ -54,6 +54,7 @@ services:
       - broker:/opt/gridtide/volumes/broker
       - dashboard:/opt/gridtide/volumes/dashboard
       - utility:/opt/gridtide/volumes/utility
+      - wireless:/opt/gridtide/volumes/wireless
       - host-1:/opt/gridtide/volumes/host-1
       - host-2:/opt/gridtide/volumes/host-2
       - host-3:/opt/gridtide/volumes/host-3
@@ -113,6 +114,19 @@ services:
     depends_on:
       dashboard: {condition: service_healthy}
 
+  wireless-controller:
+    <<: *in-the-field
+    command: [wireless-controller]
+    environment:
+      <<: *sign-in
+      GRIDTIDE_USERNAME: wireless
+      GRIDTIDE_MESH: /run/gridtide/mesh.json
+      GRIDTIDE_HEALTH_FILE: /tmp/connected
+    volumes: ["wireless:/run/gridtide:ro"]
+    # Its first seconds are busy, and must not hold up the page.
+    depends_on:
+      dashboard: {condition: service_healthy}
+
   meter-1:
     <<: *in-the-field
     command: [meter]
@@ -159,6 +173,7 @@ volumes:
   broker: {}
   dashboard: {}
   utility: {}
+  wireless: {}
   host-1: {}
   host-2: {}
   host-3: {}

@@ -38,10 +38,7 @@ def rights(topics: Topics, hosts: Iterable[str]) -> dict[str, Rights]:
             reads=[topics.prices, *(topic(ANY) for topic in observed)],
             writes=[topics.control(ANY)],
         ),
-        WIRELESS: Rights(
-            reads=[topics.control(WIRELESS)],
-            writes=[topics.progress(WIRELESS), topics.control(UTILITY)],
-        ),
+        WIRELESS: Rights(reads=[], writes=[topics.progress(WIRELESS)]),
         **of_hosts,
     }
 

@@ -47,7 +47,7 @@ class Topics:
         return self._topic("progress", service)
 
     def control(self, reader: str) -> str:
-        """What the observer asks of `reader`: `UTILITY`, `WIRELESS` or a host."""
+        """What the observer asks of `reader`: `UTILITY` or a host."""
         return self._topic("control", reader)
 
     def split(self, topic: str) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import Response, StreamingResponse
 
 from common.errors import suggest
-from common.loss.rules import parse_rules
+from common.loss.rules import parse_rules, resolve_rules
 from dashboard import views
 from dashboard.bodies import SOURCE, LossBody, PaceBody, ReplanBody, RestartBody, read_body
 from dashboard.download import zipped_result
@@ -34,7 +34,10 @@ def _event(name: str, value: object) -> bytes:
 async def _events(follower: Follower) -> AsyncIterator[bytes]:
     """Each update is whole, so a slow reader skips some and nothing queues up for it."""
     previous, sent_at_s, shown = b"", monotonic(), None
+    previous_mesh = b""
     while not follower.finished:
+        if (mesh := _event("wireless", follower.mesh.view())) != previous_mesh:
+            yield (previous_mesh := mesh)
         if follower.neighbourhood is not shown:
             shown, previous = follower.neighbourhood, b""
             yield _event("setup", views.setup(shown))
@@ -66,7 +69,10 @@ def api_routes(follower: Follower) -> APIRouter:
     @api.post("/loss")
     async def set_loss(request: Request) -> Response:
         body = await read_body(request, LossBody)
-        rules = parse_rules(body.loss, names, None, SOURCE)
+        rules = follower.mesh.completed(parse_rules(body.loss, names, None, SOURCE), names)
+        if not all(rule.is_complete() for rule in rules):
+            raise HTTPException(409, follower.mesh.why_no_figures())
+        rules = resolve_rules(rules, names, None, SOURCE)  # The figures count towards the size.
         follower.change(
             {"loss": [each.model_dump(mode="json", exclude_none=True) for each in rules]}
         )

@@ -9,6 +9,7 @@ from common.messages import (
     Announcement,
     BadMessage,
     HomesRequest,
+    MeshProgress,
     Message,
     Progress,
     Schedules,
@@ -16,8 +17,9 @@ from common.messages import (
 )
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.settings import RunSettings, settings_from_wire
-from common.topics import ANY, UTILITY
+from common.topics import ANY, UTILITY, WIRELESS
 from dashboard.curves import earlier_curve
+from dashboard.mesh_watch import MeshWatch
 from dashboard.neighbourhood import Neighbourhood
 from dashboard.plans import PlanDesk
 from dashboard.steering import Steering
@@ -34,15 +36,15 @@ _EARLIER_RUNS = 6
 class Follower(Peer):
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         topics = neighbourhood.topics
-        super().__init__(
-            topics, [topics.progress(UTILITY), topics.presence(UTILITY), topics.schedules(ANY)]
-        )
+        progress = map(topics.progress, (UTILITY, WIRELESS))
+        super().__init__(topics, [*progress, topics.presence(UTILITY), topics.schedules(ANY)])
         self.whole = self.neighbourhood = neighbourhood
-        """`neighbourhood` is the one that the current run is about: after an event, what remains."""
+        """`neighbourhood` is what the current run is about: after an event, what remains."""
         self._replans: dict[str, Neighbourhood] = {}
         self.run: WatchedRun | None = None
         self.earlier: deque[dict[str, Any]] = deque(maxlen=_EARLIER_RUNS)
         self.steering = Steering()
+        self.mesh = MeshWatch()
         self.plans = PlanDesk(neighbourhood)
         self.connected = False
         """The utility has been heard lately."""
@@ -72,7 +74,10 @@ class Follower(Peer):
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
         match kind, message:
-            case "progress", Progress():
+            case "progress", MeshProgress() if party == WIRELESS:
+                self.mesh.take(message, now_s)
+                return ()
+            case "progress", Progress() if party == UTILITY:
                 self._take_progress(message, now_s)
             case "presence", Announcement():
                 self._take_announcement(message)
@@ -92,6 +97,7 @@ class Follower(Peer):
     def wake(self, now_s: float) -> Iterator[Outgoing]:
         self.wake_at_s = now_s + _LOOK_EVERY_S
         self.connected = now_s - self._heard_at_s < _SILENCE_S
+        self.mesh.look(now_s)
         yield from self.plans.requests(now_s)
         if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
             self._repeat_at_s = now_s + HEARTBEAT_S

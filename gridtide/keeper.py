@@ -1,18 +1,20 @@
 """Keeps a neighbourhood's processes alive: whichever dies is started again."""
 
+import json
 import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from time import monotonic
 
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
 from common.parts import UtilityPart
 from common.scenario.document import Scenario
-from common.topics import UTILITY
+from common.topics import UTILITY, WIRELESS
 from common.transport import BrokerAddress, connect, run_service
 from gridtide.processes import Services
 from gridtide.running import host_part
@@ -25,9 +27,16 @@ _SETTLED_S = 60.0
 
 @contextmanager
 def kept_running(
-    scenario: Scenario, utility: UtilityPart, broker: BrokerAddress | None
+    scenario: Scenario,
+    utility: UtilityPart,
+    broker: BrokerAddress | None,
+    mesh: Path,
+    under_way: Callable[[], bool],
 ) -> Iterator[BrokerAddress]:
-    """Runs the utility, the meter hosts and, unless one is given, a broker. Yields its address."""
+    """Runs the utility, the meter hosts and, unless one is given, a broker. Yields its address.
+
+    The wireless controller starts on `mesh` once the rounds are `under_way`, not to delay them.
+    """
 
     def part_of(host: str) -> bytes:
         return host_part(scenario, utility.roster, utility.topics, host).to_bytes()
@@ -44,6 +53,8 @@ def kept_running(
             starters[UTILITY] = partial(services.start, UTILITY, "utility_node", utility.to_bytes)
             for start in starters.values():
                 start()
+            mesh_part = json.dumps([utility.topics.neighbourhood, str(mesh)]).encode
+            starters[WIRELESS] = partial(services.start, WIRELESS, "wireless_controller", mesh_part)
 
             def restart_broker() -> None:
                 own_broker.close()
@@ -54,7 +65,7 @@ def kept_running(
 
             stop = threading.Event()
             keeper = threading.Thread(
-                target=_keep, args=(ended, {**starters, _BROKER: restart_broker}, stop)
+                target=_keep, args=(ended, {**starters, _BROKER: restart_broker}, under_way, stop)
             )
             keeper.start()
             try:
@@ -81,10 +92,22 @@ def _listens(address: BrokerAddress) -> bool:
 def _keep(
     ended: Callable[[], dict[str, str]],
     starters: dict[str, Callable[[], None]],
+    under_way: Callable[[], bool],
     stop: threading.Event,
 ) -> None:
     restarts: dict[str, tuple[float, float]] = {}
+    controller_due = True
+
+    def start(name: str) -> None:
+        try:
+            starters[name]()
+        except GridtideError as error:
+            print(error, file=sys.stderr)
+
     while not stop.wait(_LOOK_EVERY_S):
+        if controller_due and under_way():
+            controller_due = False
+            start(WIRELESS)
         for name, last_words in ended().items():
             restarted_at_s, pause_s = restarts.get(name, (-float("inf"), 0.0))
             since_s = monotonic() - restarted_at_s
@@ -93,7 +116,4 @@ def _keep(
             pause_s = 1.0 if since_s > 2 * _SETTLED_S else min(2 * pause_s, _SETTLED_S)
             restarts[name] = monotonic(), pause_s
             print(f"Restarting {name}, which stopped. {last_words}".strip(), file=sys.stderr)
-            try:
-                starters[name]()
-            except GridtideError as error:
-                print(error, file=sys.stderr)
+            start(name)

@@ -19,7 +19,12 @@ export function follow(listeners) {
     watchdog = setTimeout(drop, SILENCE_MS);
   }
 
-  const handlers = { setup: listeners.onSetup, update: listeners.onUpdate, alive() {} };
+  const handlers = {
+    setup: listeners.onSetup,
+    update: listeners.onUpdate,
+    wireless: listeners.onWireless,
+    alive() {},
+  };
   for (const [name, handle] of Object.entries(handlers)) {
     events.addEventListener(name, (event) => {
       expectMore();

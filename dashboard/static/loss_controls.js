@@ -42,7 +42,9 @@ export function show(view) {
 }
 
 const hasRate = (rule) => "rate" in rule;
-const canonical = (loss) => JSON.stringify(loss?.map((rule) => Object.entries(rule).sort()));
+// The server adds `nodes` to a mesh rule, which is still the same profile.
+const canonical = (loss) =>
+  JSON.stringify(loss?.map(({ nodes, ...rule }) => Object.entries(rule).sort()));
 
 function checkbox(name) {
   const label = document.createElement("label");

@@ -10,8 +10,19 @@ import * as runControls from "./run_controls.js";
 import * as slotCharts from "./slot_charts.js";
 import * as summary from "./summary.js";
 import { setUpTabs } from "./tabs.js";
+import * as wireless from "./wireless.js";
 
-const PANELS = [summary, lossControls, runControls, replanControls, gapChart, lossMap, slotCharts, homeChart];
+const PANELS = [
+  summary,
+  lossControls,
+  runControls,
+  replanControls,
+  gapChart,
+  lossMap,
+  slotCharts,
+  homeChart,
+  wireless,
+];
 
 let setup = null;
 let view = null;
@@ -39,6 +50,10 @@ follow({
   },
   onUpdate(data) {
     view = data;
+    showSoon();
+  },
+  onWireless(data) {
+    wireless.take(data);
     showSoon();
   },
   onDrop() {

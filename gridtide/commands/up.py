@@ -44,8 +44,9 @@ def up(
     from common.transport import BrokerAddress
     from dashboard.access import Access
     from dashboard.server import listen, serve_dashboard
-    from gridtide.flags import load_scenario, watched_settings
+    from gridtide.flags import load_loss, load_scenario, watched_settings
     from gridtide.keeper import kept_running
+    from gridtide.mesh_loss import controllers_mesh
     from gridtide.remote import read_token
     from gridtide.watching import build_follower, print_address, until_stopped
 
@@ -57,8 +58,17 @@ def up(
             loaded, method=method, loss=loss, pace=pace, tolerance=tolerance, seed=seed
         )
         roster, topics = share_out(len(loaded.homes), hosts), Topics(f"up-{secrets.token_hex(6)}")
+        mesh = controllers_mesh(
+            [*(load_loss(loss, loaded.homes.names) if loss else ()), *loaded.loss]
+        )
+        follower = None
+
+        def under_way() -> bool:
+            return bool(follower and follower.run and follower.run.round)
+
         # The utility waits for the dashboard to ask for a run, so that no round goes unseen.
-        with kept_running(loaded, UtilityPart(topics, loaded.supply, roster), given) as address:
+        utility = UtilityPart(topics, loaded.supply, roster)
+        with kept_running(loaded, utility, given, mesh, under_way) as address:
             follower = build_follower(loaded, roster, topics, settings)
             print_address(loaded, access, listener)
             print("Press Ctrl-C to stop.", flush=True)

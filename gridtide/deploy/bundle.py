@@ -23,6 +23,7 @@ def bundle(path: Path) -> dict[str, bytes]:
     relocation = _Relocation(path.parent)
     document = relocation.of(read_document(path))
     files = {name: source.read_bytes() for name, source in relocation.sources.items()}
+    files |= {name: _mesh_file(relocation.sources[name]) for name in relocation.meshes}
     if not relocation.moved:
         return files | {path.name: path.read_bytes()}
     if path.suffix.lower() == ".json":
@@ -33,10 +34,20 @@ def bundle(path: Path) -> dict[str, bytes]:
     return files | {path.name: text.encode()}
 
 
+def _mesh_file(path: Path) -> bytes:
+    """A mesh whose nodes are in a table of their own is written anew, with them inline."""
+    from wireless_controller.building import read_mesh, standalone_json
+    from wireless_controller.scenario import NodeFile
+
+    mesh = read_mesh(path)
+    return standalone_json(mesh) if isinstance(mesh.scenario.nodes, NodeFile) else path.read_bytes()
+
+
 class _Relocation:
     def __init__(self, folder: Path) -> None:
         self.sources: dict[str, Path] = {}
         self.moved: dict[str, str] = {}
+        self.meshes: set[str] = set()
         self._folder = folder
         # What an alias shares stays shared, or it could grow a thousandfold.
         self._done: dict[int, Any] = {}
@@ -48,9 +59,16 @@ class _Relocation:
             self._done[id(value)] = (
                 [self.of(item) for item in value]
                 if isinstance(value, list)
-                else {key: self._entry(key, item) for key, item in value.items()}
+                else self._mapping(value)
             )
         return self._done[id(value)]
+
+    def _mapping(self, value: dict[Any, Any]) -> dict[Any, Any]:
+        moved = {key: self._entry(key, item) for key, item in value.items()}
+        plain = {plain_word(key): item for key, item in moved.items()}
+        if plain_word(plain.get("model")) == "mesh":
+            self.meshes |= {posixpath.normpath(str(plain.get("file")))} & self.sources.keys()
+        return moved
 
     def _entry(self, key: object, value: Any) -> Any:
         if plain_word(key) != "file" or not isinstance(value, str | int):

@@ -3,7 +3,7 @@
 import yaml
 
 from broker.access import CONFIGURATION_FOLDER, DASHBOARD
-from common.topics import UTILITY, host_name
+from common.topics import UTILITY, WIRELESS, host_name
 from gridtide.deploy import layout
 from gridtide.deploy.layout import BROKER, NETWORKS_LABEL, OWN_FOLDER, SETUP
 
@@ -66,12 +66,13 @@ networks:
 def compose_file(scenario_name: str, hosts: int, scenario_folder: str, build_folder: str) -> str:
     """The folders are relative to the file. `scenario_name` is a file in the first."""
     names = [host_name(number) for number in range(1, hosts + 1)]
-    volumes = [SETUP, BROKER, DASHBOARD, UTILITY, *names]
+    volumes = [SETUP, BROKER, DASHBOARD, UTILITY, WIRELESS, *names]
     services = [
         _setup(scenario_name, hosts, scenario_folder, build_folder, volumes),
         _broker(hosts, build_folder),
         _dashboard(scenario_name, hosts),
         _in_the_field(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
+        _controller(),
         *(_in_the_field(layout.meter_service(host), "meter", host) for host in names),
     ]
     declared = "".join(f"  {volume}: {{}}\n" for volume in volumes)
@@ -157,6 +158,23 @@ def _in_the_field(service: str, command: str, role: str) -> str:
     command: [{command}]
     environment: {{<<: *part, GRIDTIDE_USERNAME: {role}}}
     volumes: ["{role}:{OWN_FOLDER}:ro"]
+"""
+
+
+def _controller() -> str:
+    return f"""\
+  {layout.CONTROLLER}:
+    <<: *in-the-field
+    command: [wireless-controller]
+    environment:
+      <<: *sign-in
+      GRIDTIDE_USERNAME: {WIRELESS}
+      GRIDTIDE_MESH: {OWN_FOLDER}/{layout.MESH}
+      GRIDTIDE_HEALTH_FILE: /tmp/connected
+    volumes: ["{WIRELESS}:{OWN_FOLDER}:ro"]
+    # Its first seconds are busy, and must not hold up the page.
+    depends_on:
+      {DASHBOARD}: {{condition: service_healthy}}
 """
 
 

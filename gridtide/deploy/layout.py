@@ -2,6 +2,7 @@
 
 SETUP = "setup"
 BROKER = "broker"
+CONTROLLER = "wireless-controller"
 
 # In the setup container: the user's scenario, and each role's volume in a folder of that name.
 SCENARIO_FOLDER = "/scenario"
@@ -11,6 +12,7 @@ OWN_FOLDER = "/run/gridtide"
 PASSWORD = "password"
 PART = "part"
 SCENARIO = "scenario"
+MESH = "mesh.json"
 REVISION = "revision"
 # In the setup service's own volume.
 DIRECTORY = "homes.json"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from common.messages import Confirm, Hello, Message, Progress
+from common.messages import Confirm, Hello, MeshProgress, Message, Progress
 
 _MOST_HOSTS_NAMED = 8
 
@@ -25,6 +25,14 @@ class Narrator:
                 yield f"finished run {message.run!r}, and committed to its schedules"
             case Progress():
                 yield from self._of_progress(message)
+            case MeshProgress() if message.phase != self._state:
+                self._state = message.phase
+                if message.trouble:
+                    yield f"has no loss figures. {message.trouble}"
+                elif message.figures:
+                    yield f"publishes the loss of {len(message.figures.nodes)} nodes"
+                else:
+                    yield f"runs the {message.phase} phase of {message.mesh!r}"
 
     def _of_progress(self, progress: Progress) -> Iterator[str]:
         if progress.run != self._run:

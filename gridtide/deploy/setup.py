@@ -11,12 +11,14 @@ from pathlib import Path
 
 from broker.access import DASHBOARD, mosquitto_files, rights
 from common.errors import GridtideError, InputError
-from common.topics import UTILITY
+from common.topics import UTILITY, WIRELESS
 from gridtide.deploy import layout
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
 from gridtide.deploy.parts import Division
+from gridtide.mesh_loss import controllers_mesh
 from gridtide.shipped import locate
+from wireless_controller.building import read_mesh, standalone_json
 
 Files = dict[str, bytes]
 
@@ -62,6 +64,8 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
 def _data(division: Division, scenario: Path) -> Iterator[tuple[str, Files]]:
     yield UTILITY, {layout.PART: division.utility().to_bytes()}
     yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
+    mesh = read_mesh(controllers_mesh(division.scenario.loss))
+    yield WIRELESS, {layout.MESH: standalone_json(mesh)}
     for number, host in enumerate(division.roster, start=1):
         yield host, {layout.PART: division.host(number).to_bytes()}
 

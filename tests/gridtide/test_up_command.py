@@ -75,7 +75,7 @@ def test_it_stops_cleanly_even_with_a_page_open(number):
         live.process.send_signal(number)
         assert live.process.wait(30) == 0
         assert live.process.stderr.read() == ""
-    assert len(children) == 3 and not any(child.is_running() for child in children)
+    assert len(children) >= 3 and not any(child.is_running() for child in children)
 
 
 def test_the_dashboard_alone_serves_while_its_broker_is_away():

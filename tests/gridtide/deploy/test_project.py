@@ -17,7 +17,9 @@ from gridtide.cli import build_app
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
 from gridtide.deploy.setup import fill_volumes
+from gridtide.wireless import load_mesh
 from tests.support.awkward import NAMES, write_awkward_scenario
+from tests.support.meshes import line_document
 from tests.support.stack import archive_of, compose_command, require_images
 
 ROOT = Path(__file__).parents[3]
@@ -35,7 +37,7 @@ def contents(folder):
 
 @pytest.fixture
 def volumes(tmp_path):
-    for name in ("setup", "broker", "utility", "dashboard", "host-1", "host-2"):
+    for name in ("setup", "broker", "utility", "dashboard", "wireless", "host-1", "host-2"):
         (tmp_path / "volumes" / name).mkdir(parents=True)
     return tmp_path / "volumes"
 
@@ -116,7 +118,7 @@ def test_an_installed_wheel_writes_a_project_that_builds(docker_client, tmp_path
 def test_each_role_gets_its_own_password_and_only_its_own_homes(volumes, tmp_path):
     path = write_awkward_scenario(tmp_path)
     fill_volumes(str(path), 2, volumes)
-    roles = ("utility", "dashboard", "host-1", "host-2")
+    roles = ("utility", "dashboard", "wireless", "host-1", "host-2")
     held = {role: b"".join(contents(volumes / role).values()) for role in (*roles, "broker")}
     for role in roles:
         password = (volumes / role / "password").read_bytes()
@@ -124,6 +126,19 @@ def test_each_role_gets_its_own_password_and_only_its_own_homes(volumes, tmp_pat
     for role, own in {"utility": [], "host-1": NAMES[:3], "host-2": NAMES[3:]}.items():
         assert [name for name in NAMES if name.encode() in held[role]] == own
     assert list(load_scenario(volumes / "dashboard" / "scenario" / path.name).homes.names) == NAMES
+
+
+def test_a_scenarios_mesh_travels_with_its_table_of_nodes(volumes, tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y\na,0,0\nb,50,0\n")
+    mesh = line_document(nodes=0, radio={"noise": 1e-5}) | {"nodes": {"file": "nodes.csv"}}
+    (tmp_path / "line.yaml").write_text(json.dumps(mesh))
+    street = yaml.safe_load((ROOT / "scenarios" / "six-homes.yaml").read_text())
+    path = tmp_path / "street.json"
+    path.write_text(json.dumps(street | {"loss": {"model": "mesh", "file": "line.yaml"}}))
+    fill_volumes(str(path), 2, volumes)
+    original = load_mesh(tmp_path / "line.yaml").fingerprint()
+    for copy in ("wireless/mesh.json", "dashboard/scenario/line.yaml"):
+        assert load_mesh(volumes / copy).fingerprint() == original
 
 
 def test_a_second_setup_changes_only_what_was_edited(volumes, tmp_path):

@@ -14,6 +14,7 @@ from gridtide.deploy.chaos import open_project
 from gridtide.deploy.project import write_project
 from tests.support.awkward import NAMES, write_awkward_scenario
 from tests.support.feasibility import check_schedule, read_schedule
+from tests.support.meshes import assert_distant_meters_lose_more, choose_mesh_loss
 from tests.support.stack import Stack, archive_of, require_images
 from tests.support.waiting import wait_for
 
@@ -84,6 +85,18 @@ def test_half_the_messages_are_lost_and_the_run_reaches_the_optimum(stack, tmp_p
     assert run != first["run"]
     messages = assert_reaches_the_optimum(stack, run, tmp_path)["messages"]
     assert messages["lost"] / messages["sent"] == pytest.approx(0.5, abs=0.12)
+
+
+def test_mesh_loss_hits_distant_meters_and_holds_without_the_controller(stack, tmp_path):
+    chosen = choose_mesh_loss(stack.web)
+    stack.chaos("kill", "wireless-controller")
+    stack.post("loss", loss=[])
+    assert choose_mesh_loss(stack.web) == chosen
+    assert_distant_meters_lose_more(stack.web)
+    stack.post("restart", method="proximal")
+    run = stack.await_state(lambda state: state["method"] == "proximal")["run"]
+    assert assert_reaches_the_optimum(stack, run, tmp_path)["messages"]["lost"] > 0
+    stack.chaos("restore", "wireless-controller")
 
 
 @pytest.mark.parametrize(
@@ -167,7 +180,7 @@ def test_containers_are_healthy_unprivileged_and_unpublished(stack):
     def health():
         return [each.health for name, each in stack.containers().items() if name != "setup"]
 
-    wait_for(lambda: health() == ["healthy"] * 9, health)
+    wait_for(lambda: health() == ["healthy"] * 10, health)
     containers, published = stack.containers(), []
     for name, container in containers.items():
         assert int(container.attrs["Config"]["User"].partition(":")[0]) > 0
