@@ -1,8 +1,8 @@
 """six-homes with no loss, beside DISROPT's distributed dual subgradient method.
 
 DISROPT gets an environment of its own, made on first use, and needs Open MPI (on Debian,
-`apt-get install openmpi-bin`). It runs seven ranks on a complete graph, over shared memory, with the
-best of several steps.
+`apt-get install openmpi-bin`). It runs seven ranks on a complete graph, over shared memory, with
+the best of several steps.
 """
 
 import json

@@ -88,7 +88,7 @@ class Homes:
         )
 
     def after(self, slot: int, plan_kw: Floats) -> "Homes":
-        """What is left to schedule from `slot` on, once the homes have followed a plan until then."""
+        """What is left to schedule from `slot` on, if the homes follow a plan until then."""
         tables = {
             kind: table.after(plan_kw[self.devices_of[kind], :slot], self.slot_hours)
             for kind, table in self.tables.items()

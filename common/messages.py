@@ -254,6 +254,8 @@ class Progress(Message):
     state: Literal["idle", "gathering", "running", "paused", "settling", "finished"]
     absent_hosts: list[str]
     dropped: int
+    misfit_hosts: list[str] = []
+    """Those that were started with another scenario, or another number of hosts."""
     records: list[RoundRecord] = []
     price: bytes = b""
     """float64 [slot]."""

@@ -54,7 +54,7 @@ class Services:
             )
         except OSError as error:
             raise GridtideError(
-                f"Cannot start {name}: {error.strerror}. Free some memory or disk, or use fewer hosts."
+                f"Cannot start {name}: {error.strerror}. Free memory or disk, or use fewer hosts."
             ) from None
         self._children[name] = child, complaints
         threading.Thread(target=self._feed, args=(child, make_part), daemon=True).start()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from common.arrays import Mask
-from common.errors import GridtideError
+from common.errors import GridtideError, InputError
 from common.messages import BadMessage, HomesRequest, Message, Progress, Schedules, Start
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.roster import Roster
@@ -51,6 +51,12 @@ class Supervisor(Peer):
         match kind, message:
             case "progress", Progress() if message.run == self.log.run:
                 self._started = True
+                if message.misfit_hosts and message.state == "gathering":
+                    raise InputError(
+                        f"{', '.join(message.misfit_hosts)} carries other homes or slots than this "
+                        "run expects. Start it from the same scenario, with "
+                        f"--hosts {len(self._roster)}."
+                    )
                 self.log.take(message)
                 if self.log.outcome is not None and self.collector is None:
                     self.collector = ScheduleCollector(

@@ -157,7 +157,7 @@ class _Average:
         self._until, self._gain = np.zeros((2, len(homes)))
 
     def close(self, replaced: Mask, had_one: Mask, since: Floats) -> None:
-        """The held answers of `replaced` are giving way to new ones, taken at the weights `since`."""
+        """The held answers of `replaced` give way to new ones, taken at the weights `since`."""
         self.extend(replaced & had_one, since)
         np.copyto(self._counted_to, since, where=replaced)
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from common.messages import BadMessage, Hello
 from common.roster import Roster
 
+_SURE_MISFITS = 3
+
 
 @dataclass
 class Attendee:
@@ -16,6 +18,8 @@ class Attendee:
     """The run and revision that it last said it was on."""
     heard_at_s: float = 0.0
     """When it last spoke, or was last found missing."""
+    misfits: int = 0
+    """How many times in a row it has announced other meters or slots than the roster has."""
     dropped: int = 0
     delivered: int = 0
     delivered_in_past_epochs: int = 0
@@ -34,6 +38,7 @@ class Attendance:
             raise BadMessage("it is from no host of the roster, or from a past epoch")
         own = (host.meters.start, len(host.meters), self._slots)
         if (hello.first_meter, hello.meters, hello.slots) != own:
+            host.misfits += 1
             raise BadMessage("the host carries other meters than the roster says")
         restarted = hello.epoch != host.epoch
         if restarted:
@@ -42,7 +47,7 @@ class Attendance:
             host.delivered_in_past_epochs += host.delivered
             host.epoch, host.delivered = hello.epoch, 0
         host.present, host.heard_at_s = True, now_s
-        host.follows = hello.run, hello.revision
+        host.follows, host.misfits = (hello.run, hello.revision), 0
         host.dropped = min(max(hello.dropped, 0), 2**40)
         return restarted
 
@@ -62,6 +67,9 @@ class Attendance:
 
     def absent(self) -> list[str]:
         return [name for name, host in self.hosts.items() if not host.present]
+
+    def misfits(self) -> list[str]:
+        return [name for name, host in self.hosts.items() if host.misfits >= _SURE_MISFITS]
 
     def strike_silent(self, before_s: float, now_s: float) -> None:
         for host in self.hosts.values():

@@ -319,6 +319,7 @@ class Utility(Peer):
             state=self.state,
             absent_hosts=self._attendance.absent(),
             dropped=self.dropped + sum(host.dropped for host in self._attendance.hosts.values()),
+            misfit_hosts=self._attendance.misfits(),
             records=records,
             price=pack(talks.rule.best_price()),
             load_kw=pack(talks.load_kw),

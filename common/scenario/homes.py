@@ -37,7 +37,9 @@ class Household(Spec):
     """Load that cannot be moved."""
     export_limit_kw: DrawnNumber = 0.0
     """The most that the home may feed into the grid."""
-    devices: Annotated[list[Device], Field(max_length=MAX_DEVICES_IN_A_HOME)] = []
+    devices: Annotated[list[Device], Field(max_length=MAX_DEVICES_IN_A_HOME)] = Field(
+        default_factory=list
+    )
 
     @model_validator(mode="after")
     def _distinct_devices(self) -> Self:

@@ -1,4 +1,4 @@
-"""A replan keeps the past, and matches a central solve of a remainder that is written out by hand."""
+"""A replan keeps the past, and matches a central solve of a remainder written out here."""
 
 import copy
 

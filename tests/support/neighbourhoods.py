@@ -78,7 +78,7 @@ def random_homes(random, count, slots, money, kinds):
 
 
 def random_neighbourhood(seed, most_homes=12):
-    """Convex and feasible: any slot length, cost shape and scale of money, often with a tight limit."""
+    """Convex and feasible, of any slot length, cost and scale, and often with a tight limit."""
     random = np.random.default_rng(seed)
     count = round(most_homes ** random.random())
     minutes = int(random.choice([60, 60, 30, 15]))

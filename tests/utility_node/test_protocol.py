@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from common.errors import InputError
 from common.messages import BadMessage, Confirm, Message, Prices, Reports, decode, encode, unpack
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes
@@ -19,7 +20,7 @@ STREET = {
 
 
 class Gremlin:
-    """Loses, delays and repeats any message between the utility and the hosts, and restarts hosts."""
+    """Loses, delays and repeats any message between utility and hosts, and restarts hosts."""
 
     def __init__(self, seed, lose, delay, repeat, restart):
         self.random, self.chances = np.random.default_rng(seed), (lose, delay, repeat, restart)
@@ -232,3 +233,11 @@ def test_no_value_in_any_field_stops_a_run(position, field, value):
     result = Wiring(STREET, 2, tamper, method="subgradient", rounds=11).finish()
     assert result.rounds <= 11
     assert np.isfinite(result.load_kw).all()
+
+
+def test_a_host_that_was_started_with_other_homes_is_named():
+    wiring = Wiring(STREET, 2)
+    wiring.roster = {"host-2": range(3, 5)}
+    wiring.restart("host-2")
+    with pytest.raises(InputError, match=r"host-2 carries other homes .* --hosts 2"):
+        wiring.finish()

@@ -22,8 +22,8 @@ class Burst(LossRule):
     def _reachable(self) -> Self:
         if self.rate < 1 and self.rate > (1 - self.rate) * self.mean_length * (1 + 1e-9):
             raise ValueError(
-                f"bursts with mean_length {self.mean_length:g} cannot lose a rate of {self.rate:g}. "
-                f"Raise mean_length to {self.rate / (1 - self.rate):.3g} or more"
+                f"bursts with mean_length {self.mean_length:g} cannot lose a rate of "
+                f"{self.rate:g}. Raise mean_length to {self.rate / (1 - self.rate):.3g} or more"
             )
         return self
 
