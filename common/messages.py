@@ -31,7 +31,7 @@ class BadMessage(Exception):
     """A message to drop and count."""
 
 
-class Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True, frozen=True):
+class Message(msgspec.Struct, tag_field="type", tag=str.lower, kw_only=True):
     v: int = VERSION
 
 

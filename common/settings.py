@@ -19,7 +19,7 @@ _LEAST_PATIENCE_ROUNDS = 100
 
 
 class RunSettings(Spec):
-    method: Method = Field(DEFAULT_METHOD, validate_default=True)
+    method: Method = Field(default=DEFAULT_METHOD, validate_default=True)
     loss: Rules = Field(default_factory=list)
     """Resolved: none of the rules names a file."""
     rounds: Annotated[Whole, Field(ge=1, le=1_000_000_000)] = 5000

@@ -22,7 +22,8 @@ def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
     least_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
     may_export = np.flatnonzero(least_kw < -homes.export_limit_kw[:, None])
     headroom_kw: Any = (homes.base_load_kw + homes.export_limit_kw[:, None]).reshape(-1)[may_export]
-    discomfort, constraints, models = 0.0, [], discover("observer.devices", "model")
+    discomfort, models = 0.0, discover("observer.devices", "model")
+    constraints: list[Any] = []
     for kind, table in homes.tables.items():
         if not any(extreme.any() for extreme in table.power_range_kw()):
             discomfort += table.discomfort(np.zeros((len(table), slots)), homes.slot_hours).sum()

@@ -40,7 +40,9 @@ class Supervisor(Peer):
         self._start = Outgoing(
             topics.control(UTILITY),
             Start(
-                run=self.log.run, settings=settings.as_data(), replan=briefing and briefing.replan
+                run=self.log.run,
+                settings=settings.as_data(),
+                replan=briefing.replan if briefing else None,
             ),
         )
         self._briefing, self._started = briefing, False

@@ -62,15 +62,15 @@ class AnswerBook:
 
     def acknowledge(self, heard: Mask, word: Acknowledged, round_number: float) -> Mask:
         """Catch up with the utility. Returns the meters that heard and whose answer was found."""
-        changed = heard & (word.held != self.held)
-        found = known = changed & (word.held == self.latest)
-        recalled = []
+        changed: Mask = heard & (word.held != self.held)
+        found: Mask = changed & (word.held == self.latest)
+        known, recalled = found, []
         for old in self._superseded:
             match = old.open & changed & ~found
             match[old.homes] &= word.held[old.homes] == old.answer
             recalled.append((old, match))
             known = known | match
-        heard = heard & (known == changed)
+        heard = heard & (known | ~changed)
         if word.since is not None:
             self._average = self._average or _Average(self._scheduler, self._held)
             self._average.close(known, self.held != NOTHING_HELD, word.since)
@@ -81,7 +81,8 @@ class AnswerBook:
         for old in self._superseded:
             old.open &= ~(heard if round_number > old.until_round else changed)
         self._superseded = [old for old in self._superseded if old.open.any()]
-        return heard
+        caught_up: Mask = heard
+        return caught_up
 
     def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
         scheduler = self._scheduler

@@ -187,9 +187,16 @@ class MeterHost(Peer):
         price = unpack(prices.price, slots)
         probe_price = unpack(prices.probe_price, slots) if prices.probe else price
         # Writable copies: numba would compile its kernels a second time for read-only arrays.
-        arrays = price.copy(), penalty.copy()
-        probe = prices.probe, probe_price.copy(), prices.probe_exact
-        return Quote(prices.round, *arrays, prices.lateness, *probe, prices.runnable_from)
+        return Quote(
+            prices.round,
+            price.copy(),
+            penalty.copy(),
+            prices.lateness,
+            prices.probe,
+            probe_price.copy(),
+            prices.probe_exact,
+            prices.runnable_from,
+        )
 
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:
         quote, addressed = self._quote(prices), self._addressed(prices.acknowledgements)

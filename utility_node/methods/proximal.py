@@ -88,7 +88,9 @@ class _Tuner:
 
     def penalty(self) -> Floats:
         caution = min(self._sweeps / _BOLD_SWEEPS, 1)
-        return self.stiffness * self._meters * (_FIRST_BOLDNESS + (1 - _FIRST_BOLDNESS) * caution)
+        share = _FIRST_BOLDNESS + (1 - _FIRST_BOLDNESS) * caution
+        penalty: Floats = self.stiffness * self._meters * share
+        return penalty
 
     def observe(self, demand: Demand, imbalance_kw: Floats) -> None:
         self._swept += demand.moved_share
