@@ -81,8 +81,7 @@ class AnswerBook:
         for old in self._superseded:
             old.open &= ~(heard if round_number > old.until_round else changed)
         self._superseded = [old for old in self._superseded if old.open.any()]
-        caught_up: Mask = heard
-        return caught_up
+        return np.asarray(heard)
 
     def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
         scheduler = self._scheduler

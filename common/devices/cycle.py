@@ -65,7 +65,7 @@ class Cycles(DeviceTable):
         if slot:
             drew_from = drawing.argmax(axis=1) - (self.profile_kw > 1e-7).argmax(axis=1)
             start = np.where(drawing.any(axis=1), drew_from, start)
-        begun: Mask = drawing.any(axis=1) | ~can_wait
+        begun = np.asarray(drawing.any(axis=1) | ~can_wait)
         done = np.where(begun, slot - start, 0)
         lags = np.minimum(done[:, None] + np.arange(slots - slot), slots - 1)
         return replace(
