@@ -28,7 +28,7 @@ RUN python3 -m venv --without-pip /opt/gridtide \
     && /opt/tools/bin/pip --python /opt/gridtide/bin/python install --no-cache-dir --no-compile \
         --requirement /requirements.txt --constraint /constraints.txt \
     && cd /opt/gridtide/lib/python3*/site-packages \
-    && find cvxpy numba pandas scipy -type d -name tests -prune -exec rm -r {} + \
+    && find cvxpy numba scipy -type d -name tests -prune -exec rm -r {} + \
     && python3 -m compileall -qq -j 0 .
 
 FROM python AS package
