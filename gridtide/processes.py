@@ -78,6 +78,9 @@ class Services:
                 last_words[name] = lines[-1] if lines else ""
         return last_words
 
+    def exit_code(self, name: str) -> int | None:
+        return self._children[name][0].poll()
+
     def _reap(self, name: str) -> None:
         child, complaints = self._children.pop(name)
         child.wait()

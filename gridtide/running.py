@@ -11,7 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
-from common.errors import GridtideError, InputError
+from common.errors import GridtideError, InfeasibleError, InputError
 from common.parts import HostPart, UtilityPart
 from common.roster import Roster, share_out
 from common.scenario.document import Scenario
@@ -221,6 +221,8 @@ def _services(
 def _check_services(services: Services, log: RunLog) -> None:
     """A host that is killed in the rounds only leaves its meters silent. Any other end is fatal."""
     for name, last_words in services.ended().items():
+        if services.exit_code(name) == InfeasibleError.exit_code:
+            raise InfeasibleError(last_words)
         if last_words or name == UTILITY or log.state == "gathering":
             raise GridtideError(
                 f"{name} stopped: {last_words or 'it was killed, perhaps for want of memory.'}"

@@ -47,6 +47,13 @@ def headline(result: Result) -> str:
             f"Incomplete after {rounds}: {count(len(silent), 'meter')} went unheard or did not "
             f"confirm ({names})."
         )
+    if result.plans and result.settings["tolerance"]:
+        unproved = [plan["start"] for plan in result.plans if plan["status"] != "converged"]
+        why = "on/off schedules stopped improving" if result.stop_reason else "the rounds ran out"
+        return (
+            f"Made {len(result.plans)} plans in {rounds}. From {' and '.join(unproved[:3])}, {why} "
+            "before the tolerance was proved."
+        )
     if result.stop_reason == "stalled":
         stopped = f"Stopped after {rounds}, when the on/off schedules no longer improved."
         if result.limit_excess_kw > 1e-6:

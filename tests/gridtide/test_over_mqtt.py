@@ -154,3 +154,18 @@ def test_a_meter_loads_no_solver_plotting_or_web_library():
     code = "import sys, smart_meter.host, common.serving; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"cvxpy", "plotly", "fastapi", "pandas", "observer"} & set(loaded)
+
+
+def test_a_home_that_only_its_meter_finds_impossible_is_still_infeasible():
+    """Relaxed, the heater could soak up the surplus in both slots. On or off, only in one."""
+    heater = {
+        "kind": "deferrable",
+        "energy_kwh": 2,
+        "min_kw": 2,
+        "max_kw": 2,
+        "interruptible": True,
+    }
+    home = {"id": "a", "base_load_kw": -1, "devices": [heater]}
+    scenario = {"horizon": {"slots": 2}, "supply": {"cost": {"linear": 1}}, "homes": [home]}
+    with pytest.raises(gridtide.InfeasibleError, match="home 'a'"):
+        gridtide.run(scenario)
