@@ -22,6 +22,7 @@ from observer.report.page import (
     Figure,
     Paragraph,
     Stats,
+    Table,
     plot_text,
     render_page,
 )
@@ -40,6 +41,7 @@ def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str
     blocks: list[Block] = [
         Paragraph(wording.headline(result), warning=result.status == "incomplete"),
         _stats(result),
+        *_plans(result),
         *convergence(result, evidence),
         _prices(result, evidence),
         _load(result, evidence),
@@ -97,6 +99,27 @@ def _stats(result: Result) -> Stats:
 def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
     """Broad and pale, so that a run that has reached it still shows on top."""
     return steps("Central optimum", values, grid, color=ORANGE, width=7) | {"opacity": 0.35}
+
+
+def _plans(result: Result) -> list[Table]:
+    if not result.plans:
+        return []
+    rows = [
+        [
+            plan["start"],
+            plan["event"] or "The first plan",
+            plan["status"].replace("_", " "),
+            f"{plan['rounds']:,}",
+            wording.amount(plan["objective"]),
+            wording.amount(plan["lower_bound"]),
+        ]
+        for plan in result.plans
+    ]
+    columns = ["From", "Because", "Status", "Rounds", "Cost from there on", "Proved bound"]
+    caption = (
+        "Each plan holds until the next event. The rest of this page is the day as it was lived."
+    )
+    return [Table(columns, rows, "Plans", caption)]
 
 
 def _prices(result: Result, evidence: Evidence) -> Figure:
