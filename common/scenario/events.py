@@ -1,7 +1,7 @@
 """The `events` of a scenario: changes that nobody knows of until their time comes."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -64,10 +64,11 @@ class Event:
 
     def changed_supply(self, supply: Supply) -> Supply:
         later = np.arange(supply.slots) >= self.slot
-        changes = self.supply_changes.items()
-        return replace(
-            supply, **{key: np.where(later, new, getattr(supply, key)) for key, new in changes}
-        )
+        changed: dict[str, Any] = {
+            key: np.where(later, new, getattr(supply, key))
+            for key, new in self.supply_changes.items()
+        }
+        return replace(supply, **changed)
 
     def changed_homes(self, homes: Homes) -> Homes:
         new = self.arrival

@@ -69,7 +69,8 @@ class Sampler:
                 profiles = self.files.read_many(value, value.each)
             except InputError as problem:
                 raise self.error(key, problem) from None
-            return profiles[(self.dice(key).roll() * len(profiles)).astype(int)]
+            picks: Ints = (self.dice(key).roll() * len(profiles)).astype(int)
+            return profiles[picks]
         return np.tile(self._one_series(value, key, quantity), (self.count, 1))
 
     def window(self, value: Any) -> Mask:
