@@ -122,7 +122,7 @@ def _convergence(history: dict[str, list[float]]) -> list[Figure]:
             "Violation",
             "The norm of the averages' excess over the flow, capacity, rate and power limits.",
             [curve("violation")],
-            _axes("iteration", "violation", type="log", dtick="D2"),
+            _axes("iteration", "violation", type="log", tickformat=".2~r"),
         ),
         Figure(
             "Multipliers",

@@ -46,9 +46,10 @@ class ShortestPath:
         distance, inward_link = _grow_trees(*graph, self.link_price, self._root, self._outward)
         self._route_price = distance[self._tree, self._leaf]
         admitted = admitted_at(mesh, self._route_price)
-        flows = self._tree, self._leaf, mesh.destination, admitted
-        trees = inward_link, self._outward
-        load = _load_routes(mesh.receiver, mesh.reverse_link, *trees, *flows, step, routed)
+        trees = mesh.receiver, mesh.reverse_link, inward_link, self._outward
+        load = _load_routes(
+            *trees, self._tree, self._leaf, mesh.destination, admitted, step, routed
+        )
         return admitted, load
 
     def reprice(self, step: float, rate_excess: Floats, power_excess: Floats) -> None:
