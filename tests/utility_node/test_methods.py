@@ -124,3 +124,12 @@ def test_a_tolerance_of_zero_runs_all_the_rounds_and_stays_at_the_optimum():
     result = in_memory("six-homes-battery", tolerance=0, rounds=400, loss="congested")
     assert (result.status, result.rounds) == ("round_limit", 400)
     assert result.objective == pytest.approx(result.optimum, rel=1e-7)
+
+
+def test_rounds_in_which_nobody_moves_change_nothing():
+    """So periodic loss is the lossless run, slowed down, even against a tight limit."""
+    document = random_neighbourhood(1083)
+    flags = {"tolerance": 0, "reference": "never"}
+    lossless = in_memory(document, rounds=30, **flags)
+    slowed = in_memory(document, rounds=117, loss=LOSSES["periodic"], **flags)
+    assert slowed.load_kw == pytest.approx(lossless.load_kw, abs=1e-9)

@@ -4,8 +4,8 @@ A meter minimises its discomfort and bill, plus penalty / 2 times the squared di
 answer that the utility holds. With L the load held, y the multiplier and k the stiffness:
 
     z = argmin cost(z) - y z + k / 2 (z - L)^2, within the limit
-    y += k (L - z), scaled by the share of the meters that moved
-    price = y + k (L - z),  penalty = k * meters
+    price = y + 2 k (L - z),  penalty = k * meters
+    y += k (L - z), scaled by the share of the meters that then move
 
 For a quadratic cost and k = 2 * quadratic, that price is just the marginal cost of L.
 
@@ -43,22 +43,25 @@ class Proximal(PriceRule):
         super().__init__(spec, supply, meters)
         self._tuner = _Tuner(supply, supply.other_load_kw + meters, meters)  # A guess: 1 kW a home.
         self._multiplier = self._best_price = self.price
+        self._step: Floats = np.zeros(supply.slots)
         self._begun = False
         self.penalty = self._tuner.penalty()
 
     def update(self, demand: Demand) -> None:
+        if not demand.moved_share:
+            return
         load_kw = demand.load_kw
         if not self._begun:
             self._begun, self._tuner = True, _Tuner(self.supply, load_kw, self.meters)
             self._multiplier = self.price if self.warm else self.supply.marginal_price(load_kw)
+        # The last step counts only as far as the meters have answered the price that it led to.
+        self._multiplier = self._multiplier + demand.moved_share * self._step
         stiffness = self._tuner.stiffness
-        imbalance_kw = load_kw - penalised_supply_kw(
-            self.supply, self._multiplier, stiffness, load_kw
-        )
-        step = stiffness * imbalance_kw
-        self._best_price = self._multiplier + step
-        self._multiplier = self._multiplier + demand.moved_share * step
-        self._tuner.observe(demand, imbalance_kw)
+        supply_kw = penalised_supply_kw(self.supply, self._multiplier, stiffness, load_kw)
+        imbalance_kw = load_kw - supply_kw
+        self._step = stiffness * imbalance_kw
+        self._best_price = self._multiplier + self._step
+        self._tuner.observe(demand, supply_kw)
         self.price = self._best_price + self._tuner.stiffness * imbalance_kw
         self.penalty = self._tuner.penalty()
 
@@ -79,6 +82,7 @@ class _Tuner:
         self.stiffness = np.maximum(2 * supply.quadratic, _FIRST_STIFFNESS * unit)
         self._least = np.maximum(supply.quadratic / 2, _LEAST_STIFFNESS * unit)
         self._most = _MOST_STIFFNESS * unit
+        self._supply, self._limited = supply, np.zeros(supply.slots, dtype=bool)
         self._sweeps = self._tuned_at_sweep = 0
         self._patience_sweeps = 1.0
         self._swept = 0.0
@@ -92,9 +96,10 @@ class _Tuner:
         penalty: Floats = self.stiffness * self._meters * share
         return penalty
 
-    def observe(self, demand: Demand, imbalance_kw: Floats) -> None:
+    def observe(self, demand: Demand, supply_kw: Floats) -> None:
         self._swept += demand.moved_share
-        self._sweep_imbalance += demand.moved_share * imbalance_kw**2
+        self._sweep_imbalance += demand.moved_share * (demand.load_kw - supply_kw) ** 2
+        self._limited |= supply_kw >= self._supply.limit_kw
         if self._swept < 1 - 1e-9:
             return
         before_kw, self._sample_kw = self._sample_kw, demand.sample_kw.astype(float)
@@ -114,7 +119,11 @@ class _Tuner:
         imbalance_kw = _IMBALANCE_WEIGHT * np.sqrt(self._imbalance) + quiet_kw
         change = np.sqrt(imbalance_kw / (np.sqrt(self._movement) + quiet_kw))
         changed = self.stiffness * np.clip(change, 1 / _MOST_CHANGE, _MOST_CHANGE)
-        self.stiffness = np.clip(changed, self._least, np.maximum(self._most, self._least))
+        # On a smooth stretch of the cost, nothing is gained by being stiffer than the cost itself.
+        own = 2 * self._supply.quadratic
+        most = np.where(self._limited | (own == 0), self._most, np.maximum(own, self.stiffness))
+        self.stiffness = np.maximum(np.minimum(changed, most), self._least)
+        self._limited[:] = False
         self._imbalance[:] = self._movement[:] = 0
         self._tuned_at_sweep = self._sweeps
         self._patience_sweeps *= _TUNING_SLOWDOWN
