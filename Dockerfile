@@ -23,13 +23,13 @@ print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], sep='\n')" \
 FROM python AS dependencies
 COPY --from=requirements /requirements.txt /
 COPY constraints.txt /
-# The numerical libraries' own tests are a large share of their size.
+# The numerical libraries' own tests are a large share of their size. Of plotly, only its script is used.
 RUN python3 -m venv --without-pip /opt/gridtide \
     && /opt/tools/bin/pip --python /opt/gridtide/bin/python install --no-cache-dir --no-compile \
         --requirement /requirements.txt --constraint /constraints.txt \
     && cd /opt/gridtide/lib/python3*/site-packages \
     && find cvxpy numba scipy -type d -name tests -prune -exec rm -r {} + \
-    && python3 -m compileall -qq -j 0 .
+    && python3 -m compileall -qq -j 0 -x plotly .
 
 FROM python AS package
 COPY . /source

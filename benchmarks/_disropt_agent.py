@@ -6,6 +6,7 @@ to the constraint that load is at most supply. It saves its running averages, ro
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from time import perf_counter
 
@@ -16,6 +17,8 @@ from disropt.functions import QuadraticForm, Variable
 from disropt.problems import ConstraintCoupledProblem
 from mpi4py import MPI
 
+# OSQP warns each time that it stops at its iteration limit, which is often.
+warnings.simplefilter("ignore", UserWarning)
 folder, rounds, step_a, step_c = Path(sys.argv[1]), int(sys.argv[2]), *map(float, sys.argv[3:5])
 rank, ranks = MPI.COMM_WORLD.Get_rank(), MPI.COMM_WORLD.Get_size()
 own = {

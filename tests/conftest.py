@@ -35,6 +35,13 @@ def pytest_make_collect_report():
     return _fail_skip_in_ci((yield))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "docker_client" in item.fixturenames:
+            item.add_marker("docker")
+
+
 @pytest.fixture(scope="session")
 def amqtt_broker():
     with embedded_broker() as address:

@@ -109,7 +109,7 @@ def test_a_fleet_too_large_for_one_message_gives_the_same_load_as_in_memory(mosq
 
 def run_with_fault(fault, broker=None, **settings):
     """`fault` is called once, in the middle of the rounds."""
-    settings = {"method": "subgradient", "tolerance": 1e-2, "pace": 0.005, **settings}
+    settings = {"method": "subgradient", "tolerance": 1e-3, "pace": 0.015, **settings}
     job = plan_job("six-homes", settings, {"hosts": 2}, broker, None)
     done = []
 
@@ -147,7 +147,7 @@ def test_a_run_outlives_a_restart_of_its_broker(tmp_path):
 
         result = run_with_fault(restart, str(mosquitto.address))
     assert result.status == "converged"
-    assert result.objective == pytest.approx(result.optimum, rel=1e-2)
+    assert result.objective == pytest.approx(result.optimum, rel=1e-3)
 
 
 def test_a_meter_loads_no_solver_plotting_or_web_library():
