@@ -162,6 +162,7 @@ def solve_lanes(
         lane_work[4],
     )
     reach, aim, active, drift = lane_work[5], lane_work[6], lane_work[7], lane_work[8]
+    kept_y, settling = np.zeros((rows, lanes)), np.zeros(lanes)
     envelope = np.zeros((pattern.row_origin[rows - 1] + rows, lanes))
 
     for item in range(count):
@@ -203,9 +204,11 @@ def solve_lanes(
         for lane in range(lanes):
             # `drift` is the share of the first residuals that exact steps would have left.
             tight = gap[lane] <= _GAP * scale[lane] and drift[lane] <= 100 * _GAP
-            if (tight and violation[lane] <= _RESIDUAL * size[lane]) or gap[lane] < 1e-22 * scale[
-                lane
-            ]:
+            # Rounding can leave a residual that no step removes. Chasing it only inflates y, and
+            # would ruin the bound. So the bound keeps the y at which the gap was first tight.
+            settling[lane] += 1.0 if tight or settling[lane] > 0 else 0.0
+            allowed = _RESIDUAL * size[lane] * (1 if settling[lane] < 3 else 30)
+            if (tight and violation[lane] <= allowed) or gap[lane] < 1e-22 * scale[lane]:
                 active[lane] = 0.0
             working += active[lane]
         if working == 0 or step == _MAX_STEPS:
@@ -297,14 +300,16 @@ def solve_lanes(
         for row in range(rows):
             for lane in range(lanes):
                 y[row, lane] += reach[lane] * y_move[row, lane]
+                if settling[lane] == 0:
+                    kept_y[row, lane] = y[row, lane]
 
     bound = np.zeros(lanes)
     _copy(cost, gradient)
-    _subtract_product(column_of, row_of, value, y, gradient)
+    _subtract_product(column_of, row_of, value, kept_y, gradient)
     for row in range(rows):
         for lane in range(lanes):
-            bound[lane] += y[row, lane] * target[row, lane]
-            bound[lane] -= _ROUNDING * abs(y[row, lane]) * size[lane]
+            bound[lane] += kept_y[row, lane] * target[row, lane]
+            bound[lane] -= _ROUNDING * abs(kept_y[row, lane]) * size[lane]
     for item in range(count):
         for lane in range(lanes):
             slope, low, high = gradient[item, lane], lower[item, lane], upper[item, lane]

@@ -38,6 +38,8 @@ def convergence(result: Result, evidence: Evidence) -> list[Figure]:
         curve(f"Distance from the {name}", objective - target, color=BLUE),
         curve("Gap that the utility has proved", objective - bound, color=ORANGE),
     ]
+    if result.plans:  # Each plan has an optimum of its own, so only the proved gaps compare.
+        del data[0]
     if tolerance := evidence.settings.tolerance:
         level = np.full(len(records), tolerance * size)
         data.append(curve("Tolerance", level, color=GREY, dash="dot") | {"mode": "lines"})
