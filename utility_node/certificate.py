@@ -15,6 +15,8 @@ from utility_node.ledger import Batch
 # An objective near zero is measured against this share of the money that changes hands instead.
 _SMALLEST_SCALE = 1e-2
 _MOST_EXCESS = 5e-4
+# What reports in single precision can hide, as a share of the objective.
+_ROUNDING = 2e-8
 
 
 class Certificate:
@@ -68,7 +70,9 @@ class Certificate:
         """
         if self.lower_bound is None or tolerance == 0:
             return False
-        allowed = tolerance * self.scale(objective, load_kw)
+        # Relative to the optimum, which may be as small as the bound, and with room for rounding.
+        smaller = min(abs(objective), abs(self.lower_bound))
+        allowed = max(tolerance - _ROUNDING, tolerance / 2) * self.scale(smaller, load_kw)
         if objective - self.lower_bound > allowed:
             return False
         supply = self._supply

@@ -23,7 +23,7 @@ def test_random_neighbourhoods_converge_with_a_true_bound(seed):
     cost, load_kw = check_schedule(document, schedule_of(wiring.scenario.homes, wiring.plan_kw))
     assert result.status == "converged"
     assert result.objective == pytest.approx(cost, rel=1e-9)
-    assert cost == pytest.approx(optimum, rel=1.01e-4)
+    assert cost == pytest.approx(optimum, rel=1e-4)
     assert result.lower_bound <= optimum + 1e-8 * abs(optimum)
     assert load_kw.max() <= 1.001 * document["supply"].get("limit_kw", np.inf)
 
