@@ -22,5 +22,6 @@ export function setUpTabs(onChange) {
       next.focus();
     });
   });
-  select(tabs[0]);
+  // A tab that was clicked while the scripts were still loading has the focus.
+  select(tabs.find((tab) => tab === document.activeElement) ?? tabs[0]);
 }

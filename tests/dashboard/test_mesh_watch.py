@@ -79,7 +79,9 @@ def test_up_runs_the_controller_whose_loss_holds_when_it_dies(browser):
         live.post("loss", loss=[])
 
         page = browser.new_page()
+        page.set_default_timeout(180_000)
         page.goto(live.url)
+        page.locator("#pricing-tab[aria-selected=true]").wait_for()
         page.get_by_role("tab", name="Wireless mesh").click()
         expect(page.locator("#use-mesh")).to_be_enabled(timeout=60_000)
         page.locator("#use-mesh").click()
