@@ -4,7 +4,9 @@ PYTEST_ARGS ?=
 BENCHMARKS ?=
 
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# Python compiles just the modules that get used, unless it has been told to keep no bytecode.
+INSTALL += $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 
 .PHONY: run test lint bench constraints
 
@@ -34,9 +36,10 @@ constraints: .venv/has-pip
 	$(INSTALL) --editable .
 	@touch $@
 
-.venv/has-test .venv/has-lint: .venv/has-%: .venv/has-gridtide
+.venv/has-test .venv/has-lint: .venv/has-%: .venv/has-pip pyproject.toml constraints.txt
+	@echo "Installing Gridtide and its $* tools into .venv. The first time, this takes a few minutes."
 	$(INSTALL) --editable ".[$*]"
-	@touch $@
+	@touch .venv/has-gridtide $@
 
 # Debian ships Python without ensurepip. Then the system's pip, if there is one, fills the gap.
 .venv/has-pip:

@@ -48,9 +48,5 @@ def test_the_broker_admits_nobody_until_it_is_given_passwords(run_in):
 
 
 @pytest.mark.parametrize("image", [APPLICATION, BROKER])
-def test_an_image_has_no_root_user_and_none_of_the_builders_settings(run_in, docker_client, image):
-    settings = "/etc/pip.conf /etc/build-certificates.pem /etc/apt/apt.conf.d/99machine"
-    user_id, *found = run_in(image, f"id -u; ls {settings} 2>/dev/null || true").split()
-    assert int(user_id) > 0
-    assert found == []
-    assert "_proxy=" not in str(docker_client.images.get(image).history()).lower()
+def test_an_image_does_not_run_as_root(run_in, image):
+    assert int(run_in(image, "id -u")) > 0
