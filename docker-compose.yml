@@ -1,6 +1,8 @@
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
 
+x-gridtide-format: 1
+
 x-confined: &confined
   pull_policy: never
   cap_drop: [ALL]

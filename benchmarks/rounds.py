@@ -7,7 +7,8 @@ import numpy as np
 
 import gridtide
 from benchmarks._fleets import feeder
-from gridtide.running import carry_out, plan_job
+from gridtide.jobs import plan_job
+from gridtide.running import carry_out
 
 _SEEDS = 5
 
@@ -38,7 +39,7 @@ def count_rounds(scenario: Any, method: str, loss: float, seed: int) -> tuple[fl
     """Infinite if it does not happen in 5,000 rounds. The rounds are the same on any transport."""
     loaded, logs = gridtide.load_scenario(scenario), []
     flags = {"method": method, "loss": loss, "seed": seed}
-    result = carry_out(plan_job(loaded, flags, {"transport": "memory"}, None, None), logs.append)
+    result = carry_out(plan_job(loaded, transport="memory", **flags), logs.append)
     outside = [
         record.round
         for record in logs[-1].records

@@ -151,6 +151,13 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
         self._transports_by_topic.clear()
         return super()._del_subscription(a_filter, session)
 
+    async def _delete_session(self, client_id: str) -> None:
+        """A new connection under a client's id ends the old one, which amqtt would leave open."""
+        _, handler = self._sessions.get(client_id, (None, None))
+        if handler is not None and handler.writer is not None:
+            handler.writer._writer.transport.abort()
+        await super()._delete_session(client_id)
+
     async def _broadcast_message(self, _: Any, topic: str, data: bytes, __: Any = None) -> None:
         """Only wills come this way."""
         self._relay(topic, data)

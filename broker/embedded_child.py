@@ -1,25 +1,19 @@
 """The embedded broker's process. It prints its port, or why it has none, and then nothing."""
 
-import os
 import socket
 import sys
-import threading
 
-
-def _exit_with_parent() -> None:
-    """The parent never writes, and its end of the pipe closes however it dies."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
+from common.lifeline import exit_with_parent
 
 
 def main(port: int) -> None:
     try:
         listener = socket.create_server(("127.0.0.1", port), backlog=1024)
     except OSError as error:
-        print(os.strerror(error.errno or 0).lower())
+        print(str(error.strerror).partition(" (")[0].lower())
         return
     print(listener.getsockname()[1], flush=True)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    exit_with_parent()
 
     from broker.amqtt_server import serve  # Slow to load, so the parent is answered first.
 

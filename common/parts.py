@@ -1,6 +1,7 @@
 """What each service is told of a scenario: the utility no home, and a host only its own."""
 
-import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from common.roster import Roster
 from common.settings import RunSettings
 from common.supply import Supply
 from common.topics import Topics
+from common.versions import refuse_newer
 
 PART_FORMAT = 1
 
@@ -38,13 +40,13 @@ class UtilityPart:
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the part") -> "UtilityPart":
-        part = _decode(data, "utility", source)
-        return cls(
-            Topics(part["neighbourhood"]),
-            Supply(**_with_arrays(part["supply"])),
-            {host: range(*meters) for host, meters in part["roster"].items()},
-            None if part["settings"] is None else RunSettings.model_validate(part["settings"]),
-        )
+        with _decoded(data, "utility", source) as part:
+            return cls(
+                Topics(part["neighbourhood"]),
+                Supply(**_with_arrays(part["supply"])),
+                {host: range(*meters) for host, meters in part["roster"].items()},
+                None if part["settings"] is None else RunSettings.model_validate(part["settings"]),
+            )
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ class HostPart:
     host: str
     first_meter: int
     homes: Homes
+
+    @classmethod
+    def cut(cls, homes: Homes, roster: Roster, topics: Topics, host: str) -> "HostPart":
+        """The host's share of a whole neighbourhood's `homes`."""
+        meters = roster[host]
+        return cls(topics, host, meters.start, homes.between(meters.start, meters.stop))
 
     def to_bytes(self) -> bytes:
         homes = self.homes
@@ -76,14 +84,16 @@ class HostPart:
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the part") -> "HostPart":
-        part, kinds = _decode(data, "meter", source), discover("common.devices", "TABLE")
-        homes = Homes(
-            names=Names([NameRun(*run) for run in part["names"]]),
-            tables={kind: kinds[kind](**_with_arrays(row)) for kind, row in part["tables"].items()},
-            devices_of=_with_arrays(part["devices_of"]),
-            **_with_arrays(part["homes"]),
-        )
-        return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
+        kinds = discover("common.devices", "TABLE")
+        with _decoded(data, "meter", source) as part:
+            tables = part["tables"].items()
+            homes = Homes(
+                names=Names([NameRun(*run) for run in part["names"]]),
+                tables={kind: kinds[kind](**_with_arrays(columns)) for kind, columns in tables},
+                devices_of=_with_arrays(part["devices_of"]),
+                **_with_arrays(part["homes"]),
+            )
+            return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
 
 
 def _encode(role: str, topics: Topics, **content: Any) -> bytes:
@@ -95,16 +105,19 @@ def _encode(role: str, topics: Topics, **content: Any) -> bytes:
     return msgspec.msgpack.encode(header | content, enc_hook=array)
 
 
-def _decode(data: bytes, role: str, source: str) -> dict[str, Any]:
+@contextmanager
+def _decoded(data: bytes, role: str, source: str) -> Iterator[dict[str, Any]]:
     try:
         part = msgspec.msgpack.decode(data, type=dict[str, Any])
     except (msgspec.MsgspecError, ValueError):
         part = {}
+    refuse_newer(part, PART_FORMAT, source)
     if part.get("role") != role:
         raise InputError(f"{source} is not the part of a {role}. `gridtide compose` writes those.")
-    if part.get("format", math.inf) > PART_FORMAT:
-        raise InputError(f"{source} comes from a newer Gridtide. Upgrade this one.")
-    return part
+    try:
+        yield part
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{source} is damaged. `docker compose up` writes it anew.") from None
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:

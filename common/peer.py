@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from common.messages import BadMessage, Message, decode
+from common.messages.base import BadMessage, Message
+from common.messages.codec import decode
 from common.topics import Topics
 
 HEARTBEAT_S = 1.0

@@ -1,15 +1,15 @@
 """The thin loops that connect peers: to a broker, or to each other in memory."""
 
 import asyncio
-import os
 import sys
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from time import monotonic
 
-from common.messages import encode
+from common.errors import GridtideError
+from common.lifeline import exit_with_parent
+from common.messages.codec import encode
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.transport import BrokerAddress, Link, connect, run_service
 
@@ -61,22 +61,15 @@ def serve_as_child(build: Callable[[bytes], Peer]) -> None:
     Its part arrives on standard input after a line with its length, and the broker's address in
     the environment. It ends when standard input closes, so it cannot outlive its parent.
     """
-    from common.errors import GridtideError
-
-    def await_parent() -> None:
-        while os.read(0, 1):
-            pass
-        os._exit(0)
-
     length = sys.stdin.buffer.readline()
     part = sys.stdin.buffer.read(int(length or 0))
     if not length or len(part) < int(length):
         return
-    threading.Thread(target=await_parent, daemon=True).start()
+    exit_with_parent()
     try:
         peer = build(part)
         del part
-        run_service(serve(peer, BrokerAddress.from_environment(), patience_s=None))
+        run_service(serve(peer, BrokerAddress.required(), patience_s=None))
     except GridtideError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from common.loss.rules import Rules
-from common.messages import BadMessage
+from common.messages.base import BadMessage
 from common.plugins import discover
 from common.validation import AnySpelling, Number, Spec, Whole, named_by
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, Union
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -210,16 +209,3 @@ def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
             if isinstance(data, dict):
                 data = next((item for key, item in data.items() if plain_word(key) == step), None)
     return words
-
-
-def check_format(version: int, newest: int) -> int:
-    if version > newest:
-        raise ValueError(
-            f"format {version} is newer than this Gridtide reads ({newest}). Upgrade it"
-        )
-    return version
-
-
-def format_version(newest: int) -> Any:
-    """The type of a stored document's `format` key."""
-    return Annotated[Whole, Field(ge=1), AfterValidator(lambda found: check_format(found, newest))]

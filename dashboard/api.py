@@ -14,8 +14,8 @@ from dashboard import views
 from dashboard.bodies import SOURCE, LossBody, PaceBody, ReplanBody, RestartBody, read_body
 from dashboard.download import zipped_result
 from dashboard.follower import Follower
-from dashboard.plans import until
 from dashboard.replanning import replan
+from dashboard.waiting import until
 
 _UPDATE_EVERY_S = 0.2
 # The page takes a longer silence for a connection that has dropped.

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from common.messages import RoundRecord
+from common.messages.observing import RoundRecord
 from dashboard.watched_run import WatchedRun
+from observer.run_log import thinned
 
 _SMALLEST_GAP = 1e-9
 _POINTS = 500
@@ -33,7 +34,7 @@ def gap(record: RoundRecord, optimum: float | None) -> float | None:
 
 
 def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
-    records = _spread(run.log.records, _POINTS)
+    records = thinned(run.log.records, _POINTS)
     return {
         "round": [record.round for record in records],
         "gap": rounded((gap(record, optimum) for record in records), 3),
@@ -43,7 +44,7 @@ def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
 
 
 def earlier_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
-    records = _spread(run.log.records, _EARLIER_POINTS)
+    records = thinned(run.log.records, _EARLIER_POINTS)
     losses = [label for _, label in run.marks]
     return {
         "method": run.settings.method.name,
@@ -51,11 +52,3 @@ def earlier_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
         "round": [record.round for record in records],
         "gap": rounded((gap(record, optimum) for record in records), 3),
     }
-
-
-def _spread(records: list[RoundRecord], points: int) -> list[RoundRecord]:
-    """Closer together early on, as on a log axis."""
-    if len(records) <= points:
-        return records
-    picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1
-    return [records[pick] for pick in picks]

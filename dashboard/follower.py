@@ -4,17 +4,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from common.messages import (
-    Adjust,
-    Announcement,
-    BadMessage,
-    HomesRequest,
-    MeshProgress,
-    Message,
-    Progress,
-    Schedules,
-    Settle,
-)
+from common.messages.base import BadMessage, Message
+from common.messages.mesh import MeshProgress
+from common.messages.meters import Announcement, Schedules, Settle
+from common.messages.observing import Adjust, HomesRequest, Progress
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.settings import RunSettings, settings_from_wire
 from common.topics import ANY, UTILITY, WIRELESS
@@ -124,7 +117,7 @@ class Follower(Peer):
         self._up_to_date = progress.revision == run.revision
         self.mismatched = True
         run.take(progress)
-        self.mismatched = False
+        self.mismatched = progress.hosts != len(self.whole.roster)
         self.steering.see_state(progress.state)
 
     def _take_announcement(self, announcement: Announcement) -> None:

@@ -7,7 +7,9 @@ from pydantic import ValidationError
 
 from common.loss.base import LossRule
 from common.loss.models.mesh import MeshLoss, MeshNode
-from common.messages import BadMessage, MeshFigures, MeshProgress, unpack
+from common.messages.base import BadMessage
+from common.messages.mesh import MeshFigures, MeshProgress
+from common.messages.packing import unpack
 from common.names import Names
 from common.peer import HEARTBEAT_S
 from dashboard.curves import rounded

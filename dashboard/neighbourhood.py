@@ -9,7 +9,7 @@ from common.scenario.document import Scenario
 from common.settings import RunSettings
 from common.topics import Topics
 from observer.briefing import Briefing
-from observer.reference import Reference
+from observer.reference import Reference, optimum_of
 from observer.replanning import Timeline
 
 
@@ -31,4 +31,4 @@ class Neighbourhood:
 
     @property
     def optimum(self) -> float | None:
-        return self.reference.objective if self.reference and self.reference.exact else None
+        return optimum_of(self.reference)

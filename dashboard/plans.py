@@ -1,26 +1,19 @@
 """Asks the meter hosts for plans: one home's as they stand, or all that a finished run settled."""
 
-import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from time import monotonic
 
 from common.arrays import Floats, Mask
 from common.errors import GridtideError
-from common.messages import ScheduleRequest, Schedules, unpack
+from common.messages.meters import ScheduleRequest, Schedules
+from common.messages.packing import unpack
 from common.peer import HEARTBEAT_S, Outgoing
 from dashboard.neighbourhood import Neighbourhood
+from dashboard.waiting import until
 from observer.collector import ScheduleCollector
 
 _HOME_PATIENCE_S = 3.0
 _COLLECTING_PATIENCE_S = 10.0
-
-
-async def until(done: Callable[[], bool], patience_s: float) -> bool:
-    deadline_s = monotonic() + patience_s
-    while not done() and monotonic() < deadline_s:
-        await asyncio.sleep(0.02)
-    return done()
 
 
 @dataclass(eq=False)

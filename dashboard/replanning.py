@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
-import numpy as np
-
 from common.errors import InputError
 from common.files.series import SeriesReader
 from common.scenario.events import Event, EventSpec, build_event
@@ -30,12 +28,9 @@ class _NoFiles(SeriesReader):
 async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
     """The day so far, with this finished run as its latest plan. One caller at a time."""
     neighbourhood, log = follower.neighbourhood, run.log
-    assert log.outcome is not None
-    bits = np.frombuffer(log.outcome.silent, dtype=np.uint8)
-    silent = np.unpackbits(bits, count=len(neighbourhood.scenario.homes)).astype(bool)
-    plan_kw = await follower.plans.of_all(log.run, silent)
+    plan_kw = await follower.plans.of_all(log.run, log.silent())
     timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
-    timeline.record(log, plan_kw, silent, neighbourhood.reference)
+    timeline.record(log, plan_kw, neighbourhood.reference)
     return timeline
 
 

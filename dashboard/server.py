@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import mimetypes
-import os
 import signal
 import socket
 from importlib.resources import files
@@ -22,7 +21,7 @@ from common.transport import BrokerAddress, run_service
 from dashboard.access import Access, Guard, error_response
 from dashboard.api import api_routes
 from dashboard.follower import Follower
-from dashboard.plans import until
+from dashboard.waiting import until
 from observer.report.page import LAYOUT_DEFAULTS, plotly_script
 
 _STATIC = Path(__file__).parent / "static"
@@ -41,7 +40,7 @@ def listen(access: Access, port: int) -> socket.socket:
                 "choose another with --port."
             ) from None
         raise GridtideError(
-            f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}. "
+            f"Cannot listen on port {port}: {str(error.strerror).partition(' (')[0]}. "
             "Choose another with --port."
         ) from None
 

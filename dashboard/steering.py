@@ -3,7 +3,7 @@
 import secrets
 from typing import Any
 
-from common.messages import Adjust, Replan, Start
+from common.messages.observing import Adjust, Replan, Start
 from common.settings import RunSettings
 
 

@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 
 from common.arrays import Floats
-from common.messages import unpack
+from common.messages.packing import unpack
 from common.roster import sampled_meters
 from dashboard.curves import current_curve, gap, rounded
 from dashboard.follower import Follower
 from dashboard.neighbourhood import Neighbourhood
 from dashboard.watched_run import WatchedRun, loss_label
-from observer.report.run import home_traces, slot_axis
+from observer.report.slots import home_traces, slot_axis
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
 

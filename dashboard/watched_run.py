@@ -3,7 +3,7 @@
 from collections import deque
 
 from common.loss.rules import describe_rules
-from common.messages import Progress, RoundRecord
+from common.messages.observing import Progress, RoundRecord
 from common.settings import RunSettings
 from observer.run_log import RunLog
 

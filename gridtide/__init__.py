@@ -3,11 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gridtide import shadowing  # noqa: F401 (it must look before `common` is imported)
+
+# isort: split
 from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from common.scenario.document import Scenario
-    from gridtide.flags import load_scenario
+    from gridtide.inputs import load_scenario
     from gridtide.running import run
     from observer.result import Result, load_result
     from wireless_controller.power.solvers import allocate_power
@@ -25,17 +28,17 @@ __all__ = [
 ]
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
-_HOMES: dict[str, str] = {
+_MODULE_OF: dict[str, str] = {
     "Result": "observer.result",
     "Scenario": "common.scenario.document",
     "load_result": "observer.result",
-    "load_scenario": "gridtide.flags",
+    "load_scenario": "gridtide.inputs",
     "run": "gridtide.running",
     "allocate_power": "wireless_controller.power.solvers",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'gridtide' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_MODULE_OF[name]), name)

@@ -1,41 +1,12 @@
-"""The command line: gathers the commands, and turns errors into a sentence and an exit code."""
+"""The command line: runs a command, and turns errors into a sentence and an exit code."""
 
-import pkgutil
 import sys
-from importlib import import_module
 from io import TextIOWrapper
-from typing import Annotated, NoReturn
-
-import typer
+from typing import NoReturn
 
 from common.errors import GridtideError
-from gridtide import commands
 
 _INTERRUPTED = 130  # What shells report after Ctrl-C.
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"gridtide {version('gridtide')}")
-        raise typer.Exit
-
-
-def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-    @app.callback()
-    def gridtide(
-        _: Annotated[
-            bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-        ] = False,
-    ) -> None:
-        """Price-based demand response over a metering network that loses messages."""
-
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
-    return app
 
 
 def main() -> None:
@@ -44,6 +15,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
+            from gridtide.commands import build_app  # Here, Ctrl-C during it is caught too.
+
             build_app()(prog_name="gridtide")
         finally:
             print(end="", flush=True)  # Here a failure can be explained, and at exit it cannot.

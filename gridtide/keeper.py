@@ -12,12 +12,11 @@ from time import monotonic
 
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
-from common.parts import UtilityPart
-from common.scenario.document import Scenario
 from common.topics import UTILITY, WIRELESS
-from common.transport import BrokerAddress, connect, run_service
+from common.transport import BrokerAddress
+from gridtide.broker_check import check_broker
+from gridtide.division import Division
 from gridtide.processes import Services
-from gridtide.running import host_part
 
 _BROKER = "the broker"
 _LOOK_EVERY_S = 0.5
@@ -27,8 +26,7 @@ _SETTLED_S = 60.0
 
 @contextmanager
 def kept_running(
-    scenario: Scenario,
-    utility: UtilityPart,
+    division: Division,
     broker: BrokerAddress | None,
     mesh: Path,
     under_way: Callable[[], bool],
@@ -37,23 +35,18 @@ def kept_running(
 
     The wireless controller starts on `mesh` once the rounds are `under_way`, not to delay them.
     """
-
-    def part_of(host: str) -> bytes:
-        return host_part(scenario, utility.roster, utility.topics, host).to_bytes()
-
     if broker is not None:
-        run_service(_reach(broker))
+        check_broker(broker, division.topics)
     with ExitStack() as own_broker:
         address = broker or own_broker.enter_context(embedded_broker())
         with Services(address) as services:
             starters = {
-                host: partial(services.start, host, "smart_meter", partial(part_of, host))
-                for host in utility.roster
+                host: partial(services.start_host, division, host) for host in division.roster
             }
-            starters[UTILITY] = partial(services.start, UTILITY, "utility_node", utility.to_bytes)
+            starters[UTILITY] = partial(services.start_utility, division)
             for start in starters.values():
                 start()
-            mesh_part = json.dumps([utility.topics.neighbourhood, str(mesh)]).encode
+            mesh_part = json.dumps([division.topics.neighbourhood, str(mesh)]).encode
             starters[WIRELESS] = partial(services.start, WIRELESS, "wireless_controller", mesh_part)
 
             def restart_broker() -> None:
@@ -73,12 +66,6 @@ def kept_running(
             finally:
                 stop.set()
                 keeper.join()
-
-
-async def _reach(broker: BrokerAddress) -> None:
-    """The services would wait for a mistyped broker for ever."""
-    async with connect(broker, []):
-        pass
 
 
 def _listens(address: BrokerAddress) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from common.loss.base import LossRule
 from common.loss.models.mesh import MeshLoss
 from common.loss.rules import resolve_rules
-from common.messages import MeshFigures
+from common.messages.mesh import MeshFigures
 from common.names import Names
 from gridtide.shipped import shipped
 

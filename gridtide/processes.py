@@ -11,7 +11,9 @@ from types import TracebackType
 from typing import IO, Self
 
 from common.errors import GridtideError
+from common.topics import UTILITY
 from common.transport import BrokerAddress
+from gridtide.division import Division
 
 # The services' arrays are small or handled by kernels, so idle BLAS threads only cost start-up.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -22,6 +24,7 @@ class Services:
 
     def __init__(self, broker: BrokerAddress) -> None:
         self._environment = {**os.environ, **_ONE_THREAD, **broker.environment()}
+        self._environment["PYTHONIOENCODING"] = "utf-8"  # Their last words are read as that.
         self._children: dict[str, tuple[subprocess.Popen[bytes], IO[bytes]]] = {}
         self._feeding = threading.Lock()
 
@@ -33,6 +36,13 @@ class Services:
             child.kill()
         for name in list(self._children):
             self._reap(name)
+
+    def start_host(self, division: Division, name: str) -> None:
+        self.start(name, "smart_meter", lambda: division.host(name).to_bytes())
+
+    def start_utility(self, division: Division) -> None:
+        """It waits for its observer to ask for a run, so that no round goes unseen."""
+        self.start(UTILITY, "utility_node", division.idle_utility().to_bytes)
 
     def start(self, name: str, package: str, make_part: Callable[[], bytes]) -> None:
         """Run `python -m package` and hand it its part. Starting a name again replaces it."""
@@ -54,7 +64,7 @@ class Services:
             )
         except OSError as error:
             raise GridtideError(
-                f"Cannot start {name}: {error.strerror}. Free memory or disk, or use fewer hosts."
+                f"Cannot start {name}: {error.strerror}. Use fewer hosts, or raise that limit."
             ) from None
         self._children[name] = child, complaints
         threading.Thread(target=self._feed, args=(child, make_part), daemon=True).start()

@@ -1,12 +1,11 @@
 """Speaks to a running dashboard."""
 
 import json
-import os
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from common.credentials import read_secret
 from common.errors import GridtideError, InputError
 from common.names import NameRun, Names
 
@@ -14,19 +13,7 @@ _TIMEOUT_S = 30
 
 
 def read_token() -> str | None:
-    """From the environment or a file, since anyone on the machine can read a command's flags."""
-    token, name = os.environ.get("GRIDTIDE_TOKEN"), os.environ.get("GRIDTIDE_TOKEN_FILE")
-    if token or not name:
-        return token.strip() if token else None
-    try:
-        with Path(name).open("rb") as file:
-            content = file.read(4096)
-    except OSError as error:
-        raise InputError(
-            f"GRIDTIDE_TOKEN_FILE names {name}, which cannot be read: {error.strerror}."
-        ) from None
-    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    return content.decode(encoding, errors="replace").strip()
+    return (read_secret("GRIDTIDE_TOKEN") or "").strip() or None
 
 
 def home_names(url: str) -> Names:

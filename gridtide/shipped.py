@@ -1,6 +1,5 @@
 """Finds a file that a user names: their own, or one that ships with Gridtide."""
 
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -9,10 +8,12 @@ from common.errors import InputError, suggest
 
 Kind = Literal["scenario", "mesh", "loss profile"]
 _FOLDERS: dict[Kind, str] = {"scenario": ".", "mesh": "meshes", "loss profile": "loss"}
+# Not found by import, since a user's own scenarios.py could come first.
+_SHIPPED = Path(__file__).parents[1] / "scenarios"
 
 
 def shipped(kind: Kind) -> dict[str, Path]:
-    folder = Path(str(files("scenarios"))) / _FOLDERS[kind]
+    folder = _SHIPPED / _FOLDERS[kind]
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 

@@ -5,29 +5,27 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from common import wording
 from common.loss.rules import read_profile
-from common.roster import Roster
 from common.scenario.document import Scenario
 from common.settings import METHODS, RunSettings
-from common.topics import Topics
 from dashboard.access import Access
 from dashboard.follower import Follower
 from dashboard.neighbourhood import Neighbourhood
-from gridtide.flags import watched_settings
+from gridtide.division import Division
+from gridtide.inputs import watched_settings
 from gridtide.shipped import shipped
-from observer import wording
 from observer.baselines import uncoordinated_load_kw
 from observer.reference import find_reference
 
 
-def build_follower(
-    scenario: Scenario, roster: Roster, topics: Topics, settings: RunSettings
-) -> Follower:
+def build_follower(division: Division, settings: RunSettings) -> Follower:
+    scenario = division.scenario
     return Follower(
         Neighbourhood(
             scenario,
-            roster,
-            topics,
+            division.roster,
+            division.topics,
             find_reference(scenario),
             uncoordinated_load_kw(scenario),
             settings,

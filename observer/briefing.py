@@ -7,7 +7,9 @@ charge of a battery, and the utility learns its own costs. Neither learns anythi
 from zlib import crc32
 
 from common.arrays import Floats
-from common.messages import BadMessage, HomesPiece, HomesRequest, Replan, pack
+from common.messages.base import BadMessage
+from common.messages.observing import HomesPiece, HomesRequest, Replan
+from common.messages.packing import pack
 from common.parts import HostPart, UtilityPart
 from common.peer import Outgoing
 from common.roster import Roster
@@ -27,9 +29,7 @@ class Briefing:
         if host not in self._roster or request.offset < 0:
             raise BadMessage("it is from no host of the roster")
         if host not in self._parts:
-            meters = self._roster[host]
-            homes = self._homes.between(meters.start, meters.stop)
-            data = HostPart(self._topics, host, meters.start, homes).to_bytes()
+            data = HostPart.cut(self._homes, self._roster, self._topics, host).to_bytes()
             self._parts[host] = data, crc32(data)
         data, checksum = self._parts[host]
         piece = HomesPiece(

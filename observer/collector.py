@@ -6,7 +6,9 @@ import numpy as np
 
 from common.arrays import Mask
 from common.homes import Homes
-from common.messages import BadMessage, ScheduleRequest, Schedules, unpack
+from common.messages.base import BadMessage
+from common.messages.meters import ScheduleRequest, Schedules
+from common.messages.packing import unpack
 from common.peer import Outgoing
 from common.roster import Roster
 from common.topics import Topics

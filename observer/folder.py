@@ -7,8 +7,9 @@ ever removed.
 import hashlib
 import json
 import os
+import secrets
 import shutil
-import tempfile
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +17,7 @@ from itertools import count
 from pathlib import Path
 
 from common.errors import GridtideError, InputError
+from common.versions import refuse_newer
 
 MANIFEST = ".gridtide-output.json"
 _FORMAT = 1
@@ -34,7 +36,8 @@ def check_output_folder(path: str | Path) -> None:
             raise InputError(f"Cannot write results to {path}: {blocker} is a file. Name a folder.")
         if nearest == folder:
             _refuse_other_files(folder, shown_as=path)
-        Path(tempfile.mkdtemp(prefix=_SCRATCH_PREFIX, dir=nearest)).rmdir()
+        with _scratch_in(nearest):
+            pass
     except OSError as error:
         raise InputError(
             f"Cannot write results to {path}: {_cause(error)}. Choose another folder."
@@ -54,15 +57,13 @@ def output_folder(path: str | Path) -> Iterator[Path]:
         folder = _resolved(path)
         nearest = _nearest_existing(folder)
         _remove_abandoned_scratch(nearest)
-        with tempfile.TemporaryDirectory(
-            prefix=_SCRATCH_PREFIX, dir=nearest, ignore_cleanup_errors=True
-        ) as scratch:
-            staging = Path(scratch, "new")
+        with _scratch_in(nearest) as scratch:
+            staging = scratch / "new"
             staging.mkdir()
             yield staging
             _seal(staging)
             if folder.exists():
-                _exchange_files(folder, staging, retired=Path(scratch, "old"))
+                _exchange_files(folder, staging, retired=scratch / "old")
             else:
                 folder.parent.mkdir(parents=True, exist_ok=True)
                 staging.rename(folder)
@@ -71,6 +72,17 @@ def output_folder(path: str | Path) -> Iterator[Path]:
             f"Cannot write results to {path}: {_cause(error)}. Any earlier results there are "
             "unchanged. Free some space or choose another folder."
         ) from None
+
+
+@contextmanager
+def _scratch_in(place: Path) -> Iterator[Path]:
+    """Not `mkdtemp`: on Windows it spins where it may not write, and results keep its ACL."""
+    scratch = place / f"{_SCRATCH_PREFIX}{secrets.token_hex(6)}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _resolved(path: str | Path) -> Path:
@@ -112,14 +124,11 @@ def _read_manifest(folder: Path) -> dict[str, str]:
     """Digests by file name. A missing or damaged manifest vouches for nothing."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-        if manifest["format"] <= _FORMAT:
-            return dict(manifest["files"])
-    except (FileNotFoundError, ValueError, KeyError, TypeError, RecursionError):
+    except (FileNotFoundError, ValueError, RecursionError):
         return {}
-    raise InputError(
-        f"{folder} was written by a newer Gridtide (format {manifest['format']}). "
-        "Upgrade Gridtide, or choose another folder."
-    )
+    refuse_newer(manifest, _FORMAT, folder)
+    files = manifest.get("files") if isinstance(manifest, dict) else None
+    return files if isinstance(files, dict) else {}
 
 
 def _refuse_other_files(folder: Path, shown_as: str | Path) -> None:
@@ -131,12 +140,24 @@ def _refuse_other_files(folder: Path, shown_as: str | Path) -> None:
             fault = "Gridtide did not write"
         elif digests[name] != _digest(folder / name):
             fault = "has changed since Gridtide wrote it"
+        elif _is_locked(folder / name):
+            fault = "is read-only or open in another program"
         else:
             continue
         raise InputError(
             f"The folder {shown_as} holds {name!r}, which {fault}. "
             "Move that away, or choose a new or empty folder."
         )
+
+
+def _is_locked(file: Path) -> bool:
+    """Only Windows cannot rename a file that a spreadsheet holds open."""
+    try:
+        if sys.platform == "win32":
+            file.open("r+b").close()
+    except PermissionError:
+        return True
+    return False
 
 
 def _seal(staging: Path) -> None:

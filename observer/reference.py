@@ -24,6 +24,11 @@ class Reference:
     """False if on/off choices were relaxed. The objective is then a lower bound."""
 
 
+def optimum_of(reference: Reference | None) -> float | None:
+    """The optimal objective, if the central solve has found it and not just a bound."""
+    return reference.objective if reference and reference.exact else None
+
+
 def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     """The central optimum, unless it is skipped. Raises if it shows that there is no schedule."""
     homes = scenario.homes

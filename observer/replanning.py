@@ -7,11 +7,12 @@ import msgspec
 import numpy as np
 
 from common.arrays import Floats, Mask
-from common.messages import Outcome, RoundRecord, pack, unpack
+from common.messages.observing import Outcome, RoundRecord
+from common.messages.packing import pack, unpack
 from common.scenario.document import Scenario
 from common.scenario.events import Event
 from common.settings import RunSettings
-from observer.reference import Reference
+from observer.reference import Reference, optimum_of
 from observer.result import Evidence, Result, build_result
 from observer.run_log import RunLog
 
@@ -42,12 +43,8 @@ class Timeline:
 
     def advance(self, events: list[Event]) -> None:
         """Live through the plan up to the slot of `events`, and let them happen."""
-        slot, supply, homes, plan_kw = (
-            events[0].slot,
-            self.whole.supply,
-            self.whole.homes,
-            self.plan_kw,
-        )
+        slot, plan_kw = events[0].slot, self.plan_kw
+        supply, homes = self.whole.supply, self.whole.homes
         for event in events:
             if event.arrival is not None:
                 plan_kw = np.insert(plan_kw, homes.first_device[event.arrival.home + 1], 0, axis=0)
@@ -69,11 +66,9 @@ class Timeline:
         self._past_kw = load_kw[:slot]
         self._past_cost = float(supply.slot_costs(load_kw)[:slot].sum() + discomfort)
 
-    def record(
-        self, log: RunLog, plan_kw: Floats, silent: Mask, reference: Reference | None
-    ) -> None:
+    def record(self, log: RunLog, plan_kw: Floats, reference: Reference | None) -> None:
         """Take a finished plan of the remaining slots."""
-        outcome, rest = log.outcome, self.remaining
+        outcome, rest, silent = log.outcome, self.remaining, log.silent()
         assert outcome is not None
         settled = rest.supply.cost(unpack(outcome.load_kw, -1)) + outcome.discomfort
         self.plans = [
@@ -86,7 +81,7 @@ class Timeline:
                 "rounds": log.latest.round if log.latest else 0,
                 "objective": None if silent.any() else settled,
                 "lower_bound": log.latest.lower_bound if log.latest else None,
-                "optimum": reference.objective if reference and reference.exact else None,
+                "optimum": optimum_of(reference),
             },
         ]
         self.silent = silent

@@ -1,7 +1,7 @@
 """The result of a run."""
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -11,13 +11,14 @@ import numpy as np
 from common.arrays import Floats, Mask
 from common.errors import GridtideError, InputError
 from common.files.documents import read_document
-from common.messages import RoundRecord, unpack
+from common.messages.observing import RoundRecord
+from common.messages.packing import unpack
 from common.scenario.document import Scenario
 from common.settings import RunSettings
-from common.validation import check_format
+from common.versions import refuse_newer
 from observer.baselines import best_flat_price, load_factor, uncoordinated
 from observer.bills import Accounts, draw_up_accounts
-from observer.reference import Reference
+from observer.reference import Reference, optimum_of
 from observer.run_log import RunLog
 from observer.sensitivity import sensitivities
 from observer.theory import constant_step_bounds, has_constant_step
@@ -37,14 +38,17 @@ class Evidence:
     silent: Mask
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """A finished run. Its attributes are the keys of `result.json`."""
+    """A finished run. Its attributes are the keys of `result.json`.
+
+    Give any new one a default, so that stored results still open.
+    """
 
     format: int
     scenario: str
     status: Literal["converged", "round_limit", "incomplete"]
-    stop_reason: Literal["stalled"] | None
+    stop_reason: Literal["stalled"] | None = None
     """Set if the rounds ended early, because on/off schedules had stopped improving."""
     method: str
     rounds: int
@@ -73,8 +77,8 @@ class Result:
     theory: dict[str, Any] | None
     plans: list[dict[str, Any]] | None = None
     """After events: the first plan and each replan, with the figures of its own slots."""
-    _evidence: Evidence | None = field(default=None, kw_only=True)
-    _accounts: Accounts | None = field(default=None, kw_only=True)
+    _evidence: Evidence | None = None
+    _accounts: Accounts | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
@@ -105,19 +109,15 @@ def load_result(folder: str | PathLike[str]) -> Result:
     """The figures of a saved run, from its folder or its `result.json`."""
     path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
     document = read_document(path)
-    stored: dict[str, Any] = {"stop_reason": None, "plans": None}
-    stored |= document if isinstance(document, dict) else {}
-    if isinstance(stored.get("format"), int):
-        try:
-            check_format(stored["format"], RESULT_FORMAT)
-        except ValueError as newer:
-            raise InputError(f"{path}: {newer}.") from None
-    if missing := [key for key in _KEYS if key not in stored]:
+    refuse_newer(document, RESULT_FORMAT, path)
+    stored = document if isinstance(document, dict) else {}
+    required = (entry.name for entry in fields(Result) if entry.default is MISSING)
+    if missing := [key for key in required if key not in stored]:
         raise InputError(
             f"{path} has no {missing[0]!r}, so it is not the result of a run. Name a folder that "
             "`gridtide run --out` wrote."
         )
-    return Result(**{key: stored[key] for key in _KEYS})
+    return Result(**{key: stored[key] for key in _KEYS if key in stored})
 
 
 def build_result(log: RunLog, evidence: Evidence) -> Result:
@@ -135,7 +135,7 @@ def build_result(log: RunLog, evidence: Evidence) -> Result:
     complete = outcome.status != "incomplete"
     supply_cost, discomfort = supply.cost(load_kw), float(accounts.discomfort.sum())
     objective = supply_cost + discomfort if complete else None
-    optimum = reference.objective if reference and reference.exact else None
+    optimum = optimum_of(reference)
     findings = {name: unpack(values, -1) for name, values in outcome.findings.items()}
     payments = {
         "homes": float(accounts.bill.sum()),

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.arrays import Floats, Mask
 from common.homes import Homes
-from common.messages import RoundRecord
+from common.messages.observing import RoundRecord
 from common.timegrid import TimeGrid
 from observer.bills import Accounts, bills_csv
 from observer.csv_text import csv_cell

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from common.arrays import Floats
-from common.messages import BadMessage, Outcome, Progress, RoundRecord, unpack
+from common.arrays import Floats, Mask
+from common.messages.base import BadMessage
+from common.messages.observing import Outcome, Progress, RoundRecord, State
+from common.messages.packing import unpack
 from common.roster import sampled_meters
 
 
 class RunLog:
     def __init__(self, run: str, meters: int, slots: int) -> None:
         self.run = run
-        self.state = "gathering"
+        self.state: State = "gathering"
         self.absent_hosts: list[str] = []
         self.dropped = 0
         self.records: list[RoundRecord] = []
@@ -41,3 +43,17 @@ class RunLog:
     @property
     def latest(self) -> RoundRecord | None:
         return self.records[-1] if self.records else None
+
+    def silent(self) -> Mask:
+        """Of a finished run: the meters that were never heard, or did not confirm."""
+        assert self.outcome is not None
+        bits = np.frombuffer(self.outcome.silent, dtype=np.uint8)
+        return np.unpackbits(bits, count=self._meters).astype(bool)
+
+
+def thinned(records: list[RoundRecord], points: int) -> list[RoundRecord]:
+    """At most so many rounds to plot, closer together early on, as on a log axis."""
+    if len(records) <= points:
+        return records
+    picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1
+    return [records[pick] for pick in picks]

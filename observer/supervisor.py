@@ -3,11 +3,10 @@
 import secrets
 from collections.abc import Callable, Iterable
 
-import numpy as np
-
-from common.arrays import Mask
 from common.errors import GridtideError, InputError
-from common.messages import BadMessage, HomesRequest, Message, Progress, Schedules, Start
+from common.messages.base import BadMessage, Message
+from common.messages.meters import Schedules
+from common.messages.observing import HomesRequest, Progress, Start
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.roster import Roster
 from common.scenario.document import Scenario
@@ -62,7 +61,11 @@ class Supervisor(Peer):
                 self.log.take(message)
                 if self.log.outcome is not None and self.collector is None:
                     self.collector = ScheduleCollector(
-                        self.log.run, self._scenario.homes, self._roster, self.topics, self.silent()
+                        self.log.run,
+                        self._scenario.homes,
+                        self._roster,
+                        self.topics,
+                        self.log.silent(),
                     )
                     replies = list(self.collector.requests())
                     self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
@@ -92,8 +95,3 @@ class Supervisor(Peer):
                 "them over. Check that it is still running, and on the same scenario."
             )
         return list(self.collector.requests())
-
-    def silent(self) -> Mask:
-        assert self.log.outcome is not None
-        bits = np.frombuffer(self.log.outcome.silent, dtype=np.uint8)
-        return np.unpackbits(bits, count=len(self._scenario.homes)).astype(bool)

@@ -15,7 +15,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.homes import Homes
-from common.messages import RoundRecord
+from common.messages.observing import RoundRecord
 from common.scenario.document import Scenario
 from common.settings import RunSettings
 

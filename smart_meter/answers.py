@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats, Ints, Mask
-from common.messages import NOTHING_HELD
+from common.messages.meters import NOTHING_HELD
 from smart_meter.bookkeeping import copy_homes, extend_means
 from smart_meter.scheduler import Scheduler
 

@@ -10,7 +10,8 @@ import numpy as np
 from common.arrays import Floats, Mask
 from common.loss.base import Fate, LossRule
 from common.loss.weather import Weather
-from common.messages import NOTHING_HELD, pack
+from common.messages.meters import NOTHING_HELD
+from common.messages.packing import pack
 from common.randomness import Dice
 from smart_meter.answers import Acknowledged, AnswerBook
 from smart_meter.scheduler import Scheduler

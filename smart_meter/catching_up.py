@@ -4,7 +4,9 @@ from zlib import crc32
 
 from common.errors import InputError
 from common.homes import Homes
-from common.messages import Announcement, BadMessage, HomesPiece, HomesRequest
+from common.messages.base import BadMessage
+from common.messages.meters import Announcement
+from common.messages.observing import HomesPiece, HomesRequest
 from common.parts import HostPart
 
 
@@ -28,7 +30,7 @@ class CatchingUp:
         data, self._data = bytes(self._data), bytearray()
         try:
             homes = HostPart.from_bytes(data).homes if crc32(data) == piece.checksum else None
-        except (InputError, KeyError, TypeError, ValueError):
+        except InputError:
             homes = None
         if homes is None or len(homes) != self._homes:
             raise BadMessage("it does not hold this host's homes")

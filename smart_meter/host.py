@@ -7,24 +7,21 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from common.homes import Homes
-from common.messages import (
+from common.messages.base import BadMessage, Message
+from common.messages.meters import (
     Acknowledgements,
     Announcement,
-    BadMessage,
     Confirm,
     Goodbye,
     Hello,
-    HomesPiece,
-    Message,
     Prices,
     Reports,
     ScheduleRequest,
     Schedules,
     Settle,
-    pack,
-    sane,
-    unpack,
 )
+from common.messages.observing import HomesPiece
+from common.messages.packing import pack, sane, unpack
 from common.parts import HostPart
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.roster import ACKNOWLEDGED_AT_ONCE

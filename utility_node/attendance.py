@@ -3,7 +3,8 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from common.messages import BadMessage, Hello
+from common.messages.base import BadMessage
+from common.messages.meters import Hello
 from common.roster import Roster
 
 _SURE_MISFITS = 3
@@ -24,6 +25,10 @@ class Attendee:
     delivered: int = 0
     delivered_in_past_epochs: int = 0
     past_epochs: deque[str] = field(default_factory=lambda: deque(maxlen=8))
+
+    def note_delivered(self, delivered: int, rounds: int) -> None:
+        """Its own count, which never falls, and cannot pass two messages a meter and round."""
+        self.delivered = min(max(self.delivered, delivered), 2 * len(self.meters) * rounds)
 
 
 class Attendance:

@@ -10,7 +10,7 @@ Where the cost has corners, the first sweeps weigh answers against a `RoundedCos
 import numpy as np
 
 from common.arrays import Floats, Ints, Mask
-from common.messages import NOTHING_HELD
+from common.messages.meters import NOTHING_HELD
 from common.supply import Supply
 from utility_node.corners import RoundedCost
 from utility_node.ledger import Batch, Ledger
@@ -109,9 +109,8 @@ class Descent:
             excess_kw = (supply.excess_kw(moved_kw) - supply.excess_kw(load_kw)).sum(axis=-1)
             excess_kw *= self._rounded is None
             cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1)
-            return np.where(excess_kw < -least_kw, excess_kw, excess_kw > 0), cost + discomforts[
-                rows
-            ]
+            cost += discomforts[rows]
+            return np.where(excess_kw < -least_kw, excess_kw, excess_kw > 0), cost
 
         excess_kw, cost = changes(slice(None))
         order = np.lexsort((cost, excess_kw))

@@ -5,15 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.arrays import Floats, Ints, Mask
-from common.messages import (
-    NOTHING_HELD,
-    Acknowledgements,
-    BadMessage,
-    Confirm,
-    Reports,
-    pack,
-    unpack,
-)
+from common.messages.base import BadMessage
+from common.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
+from common.messages.packing import pack, unpack
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from typing import Literal
 import numpy as np
 
 from common.arrays import Floats
-from common.messages import NOTHING_HELD, Acknowledgements, Prices, pack
+from common.messages.meters import NOTHING_HELD, Acknowledgements, Prices
+from common.messages.packing import pack
 from common.plugins import discover
 from common.roster import ACKNOWLEDGED_AT_ONCE, Roster, sampled_meters
 from common.settings import RunSettings

@@ -3,7 +3,9 @@
 import numpy as np
 
 from common.arrays import Floats, Mask
-from common.messages import NOTHING_HELD, BadMessage, Confirm, sane, unpack
+from common.messages.base import BadMessage
+from common.messages.meters import NOTHING_HELD, Confirm
+from common.messages.packing import sane, unpack
 from utility_node.ledger import Ledger
 
 # Reports are in single precision, and confirmations in double.

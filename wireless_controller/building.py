@@ -12,6 +12,7 @@ from common.arrays import Floats, Ints
 from common.errors import InputError, suggest
 from common.files.documents import read_document
 from common.files.tables import read_table
+from common.files.text import named_file
 from common.validation import validate
 from wireless_controller.mesh import Mesh
 from wireless_controller.scenario import (
@@ -75,9 +76,8 @@ def with_settings(mesh: Mesh, source: str = "the options", **sections: Any) -> M
 
 
 def _read_nodes(spec: NodeFile, folder: Path) -> list[Node]:
-    table = read_table(
-        folder / spec.file, sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal
-    )
+    path = named_file(folder, spec.file)
+    table = read_table(path, sheet=spec.sheet, encoding=spec.encoding, decimal=spec.decimal)
     if len(table) > MAX_NODES:
         raise InputError(f"{table.name}: {_too_many(len(table), 'nodes', MAX_NODES)}")
     by_position = not table.has_header and len(table.headers) == 3

@@ -8,14 +8,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from common.errors import GridtideError, InputError
-from common.messages import MAX_MESSAGE_BYTES, BadMessage, MeshProgress, Message, encode, pack
+from common.messages.base import MAX_MESSAGE_BYTES, BadMessage, Message
+from common.messages.codec import encode
+from common.messages.mesh import MeshProgress
+from common.messages.packing import pack
 from common.peer import HEARTBEAT_S, Outgoing, Peer
 from common.topics import WIRELESS, Topics
 from wireless_controller.mesh import Mesh
 from wireless_controller.meter_loss import mesh_figures, meter_nodes
 from wireless_controller.offline.phase import design_mesh
 from wireless_controller.online.phase import operate_mesh
-from wireless_controller.progress import Progress
+from wireless_controller.progress import Snapshot
 
 _WORKING_EVERY_S = HEARTBEAT_S / 2
 _RESTING_EVERY_S = 2 * HEARTBEAT_S
@@ -75,7 +78,7 @@ class Controller(Peer):
         else:
             self._note(phase="finished", figures=mesh_figures(mesh, design, outcome))
 
-    def _take(self, snapshot: Progress) -> None:
+    def _take(self, snapshot: Snapshot) -> None:
         phase, history = snapshot["phase"], self.latest.history
         before = history.get(phase, {})
         figures = {"done": float(snapshot["done"]), **snapshot["figures"]}

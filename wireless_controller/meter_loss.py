@@ -12,7 +12,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.errors import InputError
-from common.messages import MeshFigures, NodeLoss
+from common.messages.mesh import MeshFigures, NodeLoss
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design
 from wireless_controller.online.phase import Outcome

@@ -8,7 +8,7 @@ import numpy as np
 _CHECKPOINTS = 100
 
 
-class Progress(TypedDict):
+class Snapshot(TypedDict):
     """A small snapshot that is JSON as it stands. `done` counts iterations or slots."""
 
     phase: Literal["offline", "online"]
@@ -17,7 +17,7 @@ class Progress(TypedDict):
     figures: dict[str, float]
 
 
-Listener = Callable[[Progress], None]
+Listener = Callable[[Snapshot], None]
 
 
 def checkpoints(total: int) -> set[int]:

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from common.errors import suggest
-from common.validation import Fraction, Name, Number, Spec, Whole, check_format, either, plain_word
+from common.validation import Fraction, Name, Number, Spec, Whole, either, plain_word
+from common.versions import Document
 from wireless_controller.power.solvers import find_solver
 
-FORMAT = 1
 MAX_NODES = 500
 MAX_LINKS = 10_000
 MAX_FLOWS = 5_000
@@ -107,7 +107,7 @@ class Flows(Spec):
     load: Fraction = 1.0
 
 
-class Utility(Spec):
+class RateUtility(Spec):
     fairness: Annotated[Number, Field(ge=0.1, le=5)] = 1.0
     min_rate: Positive = 1e-6
     max_rate: Positive = 100.0
@@ -167,25 +167,18 @@ Neighbours = either(
 )
 
 
-class MeshScenario(Spec):
-    format: Annotated[Whole, Field(ge=1)] = FORMAT
+class MeshScenario(Document):
+    """A radio mesh for Gridtide."""
+
     name: Name = "mesh"
     nodes: Nodes  # type: ignore[valid-type]
     neighbours: Neighbours  # type: ignore[valid-type]
     flows: Annotated[tuple[Flows, ...], Field(min_length=1, max_length=MAX_FLOWS)]
     collector: Name | None = None
     radio: RadioSpec = RadioSpec()
-    utility: Utility = Utility()
+    utility: RateUtility = RateUtility()
     power_cost: PowerCost = PowerCost()
     solver: Annotated[str, AfterValidator(_a_solver)] = "auto"
     offline: Offline = Offline()
     online: Online = Online()
     meters: Meters = Meters()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _not_newer(cls, data: Any) -> Any:
-        """Before the keys are looked at, since a newer format may well have new ones."""
-        if isinstance(data, dict) and isinstance(data.get("format"), int):
-            check_format(data["format"], FORMAT)
-        return data

@@ -87,6 +87,12 @@ class DeviceTable(ABC):
         """The devices for which an average of two schedules may not be a schedule."""
         return np.zeros(len(self), dtype=bool)
 
+    def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
+        """About how far each device is from being able to run at `kw`: zero or less if it can."""
+        least, most = self.power_range_kw()
+        beyond: Floats = np.maximum(least - kw, kw - most).max(axis=1)
+        return beyond
+
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         """What is left of each device's task once it has drawn `past_kw` in the first slots."""
         by_slot = {name: column for name, column in self.columns().items() if column.ndim == 2}

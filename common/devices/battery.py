@@ -71,6 +71,14 @@ class Batteries(DeviceTable):
             self.window * self.max_charge_kw[:, None],
         )
 
+    def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
+        stored_kwh = self.stored_kwh(kw, slot_hours)
+        before_kwh = np.column_stack([self.initial_kwh, stored_kwh[:, :-1]])
+        floor_kwh = (1 - self.usable_share[:, None]) * before_kwh
+        beyond_kwh = np.maximum(floor_kwh - stored_kwh, stored_kwh - self.capacity_kwh[:, None])
+        missed_kwh = np.maximum(beyond_kwh.max(axis=1), self.final_kwh - stored_kwh[:, -1])
+        return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), missed_kwh / slot_hours))
+
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         rest = super().after(past_kw, slot_hours)
         if not past_kw.shape[1]:

@@ -56,6 +56,15 @@ class Cycles(DeviceTable):
         """From the first start that it has."""
         return self.kw_from((self.starts & (self.starts.cumsum(axis=1) == 1)).astype(float))
 
+    def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
+        """From the allowed start that its power points to."""
+        slots = np.arange(kw.shape[1])
+        energy = np.maximum(self.profile_kw.sum(axis=1), 1e-12)
+        start = (kw - self.profile_kw) @ slots / energy
+        nearest = np.where(self.starts, np.abs(slots - start[:, None]), np.inf).argmin(axis=1)
+        apart: Floats = np.abs(kw - self.kw_from(1.0 * (slots == nearest[:, None]))).max(axis=1)
+        return apart
+
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         """A cycle that has begun runs the rest of its profile at once."""
         slot, slots = past_kw.shape[1], self.starts.shape[1]

@@ -66,6 +66,10 @@ class Deferrables(RangedTable):
         most: Floats = np.minimum(fitting, self.window.sum(axis=1))
         return most
 
+    def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
+        missed_kw = np.abs(kw.sum(axis=1) - self.energy_kwh / slot_hours)
+        return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), missed_kw))
+
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         rest = super().after(past_kw, slot_hours)
         left_kwh = self.energy_kwh - slot_hours * past_kw.sum(axis=1)

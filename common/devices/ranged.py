@@ -33,6 +33,10 @@ class RangedTable(DeviceTable):
     def power_range_kw(self) -> tuple[Floats, Floats]:
         return self.window * self.floor_kw()[:, None], self.window * self.max_kw[:, None]
 
+    def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
+        half_on_kw = np.minimum(kw, self.min_kw[:, None] - kw).max(axis=1)
+        return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), half_on_kw))
+
     def discrete(self) -> Mask:
         return self.interruptible & (self.min_kw > 0)
 

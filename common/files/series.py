@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cache
-from os.path import expanduser, normpath
+from os.path import normpath
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -29,11 +29,13 @@ from common.files.selection import (
 )
 from common.files.series_spec import FileSeries, parse_from, show_interval
 from common.files.stamps import Stamp
+from common.files.text import named_file
 from common.files.timeline import make_timeline
 from common.files.track import Track
 from common.files.units import Quantity, parse_unit
 from common.files.zones import parse_zone
 from common.timegrid import TimeGrid, parse_duration
+from common.wording import count
 
 __all__ = ["FileSeries", "Reading", "SeriesReader"]
 
@@ -92,7 +94,7 @@ class SeriesReader:
             skipped = listed(
                 [c.name for c in matching_channels(recording, spec) if c not in by_channel]
             )
-        notes = (f"{len(profiles)} {each}{'s' * (len(profiles) > 1)} to draw from",)
+        notes = (f"{count(len(profiles), each)} to draw from",)
         skips = (f"skipped {skipped}",) if skipped else ()
         self._record(spec, recording, channels, "power", track, profiles, notes + skips)
         return np.array([profile.values for profile in profiles])
@@ -101,7 +103,7 @@ class SeriesReader:
         # Imported here so that the XML parser loads only when a scenario names a file.
         from common.files.formats import read_recording
 
-        path = self._base_dir / expanduser(spec.file)  # noqa: PTH111 (Path's own raises on ~name)
+        path = named_file(self._base_dir, spec.file)
         key = (normpath(path), spec.sheet, spec.encoding, spec.decimal, spec.date_order)
         if key not in self._recordings:
             self._recordings[key] = read_recording(path, spec)

@@ -3,6 +3,7 @@
 import codecs
 import re
 from dataclasses import dataclass
+from os.path import expanduser
 from pathlib import Path
 
 from common.errors import InputError
@@ -31,6 +32,11 @@ class Text:
     content: str
     encoding: str
     guessed: bool = False
+
+
+def named_file(folder: Path, written: str) -> Path:
+    """The file that a document in `folder` names."""
+    return folder / expanduser(written)  # noqa: PTH111 (Path's own raises on an unknown ~name)
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:

@@ -55,9 +55,8 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
         times = replace(times, lengths=_lengths(main, ends))
     else:
         times = replace(times, why_end=_why_end_labelled(main, times))
-    return _with_zone(times, main), {
-        column.index for column in (*columns, main)
-    } | calendar_columns(table)
+    taken = {column.index for column in (*columns, main)} | calendar_columns(table)
+    return _with_zone(times, main), taken
 
 
 def _time_columns(table: Table, order: DateOrder | None) -> list[TimeColumn]:

@@ -12,7 +12,8 @@ from common.files.documents import read_document
 from common.loss.base import LossRule
 from common.names import Names
 from common.plugins import discover
-from common.validation import Spec, format_version, named_by, validate
+from common.validation import named_by, validate
+from common.versions import Document
 
 MAX_RULES = 1_000
 # The rules travel to the meters in one message.
@@ -37,10 +38,9 @@ def _as_list(value: Any) -> Any:
 Rules: Any = Annotated[list[Rule], Field(max_length=MAX_RULES), BeforeValidator(_as_list)]
 
 
-class LossProfile(Spec):
+class LossProfile(Document):
     """Loss rules, kept in a file of their own."""
 
-    format: format_version(newest=1) = 1  # type: ignore[valid-type]
     name: str = ""
     description: str = ""
     loss: Rules

@@ -18,13 +18,13 @@ from common.scenario.supply import SupplySpec
 from common.settings import DEFAULT_METHOD, Method
 from common.supply import Supply
 from common.timegrid import TimeGrid
-from common.validation import Many, Name, Spec, format_version, validate
+from common.validation import Many, Name, validate
+from common.versions import Document
 
 
-class ScenarioSpec(Spec):
+class ScenarioSpec(Document):
     """A neighbourhood for Gridtide."""
 
-    format: format_version(newest=1) = 1  # type: ignore[valid-type]
     name: Name | None = None
     """The default is the file's name."""
     description: str = ""

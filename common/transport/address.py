@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
+from common.credentials import read_secret
 from common.errors import InputError
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -37,7 +38,7 @@ class BrokerAddress:
         host, port = _host_and_port(location, _DEFAULT_PORTS[scheme])
         url_username, _, url_password = credentials.partition(":")
         username = unquote(url_username) or _variable("GRIDTIDE_USERNAME")
-        password = unquote(url_password) or _password_from_environment()
+        password = unquote(url_password) or read_secret("GRIDTIDE_PASSWORD")
         _check_credentials(username, password)
         tls = scheme == "mqtts"
         ca_name = _variable("GRIDTIDE_CA_FILE") if tls else None
@@ -48,14 +49,14 @@ class BrokerAddress:
         return address
 
     @classmethod
-    def from_environment(cls) -> Self:
-        """The address in GRIDTIDE_BROKER and the variables beside it."""
-        if url := _variable("GRIDTIDE_BROKER"):
+    def required(cls, url: str | None = None) -> Self:
+        """For a service, which starts no broker of its own: `url`, or else GRIDTIDE_BROKER."""
+        if url := url or _variable("GRIDTIDE_BROKER"):
             return cls.parse(url)
-        raise InputError("No broker is named. Set GRIDTIDE_BROKER to mqtt://HOST:PORT.")
+        raise InputError("No broker is named. Add --broker mqtt://HOST:PORT, or GRIDTIDE_BROKER.")
 
     def environment(self) -> dict[str, str]:
-        """Variables for a child's `from_environment`. Empty ones mask what it would inherit."""
+        """Variables for a child's `required`. Empty ones mask what it would inherit."""
         return {
             "GRIDTIDE_BROKER": str(self),
             "GRIDTIDE_USERNAME": self.username or "",
@@ -122,26 +123,3 @@ def _check_credentials(username: str | None, password: str | None) -> None:
 
 def _variable(name: str) -> str | None:
     return os.environ.get(name) or None
-
-
-def _password_from_environment() -> str | None:
-    if password := _variable("GRIDTIDE_PASSWORD"):
-        return password
-    if not (file_name := _variable("GRIDTIDE_PASSWORD_FILE")):
-        return None
-    try:
-        with Path(file_name).open("rb") as file:
-            content = file.read(4 * _LONGEST_CREDENTIAL_BYTES)
-        # Windows' editors and PowerShell write byte-order marks.
-        encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        if password := re.split("[\r\n]", content.decode(encoding).lstrip("\r\n"))[0]:
-            return password
-        cause: str | None = "it is empty"
-    except OSError as error:
-        cause = error.strerror
-    except UnicodeDecodeError:
-        cause = "it is not UTF-8 text"
-    raise InputError(
-        f"GRIDTIDE_PASSWORD_FILE names {file_name}, which cannot be used: {cause}. "
-        "Name a text file that holds the password alone."
-    )

@@ -139,8 +139,8 @@ class MqttLink:
                 if monotonic() - started >= patience_s:
                     raise GridtideError(
                         f"Cannot reach the broker at {self._address}: {_cause(error)}. Check that "
-                        "it is running, and that the host, the port and mqtt:// or mqtts:// "
-                        "are right."
+                        "it is running and allows MQTT 3.1.1, and that the host, the port and "
+                        "mqtt:// or mqtts:// are right."
                     ) from None
             await _pause_between_attempts(started)
 
@@ -184,7 +184,7 @@ def _refusal(address: BrokerAddress, error: MqttError) -> str | None:
     if not isinstance(error, MqttConnectError) or error.rc == "Server unavailable":
         return None
     if error.rc not in ("Not authorized", "Bad user name or password"):
-        return f"The broker at {address} refused the connection: {error.rc}. Allow MQTT 3.1.1."
+        return f"The broker at {address} refused the connection: {error.rc}. See its log."
     refused = (
         f"the password or the user name {address.username!r}"
         if address.username

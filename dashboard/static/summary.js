@@ -59,7 +59,7 @@ function status(view) {
 
 function trouble(view) {
   if (view.mismatched) {
-    return "The utility is on another scenario than this dashboard. Start both from the same one.";
+    return "The utility has another scenario or --hosts than this dashboard. Start both alike.";
   }
   if (!view.connected) {
     return view.run ? "The utility or the broker has gone silent. Changes wait for its return." : "";

@@ -9,11 +9,11 @@ def register(app: typer.Typer) -> None:
     app.command()(check)
 
 
-def check(scenario: options.ScenarioArgument) -> None:
+def check(scenario: options.Scenario) -> None:
     """Validate a scenario, and show what was read from each file."""
-    from gridtide.flags import load_scenario
+    from gridtide.display.overview import print_overview
+    from gridtide.inputs import load_scenario
     from gridtide.mesh_loss import check_meshes
-    from gridtide.overview import print_overview
     from observer.reference import find_reference
 
     loaded = load_scenario(scenario)

@@ -15,7 +15,7 @@ def register(app: typer.Typer) -> None:
 
 
 def compose(
-    scenario: options.ScenarioArgument,
+    scenario: options.Scenario,
     containers: Annotated[
         int,
         typer.Option(metavar="N", help="How many meter containers share the homes, at most."),
@@ -27,8 +27,9 @@ def compose(
     """Write a Docker Compose project for a neighbourhood."""
     from common.errors import InputError
     from common.roster import MAX_HOSTS
+    from common.wording import count
     from gridtide.deploy.project import SCENARIO_FOLDER, write_project
-    from gridtide.flags import load_scenario
+    from gridtide.inputs import load_scenario
     from gridtide.shipped import locate
     from observer.folder import check_output_folder
 
@@ -40,8 +41,8 @@ def compose(
     write_project(path, hosts, out)
     shown = f'"{out}"' if " " in str(out) else out
     print(
-        f"Wrote {out}, with {homes:,} home{'s' * (homes > 1)} "
-        f"in {hosts:,} meter container{'s' * (hosts > 1)}. To start it:\n\n"
+        f"Wrote {out}, with {count(homes, 'home')} in {count(hosts, 'meter container')}. "
+        "To start it:\n\n"
         f"  cd {shown}\n"
         "  docker compose up\n\n"
         f"Then open http://127.0.0.1:8080. It runs the copy in {out / SCENARIO_FOLDER / path.name}."

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridtide.dashboard_options import DEFAULT_PORT
+from gridtide.service_options import DEFAULT_PORT
 
 _DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
 UrlOption = Annotated[
@@ -32,7 +32,7 @@ def set_loss(
     url: UrlOption = _DEFAULT_URL,
 ) -> None:
     """Replace the loss. If the run has finished, a fresh one starts."""
-    from gridtide.flags import load_loss
+    from gridtide.inputs import load_loss
     from gridtide.mesh_loss import derived
     from gridtide.remote import home_names
 

@@ -1,10 +1,10 @@
 """`gridtide meter`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from gridtide.deploy import flags
+from gridtide import service_options
 
 if TYPE_CHECKING:
     from common.peer import Peer
@@ -15,26 +15,23 @@ def register(app: typer.Typer) -> None:
 
 
 def meter(
-    scenario: flags.Scenario = None,
-    part: flags.Part = None,
-    host: Annotated[
-        int | None,
-        typer.Option(metavar="K", envvar="GRIDTIDE_HOST", help="Which host this is, from 1."),
-    ] = None,
-    hosts: flags.Hosts = None,
-    broker: flags.Broker = None,
-    neighbourhood: flags.Neighbourhood = None,
-    health_file: flags.HealthFile = None,
+    scenario: service_options.OptionalScenario = None,
+    part: service_options.Part = None,
+    host: service_options.Host = None,
+    hosts: service_options.Hosts = None,
+    broker: service_options.Broker = None,
+    neighbourhood: service_options.Neighbourhood = None,
+    health_file: service_options.HealthFile = None,
 ) -> None:
     """Serve one host's share of the homes, run after run, until stopped."""
     from gridtide.deploy.service import run_alone
 
     def build() -> tuple[str, "Peer"]:
         from common.parts import HostPart
-        from gridtide.deploy.parts import Division, read_part
+        from gridtide.division import Division, read_part
 
         if part is None:
-            own = Division.load(scenario, hosts, neighbourhood).host(host)
+            own = Division.load(scenario, hosts, neighbourhood).numbered_host(host)
         else:
             own = read_part(
                 HostPart, part, scenario, host=host, hosts=hosts, neighbourhood=neighbourhood

@@ -18,15 +18,15 @@ def reproduce(
             metavar="[STUDY]", help="chapter2, chapter3, chapter4 or loss. Default: all of them."
         ),
     ] = None,
-    out: options.OutOption = None,
-    as_json: options.JsonOption = False,
+    out: options.Out = None,
+    as_json: options.Json = False,
 ) -> None:
     """Run the published experiments again, and set their figures beside ours."""
     from rich.console import Console
     from rich.padding import Padding
 
+    from gridtide.display.terminal import plain_console, print_table, saving
     from gridtide.studies.reproduction import find_studies, to_json, write_reproduction
-    from gridtide.terminal import plain_console, print_table
     from observer.folder import check_output_folder
 
     studies, console, found = find_studies(study), plain_console(), {}
@@ -39,13 +39,8 @@ def reproduce(
             console.print(f"{each.title}\n", style="bold")
             print_table(console, each.header, each.table(found[name]))
             console.print(Padding("\n".join(each.notes), (1, 2)), style="dim")
-    if as_json:
-        print(to_json(found))
-    if out is not None:
-        write_reproduction(found, out)
-    if not as_json:
-        print(
-            "Add --out DIR for the plots."
-            if out is None
-            else f"The data is in {out}. Open {out / 'report.html'} for the plots."
-        )
+    with saving(out, lambda folder: write_reproduction(found, folder), quietly=as_json):
+        if as_json:
+            print(to_json(found))
+        elif out is None:
+            print("Add --out DIR for the plots.")

@@ -14,27 +14,23 @@ def register(app: typer.Typer) -> None:
 
 
 def run(
-    scenario: options.ScenarioArgument,
-    method: options.MethodOption = None,
-    loss: options.LossOption = None,
-    rounds: options.RoundsOption = 5000,
-    tolerance: options.ToleranceOption = 1e-4,
-    seed: options.SeedOption = 0,
-    clock: options.ClockOption = "lockstep",
+    context: typer.Context,
+    scenario: options.Scenario,
+    method: options.Method = None,
+    loss: options.Loss = None,
+    rounds: options.Rounds = 5000,
+    tolerance: options.Tolerance = 1e-4,
+    seed: options.Seed = 0,
+    clock: options.Clock = "lockstep",
     pace: Annotated[
         float | None,
         typer.Option(
             metavar="SECONDS", help="A round's length. Default: 0.02 in realtime, else none."
         ),
     ] = None,
-    reference: Annotated[
-        str,
-        typer.Option(
-            metavar="WHEN", help="Solve centrally too: always, never, or auto (if small)."
-        ),
-    ] = "auto",
-    out: options.OutOption = None,
-    as_json: options.JsonOption = False,
+    reference: options.Reference = "auto",
+    out: options.Out = None,
+    as_json: options.Json = False,
     transport: Annotated[
         str,
         typer.Option(
@@ -73,40 +69,17 @@ def run(
     ] = None,
 ) -> None:
     """Run a neighbourhood to its end, and summarise the result."""
-    from gridtide.running import carry_out, plan_job
-    from gridtide.terminal import print_summary, run_progress
+    from gridtide.display.run import print_summary, run_progress
+    from gridtide.display.terminal import saving
+    from gridtide.jobs import plan_job
+    from gridtide.running import carry_out
 
-    job = plan_job(
-        scenario,
-        {
-            "method": method,
-            "loss": loss,
-            "rounds": rounds,
-            "tolerance": tolerance,
-            "seed": seed,
-            "clock": clock,
-            "pace": pace,
-        },
-        {
-            "transport": transport,
-            "hosts": hosts,
-            "remote_hosts": remote_hosts,
-            "neighbourhood": neighbourhood,
-            "reference": reference,
-        },
-        broker,
-        out,
-    )
+    # The other parameters are those of `gridtide.run`, and are handed on by name.
+    job = plan_job(**{name: value for name, value in context.params.items() if name != "as_json"})
     with run_progress(job.settings) as watch:
         result = carry_out(job, watch)
-    # The figures come first, so that a full disk does not lose them, nor a closed pipe the files.
-    try:
+    with saving(out, result.save, quietly=as_json):
         if as_json:
             print(result.to_json())
         else:
             print_summary(result, job.scenario, job.settings)
-    finally:
-        if out is not None:
-            result.save(out)
-    if out is not None and not as_json:
-        print(f"\nResults are in {out}. Open {out / 'report.html'} in a browser.")

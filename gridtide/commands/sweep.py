@@ -14,7 +14,7 @@ def register(app: typer.Typer) -> None:
 
 
 def sweep(
-    scenario: options.ScenarioArgument,
+    scenario: options.Scenario,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -25,13 +25,11 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="How many seeds each case gets.")] = 1,
     seed: Annotated[int, typer.Option(metavar="N", help="The first of those seeds.")] = 0,
-    method: options.MethodOption = None,
-    loss: options.LossOption = None,
-    rounds: options.RoundsOption = 5000,
-    tolerance: options.ToleranceOption = 1e-4,
-    reference: Annotated[
-        str, typer.Option(metavar="WHEN", help="Solve centrally too: always, never or auto.")
-    ] = "auto",
+    method: options.Method = None,
+    loss: options.Loss = None,
+    rounds: options.Rounds = 5000,
+    tolerance: options.Tolerance = 1e-4,
+    reference: options.Reference = "auto",
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine's cores."),
@@ -42,19 +40,19 @@ def sweep(
             metavar="DIR", help="Write the table and the plots here. A sweep there is resumed."
         ),
     ] = None,
-    as_json: options.JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run many variations of a scenario, with seeds, and plot them."""
     from common.errors import GridtideError
     from common.validation import validate
-    from gridtide.running import Deployment
+    from common.wording import count
+    from gridtide.display.terminal import counting_progress, plain_console, print_table
+    from gridtide.jobs import Deployment
     from gridtide.studies.cluster import require_dask
     from gridtide.studies.sweep import Sweep
     from gridtide.studies.sweep_report import summary, tally
     from gridtide.studies.variations import parse_variations, plan_cases
-    from gridtide.terminal import counting_progress, plain_console, print_table
     from observer.folder import check_output_folder
-    from observer.wording import count
 
     require_dask()
     when = validate(Deployment, {"reference": reference}, "The options").reference

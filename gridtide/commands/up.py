@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gridtide import dashboard_options as shared
-from gridtide import options
+from gridtide import options, service_options
 
 
 def register(app: typer.Typer) -> None:
@@ -13,38 +12,30 @@ def register(app: typer.Typer) -> None:
 
 
 def up(
-    scenario: shared.ScenarioArgument = shared.DEFAULT_SCENARIO,
-    port: shared.PortOption = shared.DEFAULT_PORT,
-    method: options.MethodOption = None,
-    loss: options.LossOption = None,
+    scenario: service_options.Scenario = service_options.DEFAULT_SCENARIO,
+    port: service_options.Port = service_options.DEFAULT_PORT,
+    method: options.Method = None,
+    loss: options.Loss = None,
     pace: Annotated[
         float | None,
         typer.Option(
             metavar="SECONDS", help="A round's least length. Default: slow enough to watch."
         ),
     ] = None,
-    tolerance: options.ToleranceOption = 1e-4,
-    seed: options.SeedOption = 0,
-    hosts: options.HostsOption = 1,
-    broker: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL",
-            help="mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker.",
-        ),
-    ] = None,
-    expose: shared.ExposeOption = None,
+    tolerance: options.Tolerance = 1e-4,
+    seed: options.Seed = 0,
+    hosts: options.Hosts = 1,
+    broker: options.Broker = None,
+    expose: service_options.Expose = None,
 ) -> None:
     """Keep a neighbourhood running, with a live dashboard, until Ctrl-C."""
     import secrets
 
-    from common.parts import UtilityPart
-    from common.roster import share_out
-    from common.topics import Topics
     from common.transport import BrokerAddress
     from dashboard.access import Access
     from dashboard.server import listen, serve_dashboard
-    from gridtide.flags import load_loss, load_scenario, watched_settings
+    from gridtide.division import Division
+    from gridtide.inputs import load_loss, load_scenario, watched_settings
     from gridtide.keeper import kept_running
     from gridtide.mesh_loss import controllers_mesh
     from gridtide.remote import read_token
@@ -57,7 +48,7 @@ def up(
         settings = watched_settings(
             loaded, method=method, loss=loss, pace=pace, tolerance=tolerance, seed=seed
         )
-        roster, topics = share_out(len(loaded.homes), hosts), Topics(f"up-{secrets.token_hex(6)}")
+        division = Division.load(loaded, hosts, f"up-{secrets.token_hex(6)}")
         mesh = controllers_mesh(
             [*(load_loss(loss, loaded.homes.names) if loss else ()), *loaded.loss]
         )
@@ -66,10 +57,8 @@ def up(
         def under_way() -> bool:
             return bool(follower and follower.run and follower.run.round)
 
-        # The utility waits for the dashboard to ask for a run, so that no round goes unseen.
-        utility = UtilityPart(topics, loaded.supply, roster)
-        with kept_running(loaded, utility, given, mesh, under_way) as address:
-            follower = build_follower(loaded, roster, topics, settings)
+        with kept_running(division, given, mesh, under_way) as address:
+            follower = build_follower(division, settings)
             print_address(loaded, access, listener)
             print("Press Ctrl-C to stop.", flush=True)
             serve_dashboard(follower, address, access, listener)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gridtide.deploy import flags
+from gridtide import service_options
 
 if TYPE_CHECKING:
     from common.peer import Peer
@@ -15,23 +15,23 @@ def register(app: typer.Typer) -> None:
 
 
 def utility(
-    scenario: flags.Scenario = None,
-    part: flags.Part = None,
-    hosts: flags.Hosts = None,
-    broker: flags.Broker = None,
-    neighbourhood: flags.Neighbourhood = None,
-    health_file: flags.HealthFile = None,
+    scenario: service_options.OptionalScenario = None,
+    part: service_options.Part = None,
+    hosts: service_options.Hosts = None,
+    broker: service_options.Broker = None,
+    neighbourhood: service_options.Neighbourhood = None,
+    health_file: service_options.HealthFile = None,
 ) -> None:
     """Set the prices of a neighbourhood, run after run, until stopped."""
     from gridtide.deploy.service import run_alone
 
     def build() -> tuple[str, "Peer"]:
         from common.parts import UtilityPart
-        from gridtide.deploy.parts import Division, read_part
+        from gridtide.division import Division, read_part
         from utility_node.utility import Utility
 
         if part is None:
-            own = Division.load(scenario, hosts, neighbourhood).utility()
+            own = Division.load(scenario, hosts, neighbourhood).eager_utility()
         else:
             own = read_part(UtilityPart, part, scenario, hosts=hosts, neighbourhood=neighbourhood)
         return "utility", Utility(own)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gridtide.deploy import flags
+from gridtide import service_options
 
 if TYPE_CHECKING:
     from common.peer import Peer
@@ -21,9 +21,9 @@ def wireless_controller(
             metavar="[MESH]", envvar="GRIDTIDE_MESH", help="A mesh file, or a shipped one's name."
         ),
     ] = "metering-mesh",
-    broker: flags.Broker = None,
-    neighbourhood: flags.Neighbourhood = None,
-    health_file: flags.HealthFile = None,
+    broker: service_options.Broker = None,
+    neighbourhood: service_options.Neighbourhood = None,
+    health_file: service_options.HealthFile = None,
 ) -> None:
     """Design and run a mesh, and publish what its meters lose, until stopped."""
     from gridtide.deploy.service import run_alone

@@ -2,13 +2,13 @@
 
 import json
 import posixpath
-from os.path import expanduser
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import yaml
 
 from common.files.documents import read_document
+from common.files.text import named_file
 from common.validation import plain_word
 
 _OUTSIDE = "outside-data"
@@ -74,7 +74,7 @@ class _Relocation:
         if plain_word(key) != "file" or not isinstance(value, str | int):
             return self.of(value)
         written = str(value)
-        source = self._folder / expanduser(written)  # noqa: PTH111 (Path's own raises on ~name)
+        source = named_file(self._folder, written)
         if not source.is_file():  # A home may be called "file", as a key of a loss pattern.
             return value
         if _stays_inside(written):

@@ -31,8 +31,7 @@ def open_project(name: str | None) -> Iterator["Project"]:
         raise GridtideError(f"Docker refused: {error.explanation}") from None
     except (docker.errors.DockerException, OSError):
         raise GridtideError(
-            "Cannot reach Docker. Check that it is running and that you may use it. If `docker ps` "
-            "works, set DOCKER_HOST to the endpoint that `docker context ls` shows."
+            "Cannot reach Docker. Check that `docker ps` works, or set DOCKER_HOST."
         ) from None
 
 

@@ -3,8 +3,8 @@
 import json
 from dataclasses import dataclass
 
-from common.errors import InputError
 from common.names import NameRun, Names
+from common.versions import refuse_newer
 
 _FORMAT = 1
 
@@ -28,11 +28,7 @@ class Directory:
     @classmethod
     def from_bytes(cls, data: bytes) -> "Directory":
         content = json.loads(data)
-        if content["format"] > _FORMAT:
-            raise InputError(
-                "This project's list of homes comes from a newer Gridtide. "
-                "Upgrade this one, or name a service such as meter-1."
-            )
+        refuse_newer(content, _FORMAT, "This project's list of homes")
         return cls(
             Names([NameRun(*run) for run in content["names"]]),
             {name: range(*meters) for name, meters in content["services"].items()},

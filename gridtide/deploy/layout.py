@@ -1,4 +1,7 @@
-"""The names and paths that the Compose file, its containers and `gridtide chaos` agree on."""
+"""The names and paths that the Compose file, its containers and `gridtide chaos` agree on.
+
+Projects share their images' tags, so a stored project may run a later release. Never change one.
+"""
 
 SETUP = "setup"
 BROKER = "broker"

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from common.messages import Confirm, Hello, MeshProgress, Message, Progress
+from common.messages.base import Message
+from common.messages.mesh import MeshProgress
+from common.messages.meters import Confirm, Hello
+from common.messages.observing import Progress
 
 _MOST_HOSTS_NAMED = 8
 

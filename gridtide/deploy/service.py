@@ -9,8 +9,8 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from common.errors import GridtideError, InputError
-from common.messages import decode
+from common.errors import GridtideError
+from common.messages.codec import decode
 from common.peer import HEARTBEAT_S, Peer
 from common.serving import serve
 from common.transport import BrokerAddress, Link, run_service
@@ -26,9 +26,7 @@ def run_alone(
 ) -> None:
     """Serves until it is told to stop. `build` gives a name for the log, and the peer."""
     _on_stop(lambda: os._exit(0))
-    if broker is None:
-        raise InputError("No broker is named. Add --broker mqtt://HOST:PORT, or GRIDTIDE_BROKER.")
-    address = BrokerAddress.parse(broker)
+    address = BrokerAddress.required(broker)
     run_service(_Service(*build(), address, health_file).run())
 
 

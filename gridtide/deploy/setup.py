@@ -15,7 +15,7 @@ from common.topics import UTILITY, WIRELESS
 from gridtide.deploy import layout
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
-from gridtide.deploy.parts import Division
+from gridtide.division import Division
 from gridtide.mesh_loss import controllers_mesh
 from gridtide.shipped import locate
 from wireless_controller.building import read_mesh, standalone_json
@@ -62,12 +62,12 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
 
 
 def _data(division: Division, scenario: Path) -> Iterator[tuple[str, Files]]:
-    yield UTILITY, {layout.PART: division.utility().to_bytes()}
+    yield UTILITY, {layout.PART: division.eager_utility().to_bytes()}
     yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
     mesh = read_mesh(controllers_mesh(division.scenario.loss))
     yield WIRELESS, {layout.MESH: standalone_json(mesh)}
-    for number, host in enumerate(division.roster, start=1):
-        yield host, {layout.PART: division.host(number).to_bytes()}
+    for host in division.roster:
+        yield host, {layout.PART: division.host(host).to_bytes()}
 
 
 def _password(path: Path) -> str:

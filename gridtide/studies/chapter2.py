@@ -7,7 +7,7 @@ import numpy as np
 
 from common.files.documents import read_document
 from common.scenario.document import Scenario, build_scenario
-from gridtide.flags import load_scenario
+from gridtide.inputs import load_scenario
 from gridtide.running import run
 from gridtide.shipped import shipped
 from gridtide.studies.keys import with_key

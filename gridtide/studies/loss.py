@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
-from gridtide.flags import load_scenario, run_settings
+from gridtide.inputs import load_scenario, run_settings
 from gridtide.shipped import shipped
 from gridtide.studies.measuring import Figures, Prepared, measure
 

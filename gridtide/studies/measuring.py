@@ -12,8 +12,9 @@ import numpy as np
 from common.errors import InfeasibleError
 from common.scenario.document import Scenario
 from common.settings import RunSettings
-from gridtide.running import Deployment, Job, carry_out
-from observer.reference import When, find_reference
+from gridtide.jobs import Deployment, Job
+from gridtide.running import carry_out
+from observer.reference import When, find_reference, optimum_of
 
 Figures = dict[str, Any]
 
@@ -68,7 +69,7 @@ def prepare(packed: bytes, reference: When) -> Prepared:
         found = find_reference(scenario, reference)
     except InfeasibleError as error:
         return Prepared(scenario, infeasible=str(error))
-    return Prepared(scenario, found.objective if found and found.exact else None)
+    return Prepared(scenario, optimum_of(found))
 
 
 def measure(prepared: Prepared, settings: RunSettings) -> Figures:

@@ -11,10 +11,9 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from common.errors import InputError
 from common.scenario.document import Scenario
 from common.settings import RunSettings
-from common.validation import check_format
+from common.versions import refuse_newer
 from gridtide.studies.cluster import dask_client, run_on
 from gridtide.studies.measuring import COLUMNS, Figures, scenario_digest, without_result
 from gridtide.studies.sweep_report import render_sweep
@@ -147,10 +146,7 @@ def _read_finished(path: Path) -> dict[str, Figures]:
     if not path.expanduser().is_file():
         return {}
     stored = json.loads(path.expanduser().read_bytes())
-    try:
-        check_format(stored["format"], FORMAT)
-    except ValueError as newer:
-        raise InputError(f"{path}: {newer}, or choose another folder.") from None
+    refuse_newer(stored, FORMAT, path)
     return dict(stored["runs"])
 
 

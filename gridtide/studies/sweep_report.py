@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from common import wording
 from gridtide.studies.variations import Variation
-from observer import wording
 from observer.report.page import PALETTE, Block, Figure, Paragraph, Table, plot_text, render_page
 
 Rows = Sequence[Mapping[str, Any]]

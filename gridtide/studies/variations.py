@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InfeasibleError, InputError, suggest
-from common.files.documents import parse_yaml, read_document
+from common.files.documents import read_document
+from common.files.yaml_values import parse_yaml
 from common.loss.rules import parse_rules
 from common.scenario.document import Scenario, ScenarioSpec, build_scenario
 from common.settings import RunSettings
 from common.validation import plain_word
-from gridtide.flags import run_settings
+from gridtide.inputs import run_settings
 from gridtide.mesh_loss import derived
 from gridtide.shipped import locate
 from gridtide.studies.keys import with_key

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from observer import wording
+from common import wording
 from observer.home.result import HomeRun
 from observer.report.page import (
     BLUE,
@@ -13,7 +13,7 @@ from observer.report.page import (
     Table,
     render_page,
 )
-from observer.report.run import home_traces, slot_axis, steps
+from observer.report.slots import home_traces, slot_axis, steps
 
 _MOST_PLOTTED = 6
 _MOST_LISTED = 50

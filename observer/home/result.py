@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from common import wording
 from common.arrays import Floats
 from common.scenario.document import Scenario
-from observer import wording
 from smart_meter.on_off.alone import HomeSchedules
 from smart_meter.on_off.search import TOLERANCE
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from common import wording
 from common.homes import Homes
-from observer import wording
+from common.wording import amount
+from observer import verdicts
 from observer.bills import Accounts
 from observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, Table
 from observer.result import Result
-from observer.wording import amount
 
 _MOST_BILLS_IN_A_TABLE = 20
 _BINS = 40
@@ -34,10 +35,10 @@ def baseline_blocks(result: Result) -> list[Block]:
     rows = [] if result.objective is None else [row("This run", result.to_dict(), "-")]
     warnings: list[Block] = []
     for key, figures in result.baselines.items():
-        name, change = wording.BASELINES[key], "-"
+        name, change = verdicts.BASELINES[key], "-"
         if result.objective is not None:
             change = _signed(figures["objective"] - result.objective)
-        if fault := wording.baseline_fault(figures):
+        if fault := verdicts.baseline_fault(figures):
             warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
         rows.append(row(name + price + (" (not allowed)" if fault else ""), figures, change))

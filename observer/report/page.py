@@ -53,12 +53,12 @@ _NUMBER = re.compile(r"[-+\u2212<>\u2264\u2265]? ?[\d.,]+(e[-+]?\d+)? ?\S{0,4}|[
 class Stats:
     """Headline tiles, from labels and values."""
 
-    items: Mapping[str, str] | Sequence[tuple[str, str]]
+    items: Mapping[str, str]
 
     def html(self) -> str:
-        pairs = self.items.items() if isinstance(self.items, Mapping) else self.items
         tiles = "".join(
-            f"<div>{_element('dt', label)}{_element('dd', value)}</div>" for label, value in pairs
+            f"<div>{_element('dt', label)}{_element('dd', value)}</div>"
+            for label, value in self.items.items()
         )
         return f'<dl class="stats">{tiles}</dl>'
 

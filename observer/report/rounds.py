@@ -8,6 +8,7 @@ from common.arrays import Floats
 from common.roster import sampled_meters
 from observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
 from observer.result import Evidence, Result
+from observer.run_log import thinned
 
 _MOST_POINTS = 1_000
 _MOST_MAP_ROUNDS = 200
@@ -16,10 +17,7 @@ _SMALLEST_GAP = 1e-10
 
 def convergence(result: Result, evidence: Evidence) -> list[Figure]:
     target = result.lower_bound if result.optimum is None else result.optimum
-    records = evidence.records
-    if len(records) > _MOST_POINTS:
-        picks = np.unique(np.geomspace(1, len(records), _MOST_POINTS).round().astype(int)) - 1
-        records = [records[pick] for pick in picks]
+    records = thinned(evidence.records, _MOST_POINTS)
     objective = np.array([record.objective for record in records], dtype=float)
     if target is None or np.isnan(objective).all():
         return []

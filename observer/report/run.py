@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from common import wording
 from common.arrays import Floats
 from common.loss.rules import describe_rules
 from common.timegrid import TimeGrid
-from observer import wording
+from observer import verdicts
 from observer.bills import Accounts
 from observer.report import economics
 from observer.report.page import (
@@ -15,7 +16,6 @@ from observer.report.page import (
     GREEN,
     GREY,
     ORANGE,
-    PALETTE,
     PURPLE,
     RED,
     Block,
@@ -27,6 +27,7 @@ from observer.report.page import (
     render_page,
 )
 from observer.report.rounds import convergence, loss_map
+from observer.report.slots import home_traces, slot_axis, steps
 from observer.result import Evidence, Result
 
 _MOST_HOMES = 12
@@ -39,7 +40,7 @@ def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str
         f"loss: {describe_rules(evidence.settings.loss)} · seed {result.seed}"
     )
     blocks: list[Block] = [
-        Paragraph(wording.headline(result), warning=result.status == "incomplete"),
+        Paragraph(verdicts.headline(result), warning=result.status == "incomplete"),
         _stats(result),
         *_plans(result),
         *convergence(result, evidence),
@@ -53,33 +54,6 @@ def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str
         *economics.theory_blocks(result),
     ]
     return render_page(scenario.name, subtitle, blocks)
-
-
-def slot_axis(grid: TimeGrid) -> dict[str, Any]:
-    """Slots are plotted by number, since a day may have the same wall-clock time twice."""
-    ticks = range(0, grid.slots, -(-grid.slots // 6))
-    spans_days = grid.dated and grid.slots * grid.slot_hours > 25
-    texts = [
-        grid.edges[slot].strftime("%d %b<br>%H:%M" if spans_days else "%H:%M") for slot in ticks
-    ]
-    return {
-        "tickvals": list(ticks),
-        "ticktext": texts,
-        "range": [0, grid.slots],
-        "ticklabelstandoff": 6,
-    }
-
-
-def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) -> dict[str, Any]:
-    """A value that holds for the whole of each slot."""
-    return {
-        "name": name,
-        "y": np.append(values, values[-1]),
-        "text": [*grid.labels, grid.labels[-1]],
-        "mode": "lines",
-        "line": {"shape": "hv", **line},
-        "hovertemplate": "%{text}: %{y:.4g}",
-    }
 
 
 def _stats(result: Result) -> Stats:
@@ -146,7 +120,7 @@ def _load(result: Result, evidence: Evidence) -> Figure:
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.load_kw, grid))
     for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREY), strict=True):
-        data.append(steps(wording.BASELINES[key], figures["load_kw"], grid, color=colour, width=1))
+        data.append(steps(verdicts.BASELINES[key], figures["load_kw"], grid, color=colour, width=1))
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
         data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))
     axis = {"title": {"text": "kW"}, "rangemode": "tozero"}
@@ -199,29 +173,3 @@ def _schedules(evidence: Evidence) -> list[Figure]:
     }
     caption = "What the home committed to. The utility saw only the net load."
     return [Figure("A home's schedule", caption, data, layout, wide=True)]
-
-
-def home_traces(
-    base_load_kw: Floats, device_kw: dict[str, Floats], grid: TimeGrid
-) -> list[dict[str, Any]]:
-    colours = [colour for colour in PALETTE if colour != GREY]
-    parts = [("Base load", base_load_kw, GREY)]
-    parts += [
-        (name, kw, colours[at % len(colours)]) for at, (name, kw) in enumerate(device_kw.items())
-    ]
-    bars = [
-        {
-            "type": "bar",
-            "name": plot_text(name),
-            "x": np.arange(grid.slots) + 0.5,
-            "y": kw.round(4),
-            "customdata": grid.labels,
-            "marker": {"color": colour},
-            "hovertemplate": "%{customdata}: %{y:.3f} kW",
-        }
-        for name, kw, colour in parts
-    ]
-    return [
-        *bars,
-        steps("Net load", sum(device_kw.values(), base_load_kw), grid, color=RED, width=1.5),
-    ]

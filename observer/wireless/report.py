@@ -32,7 +32,6 @@ _PRICES = {
 
 
 def render_report(run: MeshRun) -> str:
-    online = run.mesh.scenario.online
     blocks: list[Block] = [
         *(Paragraph(warning, warning=True) for warning in run.warnings()),
         Heading("Offline design"),
@@ -40,7 +39,7 @@ def render_report(run: MeshRun) -> str:
         mesh_figure(run),
         *_convergence(run.design.history),
         _rates(run),
-        Heading(f"Online: {online.slots:,} slots at load {online.load:g}, {online.prices} prices"),
+        Heading(run.online_title()),
         Stats(run.online_summary()),
         *_operation(run),
         *_meter_loss(run),
@@ -209,7 +208,7 @@ def _operation(run: MeshRun) -> list[Figure]:
 
 
 def _meter_loss(run: MeshRun) -> list[Block]:
-    nodes = [node for node in run.result["nodes"] if "up" in node and node["up"]["hops"]]
+    nodes = run.relayed_nodes()
     if not nodes:
         return []
     nodes.sort(key=lambda node: node["up"]["hops"])

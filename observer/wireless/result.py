@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from common.wording import count
 from wireless_controller.mesh import Mesh
 from wireless_controller.meter_loss import node_loss
 from wireless_controller.offline.design import Design
@@ -87,13 +88,18 @@ class MeshRun:
             for node, name in enumerate(mesh.nodes)
         ]
 
+    def relayed_nodes(self) -> list[dict[str, Any]]:
+        """Those that can hold a meter, but for the collector."""
+        return [node for node in self.result["nodes"] if "up" in node and node["up"]["hops"]]
+
+    def online_title(self) -> str:
+        online = self.mesh.scenario.online
+        return f"Online: {online.slots:,} slots at load {online.load:g}, {online.prices} prices"
+
     def description(self) -> str:
         mesh, radio = self.mesh, self.mesh.scenario.radio
-        counts = {"node": len(mesh.nodes), "link": mesh.sender.size, "flow": mesh.source.size}
-        parts = (
-            f"{count:,} {noun}{'s' * (count != 1)}"
-            for noun, count in {**counts, "tone": radio.tones}.items()
-        )
+        numbers = len(mesh.nodes), mesh.sender.size, mesh.source.size, radio.tones
+        parts = map(count, numbers, ("node", "link", "flow", "tone"))
         return f"{', '.join(parts)}, {radio.fading} fading"
 
     def offline_summary(self) -> dict[str, str]:

@@ -66,10 +66,6 @@ class Lagrangian:
         self.curvature = (problem.curvature[0] @ self._x_of_flows.power(2)).reshape(self.shape)
         self._patterns = self._list_patterns(slot, place, variable, factor)
 
-    def flows_of(self, x: Floats) -> Floats:
-        flow_kw: Floats = (self._flows_of_x @ x).reshape(self.shape)
-        return flow_kw
-
     def x_of(self, flow_kw: Floats, free_x: Floats) -> Floats:
         x: Floats = self._x_of_flows @ flow_kw.reshape(-1)
         x[self.free] = free_x

@@ -113,3 +113,16 @@ def test_a_malformed_message_costs_only_its_sender_the_connection(amqtt_broker, 
         client.sendall(packet)
         assert client.recv(1) == b""
     assert run_service(echo(amqtt_broker))
+
+
+async def test_a_second_connection_under_one_id_ends_the_first(any_broker):
+    with_will = b"\x10\x17\x00\x04MQTT\x04\x06\x00\x00\x00\x01x\x00\x04gone\x00\x02ok"
+    place = any_broker.host, any_broker.port
+    async with connect(any_broker, ["gone"]) as witness:
+        with socket.create_connection(place, 20) as old, socket.create_connection(place, 20) as new:
+            for client, greeting in ((old, with_will), (new, CONNECT)):
+                client.sendall(greeting)
+                assert client.recv(4) == CONNACK
+            assert await witness.receive(10) == ("gone", b"ok")
+            new.sendall(b"\xc0\x00")
+            assert new.recv(2) == b"\xd0\x00"

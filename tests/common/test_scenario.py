@@ -14,7 +14,7 @@ from common.scenario.document import build_scenario
 from common.timegrid import parse_duration
 from common.topics import Topics
 from gridtide import GridtideError, InfeasibleError, InputError
-from gridtide.flags import load_loss
+from gridtide.inputs import load_loss
 from gridtide.shipped import shipped
 
 FORMATS = Path(__file__).parents[1] / "formats"

@@ -6,14 +6,14 @@ import msgspec
 import pytest
 
 from common.loss.rules import parse_rules
-from common.messages import Adjust, Progress, RoundRecord, pack
-from common.parts import UtilityPart
+from common.messages.observing import Adjust, Progress, RoundRecord
+from common.messages.packing import pack
+from common.parts import HostPart, UtilityPart
 from common.peer import Outgoing
 from common.serving import MemoryNetwork
 from dashboard import views
 from dashboard.follower import Follower
 from dashboard.watched_run import MOST_RECORDS, WatchedRun
-from gridtide.running import host_part
 from observer.run_log import RunLog
 from smart_meter.host import MeterHost
 from tests.support.neighbourhoods import LOSSES
@@ -33,7 +33,7 @@ class Street(MemoryNetwork):
         self.part = UtilityPart(topics, scenario.supply, roster, settings)
         self.follower = Follower(neighbourhood)
         self.cut_off = False
-        hosts = [MeterHost(host_part(scenario, roster, topics, host)) for host in roster]
+        hosts = [MeterHost(HostPart.cut(scenario.homes, roster, topics, host)) for host in roster]
         super().__init__([Utility(self.part), *hosts, self.follower])
 
     def deliver(self, topic, payload):
@@ -153,18 +153,19 @@ def test_loss_that_another_service_sets_is_followed_and_not_undone(street, neigh
     assert street.converged()["loss"] == HALF
 
 
-def test_a_utility_on_another_scenario_is_pointed_out(street, neighbourhood):
+@pytest.mark.parametrize(("slots", "hosts"), [(1, 2), (24, 3)])
+def test_a_utility_with_other_slots_or_hosts_is_pointed_out(street, neighbourhood, slots, hosts):
     run = street.converged()["run"]
-    foreign = Progress(
-        run=run, revision=0, state="running", absent_hosts=[], dropped=0, price=pack([1.0])
-    )
+    assert not views.update(street.follower)["mismatched"]
+    series = dict.fromkeys(["price", "load_kw"], pack([1.0] * slots))
+    foreign = Progress(run=run, state="running", hosts=hosts, absent_hosts=[], dropped=0, **series)
     street.deliver(neighbourhood.topics.progress("utility"), msgspec.msgpack.encode(foreign))
     assert views.update(street.follower)["mismatched"]
 
 
 def test_a_long_run_keeps_few_records_and_its_updates_stay_small(neighbourhood):
     run = WatchedRun(RunLog("long", 6, 24), neighbourhood.settings, 0)
-    common = {"run": "long", "revision": 0, "state": "running", "absent_hosts": [], "dropped": 0}
+    common = {"run": "long", "hosts": 2, "state": "running", "absent_hosts": [], "dropped": 0}
     for first in range(1, 100_000, 125):
         records = [
             RoundRecord(number, 700 + 1 / number, 600.0, 0.0, 0, 0, 0, 0, bytes(6))

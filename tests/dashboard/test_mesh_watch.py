@@ -8,7 +8,10 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from common.loss.models.mesh import MeshLoss
-from common.messages import MeshFigures, MeshProgress, NodeLoss, Progress, encode, pack
+from common.messages.codec import encode
+from common.messages.mesh import MeshFigures, MeshProgress, NodeLoss
+from common.messages.observing import Progress
+from common.messages.packing import pack
 from dashboard.follower import Follower
 from gridtide.shipped import locate
 from tests.support.live import Live, eventually
@@ -56,7 +59,7 @@ def test_the_last_figures_outlast_silence_and_a_restart(neighbourhood):
         replace(DONE, figures=MeshFigures(NODES, {"home-1": 2})),
         replace(DONE, pairs=pack([0, 2], "<i4")),
         replace(DONE, traffic=b"odd"),
-        Progress(run="", revision=0, state="idle", absent_hosts=[], dropped=0),
+        Progress(state="idle", hosts=1, absent_hosts=[], dropped=0),
     ],
 )
 def test_nonsense_from_the_controller_changes_nothing(neighbourhood, message):

@@ -12,7 +12,7 @@ from common.files.documents import read_document
 from common.loss.rules import read_profile
 from common.scenario.document import ScenarioSpec
 from common.validation import validate
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from tests.support.manual import DOCS, PAGES, blocks
 from wireless_controller.building import read_mesh
 

@@ -9,9 +9,9 @@ from typer.main import get_command
 
 import gridtide
 from common.loss.rules import MAX_RULES
-from common.messages import MAX_MESSAGE_BYTES
+from common.messages.base import MAX_MESSAGE_BYTES
 from common.scenario import events, homes, horizon, values
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from tests.support.manual import DOCS, PAGES, ROOT, links, read, sections
 
 COMMANDS = DOCS / "commands.md"

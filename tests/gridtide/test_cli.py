@@ -84,7 +84,7 @@ def test_a_failure_at_any_moment_is_an_exit_code(failure, code, words, monkeypat
     def fail():
         raise failure
 
-    monkeypatch.setattr(cli, "build_app", fail)
+    monkeypatch.setattr("gridtide.commands.build_app", fail)
     with pytest.raises(SystemExit) as ended:
         cli.main()
     assert ended.value.code == code

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from gridtide.flags import load_scenario
 from gridtide.home import run_homes
+from gridtide.inputs import load_scenario
 from gridtide.shipped import shipped
 from tests.support.feasibility import check_schedule, read_schedule
 from tests.support.on_off import random_street

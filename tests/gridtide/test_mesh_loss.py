@@ -10,11 +10,13 @@ from common.errors import InputError
 from common.loss.models.mesh import MeshLoss
 from common.loss.rules import parse_rules
 from common.loss.weather import Weather
-from common.messages import BadMessage, MeshFigures, NodeLoss, decode, encode
+from common.messages.base import BadMessage
+from common.messages.codec import decode, encode
+from common.messages.mesh import MeshFigures, NodeLoss
 from common.names import NameRun, Names
 from common.settings import settings_from_wire
 from common.topics import Topics
-from gridtide.flags import load_scenario, run_settings
+from gridtide.inputs import load_scenario, run_settings
 from gridtide.studies.variations import parse_variations, plan_cases
 from gridtide.wireless import load_mesh
 from tests.support.meshes import line_document, line_mesh

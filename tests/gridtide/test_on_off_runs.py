@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import gridtide
-from common.messages import Prices, decode
+from common.messages.codec import decode
+from common.messages.meters import Prices
 from common.serving import MemoryNetwork
-from observer.wording import headline
+from observer.verdicts import headline
 from smart_meter.host import MeterHost
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES

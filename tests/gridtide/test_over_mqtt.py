@@ -13,7 +13,8 @@ import pytest
 from paho.mqtt import client as mqtt
 
 import gridtide
-from gridtide.running import carry_out, plan_job
+from gridtide.jobs import plan_job
+from gridtide.running import carry_out
 from tests.support.mosquitto import Mosquitto
 
 
@@ -110,7 +111,7 @@ def test_a_fleet_too_large_for_one_message_gives_the_same_load_as_in_memory(mosq
 def run_with_fault(fault, broker=None, **settings):
     """`fault` is called once, in the middle of the rounds."""
     settings = {"method": "subgradient", "tolerance": 1e-3, "pace": 0.015, **settings}
-    job = plan_job("six-homes", settings, {"hosts": 2}, broker, None)
+    job = plan_job("six-homes", hosts=2, broker=broker, **settings)
     done = []
 
     def watch(log):

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from common.errors import InputError
 from common.files.documents import read_document
 from common.scenario.document import build_scenario
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from gridtide.schemas import json_schema
 from gridtide.shipped import shipped
 

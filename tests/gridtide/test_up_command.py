@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from common.errors import GridtideError, InputError
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from gridtide.remote import read_token
 from tests.support.live import Live, eventually
 from tests.support.mosquitto import free_port

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from tests.support.meshes import line_document
 
 FORMATS = Path(__file__).parents[1] / "formats" / "mesh-1"

@@ -163,7 +163,7 @@ def test_a_folder_of_format_1_is_recognised(tmp_path):
 
 def test_a_newer_format_is_refused(results):
     fill(results, {MANIFEST: json.dumps({"format": 2})})
-    with pytest.raises(InputError, match="newer Gridtide"):
+    with pytest.raises(InputError, match="format 2 is newer"):
         check_output_folder(results)
 
 

@@ -1,12 +1,11 @@
 """A neighbourhood in memory, with its peers at hand."""
 
-from common.messages import decode
-from common.parts import UtilityPart
+from common.messages.codec import decode
+from common.parts import HostPart, UtilityPart
 from common.roster import share_out
 from common.serving import MemoryNetwork
 from common.topics import Topics
-from gridtide.flags import load_scenario, run_settings
-from gridtide.running import host_part
+from gridtide.inputs import load_scenario, run_settings
 from observer.result import Evidence, build_result
 from observer.supervisor import Supervisor
 from smart_meter.host import MeterHost
@@ -28,7 +27,7 @@ class Wiring(MemoryNetwork):
         super().__init__([self.supervisor, self.utility, *self.hosts.values()])
 
     def _new_host(self, name):
-        return MeterHost(host_part(self.scenario, self.roster, self.topics, name))
+        return MeterHost(HostPart.cut(self.scenario.homes, self.roster, self.topics, name))
 
     def kill(self, name):
         self.peers.remove(self.hosts.pop(name))
@@ -53,6 +52,6 @@ class Wiring(MemoryNetwork):
         """Returns the result, and sets `plan_kw`."""
         self.run()
         log, self.plan_kw = self.supervisor.log, self.supervisor.collector.plan_kw
-        silent = self.supervisor.silent()
+        silent = log.silent()
         evidence = Evidence(self.scenario, self.settings, None, log.records, self.plan_kw, silent)
         return build_result(log, evidence)

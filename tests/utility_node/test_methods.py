@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import gridtide
-from common.messages import Prices, Reports, unpack
+from common.messages.meters import Prices, Reports
+from common.messages.packing import unpack
 from observer.reference import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_neighbourhood

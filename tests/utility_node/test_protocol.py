@@ -7,7 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.messages import BadMessage, Confirm, Message, Prices, Reports, decode, encode, unpack
+from common.messages.base import BadMessage, Message
+from common.messages.codec import decode, encode
+from common.messages.meters import Confirm, Prices, Reports
+from common.messages.packing import unpack
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes
 from tests.support.wiring import Wiring

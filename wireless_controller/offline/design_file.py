@@ -9,7 +9,8 @@ from pydantic import Field
 
 from common.errors import InputError
 from common.files.documents import read_document
-from common.validation import Name, Spec, check_format, validate
+from common.validation import Name, Spec, validate
+from common.versions import refuse_newer
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design, Routes
 
@@ -88,11 +89,7 @@ def design_from_document(document: object, mesh: Mesh, source: str) -> Design:
             f"{source} is not a mesh design. Name the design.json that `gridtide wireless --out` "
             "wrote."
         )
-    if isinstance(document.get("format"), int):
-        try:
-            check_format(document["format"], FORMAT)
-        except ValueError as newer:
-            raise InputError(f"{source}: {newer}.") from None
+    refuse_newer(document, FORMAT, source)
     saved = validate(_DesignFile, document, source)
     if saved.fingerprint != mesh.fingerprint():
         raise InputError(

@@ -13,7 +13,7 @@ from wireless_controller.offline.design import Design, Routes, flow_excess
 from wireless_controller.offline.shortest_path import ShortestPath
 from wireless_controller.power.problem import Solver
 from wireless_controller.power.solvers import find_solver
-from wireless_controller.progress import Listener, Progress, checkpoints
+from wireless_controller.progress import Listener, Snapshot, checkpoints
 from wireless_controller.radio import Radio
 
 _LAST_STEP_SHARE = 0.1
@@ -92,7 +92,7 @@ def design_mesh(
                 history[name].append(value)
             if listener:
                 total = settings.iterations
-                listener(Progress(phase="offline", done=done, total=total, figures=figures))
+                listener(Snapshot(phase="offline", done=done, total=total, figures=figures))
 
     return Design(
         admitted=averages["admitted"],

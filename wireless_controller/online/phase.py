@@ -11,7 +11,7 @@ from wireless_controller.offline.design import Design
 from wireless_controller.online.queues import Queues
 from wireless_controller.power.problem import Solver
 from wireless_controller.power.solvers import find_solver
-from wireless_controller.progress import Listener, Progress, checkpoints
+from wireless_controller.progress import Listener, Snapshot, checkpoints
 from wireless_controller.radio import Radio
 
 FAST_FADING_DRAWS = 8
@@ -117,7 +117,7 @@ def operate_mesh(
             for name, value in {"slot": done, **figures}.items():
                 history[name].append(value)
             if listener:
-                listener(Progress(phase="online", done=done, total=settings.slots, figures=figures))
+                listener(Snapshot(phase="online", done=done, total=settings.slots, figures=figures))
 
     delivered = history["delivered"][-1]
     return Outcome(

@@ -1,6 +1,5 @@
 """Loss that comes from a radio mesh: a meter loses what its node does."""
 
-from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -9,8 +8,9 @@ from pydantic import Field
 
 from common.arrays import Ints
 from common.errors import InputError
+from common.files.text import named_file
 from common.loss.base import Channel, Fate, Links, LossRule
-from common.messages import MeshFigures
+from common.messages.mesh import MeshFigures
 from common.names import Names
 from common.validation import Fraction, Name, Spec, Whole
 
@@ -43,7 +43,7 @@ class MeshLoss(LossRule):
                 "file: no file is read here. Leave it out to use the wireless controller's mesh, "
                 "or send the rule with `gridtide loss set`."
             )
-        path = (folder / expanduser(self.file)).absolute()  # noqa: PTH111 (Path's raises on ~name)
+        path = named_file(folder, self.file).absolute()
         return self.model_copy(update={"file": str(path), "nodes": None})
 
     def is_complete(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from common.errors import InputError, suggest
+from common.files.text import named_file
 from common.loss.base import Channel, Fate, Links, LossRule
 from common.names import Names
 from common.validation import Many, either, plain_word
@@ -55,9 +56,8 @@ class Trace(LossRule):
             return self
         if folder is None:
             raise InputError("file: no file is read here. Give the trace itself as `pattern`.")
-        return self.model_copy(
-            update={"file": None, "pattern": _read_patterns(folder / self.file, names)}
-        )
+        patterns = _read_patterns(named_file(folder, self.file), names)
+        return self.model_copy(update={"file": None, "pattern": patterns})
 
     def _patterns(self) -> list[str]:
         if isinstance(self.pattern, str):

@@ -8,7 +8,7 @@ from common.timegrid import TimeGrid
 from gridtide.studies.chapter3 import reproduce_chapter3
 from gridtide.studies.pages.base import Data, Rows, Study, axes, curve
 from observer.report.page import Figure
-from observer.report.run import home_traces, slot_axis
+from observer.report.slots import home_traces, slot_axis
 
 _HOURS = 5
 _SMALLEST_GAP = 1e-10

@@ -8,8 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.files import documents
-from common.files.documents import MAX_BYTES, MAX_DEPTH, read_document
+from common.files import yaml_values
+from common.files.documents import MAX_BYTES, read_document
+from common.files.yaml_values import MAX_DEPTH
 
 
 @pytest.fixture
@@ -127,7 +128,7 @@ def test_item_limit(read):
 
 
 def test_without_libyaml(read, monkeypatch):
-    monkeypatch.setattr(documents, "_Parser", yaml.BaseLoader)
+    monkeypatch.setattr(yaml_values, "_Parser", yaml.BaseLoader)
     assert read("a: &x [1, '2', 21:00]\nb: *x") == {"a": [1, "2", "21:00"], "b": [1, "2", "21:00"]}
 
 

@@ -10,7 +10,7 @@ from common.loss.rules import parse_rules
 from common.loss.weather import Weather
 from common.names import NameRun, Names
 from gridtide import InputError
-from gridtide.flags import load_loss
+from gridtide.inputs import load_loss
 from gridtide.shipped import shipped
 from tests.support.neighbourhoods import LOSSES
 

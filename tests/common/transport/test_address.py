@@ -72,7 +72,7 @@ def test_a_child_rebuilds_the_address_from_its_environment(password):
     with pytest.MonkeyPatch.context() as child:
         for name, value in address.environment().items():
             child.setenv(name, value)
-        assert BrokerAddress.from_environment() == address
+        assert BrokerAddress.required() == address
     assert address.password == password
 
 
@@ -80,7 +80,7 @@ def test_a_child_inherits_no_credentials_meant_for_another_broker(monkeypatch):
     inherited = {"GRIDTIDE_USERNAME": "ann", "GRIDTIDE_PASSWORD_FILE": "missing"}
     for name, value in (inherited | BrokerAddress("127.0.0.1").environment()).items():
         monkeypatch.setenv(name, value)
-    assert BrokerAddress.from_environment() == BrokerAddress("127.0.0.1")
+    assert BrokerAddress.required() == BrokerAddress("127.0.0.1")
 
 
 def test_the_password_is_never_shown():
@@ -115,4 +115,4 @@ def test_an_unusable_file_is_named(tmp_path, monkeypatch, variable, content):
 
 def test_a_missing_broker_variable_is_named():
     with pytest.raises(InputError, match="GRIDTIDE_BROKER"):
-        BrokerAddress.from_environment()
+        BrokerAddress.required()

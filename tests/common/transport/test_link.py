@@ -62,7 +62,7 @@ async def test_a_process_that_dies_leaves_its_last_words_and_then_its_will(any_b
 import os
 from common.transport import BrokerAddress, connect, run_service
 async def service():
-    async with connect(BrokerAddress.from_environment(), [], will=({topic!r}, b"gone")) as link:
+    async with connect(BrokerAddress.required(), [], will=({topic!r}, b"gone")) as link:
         await link.publish({topic!r}, b"last words")
         os._exit(1)
 run_service(service())

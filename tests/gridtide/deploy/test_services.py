@@ -1,5 +1,6 @@
 """`gridtide utility` and `gridtide meter` as real processes, on a real Mosquitto."""
 
+import json
 import os
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import gridtide
 from common.errors import InputError
 from common.parts import HostPart, UtilityPart
-from gridtide.deploy.parts import Division, read_part
+from gridtide.division import Division, read_part
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
@@ -71,13 +72,24 @@ def test_a_remote_host_gives_the_schedules_of_a_local_run(start, mosquitto_broke
     assert not heavy & meter.imported()
 
 
+def test_a_remote_host_on_an_edited_scenario_stops_the_run(start, mosquitto_broker, tmp_path):
+    car = {"kind": "deferrable", "name": "ev", "energy_kwh": 8, "max_kw": 2}
+    street = {"supply": {"cost": {"quadratic": 1}}, "homes": [{"id": "a", "devices": [car]}]}
+    (tmp_path / "old.json").write_text(json.dumps(street))
+    car["energy_kwh"] = 9
+    meeting = {"broker": str(mosquitto_broker), "neighbourhood": "edited"}
+    start("meter", "meter", tmp_path / "old.json", *(f"--{k}={v}" for k, v in meeting.items()))
+    with pytest.raises(gridtide.GridtideError, match="its 'ev' cannot run"):
+        gridtide.run(street, remote_hosts=1, reference="never", **meeting)
+
+
 def test_services_run_from_parts_show_their_health_and_stop_on_cue(start, tmp_path):
     division = Division.load("six-homes", 1, None)
-    utility_part = division.utility()
+    utility_part = division.eager_utility()
     hurried = utility_part.settings.model_copy(update={"pace": 0.0})
     parts = {
         "utility": UtilityPart(division.topics, utility_part.supply, division.roster, hurried),
-        "meter": division.host(1),
+        "meter": division.host("host-1"),
     }
     with Mosquitto(tmp_path) as mosquitto:
         services = {}
@@ -116,11 +128,11 @@ def test_services_run_from_parts_show_their_health_and_stop_on_cue(start, tmp_pa
 )
 def test_a_host_outside_the_roster_is_refused(hosts, host, words):
     with pytest.raises(InputError, match=words):
-        Division.load("six-homes", hosts, None).host(host)
+        Division.load("six-homes", hosts, None).numbered_host(host)
 
 
 def test_a_wrong_part_is_refused(tmp_path):
-    path, content = tmp_path / "part", Division.load("six-homes", 1, None).host(1).to_bytes()
+    path, content = tmp_path / "part", Division.load("six-homes", 1, None).host("host-1").to_bytes()
     with pytest.raises(InputError, match="Cannot read"):
         read_part(HostPart, path, None)
     path.write_bytes(content)

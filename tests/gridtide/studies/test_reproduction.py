@@ -11,8 +11,9 @@ import pytest
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from gridtide.studies.reproduction import find_studies
+from tests.support.stored import assert_keeps_every_key
 
 SHORT = {
     "chapter2": {"stalenesses": (0, 5), "rounds": 150, "feeder_draws": 1, "indifference_draws": 1},
@@ -68,6 +69,10 @@ def test_the_proximal_method_needs_fewer_rounds_under_every_loss(reproduced):
     assert {run["status"] for run in runs} == {"converged"}
     for proximal, subgradient in zip(runs[:4], runs[4:], strict=True):
         assert proximal["rounds"] < subgradient["rounds"]
+
+
+def test_the_data_keeps_every_key_of_format_1(reproduced):
+    assert_keeps_every_key("studies-1/studies.json", reproduced[2] / "studies.json")
 
 
 def test_a_study_is_found_by_name():

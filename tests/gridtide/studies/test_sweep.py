@@ -12,13 +12,14 @@ from distributed import Client, LocalCluster
 from typer.testing import CliRunner
 
 import gridtide
-from gridtide.cli import build_app
+from gridtide.commands import build_app
 from gridtide.studies import cluster
 from gridtide.studies.measuring import measure
 from gridtide.studies.sweep import Sweep
 from gridtide.studies.sweep_report import band_figure
 from gridtide.studies.variations import parse_variations, plan_cases
 from observer.folder import output_folder
+from tests.support.stored import assert_keeps_every_key
 
 STORED = Path(__file__).parents[2] / "formats" / "sweep-1"
 VARY = ["loss=0,40%", "supply.limit_kw=40,1", "method=proximal,subgradient"]
@@ -170,6 +171,11 @@ def test_a_missing_extra_or_scheduler_is_explained(street, monkeypatch):
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(gridtide.GridtideError, match=r"gridtide\[sweep\]"):
         command(street)
+
+
+@pytest.mark.parametrize("name", ["sweep.json", "sweep.csv", "seconds.csv"])
+def test_the_tables_keep_every_key_of_format_1(local, name):
+    assert_keeps_every_key(f"sweep-1/{name}", local[0] / name)
 
 
 def test_format_1_still_opens_and_a_newer_one_is_refused(street, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-"""From what a user passes to the settings of a run."""
+"""From what a user passes, in flags or arguments, to a scenario and the settings of a run."""
 
 from os import PathLike
 from pathlib import Path

@@ -1,6 +1,6 @@
 """A service's part: cut from a scenario, or read from the file that holds nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -24,23 +24,31 @@ class Division:
     topics: Topics
 
     @classmethod
-    def load(cls, name: str | None, hosts: int | None, neighbourhood: str | None) -> "Division":
-        from gridtide.flags import load_scenario
+    def load(
+        cls, source: "Scenario | str | None", hosts: int | None, neighbourhood: str | None
+    ) -> "Division":
+        from gridtide.inputs import load_scenario
 
-        if name is None:
+        if source is None:
             raise InputError("Name a scenario, or a file with --part.")
         topics = Topics() if neighbourhood is None else Topics(neighbourhood)
-        scenario = load_scenario(name)
+        scenario = load_scenario(source)
         return cls(scenario, share_out(len(scenario.homes), 1 if hosts is None else hosts), topics)
 
-    def utility(self) -> UtilityPart:
+    def idle_utility(self) -> UtilityPart:
+        """It waits until an observer asks for a run."""
+        return UtilityPart(self.topics, self.scenario.supply, self.roster)
+
+    def eager_utility(self) -> UtilityPart:
         """It begins a paced run by itself, as a dashboard expects."""
-        from gridtide.flags import watched_settings
+        from gridtide.inputs import watched_settings
 
-        scenario = self.scenario
-        return UtilityPart(self.topics, scenario.supply, self.roster, watched_settings(scenario))
+        return replace(self.idle_utility(), settings=watched_settings(self.scenario))
 
-    def host(self, number: int | None) -> HostPart:
+    def host(self, name: str) -> HostPart:
+        return HostPart.cut(self.scenario.homes, self.roster, self.topics, name)
+
+    def numbered_host(self, number: int | None) -> HostPart:
         hosts = len(self.roster)
         if number is None and hosts > 1:
             raise InputError(f"Say which host this is, with --host 1 to --host {hosts}.")
@@ -50,9 +58,7 @@ class Division:
                 f"There is no host {number}: the {len(self.scenario.homes):,} homes of "
                 f"{self.scenario.source} are shared among {hosts}. Check --host and --hosts."
             )
-        meters = self.roster[name]
-        homes = self.scenario.homes.between(meters.start, meters.stop)
-        return HostPart(self.topics, name, meters.start, homes)
+        return self.host(name)
 
 
 def read_part(kind: type[Part], path: Path, scenario: str | None, **flags: object) -> Part:
@@ -67,7 +73,3 @@ def read_part(kind: type[Part], path: Path, scenario: str | None, **flags: objec
         return kind.from_bytes(path.read_bytes(), str(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check --part.") from None
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError(f"{path} is damaged. `docker compose up` writes it anew.") from None

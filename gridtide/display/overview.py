@@ -4,12 +4,12 @@ from itertools import groupby
 
 import numpy as np
 
+from common import wording
 from common.files.series import Reading
 from common.loss.rules import describe_rules
 from common.scenario.document import Scenario
 from common.supply import Supply
-from gridtide.terminal import plain_console, print_rows
-from observer import wording
+from gridtide.display.terminal import plain_console, print_rows
 from observer.reference import Reference
 
 _MOST_SERIES_OF_A_FILE = 50

@@ -1,0 +1,67 @@
+"""Plots with a value for each slot, as every report and the dashboard draw them."""
+
+from typing import Any
+
+import numpy as np
+
+from common.arrays import Floats
+from common.timegrid import TimeGrid
+from observer.report.page import (
+    GREY,
+    PALETTE,
+    RED,
+    plot_text,
+)
+
+
+def slot_axis(grid: TimeGrid) -> dict[str, Any]:
+    """Slots are plotted by number, since a day may have the same wall-clock time twice."""
+    ticks = range(0, grid.slots, -(-grid.slots // 6))
+    spans_days = grid.dated and grid.slots * grid.slot_hours > 25
+    texts = [
+        grid.edges[slot].strftime("%d %b<br>%H:%M" if spans_days else "%H:%M") for slot in ticks
+    ]
+    return {
+        "tickvals": list(ticks),
+        "ticktext": texts,
+        "range": [0, grid.slots],
+        "ticklabelstandoff": 6,
+    }
+
+
+def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) -> dict[str, Any]:
+    """A value that holds for the whole of each slot."""
+    return {
+        "name": name,
+        "y": np.append(values, values[-1]),
+        "text": [*grid.labels, grid.labels[-1]],
+        "mode": "lines",
+        "line": {"shape": "hv", **line},
+        "hovertemplate": "%{text}: %{y:.4g}",
+    }
+
+
+def home_traces(
+    base_load_kw: Floats, device_kw: dict[str, Floats], grid: TimeGrid
+) -> list[dict[str, Any]]:
+    colours = [colour for colour in PALETTE if colour != GREY]
+    parts = [("Base load", base_load_kw, GREY)]
+    parts += [
+        (name, kw, colours[at % len(colours)]) for at, (name, kw) in enumerate(device_kw.items())
+    ]
+    bars = [
+        {
+            "type": "bar",
+            "name": plot_text(name),
+            "x": np.arange(grid.slots) + 0.5,
+            "y": kw.round(4),
+            "customdata": grid.labels,
+            "marker": {"color": colour},
+            "hovertemplate": "%{customdata}: %{y:.3f} kW",
+        }
+        for name, kw, colour in parts
+    ]
+    return [
+        *bars,
+        steps("Net load", sum(device_kw.values(), base_load_kw), grid, color=RED, width=1.5),
+    ]

@@ -1,0 +1,22 @@
+"""A user's own modules, beside their script, under the names of Gridtide's packages."""
+
+import subprocess
+import sys
+
+
+def run_beside(folder, *modules):
+    for module in modules:
+        (folder / f"{module}.py").write_text("raise SystemExit('a file of the user ran')")
+    script = "import gridtide; print(gridtide.load_scenario('six-homes').name)"
+    return subprocess.run(
+        [sys.executable, "-c", script], cwd=folder, capture_output=True, text=True
+    )
+
+
+def test_one_that_hides_a_package_is_named(tmp_path):
+    assert "common.py hides Gridtide's own package" in run_beside(tmp_path, "common").stderr
+
+
+def test_those_that_the_api_does_not_need_do_no_harm(tmp_path):
+    (tmp_path / "common").mkdir()
+    assert run_beside(tmp_path, "scenarios", "dashboard").stdout == "six-homes\n"
