@@ -40,6 +40,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "docker_client" in item.fixturenames:
             item.add_marker("docker")
+        if "browser" in item.fixturenames:
+            item.add_marker("browser")
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import * as runControls from "./run_controls.js";
 import * as slotCharts from "./slot_charts.js";
 import * as summary from "./summary.js";
 import { setUpTabs } from "./tabs.js";
+import { element } from "./text.js";
 import * as wireless from "./wireless.js";
 
 const PANELS = [
@@ -42,6 +43,7 @@ function show() {
   restUntilMs = 2 * performance.now() - startMs;
 }
 
+if (window.Plotly) element("unloaded").remove();
 setUpTabs(showSoon);
 follow({
   onSetup(data) {

@@ -152,3 +152,14 @@ def test_it_says_when_its_connection_drops_and_then_recovers(browser):
     with Live("up", "six-homes-battery", port=first.port):
         expect(page.locator("h1")).to_have_text("six-homes-battery")
         expect(page.locator("#trouble")).to_be_hidden()
+
+
+@pytest.mark.parametrize("file", ["plotly.min.js", "tabs.js", "layout.json"])
+def test_it_offers_to_load_again_when_a_file_does_not_arrive(browser, live, file):
+    page = browser.new_page()
+    page.route(f"**/static/{file}", lambda route: route.abort(), times=1)
+    page.goto(live.url)
+    page.get_by_role("link", name="Load it again").click(timeout=180_000)
+    expect(page.locator("#gap-chart .xtick").first).to_be_visible()
+    expect(page.locator("#unloaded")).to_have_count(0)
+    page.close()
