@@ -4,6 +4,8 @@ PYTEST_ARGS ?=
 BENCHMARKS ?=
 
 BIN := .venv/bin
+# setuptools warns at length about every editable install.
+export PYTHONWARNINGS ?= ignore:Editable installation
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Python compiles just the modules that get used, unless it has been told to keep no bytecode.
 INSTALL += $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)

@@ -36,8 +36,9 @@ def check_output_folder(path: str | Path) -> None:
             raise InputError(f"Cannot write results to {path}: {blocker} is a file. Name a folder.")
         if nearest == folder:
             _refuse_other_files(folder, shown_as=path)
-        with _scratch_in(nearest):
-            pass
+        # Some file systems refuse a name only when it is made.
+        with _scratch_in(nearest) as scratch:
+            (scratch / folder.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write results to {path}: {_cause(error)}. Choose another folder."

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -33,6 +34,13 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_make_collect_report():
     return _fail_skip_in_ci((yield))
+
+
+def pytest_terminal_summary(terminalreporter):
+    skips = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skips)
+    for reason, count in reasons.most_common():
+        terminalreporter.line(f"{count} skipped: {reason}")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -102,7 +110,7 @@ def docker_client():
     try:
         client = docker.from_env()
         client.ping()
-    except (docker.errors.DockerException, OSError) as error:
-        pytest.skip(f"Docker is not running: {error}")
+    except (docker.errors.DockerException, OSError):
+        pytest.skip("Docker is not running, or this user may not use it")
     yield client
     client.close()

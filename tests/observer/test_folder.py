@@ -94,7 +94,7 @@ def test_a_file_in_the_way_is_refused(tmp_path, path):
 
 def test_an_impossible_name_is_refused(tmp_path):
     (tmp_path / "loop").symlink_to("loop")
-    for name in ("loop", "x" * 300):
+    for name in ("loop", "x" * 300, f"new/{'x' * 300}"):
         with pytest.raises(InputError, match="Choose another folder"):
             check_output_folder(tmp_path / name)
 

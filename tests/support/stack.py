@@ -17,7 +17,8 @@ from tests.support.waiting import wait_for
 
 
 def compose_command():
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
+    probe = ["docker", "compose", "version"]
+    if shutil.which("docker") and subprocess.run(probe, capture_output=True).returncode == 0:
         return ["docker", "compose"]
     if shutil.which("docker-compose") is None:
         pytest.skip("Docker Compose is not installed")
