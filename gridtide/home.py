@@ -45,7 +45,7 @@ def result_json(run: HomeRun) -> str:
 
 def write_run(run: HomeRun, path: Path) -> None:
     homes, grid = run.scenario.homes, run.scenario.grid
-    with output_folder(path) as folder:
+    with output_folder(path, "home") as folder:
         (folder / "result.json").write_text(result_json(run) + "\n", encoding="utf-8")
         (folder / "report.html").write_text(render_report(run), encoding="utf-8")
         nobody = np.zeros(len(homes), dtype=bool)

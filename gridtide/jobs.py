@@ -59,6 +59,6 @@ def plan_job(
         )
     address = None if broker is None else BrokerAddress.parse(broker)
     if out is not None:
-        check_output_folder(Path(out))
+        check_output_folder(Path(out), "run")
     loaded = load_scenario(scenario)
     return Job(loaded, run_settings(loaded, **flags), deployment, address)

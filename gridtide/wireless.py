@@ -31,7 +31,7 @@ def run_mesh(
 
 def write_run(run: MeshRun, path: str | Path) -> None:
     documents = {"result.json": run.result, "design.json": design_document(run.mesh, run.design)}
-    with output_folder(path) as folder:
+    with output_folder(path, "wireless") as folder:
         for name, document in documents.items():
             text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
             (folder / name).write_text(text + "\n", encoding="utf-8")

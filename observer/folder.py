@@ -1,7 +1,7 @@
 """Output folders that are replaced whole or not at all, and never at the cost of a user's file.
 
-A hidden manifest lists what Gridtide wrote, with digests. Only a file that still matches it is
-ever removed.
+A hidden manifest lists what Gridtide wrote, with digests, and the command that wrote it. Only a
+file that still matches it is ever removed, and only by the same command.
 """
 
 import hashlib
@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from common.errors import GridtideError, InputError
 from common.versions import refuse_newer
@@ -26,7 +27,7 @@ _ABANDONED_AFTER_S = 86_400
 _FILE_MANAGERS_OWN = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
 
 
-def check_output_folder(path: str | Path) -> None:
+def check_output_folder(path: str | Path, command: str) -> None:
     """Refuse, before any work is done, a place where `output_folder` should not or cannot write."""
     try:
         folder = _resolved(path)
@@ -35,6 +36,7 @@ def check_output_folder(path: str | Path) -> None:
             blocker = "it" if nearest == folder else nearest
             raise InputError(f"Cannot write results to {path}: {blocker} is a file. Name a folder.")
         if nearest == folder:
+            _refuse_other_command(folder, command, shown_as=path)
             _refuse_other_files(folder, shown_as=path)
         # Some file systems refuse a name only when it is made.
         with _scratch_in(nearest) as scratch:
@@ -46,7 +48,7 @@ def check_output_folder(path: str | Path) -> None:
 
 
 @contextmanager
-def output_folder(path: str | Path) -> Iterator[Path]:
+def output_folder(path: str | Path, command: str) -> Iterator[Path]:
     """Yield an empty directory whose files, if the block succeeds, replace earlier results.
 
     A new folder appears by one rename. One that exists keeps its identity, since it may be a mount
@@ -57,12 +59,13 @@ def output_folder(path: str | Path) -> Iterator[Path]:
     try:
         folder = _resolved(path)
         nearest = _nearest_existing(folder)
+        _refuse_other_command(folder, command, shown_as=path)
         _remove_abandoned_scratch(nearest)
         with _scratch_in(nearest) as scratch:
             staging = scratch / "new"
             staging.mkdir()
             yield staging
-            _seal(staging)
+            _seal(staging, command)
             if folder.exists():
                 _exchange_files(folder, staging, retired=scratch / "old")
             else:
@@ -121,19 +124,33 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _read_manifest(folder: Path) -> dict[str, str]:
-    """Digests by file name. A missing or damaged manifest vouches for nothing."""
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    """A missing or damaged manifest vouches for nothing."""
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (FileNotFoundError, ValueError, RecursionError):
+    except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
         return {}
     refuse_newer(manifest, _FORMAT, folder)
-    files = manifest.get("files") if isinstance(manifest, dict) else None
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def _digests(folder: Path) -> dict[str, str]:
+    files = _read_manifest(folder).get("files")
     return files if isinstance(files, dict) else {}
 
 
+def _refuse_other_command(folder: Path, command: str, shown_as: str | Path) -> None:
+    """Any command may have a folder whose manifest names none, or whose results are gone."""
+    writer = _read_manifest(folder).get("command", command)
+    if writer != command and not _digests(folder).keys().isdisjoint(_files(folder)):
+        raise InputError(
+            f"The folder {shown_as} holds the output of `gridtide {writer}`, which that of "
+            f"`gridtide {command}` would replace. Choose another folder, or delete this one."
+        )
+
+
 def _refuse_other_files(folder: Path, shown_as: str | Path) -> None:
-    digests = _read_manifest(folder)
+    digests = _digests(folder)
     for name in _files(folder):
         if Path(name).name in _FILE_MANAGERS_OWN:
             continue
@@ -161,10 +178,10 @@ def _is_locked(file: Path) -> bool:
     return False
 
 
-def _seal(staging: Path) -> None:
+def _seal(staging: Path, command: str) -> None:
     """Add the manifest, and force all to disk: some file systems only then admit to being full."""
     digests = {name: _digest(staging / name) for name in _files(staging)}
-    manifest = json.dumps({"format": _FORMAT, "files": digests}, indent=2)
+    manifest = json.dumps({"format": _FORMAT, "command": command, "files": digests}, indent=2)
     (staging / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
     for name in (*digests, MANIFEST):
         # Windows syncs only what is open for writing, which a read-only file cannot be.
@@ -173,7 +190,7 @@ def _seal(staging: Path) -> None:
 
 
 def _exchange_files(folder: Path, staging: Path, retired: Path) -> None:
-    digests = _read_manifest(folder)
+    digests = _digests(folder)
     old = [n for n in _files(folder) if n in digests and digests[n] == _digest(folder / n)]
     with ExitStack() as undo:
 

@@ -31,7 +31,7 @@ def write_result(
     result: Result, evidence: Evidence, accounts: Accounts, folder: str | PathLike[str]
 ) -> None:
     scenario = evidence.scenario
-    with output_folder(Path(folder)) as staging:
+    with output_folder(Path(folder), "run") as staging:
         (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
         report = render_report(result, evidence, accounts)
         (staging / "report.html").write_text(report, encoding="utf-8")

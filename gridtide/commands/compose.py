@@ -35,7 +35,7 @@ def compose(
 
     if not 1 <= containers <= MAX_HOSTS:
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
-    check_output_folder(out)
+    check_output_folder(out, "compose")
     homes, path = len(load_scenario(scenario).homes), locate(scenario, "scenario")
     hosts = min(containers, homes)
     write_project(path, hosts, out)

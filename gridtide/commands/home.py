@@ -32,7 +32,7 @@ def home(
 
     chosen = solver_named(solver)
     if out is not None:
-        check_output_folder(out)
+        check_output_folder(out, "home")
     loaded = load_scenario(scenario)
     with counting_progress("homes", len(loaded.homes)) as remaining:
         run = run_homes(loaded, chosen, remaining)

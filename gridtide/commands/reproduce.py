@@ -31,7 +31,7 @@ def reproduce(
 
     studies, console, found = find_studies(study), plain_console(), {}
     if out is not None:
-        check_output_folder(out)
+        check_output_folder(out, "reproduce")
     for name, each in studies.items():
         with Console(stderr=True).status(f"Running {name}"):
             found[name] = each.run()

@@ -57,7 +57,7 @@ def sweep(
     require_dask()
     when = validate(Deployment, {"reference": reference}, "The options").reference
     if out is not None:
-        check_output_folder(out)
+        check_output_folder(out, "sweep")
     variations = parse_variations(vary or [])
     flags = {"method": method, "loss": loss, "rounds": rounds, "tolerance": tolerance, "seed": seed}
     cases = plan_cases(scenario, variations, flags, seeds)

@@ -67,7 +67,7 @@ def wireless(
     )
     saved = read_design(design, mesh) if design else None
     if out:
-        check_output_folder(out)
+        check_output_folder(out, "wireless")
     with mesh_progress() as listener:
         run = run_mesh(mesh, design=saved, seed=seed, listener=listener)
     with saving(out, partial(write_run, run), quietly=as_json):

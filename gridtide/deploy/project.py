@@ -18,7 +18,7 @@ _RECIPE = ("Dockerfile", "LICENSE", "README.md", "constraints.txt", "pyproject.t
 
 def write_project(scenario: Path, hosts: int, out: Path) -> None:
     text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}")
-    with output_folder(out) as folder:
+    with output_folder(out, "compose") as folder:
         (folder / "docker-compose.yml").write_text(text, encoding="utf-8", newline="\n")
         for name, content in bundle(scenario).items():
             path = folder / SCENARIO_FOLDER / name

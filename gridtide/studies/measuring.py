@@ -41,6 +41,7 @@ COLUMNS = (
     "uncoordinated_objective",
     "uncoordinated_feasible",
     "error",
+    "stop_reason",
 )
 
 
@@ -95,6 +96,7 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
             for key in ("objective", "feasible")
         },
         "error": None,
+        "stop_reason": result.stop_reason,
         "seconds": perf_counter() - started_s,
     }
 

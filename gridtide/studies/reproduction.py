@@ -47,7 +47,7 @@ def write_reproduction(found: Mapping[str, Data], folder: Path) -> None:
         study = find_studies()[name]
         blocks += [Heading(study.title), *map(Paragraph, study.notes)]
         blocks += [Table(study.header, study.table(data)), *study.figures(data)]
-    with output_folder(folder) as staging:
+    with output_folder(folder, "reproduce") as staging:
         (staging / "studies.json").write_text(to_json(found) + "\n", encoding="utf-8")
         page = render_page("Published results beside ours", _SOURCE, blocks)
         (staging / "report.html").write_text(page, encoding="utf-8")

@@ -125,7 +125,7 @@ class Sweep:
     def _write_finished(self) -> None:
         if self._folder is None:
             return
-        with output_folder(self._folder) as staging:
+        with output_folder(self._folder, "sweep") as staging:
             (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
 
     def _write_all(self) -> None:
@@ -133,7 +133,7 @@ class Sweep:
             return
         table = self.table()
         report = render_sweep(self._name, self._variations, len(self._seeds), table)
-        with output_folder(self._folder) as staging:
+        with output_folder(self._folder, "sweep") as staging:
             (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
             (staging / "sweep.json").write_text(self.to_json() + "\n", encoding="utf-8")
             (staging / "report.html").write_text(report, encoding="utf-8")
@@ -147,7 +147,8 @@ def _read_finished(path: Path) -> dict[str, Figures]:
         return {}
     stored = json.loads(path.expanduser().read_bytes())
     refuse_newer(stored, FORMAT, path)
-    return dict(stored["runs"])
+    # A run that was stored before a column existed leaves it empty.
+    return {key: dict.fromkeys(COLUMNS) | figures for key, figures in stored["runs"].items()}
 
 
 def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:

@@ -56,7 +56,7 @@ def render_sweep(name: str, variations: Sequence[Variation], seeds: int, rows: R
 
 
 def tally(rows: Rows) -> str:
-    counts = Counter(row["status"] for row in rows)
+    counts = Counter(row["stop_reason"] or row["status"] for row in rows)
     words = {"round_limit": "ran to the round limit"}
     parts = (f"{count:,} {words.get(status, status)}" for status, count in counts.most_common())
     return f"{wording.count(len(rows), 'run')}: {', '.join(parts)}."

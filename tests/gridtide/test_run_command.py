@@ -8,6 +8,7 @@ import sys
 import pytest
 import yaml
 
+from gridtide import InputError, run
 from gridtide.shipped import shipped
 from tests.support.feasibility import check_schedule, read_schedule
 
@@ -54,6 +55,18 @@ def test_check_shows_what_was_read_from_a_file(tmp_path):
     shown = gridtide("check", "s.yaml", folder=tmp_path).stdout
     for words in ("use.csv", "4 rows", "unit W", "2.5 kWh"):
         assert words in shown
+
+
+def test_a_run_leaves_another_commands_output_alone(tmp_path):
+    (tmp_path / "s.yaml").write_text("{supply: {cost: {linear: 1}}, homes: [{id: a}]}")
+    assert gridtide("home", "s.yaml", "--out", "out", folder=tmp_path).returncode == 0
+    before = (tmp_path / "out" / "result.json").read_text()
+    done = gridtide("run", "s.yaml", "--out", "out", folder=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "output of `gridtide home`" in done.stderr
+    with pytest.raises(InputError, match="output of `gridtide home`"):
+        run(tmp_path / "s.yaml", transport="memory").save(tmp_path / "out")
+    assert (tmp_path / "out" / "result.json").read_text() == before
 
 
 def test_odd_names_stay_text(tmp_path):

@@ -20,9 +20,9 @@ def fill(folder, files):
         (folder / name).write_text(text)
 
 
-def write(path, files):
-    check_output_folder(path)
-    with output_folder(path) as staging:
+def write(path, files, command="run"):
+    check_output_folder(path, command)
+    with output_folder(path, command) as staging:
         fill(staging, files)
 
 
@@ -39,8 +39,8 @@ def results(tmp_path):
 
 def test_a_new_folder_appears_only_on_success(tmp_path):
     folder = tmp_path / "a" / "b"
-    check_output_folder(folder)
-    with pytest.raises(KeyboardInterrupt), output_folder(folder) as staging:
+    check_output_folder(folder, "run")
+    with pytest.raises(KeyboardInterrupt), output_folder(folder, "run") as staging:
         fill(staging, FIRST)
         raise KeyboardInterrupt
     assert list(tmp_path.iterdir()) == []
@@ -76,7 +76,20 @@ def test_a_link_to_a_folder_stays_a_link(results, tmp_path):
 def test_a_folder_with_a_file_of_the_users_is_refused(results, name, fault):
     fill(results, {name: "mine"})
     with pytest.raises(InputError, match=f"holds '{name}', which .*{fault}"):
-        check_output_folder(results)
+        check_output_folder(results, "run")
+
+
+def test_another_commands_output_is_refused_until_it_is_gone(results):
+    refusal = "output of `gridtide run`.*`gridtide sweep`"
+    with pytest.raises(InputError, match=refusal):
+        check_output_folder(results, "sweep")
+    with pytest.raises(InputError, match=refusal), output_folder(results, "sweep"):
+        pytest.fail("The work began.")
+    assert contents(results) == FIRST
+    for name in FIRST:
+        (results / name).unlink()
+    write(results, SECOND, "sweep")
+    assert contents(results) == SECOND
 
 
 def test_what_a_file_manager_leaves_is_no_obstacle(results):
@@ -89,14 +102,14 @@ def test_what_a_file_manager_leaves_is_no_obstacle(results):
 def test_a_file_in_the_way_is_refused(tmp_path, path):
     fill(tmp_path, {"file": "mine"})
     with pytest.raises(InputError, match="is a file"):
-        check_output_folder(tmp_path / path)
+        check_output_folder(tmp_path / path, "run")
 
 
 def test_an_impossible_name_is_refused(tmp_path):
     (tmp_path / "loop").symlink_to("loop")
     for name in ("loop", "x" * 300, f"new/{'x' * 300}"):
         with pytest.raises(InputError, match="Choose another folder"):
-            check_output_folder(tmp_path / name)
+            check_output_folder(tmp_path / name, "run")
 
 
 def test_an_unwritable_place_is_refused(tmp_path, monkeypatch):
@@ -105,11 +118,11 @@ def test_an_unwritable_place_is_refused(tmp_path, monkeypatch):
 
     monkeypatch.setattr(os, "mkdir", read_only)
     with pytest.raises(InputError, match="read-only file system"):
-        check_output_folder(tmp_path / "results")
+        check_output_folder(tmp_path / "results", "run")
 
 
 def test_files_dropped_in_during_the_run_are_kept(results):
-    with output_folder(results) as staging:
+    with output_folder(results, "run") as staging:
         fill(staging, SECOND)
         fill(results, {"old/notes.txt": "a", "result.json": "b", "new": "c"})
     kept = {"old/notes.txt": "a", "result.kept-1.json": "b", "new.kept-1": "c"}
@@ -119,7 +132,7 @@ def test_files_dropped_in_during_the_run_are_kept(results):
 def test_a_full_disk_leaves_earlier_results_whole(results):
     with (
         pytest.raises(GridtideError, match="no space left on device"),
-        output_folder(results) as staging,
+        output_folder(results, "run") as staging,
     ):
         fill(staging, SECOND)
         raise OSError(errno.ENOSPC, "No space left on device")
@@ -141,7 +154,7 @@ def test_a_failure_at_any_step_of_the_swap_is_undone(results, monkeypatch):
             write(results, SECOND)
         except GridtideError:
             assert contents(results) == FIRST
-            check_output_folder(results)
+            check_output_folder(results, "run")
         else:
             break
     assert failing_step == len(FIRST) + len(SECOND) + 2
@@ -164,11 +177,11 @@ def test_a_folder_of_format_1_is_recognised(tmp_path):
 def test_a_newer_format_is_refused(results):
     fill(results, {MANIFEST: json.dumps({"format": 2})})
     with pytest.raises(InputError, match="format 2 is newer"):
-        check_output_folder(results)
+        check_output_folder(results, "run")
 
 
 @pytest.mark.parametrize("manifest", ["", "[]", '{"format": "1"}', '{"format": 1, "files": 3}'])
 def test_a_damaged_manifest_vouches_for_nothing(results, manifest):
     fill(results, {MANIFEST: manifest})
     with pytest.raises(InputError, match="did not write"):
-        check_output_folder(results)
+        check_output_folder(results, "run")

@@ -160,6 +160,19 @@ def test_a_failed_run_loses_no_other_and_is_tried_again(street, scheduler, tmp_p
     assert [run["status"] for run in json.loads(again.stdout)["runs"]] == ["converged"] * 3
 
 
+def test_a_stall_is_told_from_the_round_limit(scheduler, tmp_path):
+    heater = "{kind: deferrable, energy_kwh: 2, min_kw: 2, max_kw: 2, interruptible: true}"
+    (tmp_path / "s.yaml").write_text(
+        "{horizon: {slots: 2}, supply: {cost: {quadratic: 1}},"
+        f" population: [{{count: 3, devices: [{heater}]}}]}}"
+    )
+    flags = ["--vary", "rounds=2,5000", "--reference", "always", "--scheduler", scheduler]
+    done = command(tmp_path / "s.yaml", *flags, "--out", tmp_path / "out")
+    assert "1 ran to the round limit, 1 stalled" in done.stdout
+    rows = csv.DictReader((tmp_path / "out" / "sweep.csv").read_text().splitlines())
+    assert [row["stop_reason"] for row in rows] == ["", "stalled"]
+
+
 def test_a_missing_extra_or_scheduler_is_explained(street, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_S", 1)
     with socket.socket() as ours:
@@ -183,7 +196,8 @@ def test_format_1_still_opens_and_a_newer_one_is_refused(street, tmp_path, monke
     shutil.copy(STORED / "finished.json", tmp_path)
     stored = planned(street, tmp_path, ["loss=0,40%"], seeds=1)
     assert [row["status"] for row in stored.table()] == ["converged"] * 2
-    with output_folder(tmp_path / "newer") as staging:
+    assert [row["stop_reason"] for row in stored.table()] == [None] * 2
+    with output_folder(tmp_path / "newer", "sweep") as staging:
         (staging / "finished.json").write_text('{"format": 2}')
     with pytest.raises(gridtide.InputError, match="newer"):
         planned(street, tmp_path / "newer")
