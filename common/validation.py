@@ -17,15 +17,22 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from common.errors import InputError, suggest
+from common.errors import InputError, decimal_comma_hint, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 Entry = TypeVar("Entry")
 
 LARGEST_NUMBER = 1e12
+# The source of data whose keys are a command's flags.
+FLAGS = "The options"
 _ERRORS_SHOWN = 3
-# What an entry of each list is called, and the key that names it.
-_ENTRIES = {"homes": ("home", "id"), "devices": ("device", "name"), "population": ("group", "name")}
+# What an entry of each list is called, and the keys that may name it.
+_ENTRIES = {
+    "homes": ("home", ["id"]),
+    "devices": ("device", ["name", "kind"]),
+    "population": ("group", ["name"]),
+    "events": ("event", []),
+}
 _TAG = "tag:"
 _BOUNDS = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
 
@@ -46,6 +53,10 @@ def _not_a_flag(value: Any) -> Any:
 def _fraction(value: Any) -> Any:
     if isinstance(value, int | float) and 1 < value <= 100:
         raise ValueError(f"{value:g} is more than 1. Write {value:g}% or {value / 100:g}")
+    return _percentage(value)
+
+
+def _percentage(value: Any) -> Any:
     if isinstance(value, str) and value.strip().endswith("%"):
         try:
             return float(value.strip()[:-1]) / 100
@@ -67,6 +78,7 @@ Number = Annotated[
 ]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
+Weight = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_percentage)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
 AnySpelling = BeforeValidator(plain_word)
 # A list that may be long. It stops at its first bad entry: millions of errors would fill memory.
@@ -95,7 +107,8 @@ class Spec(BaseModel):
             if key in cls.model_fields and key not in known:
                 key = cls.model_fields[key].alias
             if key not in known:
-                raise ValueError(f"unknown key {reprlib.repr(written)}. {suggest(key, known)}")
+                hint = decimal_comma_hint(written, value) or suggest(key, known)
+                raise ValueError(f"unknown key {reprlib.repr(written)}. {hint}")
             if key in tidy:
                 raise ValueError(f"the key {key!r} is given twice")
             # A key left blank means its default.
@@ -180,13 +193,24 @@ def _sentence(error: ErrorDetails, data: Any, source: object) -> str:
     else:
         expected = error["msg"].replace("Input should be", "expected").split(", unable to")[0]
         problem = f"{expected[0].lower()}{expected[1:]}, but found {shown}"
-    place = ", ".join([str(source), *_place(error["loc"], data)])
+    place = ", ".join(_from_source(str(source), _place(error["loc"], data)))
     return f"{place}: {problem}{'' if problem.endswith(('.', '?')) else '.'}"
+
+
+def _from_source(source: str, steps: list[str]) -> list[str]:
+    """A flag stands for the steps up to the key that it sets."""
+    if source == FLAGS and steps:
+        return [f"--{steps[0].replace('_', '-')}", *steps[1:]]
+    if source.startswith("--") and source[2:] in steps:
+        return [source, *steps[steps.index(source[2:]) + 1 :]]
+    return [source, *steps]
 
 
 def _number_advice(text: str) -> str:
     if re.search(r"\.(csv|tsv|txt|xlsx?|xml)$", text.lower()):
         return "To read a series from a file, write {file: NAME}"
+    if text.strip().endswith("%"):
+        return "Only a share, a rate or an efficiency may be a percentage"
     if "," in text:
         return "Write a decimal point, and no thousands separator"
     return "Write one without a unit"
@@ -201,11 +225,16 @@ def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
                 continue
             data = data[step]
             parent = words.pop() if words else ""
-            noun, key = _ENTRIES.get(parent, (f"{parent} entry".strip(), ""))
-            name = data.get(key) if isinstance(data, dict) else None
+            noun, keys = _ENTRIES.get(parent, (f"{parent} entry".strip(), []))
+            name = next((found for key in keys if (found := _under(data, key)) is not None), None)
             words.append(f"{noun} {step + 1 if name is None else reprlib.repr(name)}")
         elif not step.startswith(_TAG):
             words.append(step)
             if isinstance(data, dict):
-                data = next((item for key, item in data.items() if plain_word(key) == step), None)
+                data = _under(data, step)
     return words
+
+
+def _under(data: Any, key: str) -> Any:
+    items = data.items() if isinstance(data, dict) else ()
+    return next((item for written, item in items if plain_word(written) == key), None)

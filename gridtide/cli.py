@@ -5,6 +5,7 @@ from io import TextIOWrapper
 from typing import NoReturn
 
 from common.errors import GridtideError
+from gridtide.display.notices import print_notice
 
 _INTERRUPTED = 130  # What shells report after Ctrl-C.
 
@@ -34,5 +35,5 @@ def main() -> None:
 
 
 def _fail(sentence: str, exit_code: int = GridtideError.exit_code) -> NoReturn:
-    print(f"Error: {sentence}", file=sys.stderr)
+    print_notice(f"Error: {sentence}")
     sys.exit(exit_code)

@@ -4,13 +4,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from common.errors import InputError
+from common.files.yaml_values import MAX_DEPTH
 from common.loss.base import LossRule
 from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
 from common.names import Names
 from common.scenario.document import Scenario, build_scenario, read_scenario
 from common.settings import RunSettings
-from common.validation import plain_word, validate
+from common.validation import FLAGS, plain_word, validate
 from gridtide.mesh_loss import derived
 from gridtide.shipped import locate
 
@@ -23,12 +26,39 @@ _WATCHED_PACE_S = {"proximal": 1.0, "subgradient": 0.02}
 _WATCHED_ROUNDS = 1_000_000
 
 
+def plain_data(data: Any) -> Any:
+    """A copy in which NumPy's and pandas's arrays and scalars are what a file would give."""
+    # What many homes share is copied once. The original is held, so that its id is not reused.
+    copies: dict[int, tuple[Any, Any]] = {}
+
+    def plain(value: Any, depth: int) -> Any:
+        if isinstance(value, np.datetime64):
+            return str(value)
+        if isinstance(value, np.generic):
+            return float(value) if isinstance(value, np.floating) else value.item()
+        is_collection = isinstance(value, dict | list | tuple) or hasattr(value, "tolist")
+        if not is_collection or depth > MAX_DEPTH:
+            return value
+        if id(value) not in copies:
+            copies[id(value)] = value, copy(value, depth + 1)
+        return copies[id(value)][1]
+
+    def copy(value: Any, depth: int) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item, depth) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item, depth) for item in value]
+        return plain(value.tolist(), depth)
+
+    return plain(data, 0)
+
+
 def load_scenario(path_or_name: ScenarioLike) -> Scenario:
     """Read and check a scenario: a file, the name of a shipped one, or its content as a dict."""
     if isinstance(path_or_name, Scenario):
         return path_or_name
     if isinstance(path_or_name, dict):
-        return build_scenario(path_or_name)
+        return build_scenario(plain_data(path_or_name))
     if not isinstance(path_or_name, str | PathLike):
         raise InputError(f"A scenario is a path, a shipped name or a dict, not {path_or_name!r}.")
     return read_scenario(locate(path_or_name, "scenario"), str(path_or_name))
@@ -36,6 +66,7 @@ def load_scenario(path_or_name: ScenarioLike) -> Scenario:
 
 def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
     """A rate, the name of a shipped profile, a profile's file, or the rules themselves."""
+    loss = plain_data(loss)
     if isinstance(loss, str) and is_rate(rate := loss.replace(",", ".")):
         loss = float(rate.strip().removesuffix("%")) / (100 if "%" in rate else 1)
     if isinstance(loss, int | float):
@@ -59,11 +90,11 @@ def run_settings(
     **flags: Any,
 ) -> RunSettings:
     """The scenario's own method and loss, unless they are overridden. None means not given."""
-    own = scenario.spec.method
-    given = {name: value for name, value in flags.items() if value is not None}
+    own, method = scenario.spec.method, plain_data(method)
+    given = {name: plain_data(value) for name, value in flags.items() if value is not None}
     given["method"] = own if method is None or plain_word(method) == own.name else method
     given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
-    settings = validate(RunSettings, given, "The options")
+    settings = validate(RunSettings, given, FLAGS)
     settings = settings.model_copy(update={"loss": derived(settings.loss, scenario.homes.names)})
     if settings.clock == "realtime" and not settings.pace:
         return settings.model_copy(update={"pace": _REALTIME_PACE_S})

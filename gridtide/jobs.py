@@ -9,8 +9,8 @@ from common.errors import InputError
 from common.scenario.document import Scenario
 from common.settings import RunSettings
 from common.transport import BrokerAddress
-from common.validation import Spec, Whole, validate
-from gridtide.inputs import ScenarioLike, load_scenario, run_settings
+from common.validation import FLAGS, Spec, Whole, validate
+from gridtide.inputs import ScenarioLike, load_scenario, plain_data, run_settings
 from observer.folder import check_output_folder
 from observer.reference import When
 
@@ -47,7 +47,7 @@ def plan_job(
 ) -> Job:
     """From the arguments of `gridtide.run`."""
     placement = {name: flags.pop(name) for name in Deployment.model_fields if name in flags}
-    deployment = validate(Deployment, placement, "The options")
+    deployment = validate(Deployment, plain_data(placement), FLAGS)
     if broker is not None and deployment.transport == "memory":
         raise InputError("--transport memory uses no broker. Drop it, or drop --broker.")
     if deployment.remote_hosts and (broker is None or deployment.neighbourhood is None):

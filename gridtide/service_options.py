@@ -14,7 +14,7 @@ def _option(metavar: str, variable: str, meaning: str) -> Any:
 
 
 _SCENARIO = typer.Argument(
-    metavar="[SCENARIO]",
+    metavar="SCENARIO",
     envvar="GRIDTIDE_SCENARIO",
     help="A scenario file, or the name of a shipped one.",
 )

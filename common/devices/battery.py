@@ -10,7 +10,7 @@ from common.arrays import Floats, Mask
 from common.devices.base import SLACK, DeviceSpec, DeviceTable, Fault
 from common.errors import InfeasibleError
 from common.scenario.sampler import Sampler
-from common.scenario.values import DrawnNumber
+from common.scenario.values import DrawnFraction, DrawnNumber
 
 
 @dataclass(frozen=True)
@@ -125,10 +125,10 @@ class BatterySpec(DeviceSpec):
     initial_kwh: DrawnNumber = 0.0
     final_kwh: DrawnNumber = None
     """The least that it holds at the end. The default is `initial_kwh`."""
-    usable_share: DrawnNumber = 1.0
+    usable_share: DrawnFraction = 1.0
     """The share of the stored energy that one slot may draw."""
-    charge_efficiency: DrawnNumber = 1.0
-    discharge_efficiency: DrawnNumber = 1.0
+    charge_efficiency: DrawnFraction = 1.0
+    discharge_efficiency: DrawnFraction = 1.0
     wear_cost: DrawnNumber = 0.0
     """The cost of each kWh discharged, as the meter sees it."""
 

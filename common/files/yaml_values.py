@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from common.errors import InputError
+from common.errors import InputError, decimal_comma_hint
 from common.files.text import quoted
 
 MAX_DEPTH = 64
@@ -188,7 +188,8 @@ class _Builder:
         if isinstance(value, dict | list):
             raise self._error(event, "a list or mapping stands where a key belongs. Use a name.")
         if value in parent.items:
-            raise self._error(event, f"the key {quoted(str(value))} is given twice. Keep one.")
+            hint = decimal_comma_hint(value, parent.items[value]) or "Keep one."
+            raise self._error(event, f"the key {quoted(str(value))} is given twice. {hint}")
         return _MERGE_KEY if value == "<<" and not getattr(event, "style", None) else value
 
     def _error(self, event: Any, problem: str) -> InputError:

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from common.files.series import FileSeries
 from common.scenario.windows import clock_seconds, window_edges
-from common.validation import AnySpelling, Many, Number, Spec, either, plain_word
+from common.validation import AnySpelling, Fraction, Many, Number, Spec, Weight, either, plain_word
 
 Option = TypeVar("Option")
 
@@ -26,7 +26,7 @@ class Choice(Spec, Generic[Option]):
     """Each home of a group draws one of the options."""
 
     choice: Annotated[Many[Option], Field(min_length=1, max_length=MAX_OPTIONS)]
-    weights: Many[Annotated[Number, Field(ge=0)]] | None = None
+    weights: Many[Weight] | None = None
     """How likely each option is, in any scale. The default is all alike."""
 
     @model_validator(mode="after")
@@ -74,6 +74,9 @@ _SERIES = "a number, a list with a value for each slot, or {file: ...}"
 Series: Any = either(form_of, _SERIES, one=Number, list=Many[Number], file=FileSeries)
 DrawnNumber: Any = either(
     form_of, "a number", one=Number, choice=Choice[Number], uniform=Uniform[Number]
+)
+DrawnFraction: Any = either(
+    form_of, "a share such as 95%", one=Fraction, choice=Choice[Fraction], uniform=Uniform[Fraction]
 )
 DrawnSeries: Any = either(
     form_of,

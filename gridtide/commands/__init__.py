@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from gridtide.display.help import use_plain_help
+
 
 def _print_version(asked: bool) -> None:
     if asked:
@@ -28,4 +30,5 @@ def build_app() -> typer.Typer:
 
     for module in pkgutil.iter_modules(__path__):
         import_module(f"{__name__}.{module.name}").register(app)
+    use_plain_help(app)
     return app

@@ -25,6 +25,7 @@ def home(
 ) -> None:
     """Schedule each home alone against the tariff, with no utility."""
     from gridtide.display.home import print_summary
+    from gridtide.display.notices import print_notice
     from gridtide.display.terminal import counting_progress, saving
     from gridtide.home import result_json, run_homes, solver_named, write_run
     from gridtide.inputs import load_scenario
@@ -42,4 +43,4 @@ def home(
         else:
             print_summary(run)
         for note in run.notes():
-            typer.echo(f"Note: {note}", err=True)
+            print_notice(f"Note: {note}")

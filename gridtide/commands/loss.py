@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from common.errors import InputError
+from gridtide.display.help import PlainCommand
 from gridtide.service_options import DEFAULT_PORT
 
 _DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
@@ -13,10 +15,21 @@ UrlOption = Annotated[
 ]
 
 
+class _DashboardClient(PlainCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """`up` takes --port, so it is a natural guess here."""
+        if any(word.partition("=")[0] == "--port" for word in args):
+            raise InputError(
+                "This command has no --port. Give the dashboard's whole address, as in "
+                f"--url {_DEFAULT_URL}."
+            )
+        return super().parse_args(ctx, args)
+
+
 def register(app: typer.Typer) -> None:
     loss = typer.Typer(no_args_is_help=True, help="Change the loss of a running neighbourhood.")
-    loss.command("set")(set_loss)
-    loss.command("clear")(clear_loss)
+    loss.command("set", cls=_DashboardClient)(set_loss)
+    loss.command("clear", cls=_DashboardClient)(clear_loss)
     loss.command("list")(list_profiles)
     app.add_typer(loss, name="loss")
 

@@ -15,7 +15,7 @@ def reproduce(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="[STUDY]", help="chapter2, chapter3, chapter4 or loss. Default: all of them."
+            metavar="STUDY", help="chapter2, chapter3, chapter4 or loss. Default: all of them."
         ),
     ] = None,
     out: options.Out = None,

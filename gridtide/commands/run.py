@@ -69,13 +69,14 @@ def run(
     ] = None,
 ) -> None:
     """Run a neighbourhood to its end, and summarise the result."""
-    from gridtide.display.run import print_summary, run_progress
+    from gridtide.display.run import print_summary, run_progress, warn_of_no_optimum
     from gridtide.display.terminal import saving
     from gridtide.jobs import plan_job
     from gridtide.running import carry_out
 
     # The other parameters are those of `gridtide.run`, and are handed on by name.
     job = plan_job(**{name: value for name, value in context.params.items() if name != "as_json"})
+    warn_of_no_optimum([job.scenario], job.deployment.reference)
     with run_progress(job.settings) as watch:
         result = carry_out(job, watch)
     with saving(out, result.save, quietly=as_json):

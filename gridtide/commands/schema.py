@@ -12,7 +12,7 @@ def register(app: typer.Typer) -> None:
 
 def schema(
     kind: Annotated[
-        str, typer.Argument(metavar="[KIND]", help="scenario, loss or mesh.")
+        str, typer.Argument(metavar="KIND", help="scenario, loss or mesh.")
     ] = "scenario",
 ) -> None:
     """Print the JSON Schema of a kind of file, for completion and checks in an editor."""

@@ -44,8 +44,9 @@ def sweep(
 ) -> None:
     """Run many variations of a scenario, with seeds, and plot them."""
     from common.errors import GridtideError
-    from common.validation import validate
+    from common.validation import FLAGS, validate
     from common.wording import count
+    from gridtide.display.run import warn_of_no_optimum
     from gridtide.display.terminal import counting_progress, plain_console, print_table
     from gridtide.jobs import Deployment
     from gridtide.studies.cluster import require_dask
@@ -55,7 +56,7 @@ def sweep(
     from observer.folder import check_output_folder
 
     require_dask()
-    when = validate(Deployment, {"reference": reference}, "The options").reference
+    when = validate(Deployment, {"reference": reference}, FLAGS).reference
     if out is not None:
         check_output_folder(out, "sweep")
     variations = parse_variations(vary or [])
@@ -63,6 +64,7 @@ def sweep(
     cases = plan_cases(scenario, variations, flags, seeds)
     name = next((case.scenario.name for case in cases if case.scenario), scenario)
     work = Sweep(name, variations, cases, range(seed, seed + seeds), when, out)
+    warn_of_no_optimum((case.scenario for case in cases if case.scenario), when)
     if work.resumed:
         print(f"Resuming: {work.resumed:,} of {len(work.runs):,} runs are done.", file=sys.stderr)
     try:

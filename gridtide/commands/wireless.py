@@ -13,7 +13,9 @@ def register(app: typer.Typer) -> None:
 
 
 def wireless(
-    scenario: Annotated[str, typer.Argument(help="A mesh file, mesh-8 or metering-mesh.")],
+    scenario: Annotated[
+        str, typer.Argument(metavar="MESH", help="A mesh file, mesh-8 or metering-mesh.")
+    ],
     solver: Annotated[
         str | None,
         typer.Option(
@@ -50,6 +52,7 @@ def wireless(
     from functools import partial
 
     from common.errors import InputError
+    from gridtide.display.notices import print_notice
     from gridtide.display.terminal import saving
     from gridtide.display.wireless import mesh_progress, print_summary
     from gridtide.wireless import load_mesh, run_mesh, write_run
@@ -59,12 +62,11 @@ def wireless(
 
     if design and iterations is not None:
         raise InputError("--design skips the offline phase that --iterations sets. Drop one.")
-    mesh = with_settings(
-        load_mesh(scenario),
-        solver=solver,
-        offline={"iterations": iterations},
-        online={"slots": slots, "load": load, "prices": prices},
-    )
+    # One at a time, so that an error names its flag.
+    mesh = with_settings(load_mesh(scenario), "--solver", solver=solver)
+    mesh = with_settings(mesh, "--iterations", offline={"iterations": iterations})
+    for key, value in {"slots": slots, "load": load, "prices": prices}.items():
+        mesh = with_settings(mesh, f"--{key}", online={key: value})
     saved = read_design(design, mesh) if design else None
     if out:
         check_output_folder(out, "wireless")
@@ -76,4 +78,4 @@ def wireless(
         else:
             print_summary(run)
         for warning in run.warnings():
-            typer.echo(f"Warning: {warning}", err=True)
+            print_notice(f"Warning: {warning}")

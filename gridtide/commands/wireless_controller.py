@@ -18,7 +18,7 @@ def wireless_controller(
     mesh: Annotated[
         str,
         typer.Argument(
-            metavar="[MESH]", envvar="GRIDTIDE_MESH", help="A mesh file, or a shipped one's name."
+            metavar="MESH", envvar="GRIDTIDE_MESH", help="A mesh file, or a shipped one's name."
         ),
     ] = "metering-mesh",
     broker: service_options.Broker = None,

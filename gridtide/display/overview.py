@@ -39,7 +39,7 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
     for (file, column), group in groupby(by_column, key=_source):
         readings = list(group)
         console.print(f"\n{file}, column {column!r}", style="bold")
-        print_rows(console, _reading_rows(readings))
+        print_rows(console, _reading_rows(readings, grid.slots))
 
 
 def _source(reading: Reading) -> tuple[str, str]:
@@ -65,14 +65,17 @@ def _supply_rows(supply: Supply) -> list[tuple[str, str]]:
     return rows
 
 
-def _reading_rows(readings: list[Reading]) -> list[tuple[str, str]]:
+def _reading_rows(readings: list[Reading], slots: int) -> list[tuple[str, str]]:
     forms = (f"{one.rows:,} rows, interval {one.interval}, unit {one.unit}" for one in readings)
     rows = [("Read", form) for form in dict.fromkeys(forms)]
     notes = dict.fromkeys(note for reading in readings for note in reading.notes)
     rows += [("Note", note) for note in notes]
     for reading in readings[:_MOST_SERIES_OF_A_FILE]:
-        unit = "kWh" if reading.quantity == "power" else "per kWh, summed over the slots"
-        rows.append(("Total", f"{wording.amount(reading.total)} {unit}, from {reading.first}"))
+        if reading.quantity == "power":
+            label, figure = "Total", f"{wording.amount(reading.total)} kWh"
+        else:
+            label, figure = "Mean", f"{wording.amount(reading.total / slots)} per kWh"
+        rows.append((label, f"{figure}, from {reading.first}"))
     if len(readings) > _MOST_SERIES_OF_A_FILE:
         rows.append(("", f"and {len(readings) - _MOST_SERIES_OF_A_FILE:,} more series"))
     return rows

@@ -1,7 +1,7 @@
 """A run: a progress bar, then a summary."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 
@@ -9,8 +9,10 @@ from common import wording
 from common.loss.rules import describe_rules
 from common.scenario.document import Scenario
 from common.settings import RunSettings
+from gridtide.display.notices import print_notice
 from gridtide.display.terminal import plain_console, print_rows, progress_bar
 from observer import verdicts
+from observer.reference import When
 from observer.result import Result
 from observer.run_log import RunLog
 
@@ -46,6 +48,20 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
             bar.update(task, description=text, total=1, completed=min(done, 0.99))
 
         yield watch
+
+
+def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:
+    if reference == "always" and any(map(_has_on_off_choices, scenarios)):
+        print_notice(
+            "Warning: --reference always finds no central optimum with on/off devices or a battery "
+            "with losses. The central solve relaxes their choices, and so gives only a lower "
+            "bound. Compare the objective with the run's proved bound."
+        )
+
+
+def _has_on_off_choices(scenario: Scenario) -> bool:
+    arriving = (event.arrival.table for event in scenario.events if event.arrival)
+    return any(table.discrete().any() for table in (*scenario.homes.tables.values(), *arriving))
 
 
 def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> None:

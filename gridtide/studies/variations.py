@@ -1,7 +1,7 @@
 """From `--vary KEY=A,B,C` to the checked scenario and settings of every combination."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -11,9 +11,13 @@ from common.errors import InfeasibleError, InputError, suggest
 from common.files.documents import read_document
 from common.files.yaml_values import parse_yaml
 from common.loss.rules import parse_rules
+from common.plugins import discover
 from common.scenario.document import Scenario, ScenarioSpec, build_scenario
-from common.settings import RunSettings
-from common.validation import plain_word
+from common.scenario.homes import GroupSpec, HomeSpec
+from common.scenario.horizon import HorizonSpec
+from common.scenario.supply import CostSpec, SupplySpec
+from common.settings import METHODS, RunSettings
+from common.validation import Spec, plain_word
 from gridtide.inputs import run_settings
 from gridtide.mesh_loss import derived
 from gridtide.shipped import locate
@@ -74,11 +78,32 @@ def _parse_variation(argument: str) -> Variation:
         raise InputError(f"--vary {key}: this cannot be varied. {_NOT_VARIED[key]}")
     section, known = plain_word(key.split(".")[0]), [*_FLAGS, *ScenarioSpec.model_fields, "devices"]
     if section not in known:
-        hint = suggest(section, dict.fromkeys(known))
+        hint = _suggest_path(key) or suggest(section, dict.fromkeys(known))
         raise InputError(f"--vary {key}: {section!r} is no run flag or scenario key. {hint}")
     if len(set(texts)) < len(texts):
         raise InputError(f"--vary {key}: a value is listed twice in {listed!r}. Remove one.")
     return Variation(key, {text: parse_yaml(text, Path(f"--vary {key}")) for text in texts})
+
+
+def _suggest_path(key: str) -> str | None:
+    """For a key that was written without the levels above it."""
+    levels: dict[str, Iterable[type[Spec]]] = {
+        "supply": [SupplySpec],
+        "supply.cost": [CostSpec],
+        "horizon": [HorizonSpec],
+        "method": METHODS.values(),
+        "homes.*": [HomeSpec],
+        "population.*": [GroupSpec],
+        "devices.NAME": discover("common.devices", "SPEC").values(),
+        "loss.1": discover("common.loss.models", "RULE").values(),
+    }
+    first = plain_word(key.partition(".")[0])
+    paths = [
+        repr(f"{level}.{key}")
+        for level, specs in levels.items()
+        if any(first in spec.model_fields for spec in specs)
+    ]
+    return f"Did you mean {' or '.join(paths)}?" if paths else None
 
 
 def _split(listed: str) -> list[str]:

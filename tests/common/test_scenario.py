@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,7 +15,7 @@ from common.scenario.document import build_scenario
 from common.timegrid import parse_duration
 from common.topics import Topics
 from gridtide import GridtideError, InfeasibleError, InputError
-from gridtide.inputs import load_loss
+from gridtide.inputs import load_loss, run_settings
 from gridtide.shipped import shipped
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -78,7 +79,11 @@ def test_windows_follow_the_wall_clock_when_it_changes(day, hours):
         (document({**CAR, "max_kw": {"choice": [1]}}), InputError, ["population"]),
         (document(CAR, CAR), InputError, ["2 devices are called 'car'"]),
         (document({**BATTERY, "initial_kwh": 6}), InputError, ["initial_kwh is 6", "5"]),
-        (document({**BATTERY, "charge_efficiency": 95}), InputError, ["is 95", "0.95"]),
+        (document({**BATTERY, "charge_efficiency": 95}), InputError, ["95% or 0.95"]),
+        (document({**BATTERY, "usable_share": "0%"}), InputError, ["device 'battery'", "is 0"]),
+        (document({**BATTERY, "initial_kwh": "5%"}), InputError, ["device 'battery'", "a share"]),
+        (document({**CAR, 2: None}), InputError, ["unknown key 2", "decimal comma"]),
+        (document(events=[{"at": 1}]), InputError, ["event 1", "nothing changes"]),
         (document(home={"base_load_kw": [1, 2]}), InputError, ["2 values", "24 slots"]),
         (document(home={"base_load_kw": -1}), InfeasibleError, ["export_limit_kw"]),
         (document(home={"base_load_kw": {"file": "no.csv"}}), InputError, ["'a'", "no.csv"]),
@@ -153,6 +158,46 @@ def test_a_duration_is_whole_seconds_with_a_unit(text):
 def test_keys_and_words_may_be_spelled_loosely():
     loose = {"Kind": "Deferrable", "name": "car", "Energy kWh": "4", "max-kw": 2, "window": None}
     assert build_scenario(document(loose)).spec == build_scenario(document(CAR)).spec
+
+
+def test_a_fraction_may_be_a_percentage_wherever_it_is_drawn():
+    battery = BATTERY | {
+        "charge_efficiency": "95%",
+        "discharge_efficiency": {"uniform": ["80%", 0.8]},
+        "usable_share": {"choice": ["50%", "60%"], "weights": ["100%", "0%"]},
+    }
+    homes = build_scenario(document(population=[{"count": 1, "devices": [battery]}])).homes
+    table = homes.tables["battery"]
+    shares = table.charge_efficiency, table.discharge_efficiency, table.usable_share
+    assert np.concatenate(shares) == pytest.approx([0.95, 0.8, 0.5])
+
+
+def test_two_decimal_commas_are_not_taken_for_a_repeated_key(tmp_path):
+    (tmp_path / "s.yaml").write_text("supply: {limit_kw: 7,5, other_load_kw: 1,5}")
+    with pytest.raises(InputError, match="decimal comma"):
+        gridtide.load_scenario(tmp_path / "s.yaml")
+
+
+def test_numpy_and_pandas_stand_for_lists_and_numbers():
+    def street(series, whole, real):
+        scenario = gridtide.load_scenario(
+            document(
+                {**CAR, "max_kw": real(2)},
+                home={"id": whole(7), "base_load_kw": series([1.5] * 24)},
+                population=[{"count": whole(2), "base_load_kw": {"choice": [series(range(24))]}}],
+                events=[{"at": whole(3), "tariff": series([2] * 24)}],
+            )
+        )
+        method = {"name": "subgradient", "step": {"rule": "constant", "a": real(0.5)}}
+        rule = {"model": "outage", "meters": series([7]), "from_round": whole(2)}
+        losses = (real(0.25), [rule])
+        return scenario.spec, [run_settings(scenario, method, x, seed=whole(1)) for x in losses]
+
+    plain = street(list, int, float)
+    assert street(np.array, np.int64, np.float32) == plain
+    assert street(pd.Series, np.uint8, np.array) == plain
+    with pytest.raises(InputError, match=r"base_load_kw entry 1: .*finite"):
+        gridtide.load_scenario(document(home={"base_load_kw": np.full(24, np.nan)}))
 
 
 junk = st.recursive(

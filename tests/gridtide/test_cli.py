@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from gridtide import cli
+from gridtide import InputError, cli
 from tests.support.live import eventually
 
 GRIDTIDE = [sys.executable, "-m", "gridtide"]
@@ -56,6 +56,52 @@ def test_a_terminal_that_cannot_show_a_name_gets_its_escapes(tmp_path):
     assert done.returncode == 0, done.stderr
     assert b"\\u5bb6\xe9" in done.stdout
     assert b"\\u" not in done.stderr
+
+
+def test_an_error_is_wrapped_between_words_in_a_terminal_alone(monkeypatch, capsys):
+    paths = ["my own street/" * 4 + "s.yaml", "/a-long-name" * 9]
+    sentence = f"{'Some words. ' * 5}{paths[0]} and {paths[1]} {'and more ' * 20}end."
+
+    def fail():
+        raise InputError(sentence)
+
+    def shown():
+        with pytest.raises(SystemExit):
+            cli.main()
+        return capsys.readouterr().err.splitlines()
+
+    monkeypatch.setattr("gridtide.commands.build_app", fail)
+    monkeypatch.setattr(sys, "argv", ["gridtide", "check", paths[0]])
+    assert shown() == [f"Error: {sentence}"]
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    lines = shown()
+    assert " ".join(lines) == f"Error: {sentence}"
+    assert [line for line in lines if len(line) > 80] == [paths[1]]
+    assert any(paths[0] in line for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("command", "usage"),
+    [("", "COMMAND"), ("run", "SCENARIO"), ("up", "[SCENARIO]"), ("loss set", "RATE|NAME|FILE")],
+)
+def test_help_is_in_the_usual_notation(command, usage):
+    shown = finish(*command.split(), "--help", text=True).stdout
+    assert f"[OPTIONS] {usage} " in shown
+    assert "<bool>" not in shown
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("loss set 0.3 --port 9000", "--url http://"),
+        ("loss clear --port=9000", "--url http://"),
+        ("wireless mesh-8 --slots 0", "Error: --slots: expected at least 1"),
+    ],
+)
+def test_a_wrong_flag_is_answered_in_terms_of_flags(arguments, words):
+    done = finish(*arguments.split(), text=True)
+    assert done.returncode == 2
+    assert words in done.stderr
 
 
 def test_ctrl_c_ends_a_run_and_its_processes_in_silence():

@@ -48,13 +48,22 @@ def test_the_starter_checks_and_runs_and_is_never_overwritten(tmp_path):
 
 def test_check_shows_what_was_read_from_a_file(tmp_path):
     (tmp_path / "use.csv").write_text("time,use [W]\n00:00,500\n00:30,1500\n01:00,0\n01:30,3000\n")
+    (tmp_path / "prices.csv").write_text("EUR/kWh\n0.2\n0.4\n")
     (tmp_path / "s.yaml").write_text(
-        "{horizon: {slots: 2}, supply: {cost: {linear: 1}},"
+        "{horizon: {slots: 2}, supply: {cost: {linear: {file: prices.csv}}},"
         " homes: [{id: a, base_load_kw: {file: use.csv}}]}"
     )
     shown = gridtide("check", "s.yaml", folder=tmp_path).stdout
-    for words in ("use.csv", "4 rows", "unit W", "2.5 kWh"):
+    for words in ("use.csv", "4 rows", "unit W", "2.5 kWh", "Mean  0.3 per kWh"):
         assert words in shown
+
+
+@pytest.mark.parametrize(("name", "warned"), [("two-devices", True), ("six-homes", False)])
+def test_a_central_optimum_that_is_asked_for_is_given_or_explained(name, warned, tmp_path):
+    flags = ["--reference", "always", "--transport", "memory", "--rounds", "3", "--json"]
+    done = gridtide("run", name, *flags, folder=tmp_path)
+    assert (json.loads(done.stdout)["optimum"] is None) == warned
+    assert ("no central optimum with on/off devices" in done.stderr) == warned
 
 
 def test_a_run_leaves_another_commands_output_alone(tmp_path):
@@ -87,8 +96,8 @@ def test_odd_names_stay_text(tmp_path):
     [
         (["six-home"], 2, "Did you mean 'six-homes'"),
         (["six-homes", "--loss", "130%"], 2, "not from 0 to 1"),
-        (["six-homes", "--method", "newton"], 2, "proximal"),
-        (["six-homes", "--rounds", "0"], 2, "rounds"),
+        (["six-homes", "--method", "newton"], 2, "Error: --method: unknown name 'newton'"),
+        (["six-homes", "--rounds", "0"], 2, "--rounds:"),
         (["six-homes", "--hosts", "0"], 2, "hosts"),
         (["six-homes", "--out", "."], 2, "tight.yaml"),
         (["six-homes", "--broker", "mqtt://127.0.0.1:1"], 1, "nothing listens"),

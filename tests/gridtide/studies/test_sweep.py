@@ -169,6 +169,7 @@ def test_a_stall_is_told_from_the_round_limit(scheduler, tmp_path):
     flags = ["--vary", "rounds=2,5000", "--reference", "always", "--scheduler", scheduler]
     done = command(tmp_path / "s.yaml", *flags, "--out", tmp_path / "out")
     assert "1 ran to the round limit, 1 stalled" in done.stdout
+    assert "no central optimum" in done.stderr
     rows = csv.DictReader((tmp_path / "out" / "sweep.csv").read_text().splitlines())
     assert [row["stop_reason"] for row in rows] == ["", "stalled"]
 
