@@ -9,6 +9,7 @@ from pydantic import Field
 
 from common.arrays import Floats, Ints, Mask
 from common.devices.base import DeviceSpec, DeviceTable, Fault
+from common.devices.opening import opening_slot
 from common.errors import InfeasibleError
 from common.scenario.sampler import Sampler
 from common.scenario.values import Window
@@ -53,8 +54,10 @@ class Cycles(DeviceTable):
         return self.kw_from(self.starts / self.starts.sum(axis=1, keepdims=True))
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        """From the first start that it has."""
-        return self.kw_from((self.starts & (self.starts.cumsum(axis=1) == 1)).astype(float))
+        """From when its window opens."""
+        slots = self.starts.shape[1]
+        start = opening_slot(self.starts, np.clip(slots - self.length, 0, slots - 1))
+        return self.kw_from(self.starts * 1.0 * (np.arange(slots) == start[:, None]))
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         """From the allowed start that its power points to."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from common.arrays import Floats
 from common.devices.base import SLACK, Fault
+from common.devices.opening import opening_slot
 from common.devices.ranged import RangedSpec, RangedTable
 from common.errors import InfeasibleError
 from common.scenario.sampler import Sampler
@@ -91,11 +92,11 @@ class Deferrables(RangedTable):
         return even
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        """As fast as it can, from the first slot of its window."""
-        rank = self.window.cumsum(axis=1) - 1
-        slots_on = np.where(
-            self.interruptible, self.fewest_slots(slot_hours), self.window.sum(axis=1)
-        )
+        """As fast as it can, from when its window opens, and on round the horizon's end."""
+        rank, count = self.window.cumsum(axis=1), self.window.sum(axis=1)
+        rank -= np.take_along_axis(rank, opening_slot(self.window)[:, None], axis=1)
+        rank += (rank < 0) * count[:, None]
+        slots_on = np.where(self.interruptible, self.fewest_slots(slot_hours), count)
         spare_kw = self.energy_kwh / slot_hours - slots_on * self.min_kw
         room_kw = (self.max_kw - self.min_kw)[:, None]
         kw = self.min_kw[:, None] + np.clip(spare_kw[:, None] - rank * room_kw, 0, room_kw)

@@ -13,6 +13,7 @@ from tests.support.neighbourhoods import random_neighbourhood
 
 CAR = {"kind": "deferrable", "energy_kwh": 3, "max_kw": 2}
 COOLER = {"kind": "elastic", "max_kw": 2, "discomfort": 1}
+WASHER = {"kind": "cycle", "profile_kw": [2, 1]}
 
 
 def one_home(*devices, supply=None, **home):
@@ -30,6 +31,26 @@ def test_uncoordinated_devices_start_at_once_and_solar_stops_at_the_export_limit
         one_home(CAR, solar, supply=supply, base_load_kw=0.5, export_limit_kw=1)
     )
     assert uncoordinated_load_kw(scenario) == pytest.approx([12.5, 10.5, 9, 9.5])
+
+
+@pytest.mark.parametrize(
+    ("device", "window", "kw_by_hour"),
+    [
+        (CAR, "18:00-07:00", {18: 2, 19: 1}),
+        (CAR, "23:00-07:00", {23: 2, 0: 1}),
+        (CAR | {"interruptible": True, "min_kw": 1.5}, "23:00-07:00", {23: 1.5, 0: 1.5}),
+        (CAR, "00:00-24:00", {0: 2, 1: 1}),
+        (CAR, ["00:00-03:00", "12:00-20:00"], {0: 2, 1: 1}),
+        (WASHER, "22:00-07:00", {22: 2, 23: 1}),
+        (WASHER, "23:00-07:00", {0: 2, 1: 1}),
+        (WASHER, "09:00-24:00", {9: 2, 10: 1}),
+    ],
+)
+def test_an_unscheduled_device_starts_when_its_window_opens(device, window, kw_by_hour):
+    document = one_home(device | {"window": window})
+    document["horizon"]["slots"] = 24
+    expected_kw = [kw_by_hour.get(hour, 0) for hour in range(24)]
+    assert uncoordinated_load_kw(build_scenario(document)) == pytest.approx(expected_kw)
 
 
 def test_the_best_flat_price_of_one_cooler_is_its_marginal_cost():
@@ -58,8 +79,7 @@ def test_the_flat_price_rises_just_enough_to_hold_the_limit():
 @pytest.mark.parametrize("price", [-1, 0, 1.5, 2.5, 9])
 def test_on_off_devices_get_schedules_that_they_can_run(price):
     on_off = {"interruptible": True, "min_kw": 1.2}
-    washer = {"kind": "cycle", "profile_kw": [2, 1]}
-    document = one_home(CAR | on_off, COOLER | on_off, washer)
+    document = one_home(CAR | on_off, COOLER | on_off, WASHER)
     scenario = build_scenario(document)
     homes = scenario.homes
     plan_kw = homes.plan_of(lambda table: table.flat_price_kw(price, 1.0))
