@@ -7,7 +7,7 @@ import numpy as np
 
 from common.messages.observing import RoundRecord
 from dashboard.watched_run import WatchedRun
-from observer.run_log import thinned
+from observer.run_log import relaxed_spans, thinned
 
 _SMALLEST_GAP = 1e-9
 _POINTS = 500
@@ -40,6 +40,7 @@ def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
         "gap": rounded((gap(record, optimum) for record in records), 3),
         "proved": rounded((gap(record, None) for record in records), 3),
         "marks": list(run.marks),
+        "relaxed": relaxed_spans(records),
     }
 
 

@@ -1,5 +1,7 @@
 """What the observer has seen of one run."""
 
+from itertools import groupby
+
 import numpy as np
 
 from common.arrays import Floats, Mask
@@ -57,3 +59,9 @@ def thinned(records: list[RoundRecord], points: int) -> list[RoundRecord]:
         return records
     picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1
     return [records[pick] for pick in picks]
+
+
+def relaxed_spans(records: list[RoundRecord]) -> list[tuple[int, int]]:
+    """The first and last round of each stretch whose cost is that of relaxed plans."""
+    stretches = (list(each) for relaxed, each in groupby(records, lambda r: r.relaxed) if relaxed)
+    return [(stretch[0].round, stretch[-1].round) for stretch in stretches]

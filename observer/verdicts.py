@@ -21,17 +21,17 @@ def headline(result: Result) -> str:
             f"confirm ({names})."
         )
     if result.plans and result.settings["tolerance"]:
-        unproved = [plan["start"] for plan in result.plans if plan["status"] != "converged"]
+        unproved = [plan for plan in result.plans if plan["status"] != "converged"]
         why = "on/off schedules stopped improving" if result.stop_reason else "the rounds ran out"
         return (
-            f"Made {len(result.plans)} plans in {rounds}. From {' and '.join(unproved[:3])}, {why} "
-            "before the tolerance was proved."
+            f"Made {len(result.plans)} plans in {rounds}. In {len(unproved)} of them, {why} before "
+            "the tolerance was proved."
         )
     if result.stop_reason == "stalled":
         stopped = f"Stopped after {rounds}, when the on/off schedules no longer improved."
         if result.limit_excess_kw > 1e-6:
             return f"{stopped} None was found that keeps the supply limit."
-        return f"{stopped} Every device can run its own, but the tolerance was not proved."
+        return f"{stopped} They can all be run, but are not proved to be within the tolerance."
     if not result.settings["tolerance"]:
         return f"Ran all {rounds}."
     return f"Stopped at the limit of {rounds}, before the tolerance was proved."

@@ -231,6 +231,11 @@ class Negotiation:
             oldest_answer=self.round - self.max_staleness(),
         )
 
+    def holds_relaxed_plans(self) -> bool:
+        if self._descent is None:
+            return bool(self.ledger.discrete.any())
+        return bool(len(self._descent.relaxed()))
+
     def max_staleness(self) -> int:
         return self.round - max(int(self.ledger.held.min()), 0)
 

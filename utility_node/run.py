@@ -156,6 +156,7 @@ class Run:
                 talks.max_staleness(),
                 self.revision,
                 talks.sampled_staleness(),
+                talks.holds_relaxed_plans(),
             )
         )
         # A host that is away could not confirm, so a proof waits for it to come back.

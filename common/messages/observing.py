@@ -63,6 +63,8 @@ class RoundRecord(msgspec.Struct, frozen=True, array_like=True):
     revision: int
     staleness: bytes
     """uint8 [sampled meter]: the held answer's age up to 127, plus 128 if no report came."""
+    relaxed: bool = False
+    """The objective counts plans that on/off devices may be unable to run."""
 
 
 class Outcome(msgspec.Struct, frozen=True):

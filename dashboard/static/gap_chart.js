@@ -8,7 +8,7 @@ const LABELLED_MARKS = 4;
 const HOVER = "Round %{x}: %{y:.3~%}";
 
 export function show(view) {
-  const curve = view.charts?.curve ?? { round: [], gap: [], proved: [], marks: [] };
+  const curve = view.charts?.curve ?? { round: [], gap: [], proved: [], marks: [], relaxed: [] };
   const known = view.optimum !== null;
   write("gap-title", known ? "Gap to the optimum" : "Gap to the proved lower bound");
 
@@ -35,6 +35,7 @@ export function show(view) {
   }
   const marks = curve.marks.filter(([round]) => round > 0);
   const shapes = marks.map(([round]) => markLine(round));
+  shapes.push(...curve.relaxed.map(shade));
   if (view.tolerance) {
     const [line, y] = [{ color: GREY, width: 1.5, dash: "dot" }, view.tolerance];
     shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line });
@@ -86,6 +87,12 @@ function gapAxis(gaps, tolerance) {
     tickvals: ticks.map((power) => 10 ** power),
     ticktext: ticks.map((power) => `${label(power)}%`),
   };
+}
+
+function shade([first, last], index) {
+  const place = { x0: first - 0.5, x1: last + 0.5, yref: "paper", y0: 0, y1: 1, layer: "below" };
+  const look = { fillcolor: GREY, opacity: 0.15, line: { width: 0 } };
+  return { type: "rect", name: "On/off choices relaxed", showlegend: !index, ...place, ...look };
 }
 
 function markLine(round) {

@@ -12,6 +12,7 @@ export function show(view, setup) {
   document.body.classList.remove("offline");
   showStatus(...status(view), trouble(view));
   write("round", whole(view.round));
+  write("objective-name", view.relaxed ? "Relaxed cost" : "Cost");
   write("objective", amount(view.objective));
   write("target-name", view.optimum === null ? "Lower bound" : "Central optimum");
   write("target", amount(view.optimum ?? view.lower_bound));
@@ -45,6 +46,7 @@ function showStatus(text, mood, warning) {
 function status(view) {
   if (!view.connected) return ["Waiting for the utility", "bad"];
   const rounds = count(view.round, "round");
+  if (view.stop_reason === "stalled") return [`No longer improving after ${rounds}`, "calm"];
   return {
     idle: ["Starting", "busy"],
     gathering: ["Waiting for the meters", "busy"],

@@ -29,12 +29,18 @@ export function show(view) {
   drawCurve("mesh-objective-chart", offline, "objective", "Iteration", { title: { text: "nats" } });
   drawCurve("mesh-violation-chart", offline, "violation", "Iteration", {
     type: "log",
+    dtick: spansDecades(offline.violation ?? [], 3) ? 1 : "D2",
     tickformat: ".2~r",
   });
   drawCurve("mesh-backlog-chart", online, "backlog", "Slot", {
     title: { text: "nats" },
     rangemode: "tozero",
   });
+}
+
+function spansDecades(values, decades) {
+  const positive = values.filter((value) => value > 0);
+  return Math.max(...positive) > 10 ** decades * Math.min(...positive);
 }
 
 function showController() {

@@ -8,7 +8,7 @@ from common.arrays import Floats
 from common.roster import sampled_meters
 from observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
 from observer.result import Evidence, Result
-from observer.run_log import thinned
+from observer.run_log import relaxed_spans, thinned
 
 _MOST_POINTS = 1_000
 _MOST_MAP_ROUNDS = 200
@@ -41,15 +41,26 @@ def convergence(result: Result, evidence: Evidence) -> list[Figure]:
     if tolerance := evidence.settings.tolerance:
         level = np.full(len(records), tolerance * size)
         data.append(curve("Tolerance", level, color=GREY, dash="dot") | {"mode": "lines"})
+    spans = relaxed_spans(records)
     layout = {
-        "xaxis": {
-            "title": {"text": "Round"},
-        }
-        | ({"type": "log", "dtick": 1} if len(records) > 200 else {}),
+        "shapes": [_shade(*span) for span in spans],
+        "xaxis": {"title": {"text": "Round"}, "tickformat": ",d"}
+        | ({"type": "log", "dtick": 1} if len(records) > 200 and not result.plans else {}),
         "yaxis": {"title": {"text": "Relative gap"}, "type": "log", "dtick": 1},
     }
     caption = "The cost of the schedules that the utility counts, once it has heard every meter."
+    if spans:
+        caption += (
+            " In the shaded rounds on/off choices are relaxed: that cost is of plans that the "
+            "devices may be unable to run, so a small gap there proves nothing."
+        )
     return [Figure("Convergence", caption, data, layout, wide=True)]
+
+
+def _shade(first_round: int, last_round: int) -> dict[str, Any]:
+    place = {"x0": first_round - 0.5, "x1": last_round + 0.5, "yref": "paper", "y0": 0, "y1": 1}
+    look = {"fillcolor": GREY, "opacity": 0.15, "line": {"width": 0}, "layer": "below"}
+    return {"type": "rect", "name": "Relaxed stage", "showlegend": first_round == 1} | place | look
 
 
 def loss_map(evidence: Evidence) -> Figure:
@@ -89,6 +100,11 @@ def loss_map(evidence: Evidence) -> Figure:
         "A stale answer arrived, but to an older price. With no report, the utility reuses the "
         "last one."
     )
+    if any(record.relaxed for record in records):
+        caption += (
+            " After the relaxed stage it also keeps an older answer whenever the new one would "
+            "not lower the cost, so answers go stale even with no loss."
+        )
     if len(shown) < len(names):
         caption += f" Shown: {len(shown)} of {len(names):,} meters."
     if len(records) < len(evidence.records):

@@ -82,7 +82,7 @@ def _plans(result: Result) -> list[Table]:
         [
             plan["start"],
             plan["event"] or "The first plan",
-            plan["status"].replace("_", " "),
+            plan["status"].replace("round_limit", "not proved"),
             f"{plan['rounds']:,}",
             wording.amount(plan["objective"]),
             wording.amount(plan["lower_bound"]),

@@ -72,6 +72,8 @@ def mesh_figure(run: MeshRun) -> Figure:
         style = {"color": BLUE, "width": level} if level else {"color": GREY, "width": 0.4}
         data.append(_line(*points.reshape(-1, 2).T, line=style, hoverinfo="skip"))
     names = [plot_text(name) for name in mesh.nodes]
+    # A label goes on the side away from its node's links.
+    rise_m = mesh.sum_by_sender(mesh.position_m[mesh.receiver, 1] - mesh.position_m[mesh.sender, 1])
     data.append(
         {
             "type": "scatter",
@@ -79,8 +81,8 @@ def mesh_figure(run: MeshRun) -> Figure:
             "x": mesh.position_m[:, 0],
             "y": mesh.position_m[:, 1],
             "text": names,
-            "textposition": "top center",
-            "textfont": {"size": 11},
+            "textposition": np.where(rise_m > 0, "bottom center", "top center").tolist(),
+            "textfont": {"size": 12, "shadow": "auto"},
             "customdata": mesh.sum_by_sender(load),
             "hovertemplate": "%{text}: sends %{customdata:.3g} nats a slot<extra></extra>",
             "marker": {

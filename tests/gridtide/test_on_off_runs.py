@@ -7,6 +7,7 @@ import gridtide
 from common.messages.codec import decode
 from common.messages.meters import Prices
 from common.serving import MemoryNetwork
+from observer.run_log import relaxed_spans
 from observer.verdicts import headline
 from smart_meter.host import MeterHost
 from tests.support.feasibility import check_schedule, schedule_of
@@ -129,6 +130,14 @@ def test_a_gap_that_cannot_close_ends_the_run_and_is_named():
     assert (result.objective, result.lower_bound) == pytest.approx((20, 18), rel=1e-3)
     assert result.rounds < 200
     assert "no longer improved" in headline(result)
+
+
+def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
+    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._evidence.records
+    too_low = [record for record in records if (record.objective or 20) < 20 - 1e-4]
+    ((first, last),) = relaxed_spans(records)
+    assert first <= too_low[0].round <= too_low[-1].round <= last < records[-1].round
+    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._evidence.records)
 
 
 @both_methods
