@@ -48,7 +48,7 @@ constraints: .venv/has-pip
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
 		echo "Gridtide needs Python 3.11 or newer. Name one, as in: make PYTHON=python3.12" >&2; exit 1; }
 	$(PYTHON) -m venv --without-pip .venv
-	@$(BIN)/python -m ensurepip >/dev/null 2>&1 \
+	@$(BIN)/python -m ensurepip --default-pip >/dev/null 2>&1 \
 		|| $(PYTHON) -m pip --python $(BIN)/python install --quiet pip 2>/dev/null \
 		|| { echo "$(PYTHON) has no ensurepip, and no pip that could stand in for it." \
 			"On Debian or Ubuntu run: sudo apt-get install python3-venv" >&2; exit 1; }
