@@ -144,8 +144,8 @@ def _refuse_other_command(folder: Path, command: str, shown_as: str | Path) -> N
     writer = _read_manifest(folder).get("command", command)
     if writer != command and not _digests(folder).keys().isdisjoint(_files(folder)):
         raise InputError(
-            f"The folder {shown_as} holds the output of `gridtide {writer}`, which that of "
-            f"`gridtide {command}` would replace. Choose another folder, or delete this one."
+            f"The folder {shown_as} holds the output of `gridtide {writer}`, and "
+            f"`gridtide {command}` would replace it. Choose another folder, or delete this one."
         )
 
 
