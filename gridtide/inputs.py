@@ -4,10 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from common.errors import InputError
-from common.files.yaml_values import MAX_DEPTH
 from common.loss.base import LossRule
 from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
 from common.names import Names
@@ -15,6 +12,7 @@ from common.scenario.document import Scenario, build_scenario, read_scenario
 from common.settings import RunSettings
 from common.validation import FLAGS, plain_word, validate
 from gridtide.mesh_loss import derived
+from gridtide.plain_data import plain_data
 from gridtide.shipped import locate
 
 ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
@@ -24,33 +22,6 @@ _REALTIME_PACE_S = 0.02
 # Slow enough to follow, and yet the default neighbourhood converges within a minute.
 _WATCHED_PACE_S = {"proximal": 1.0, "subgradient": 0.02}
 _WATCHED_ROUNDS = 1_000_000
-
-
-def plain_data(data: Any) -> Any:
-    """A copy in which NumPy's and pandas's arrays and scalars are what a file would give."""
-    # What many homes share is copied once. The original is held, so that its id is not reused.
-    copies: dict[int, tuple[Any, Any]] = {}
-
-    def plain(value: Any, depth: int) -> Any:
-        if isinstance(value, np.datetime64):
-            return str(value)
-        if isinstance(value, np.generic):
-            return float(value) if isinstance(value, np.floating) else value.item()
-        is_collection = isinstance(value, dict | list | tuple) or hasattr(value, "tolist")
-        if not is_collection or depth > MAX_DEPTH:
-            return value
-        if id(value) not in copies:
-            copies[id(value)] = value, copy(value, depth + 1)
-        return copies[id(value)][1]
-
-    def copy(value: Any, depth: int) -> Any:
-        if isinstance(value, dict):
-            return {key: plain(item, depth) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(item, depth) for item in value]
-        return plain(value.tolist(), depth)
-
-    return plain(data, 0)
 
 
 def load_scenario(path_or_name: ScenarioLike) -> Scenario:

@@ -10,7 +10,8 @@ from common.scenario.document import Scenario
 from common.settings import RunSettings
 from common.transport import BrokerAddress
 from common.validation import FLAGS, Spec, Whole, validate
-from gridtide.inputs import ScenarioLike, load_scenario, plain_data, run_settings
+from gridtide.inputs import ScenarioLike, load_scenario, run_settings
+from gridtide.plain_data import plain_data
 from observer.folder import check_output_folder
 from observer.reference import When
 

@@ -170,8 +170,18 @@ def test_scratch_left_by_a_killed_run_is_removed_once_it_is_old(results):
 
 def test_a_folder_of_format_1_is_recognised(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "formats" / "output-folder-1", tmp_path / "old")
+    with pytest.raises(InputError, match="output of `gridtide run`"):
+        check_output_folder(tmp_path / "old", "sweep")
     write(tmp_path / "old", SECOND)
     assert contents(tmp_path / "old") == SECOND
+
+
+def test_a_manifest_that_names_no_command_still_vouches_for_its_files(results):
+    manifest = json.loads((results / MANIFEST).read_text())
+    del manifest["command"]
+    fill(results, {MANIFEST: json.dumps(manifest)})
+    write(results, SECOND, "sweep")
+    assert contents(results) == SECOND
 
 
 def test_a_newer_format_is_refused(results):
