@@ -6,7 +6,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from common.topics import ANY, UTILITY, WIRELESS, Topics
+from common.protocol.topics import ANY, UTILITY, WIRELESS, Topics
 
 DASHBOARD = "dashboard"
 CONFIGURATION_FOLDER = "/etc/mosquitto/conf.d"

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from common.arrays import Ints
+from common.basics.arrays import Ints
 
 DAY_SECONDS = 86_400
 TEN_YEARS_SECONDS = 3660 * DAY_SECONDS

@@ -10,9 +10,9 @@ from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from common.scenario.document import Scenario
-    from gridtide.inputs import load_scenario
-    from gridtide.running import run
-    from observer.result import Result, load_result
+    from gridtide.inputs.loading import load_scenario
+    from gridtide.runtime.running import run
+    from observer.results.result import Result, load_result
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
@@ -29,11 +29,11 @@ __all__ = [
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
-    "Result": "observer.result",
+    "Result": "observer.results.result",
     "Scenario": "common.scenario.document",
-    "load_result": "observer.result",
-    "load_scenario": "gridtide.inputs",
-    "run": "gridtide.running",
+    "load_result": "observer.results.result",
+    "load_scenario": "gridtide.inputs.loading",
+    "run": "gridtide.runtime.running",
     "allocate_power": "wireless_controller.power.solvers",
 }
 

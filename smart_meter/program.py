@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Floats, Ints, Mask
+from common.basics.arrays import Floats, Ints, Mask
 
 
 class Term(NamedTuple):
@@ -39,7 +39,7 @@ class Bound(NamedTuple):
     upper: ArrayLike = np.inf
 
 
-class Choice(NamedTuple):
+class OnOffChoice(NamedTuple):
     """One device's choice between off (side 0) and on (side 1), in each slot."""
 
     variables: Ints
@@ -52,9 +52,9 @@ class Choice(NamedTuple):
     slots_on: Floats | None
     """[home, 2]: the fewest and the most slots that can be on, if the constraints limit them."""
 
-    def take(self, homes: Ints) -> "Choice":
+    def take(self, homes: Ints) -> "OnOffChoice":
         slots_on = None if self.slots_on is None else self.slots_on[homes]
-        return Choice(
+        return OnOffChoice(
             self.variables, self.lower[homes], self.upper[homes], self.open[homes], slots_on
         )
 
@@ -76,7 +76,7 @@ class Program:
     """The row of each slot's balance."""
     powers: list[list[Term]]
     """For each of a home's devices, the terms that sum to its power in each slot."""
-    choices: list[Choice]
+    choices: list[OnOffChoice]
 
     def device_kw(self, device: int, x: Floats, rows: Ints) -> Floats:
         kw = np.zeros((len(rows), len(self.net)))
@@ -98,7 +98,7 @@ class ProgramBuilder:
         self._row_slots: list[Ints] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._powers: list[list[Term]] = []
-        self._choices: list[Choice] = []
+        self._choices: list[OnOffChoice] = []
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, curvature: ArrayLike = 0.0
@@ -139,7 +139,7 @@ class ProgramBuilder:
                 at = np.s_[:, side, blocks.index(int(variables[0]) // width)]
                 lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
         variables = width * np.array(blocks)[:, None] + self.slots
-        self._choices.append(Choice(variables, lower, upper, where, slots_on))
+        self._choices.append(OnOffChoice(variables, lower, upper, where, slots_on))
 
     def finish(self, base_load_kw: Floats, least_kw: Floats, most_kw: Floats) -> Program:
         net = self.variables(least_kw, most_kw)

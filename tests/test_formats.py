@@ -11,13 +11,13 @@ import yaml
 import gridtide
 from common.errors import InputError
 from common.loss.rules import read_profile
-from common.parts import HostPart, UtilityPart
+from common.protocol.service_config import HostConfig, UtilityConfig
 from gridtide.deploy.compose_file import compose_file
-from gridtide.inputs import load_loss
-from gridtide.wireless import load_mesh
-from smart_meter.host import MeterHost
+from gridtide.inputs.loading import load_loss
+from gridtide.runtime.wireless import load_mesh
+from smart_meter.agent.host import MeterHost
 from tests.support.wiring import Wiring
-from utility_node.utility import Utility
+from utility_node.agent.utility import Utility
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -27,7 +27,7 @@ FORMATS = Path(__file__).parent / "formats"
 )
 @pytest.mark.parametrize("version", ["format: 2", "Format: '2'", "format: 2.0"])
 def test_a_newer_file_is_refused_as_such_whatever_its_keys(tmp_path, read, version):
-    (tmp_path / "new.yaml").write_text(f"weather: sunny\n{version}\n")
+    (tmp_path / "new.yaml").write_text(f"injector: sunny\n{version}\n")
     with pytest.raises(InputError, match=r"new\.yaml: format 2.* is newer .* Upgrade"):
         read(tmp_path / "new.yaml")
 
@@ -46,13 +46,13 @@ def test_every_file_that_a_document_names_may_lie_under_the_home_folder(tmp_path
 
 
 def test_parts_of_format_1_run_as_their_scenario_does():
-    host = HostPart.from_bytes((FORMATS / "part-1" / "meter").read_bytes())
-    utility = UtilityPart.from_bytes((FORMATS / "part-1" / "utility").read_bytes())
+    host = HostConfig.from_bytes((FORMATS / "part-1" / "meter").read_bytes())
+    utility = UtilityConfig.from_bytes((FORMATS / "part-1" / "utility").read_bytes())
     assert utility.settings.method.step.rule == "square_summable"
     assert utility.settings.loss[0].meters == ["listed"]
 
     fresh, stored = (Wiring(FORMATS / "scenario-1" / "scenario.yaml", rounds=30) for _ in "ab")
-    idle = UtilityPart(utility.topics, utility.supply, utility.roster)
+    idle = UtilityConfig(utility.topics, utility.supply, utility.roster)
     stored.peers[1:] = Utility(idle), MeterHost(host)
     assert stored.finish().objective == pytest.approx(fresh.finish().objective, rel=1e-9)
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats, Ints, Mask
-from common.messages.base import BadMessage
-from common.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
-from common.messages.packing import pack, unpack
+from common.basics.arrays import Floats, Ints, Mask
+from common.protocol.messages.base import BadMessage
+from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
+from common.protocol.messages.packing import pack, unpack
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import json
 import os
 from pathlib import Path
 
-from common.peer import Peer
-from common.serving import serve_as_child
-from common.topics import Topics
+from common.protocol.peer import Peer
+from common.protocol.topics import Topics
+from common.transport.serving import serve_as_child
 
 
 def _build(part: bytes) -> Peer:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
+from common.basics.validation import validate
 from common.errors import InputError, suggest
 from common.files.documents import read_document
-from common.files.tables import read_table
+from common.files.tables.table import read_table
 from common.files.text import named_file
-from common.validation import validate
 from wireless_controller.mesh import Mesh
 from wireless_controller.scenario import (
     EVERY_NODE,

@@ -8,12 +8,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from common.errors import GridtideError, InputError
-from common.messages.base import MAX_MESSAGE_BYTES, BadMessage, Message
-from common.messages.codec import encode
-from common.messages.mesh import MeshProgress
-from common.messages.packing import pack
-from common.peer import HEARTBEAT_S, Outgoing, Peer
-from common.topics import WIRELESS, Topics
+from common.protocol.messages.base import MAX_MESSAGE_BYTES, BadMessage, Message
+from common.protocol.messages.codec import encode
+from common.protocol.messages.mesh import MeshProgress
+from common.protocol.messages.packing import pack
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.topics import WIRELESS, Topics
 from wireless_controller.mesh import Mesh
 from wireless_controller.meter_loss import mesh_figures, meter_nodes
 from wireless_controller.offline.phase import design_mesh

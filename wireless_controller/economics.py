@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from wireless_controller.mesh import Mesh
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 from scipy.special import exp1
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
 from wireless_controller.scenario import MeshScenario
 
 

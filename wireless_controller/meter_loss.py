@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from common.errors import InputError
-from common.messages.mesh import MeshFigures, NodeLoss
+from common.loss.mesh_figures import MeshFigures, NodeLoss
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design
-from wireless_controller.online.phase import Outcome
+from wireless_controller.online.phase import OnlineOutcome
 
 _DECIMALS = 4
 
@@ -33,7 +33,7 @@ class PathLoss:
         return 1 - (1 - self.faded) * (1 - self.late)
 
 
-def mesh_figures(mesh: Mesh, design: Design, outcome: Outcome) -> MeshFigures:
+def mesh_figures(mesh: Mesh, design: Design, outcome: OnlineOutcome) -> MeshFigures:
     """What each node loses. Reports travel up to the collector, and prices down from it."""
     nodes, paths = meter_nodes(mesh), node_loss(mesh, design, outcome)
     rank = {node: number for number, node in enumerate(nodes)}
@@ -62,7 +62,9 @@ def meter_nodes(mesh: Mesh) -> list[str]:
     return nodes
 
 
-def node_loss(mesh: Mesh, design: Design, outcome: Outcome) -> dict[str, tuple[PathLoss, PathLoss]]:
+def node_loss(
+    mesh: Mesh, design: Design, outcome: OnlineOutcome
+) -> dict[str, tuple[PathLoss, PathLoss]]:
     """The paths up and down of the collector itself, and of each node that has both flows."""
     settings, collector = mesh.scenario.meters, _collector(mesh)
     # Under Rayleigh fading the SNR is exponential, so P(SNR < t) = 1 - exp(-t / mean).
@@ -86,7 +88,7 @@ def node_loss(mesh: Mesh, design: Design, outcome: Outcome) -> dict[str, tuple[P
     return paths
 
 
-def late_share(outcome: Outcome, deadline_slots: int) -> Floats:
+def late_share(outcome: OnlineOutcome, deadline_slots: int) -> Floats:
     """For each flow, the share that missed the deadline, of the traffic whose fate is known.
 
     What is still queued counts once it is as old as the deadline. Where no fate is known, a flow

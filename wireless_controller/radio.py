@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Floats, Ints
-from common.kernels import kernel
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 from wireless_controller.mesh import Mesh
 from wireless_controller.power.problem import PowerProblem, Solver, link_rates
 

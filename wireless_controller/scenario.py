@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from common.basics.validation import Fraction, Name, Number, Spec, Whole, either, plain_word
+from common.basics.versions import Document
 from common.errors import suggest
-from common.validation import Fraction, Name, Number, Spec, Whole, either, plain_word
-from common.versions import Document
 from wireless_controller.power.solvers import find_solver
 
 MAX_NODES = 500

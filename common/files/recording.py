@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
 
 Label = Literal["start", "end"]
 

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from common.files.stamps import Stamp, parse_stamp
+from common.basics.validation import AnySpelling, Spec
+from common.files.timestamps.parsing import Stamp, parse_stamp
+from common.files.timestamps.zones import parse_zone
 from common.files.units import EXAMPLES, parse_unit
-from common.files.zones import parse_zone
 from common.timegrid import DAY_SECONDS, parse_duration
-from common.validation import AnySpelling, Spec
 
 
 def _as_text(value: Any) -> Any:

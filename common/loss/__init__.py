@@ -1,1 +1,1 @@
-"""Injected loss: rules that users write, and the fate that they give each message."""
+"""Injected loss: the rules that users write, and the injector that decides what is dropped."""

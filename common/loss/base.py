@@ -8,16 +8,16 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field
 
-from common.arrays import Ints, Mask
-from common.names import Names
-from common.randomness import Dice
-from common.validation import AnySpelling, Many, Name, Spec, Whole
+from common.basics.arrays import Ints, Mask
+from common.basics.randomness import KeyedRandom
+from common.basics.validation import AnySpelling, Many, Name, Spec, Whole
+from common.model.names import Names
 
 Direction = Literal["up", "down"]
 Rounds = Annotated[Whole, Field(le=1_000_000_000)]
 
 
-class Fate(NamedTuple):
+class Delivery(NamedTuple):
     """What becomes of each meter's message in one round and direction. None: nothing, to any."""
 
     lost: Mask | None = None
@@ -27,8 +27,8 @@ class Fate(NamedTuple):
     """A second copy arrives a round after the first."""
 
 
-Channel = Callable[[int], Fate]
-"""The fate of a round's messages. Rounds are asked for in rising order, but some may be skipped."""
+Channel = Callable[[int], Delivery]
+"""What happens to a round's messages. Rounds are asked for in rising order, with gaps."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Links:
     seed: int
     purpose: str
 
-    def dice(self, purpose: str = "") -> Dice:
-        return Dice(self.seed, f"{self.purpose}/{self.direction}/{purpose}", self.meters)
+    def random(self, purpose: str = "") -> KeyedRandom:
+        return KeyedRandom(self.seed, f"{self.purpose}/{self.direction}/{purpose}", self.meters)
 
 
 class LossRule(Spec, ABC):

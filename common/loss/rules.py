@@ -7,13 +7,13 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+from common.basics.plugins import discover
+from common.basics.validation import named_by, validate
+from common.basics.versions import Document
 from common.errors import InputError, suggest
 from common.files.documents import read_document
 from common.loss.base import LossRule
-from common.names import Names
-from common.plugins import discover
-from common.validation import named_by, validate
-from common.versions import Document
+from common.model.names import Names
 
 MAX_RULES = 1_000
 # The rules travel to the meters in one message.

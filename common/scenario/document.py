@@ -5,21 +5,21 @@ from pathlib import Path
 
 from pydantic import Field
 
+from common.basics.validation import Many, Name, validate
+from common.basics.versions import Document
 from common.files.documents import read_document
-from common.files.series import Reading, SeriesReader
-from common.homes import Homes
+from common.files.series.reader import Reading, SeriesReader
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
+from common.model.homes import Homes
+from common.model.supply import Supply
+from common.protocol.settings import DEFAULT_METHOD, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
-from common.scenario.sampler import Sampler
 from common.scenario.supply import SupplySpec
-from common.settings import DEFAULT_METHOD, Method
-from common.supply import Supply
 from common.timegrid import TimeGrid
-from common.validation import Many, Name, validate
-from common.versions import Document
+from common.values.sampler import Sampler
 
 
 class ScenarioSpec(Document):

@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from common.arrays import Floats
-from common.devices.base import DeviceTable
+from common.basics.arrays import Floats
+from common.basics.validation import Name, Spec, Whole, either
 from common.errors import InputError, suggest
-from common.homes import Homes
+from common.model.devices.base import DeviceTable
+from common.model.homes import Homes
+from common.model.supply import Supply
 from common.scenario.homes import Device, check_homes, device_name
-from common.scenario.sampler import Sampler
-from common.scenario.values import Series
-from common.scenario.windows import clock_seconds
-from common.supply import Supply
 from common.timegrid import TimeGrid
-from common.validation import Name, Spec, Whole, either
+from common.values.forms import Series
+from common.values.sampler import Sampler
+from common.values.windows import clock_seconds
 
 MAX_EVENTS = 1_000
 _SUPPLY_KEYS = {"tariff": "linear", "limit_kw": "limit_kw", "other_load_kw": "other_load_kw"}

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from common.arrays import Ints
-from common.devices.base import SLACK, DeviceSpec, DeviceTable
+from common.basics.arrays import Ints
+from common.basics.plugins import discover
+from common.basics.validation import Name, Spec, Whole, named_by, plain_word
 from common.errors import InfeasibleError, InputError
-from common.homes import Homes
-from common.names import NameRun, Names
-from common.plugins import discover
-from common.scenario.sampler import Sampler
-from common.scenario.values import DrawnNumber, DrawnSeries
-from common.validation import Name, Spec, Whole, named_by, plain_word
+from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
+from common.model.homes import Homes
+from common.model.names import NameRun, Names
+from common.values.forms import DrawnNumber, DrawnSeries
+from common.values.sampler import Sampler
 
 MAX_HOMES = 5_000_000
 MAX_DEVICES_IN_A_HOME = 100
@@ -25,7 +25,7 @@ MAX_LISTED = 1_000_000
 # Homes and devices together, times slots. Memory grows with this.
 MAX_VALUES = 400_000_000
 
-Device: Any = named_by("kind", discover("common.devices", "SPEC"))
+Device: Any = named_by("kind", discover("common.model.devices", "SPEC"))
 
 
 def device_name(device: DeviceSpec) -> str:
@@ -172,7 +172,7 @@ def _draw_device(device: DeviceSpec, household: Sampler) -> tuple[Ints, DeviceTa
     sampler = household.within(f"device {name!r}", name)
     owners: Ints = np.arange(sampler.count)
     if device.share is not None:
-        ranked = np.argsort(sampler.dice("share").roll())
+        ranked = np.argsort(sampler.random("share").uniform())
         owners = np.sort(ranked[: round(device.share * sampler.count)])
         sampler = replace(sampler, members=owners)
     return owners, device.table(sampler)

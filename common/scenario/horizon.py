@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from common.scenario.windows import clock_seconds
+from common.basics.validation import Spec, Whole
 from common.timegrid import TEN_YEARS_SECONDS, TimeGrid, parse_duration
-from common.validation import Spec, Whole
+from common.values.windows import clock_seconds
 
 MAX_SLOTS = 10_000
 _ANY_DAY = datetime(2001, 1, 1)

@@ -6,10 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from common.scenario.sampler import Sampler
-from common.scenario.values import Series
-from common.supply import Supply
-from common.validation import Number, Spec
+from common.basics.validation import Number, Spec
+from common.model.supply import Supply
+from common.values.forms import Series
+from common.values.sampler import Sampler
 
 
 class Segment(Spec):

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
-from common.credentials import read_secret
 from common.errors import InputError
+from common.transport.credentials import read_secret
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[\w.-]+))(?::(?P<port>[^/]*))?/?")

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
+from common.basics.validation import plain_word
 from common.files.documents import read_document
 from common.files.text import named_file
-from common.validation import plain_word
 
 _OUTSIDE = "outside-data"
 

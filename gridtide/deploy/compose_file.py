@@ -3,7 +3,7 @@
 import yaml
 
 from broker.access import CONFIGURATION_FOLDER, DASHBOARD
-from common.topics import UTILITY, WIRELESS, host_name
+from common.protocol.topics import UTILITY, WIRELESS, host_name
 from gridtide.deploy import layout
 from gridtide.deploy.layout import BROKER, NETWORKS_LABEL, OWN_FOLDER, SETUP
 

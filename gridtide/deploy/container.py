@@ -4,13 +4,13 @@ Compose leaves a running container alone when only its volume has changed. So th
 itself, and its restart policy starts it on the new scenario.
 """
 
+import runpy
 import signal
 import sys
 import threading
 import time
 from pathlib import Path
 
-from gridtide import cli
 from gridtide.deploy import layout
 
 
@@ -29,7 +29,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     watched = (revision, revision.read_bytes())
     threading.Thread(target=_stop_on_change, args=watched, daemon=True).start()
-    cli.main()
+    runpy.run_module("gridtide", run_name="__main__")
 
 
 if __name__ == "__main__":

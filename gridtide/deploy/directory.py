@@ -3,8 +3,8 @@
 import json
 from dataclasses import dataclass
 
-from common.names import NameRun, Names
-from common.versions import refuse_newer
+from common.basics.versions import refuse_newer
+from common.model.names import NameRun, Names
 
 _FORMAT = 1
 

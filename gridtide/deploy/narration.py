@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from common.messages.base import Message
-from common.messages.mesh import MeshProgress
-from common.messages.meters import Confirm, Hello
-from common.messages.observing import Progress
+from common.protocol.messages.base import Message
+from common.protocol.messages.mesh import MeshProgress
+from common.protocol.messages.meters import Confirm, Hello
+from common.protocol.messages.observing import Progress
 
 _MOST_HOSTS_NAMED = 8
 
@@ -51,8 +51,8 @@ class Narrator:
                 yield f"hears {_listed(back)} again"
             self._absent = absent
         if progress.state != self._state:
-            if progress.outcome is not None:
-                yield f"finished after {self._round:,} rounds: {progress.outcome.status}"
+            if progress.ending is not None:
+                yield f"finished after {self._round:,} rounds: {progress.ending.status}"
             elif progress.state == "gathering" and progress.absent_hosts:
                 yield f"waits for {_listed(set(progress.absent_hosts))}"
             elif progress.state in ("running", "paused"):

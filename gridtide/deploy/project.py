@@ -8,7 +8,7 @@ from pathlib import Path
 from common.errors import GridtideError
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.compose_file import compose_file
-from observer.folder import output_folder
+from observer.results.folder import output_folder
 
 SCENARIO_FOLDER = "scenario"
 BUILD_FOLDER = "image"

@@ -10,10 +10,10 @@ from datetime import datetime
 from pathlib import Path
 
 from common.errors import GridtideError
-from common.messages.codec import decode
-from common.peer import HEARTBEAT_S, Peer
-from common.serving import serve
+from common.protocol.messages.codec import decode
+from common.protocol.peer import HEARTBEAT_S, Peer
 from common.transport import BrokerAddress, Link, run_service
+from common.transport.serving import serve
 from gridtide.deploy.narration import Narrator
 
 # How long a farewell may take. A broker that is out of reach would hold it up for longer.

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from broker.access import DASHBOARD, mosquitto_files, rights
 from common.errors import GridtideError, InputError
-from common.topics import UTILITY, WIRELESS
+from common.protocol.topics import UTILITY, WIRELESS
 from gridtide.deploy import layout
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
-from gridtide.division import Division
-from gridtide.mesh_loss import controllers_mesh
-from gridtide.shipped import locate
+from gridtide.inputs.mesh_loss import controllers_mesh
+from gridtide.inputs.shipped import locate
+from gridtide.runtime.partition import Partition
 from wireless_controller.building import read_mesh, standalone_json
 
 Files = dict[str, bytes]
@@ -25,21 +25,21 @@ Files = dict[str, bytes]
 
 def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
     """Returns a line for the log. A role whose volume is not there gets no access."""
-    division = Division.load(scenario, hosts, None)
-    homes = division.scenario.homes
+    partition = Partition.load(scenario, hosts, None)
+    homes = partition.scenario.homes
     if len(homes) < hosts:
         raise InputError(
             f"{scenario} has {len(homes)} homes, too few for this project's {hosts} meter "
             f"containers. Write a new project with `gridtide compose --containers {len(homes)}`."
         )
-    granted = rights(division.topics, division.roster)
+    granted = rights(partition.topics, partition.roster)
     granted = {role: own for role, own in granted.items() if (volumes / role).is_dir()}
     kept = volumes / layout.SETUP
     passwords = {role: _password(kept / "passwords" / role) for role in granted}
 
     # Until the revisions are written this marks them as due, even if this run is cut short.
     revision_due = kept / "revision-due"
-    data = dict(_data(division, locate(scenario, "scenario")))
+    data = dict(_data(partition, locate(scenario, "scenario")))
     for role, password in passwords.items():
         files = data.get(role, {}) | {layout.PASSWORD: password.encode()}
         if _differs(volumes / role, files):
@@ -47,7 +47,7 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
             _replace_all(volumes / role, files)
     for name, text in mosquitto_files(granted, passwords).items():
         _write(volumes / layout.BROKER / name, text.encode())
-    services = {layout.meter_service(host): meters for host, meters in division.roster.items()}
+    services = {layout.meter_service(host): meters for host, meters in partition.roster.items()}
     _write(kept / layout.DIRECTORY, Directory(homes.names, services).to_bytes())
 
     if not revision_due.exists():
@@ -57,17 +57,17 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
         _write(volumes / role / layout.REVISION, revision)
     revision_due.unlink()
     return (
-        f"Shared out the homes of {division.scenario.name!r}, and gave each service its password."
+        f"Shared out the homes of {partition.scenario.name!r}, and gave each service its password."
     )
 
 
-def _data(division: Division, scenario: Path) -> Iterator[tuple[str, Files]]:
-    yield UTILITY, {layout.PART: division.eager_utility().to_bytes()}
+def _data(partition: Partition, scenario: Path) -> Iterator[tuple[str, Files]]:
+    yield UTILITY, {layout.PART: partition.eager_utility().to_bytes()}
     yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
-    mesh = read_mesh(controllers_mesh(division.scenario.loss))
+    mesh = read_mesh(controllers_mesh(partition.scenario.loss))
     yield WIRELESS, {layout.MESH: standalone_json(mesh)}
-    for host in division.roster:
-        yield host, {layout.PART: division.host(host).to_bytes()}
+    for host in partition.roster:
+        yield host, {layout.PART: partition.host(host).to_bytes()}
 
 
 def _password(path: Path) -> str:

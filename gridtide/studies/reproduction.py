@@ -4,11 +4,11 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from common.basics.plugins import discover
 from common.errors import InputError, suggest
-from common.plugins import discover
 from gridtide.studies.pages.base import Data, Study
-from observer.folder import output_folder
-from observer.report.page import Block, Heading, Paragraph, Table, render_page
+from observer.report.page import Block, Heading, Paragraph, TableBlock, render_page
+from observer.results.folder import output_folder
 
 FORMAT = 1
 _SOURCE = (
@@ -46,7 +46,7 @@ def write_reproduction(found: Mapping[str, Data], folder: Path) -> None:
     for name, data in found.items():
         study = find_studies()[name]
         blocks += [Heading(study.title), *map(Paragraph, study.notes)]
-        blocks += [Table(study.header, study.table(data)), *study.figures(data)]
+        blocks += [TableBlock(study.header, study.table(data)), *study.figures(data)]
     with output_folder(folder, "reproduce") as staging:
         (staging / "studies.json").write_text(to_json(found) + "\n", encoding="utf-8")
         page = render_page("Published results beside ours", _SOURCE, blocks)

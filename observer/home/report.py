@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common import wording
+from common.basics import wording
 from observer.home.result import HomeRun
 from observer.report.page import (
     BLUE,
@@ -10,7 +10,7 @@ from observer.report.page import (
     Figure,
     Paragraph,
     Stats,
-    Table,
+    TableBlock,
     render_page,
 )
 from observer.report.slots import home_traces, slot_axis, steps
@@ -54,7 +54,7 @@ def _schedule(run: HomeRun, home: int) -> Figure:
     return Figure(f"Schedule of {homes.names[home]}", "", data, layout, wide=True)
 
 
-def _costs(run: HomeRun) -> Table:
+def _costs(run: HomeRun) -> TableBlock:
     homes = run.result["homes"]
     keys = ("supply_cost", "discomfort", "objective", "lower_bound")
     rows = [
@@ -62,4 +62,4 @@ def _costs(run: HomeRun) -> Table:
     ]
     caption = "result.json and schedule.csv hold every home." if len(homes) > _MOST_PLOTTED else ""
     columns = ["Home", "Bill", "Discomfort and wear", "Objective", "Lower bound"]
-    return Table(columns, rows, "Each home", caption)
+    return TableBlock(columns, rows, "Each home", caption)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from common import wording
-from common.arrays import Floats
+from common.basics import wording
+from common.basics.arrays import Floats
 from common.scenario.document import Scenario
-from smart_meter.on_off.alone import HomeSchedules
-from smart_meter.on_off.search import TOLERANCE
+from smart_meter.solvers.on_off.alone import HomeSchedules
+from smart_meter.solvers.on_off.search import TOLERANCE
 
 RESULT_FORMAT = 1
 

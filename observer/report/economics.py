@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from common import wording
-from common.homes import Homes
-from common.wording import amount
-from observer import verdicts
-from observer.bills import Accounts
-from observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, Table
-from observer.result import Result
+from common.basics import wording
+from common.basics.wording import amount
+from common.model.homes import Homes
+from observer.analysis.bills import Accounts
+from observer.analysis.figures import RunFigures
+from observer.report import summary_text
+from observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, TableBlock
 
 _MOST_BILLS_IN_A_TABLE = 20
 _BINS = 40
@@ -25,7 +25,7 @@ def _signed(change: float) -> str:
     return f"{'+' if change > 0 else ''}{amount(change)}"
 
 
-def baseline_blocks(result: Result) -> list[Block]:
+def baseline_blocks(result: RunFigures) -> list[Block]:
     def row(name: str, figures: dict[str, float], change: str) -> list[str]:
         factor = figures["load_factor"]
         costs = (amount(figures[key]) for key in ("objective", "supply_cost", "discomfort"))
@@ -35,10 +35,10 @@ def baseline_blocks(result: Result) -> list[Block]:
     rows = [] if result.objective is None else [row("This run", result.to_dict(), "-")]
     warnings: list[Block] = []
     for key, figures in result.baselines.items():
-        name, change = verdicts.BASELINES[key], "-"
+        name, change = summary_text.BASELINES[key], "-"
         if result.objective is not None:
             change = _signed(figures["objective"] - result.objective)
-        if fault := verdicts.baseline_fault(figures):
+        if fault := summary_text.baseline_fault(figures):
             warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
         rows.append(row(name + price + (" (not allowed)" if fault else ""), figures, change))
@@ -47,10 +47,14 @@ def baseline_blocks(result: Result) -> list[Block]:
         "At a flat price, elastic devices respond to it and deferrable ones spread evenly. "
         "Uncoordinated, every device runs as soon and as much as it likes. Batteries idle in both."
     )
-    return [Heading("What coordination gains"), Table(columns, rows, caption=caption), *warnings]
+    return [
+        Heading("What coordination gains"),
+        TableBlock(columns, rows, caption=caption),
+        *warnings,
+    ]
 
 
-def bill_blocks(result: Result, homes: Homes, accounts: Accounts) -> list[Block]:
+def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts) -> list[Block]:
     committed = np.flatnonzero(~accounts.silent)
     if not len(committed):
         return []
@@ -68,7 +72,10 @@ def bill_blocks(result: Result, homes: Homes, accounts: Accounts) -> list[Block]
             [homes.names[int(home)], *(amount(round(column[home], 9) + 0.0) for column in columns)]
             for home in committed
         ]
-        return [*blocks, Table(["Home", "Energy kWh", "Bill", "Discomfort"], rows, "", caption)]
+        return [
+            *blocks,
+            TableBlock(["Home", "Energy kWh", "Bill", "Discomfort"], rows, "", caption),
+        ]
     bills = accounts.bill[committed]
     # Equal bills differ by rounding, which is too narrow a range to divide.
     margin = 1e-6 * float(np.abs(bills).max()) or 0.5
@@ -89,7 +96,7 @@ def bill_blocks(result: Result, homes: Homes, accounts: Accounts) -> list[Block]
     return [*blocks, Figure("How the bills are spread", caption, [bars], layout, wide=True)]
 
 
-def sensitivity_blocks(result: Result) -> list[Block]:
+def sensitivity_blocks(result: RunFigures) -> list[Block]:
     if not result.sensitivities:
         return []
     rows = [
@@ -100,10 +107,13 @@ def sensitivity_blocks(result: Result) -> list[Block]:
     if result.status != "converged":
         caption += " The run did not prove that they are optimal, so these may be off."
     columns = ["Parameter", "If it grows by 1%", "Per unit added"]
-    return [Heading("What the objective is sensitive to"), Table(columns, rows, caption=caption)]
+    return [
+        Heading("What the objective is sensitive to"),
+        TableBlock(columns, rows, caption=caption),
+    ]
 
 
-def theory_blocks(result: Result) -> list[Block]:
+def theory_blocks(result: RunFigures) -> list[Block]:
     theory = result.theory
     if theory is None:
         return []
@@ -124,5 +134,5 @@ def theory_blocks(result: Result) -> list[Block]:
             f"was {theory['mean_staleness']:.3g} rounds old on average, and "
             f"{theory['max_staleness']} at most. The bound on the objective adds {parts}."
         )
-        blocks.append(Table(["", "Measured", "Bound"], rows, caption=caption))
+        blocks.append(TableBlock(["", "Measured", "Bound"], rows, caption=caption))
     return [*blocks, Paragraph(theory["note"])] if theory["note"] else blocks

@@ -81,7 +81,7 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     """Cells are shown as `str` gives them. A column of numbers is aligned to the right."""
 
     columns: Sequence[str]
@@ -122,7 +122,7 @@ class Figure:
         return _card(self.title, plot, self.caption, self.wide)
 
 
-Block = Stats | Heading | Paragraph | Table | Figure
+Block = Stats | Heading | Paragraph | TableBlock | Figure
 
 
 def plot_text(name: str) -> str:

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats
-from common.roster import sampled_meters
+from common.basics.arrays import Floats
+from common.protocol.roster import sampled_meters
+from observer.analysis.figures import Evidence, RunFigures
 from observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
-from observer.result import Evidence, Result
-from observer.run_log import relaxed_spans, thinned
+from observer.supervision.run_log import relaxed_spans, thinned
 
 _MOST_POINTS = 1_000
 _MOST_MAP_ROUNDS = 200
 _SMALLEST_GAP = 1e-10
 
 
-def convergence(result: Result, evidence: Evidence) -> list[Figure]:
+def convergence(result: RunFigures, evidence: Evidence) -> list[Figure]:
     target = result.lower_bound if result.optimum is None else result.optimum
     records = thinned(evidence.records, _MOST_POINTS)
     objective = np.array([record.objective for record in records], dtype=float)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from common import wording
-from common.arrays import Floats
+from common.basics import wording
+from common.basics.arrays import Floats
 from common.loss.rules import describe_rules
 from common.timegrid import TimeGrid
-from observer import verdicts
-from observer.bills import Accounts
-from observer.report import economics
+from observer.analysis.bills import Accounts
+from observer.analysis.figures import Evidence, RunFigures
+from observer.report import economics, summary_text
 from observer.report.page import (
     BLUE,
     GREEN,
@@ -22,25 +22,24 @@ from observer.report.page import (
     Figure,
     Paragraph,
     Stats,
-    Table,
+    TableBlock,
     plot_text,
     render_page,
 )
 from observer.report.rounds import convergence, loss_map
 from observer.report.slots import home_traces, slot_axis, steps
-from observer.result import Evidence, Result
 
 _MOST_HOMES = 12
 
 
-def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str:
+def render_report(result: RunFigures, evidence: Evidence, accounts: Accounts) -> str:
     scenario = evidence.scenario
     subtitle = (
         f"{wording.count(len(scenario.homes), 'home')} · {result.method} method · "
         f"loss: {describe_rules(evidence.settings.loss)} · seed {result.seed}"
     )
     blocks: list[Block] = [
-        Paragraph(verdicts.headline(result), warning=result.status == "incomplete"),
+        Paragraph(summary_text.headline(result), warning=result.status == "incomplete"),
         _stats(result),
         *_plans(result),
         *convergence(result, evidence),
@@ -56,7 +55,7 @@ def render_report(result: Result, evidence: Evidence, accounts: Accounts) -> str
     return render_page(scenario.name, subtitle, blocks)
 
 
-def _stats(result: Result) -> Stats:
+def _stats(result: RunFigures) -> Stats:
     items = {"Objective": wording.amount(result.objective)}
     if result.optimum is not None:
         items["Central optimum"] = wording.amount(result.optimum)
@@ -75,7 +74,7 @@ def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
     return steps("Central optimum", values, grid, color=ORANGE, width=7) | {"opacity": 0.35}
 
 
-def _plans(result: Result) -> list[Table]:
+def _plans(result: RunFigures) -> list[TableBlock]:
     if not result.plans:
         return []
     rows = [
@@ -93,10 +92,10 @@ def _plans(result: Result) -> list[Table]:
     caption = (
         "Each plan holds until the next event. The rest of this page is the day as it was lived."
     )
-    return [Table(columns, rows, "Plans", caption)]
+    return [TableBlock(columns, rows, "Plans", caption)]
 
 
-def _prices(result: Result, evidence: Evidence) -> Figure:
+def _prices(result: RunFigures, evidence: Evidence) -> Figure:
     grid, reference = evidence.scenario.grid, evidence.reference
     data = [steps("Final", result.price, grid, color=BLUE)]
     if result.average_price is not None:
@@ -113,14 +112,16 @@ def _prices(result: Result, evidence: Evidence) -> Figure:
     )
 
 
-def _load(result: Result, evidence: Evidence) -> Figure:
+def _load(result: RunFigures, evidence: Evidence) -> Figure:
     scenario, reference = evidence.scenario, evidence.reference
     grid, limit_kw = scenario.grid, scenario.supply.limit_kw
     data = [steps("Committed", result.load_kw, grid, color=BLUE)]
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.load_kw, grid))
     for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREY), strict=True):
-        data.append(steps(verdicts.BASELINES[key], figures["load_kw"], grid, color=colour, width=1))
+        data.append(
+            steps(summary_text.BASELINES[key], figures["load_kw"], grid, color=colour, width=1)
+        )
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
         data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))
     axis = {"title": {"text": "kW"}, "rangemode": "tozero"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from common.timegrid import TimeGrid
 from observer.report.page import (
     GREY,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from observer.report.page import (
     BLUE,
     GREY,
@@ -14,7 +14,7 @@ from observer.report.page import (
     Heading,
     Paragraph,
     Stats,
-    Table,
+    TableBlock,
     plot_text,
     render_page,
 )
@@ -249,5 +249,5 @@ def _meter_loss(run: MeshRun) -> list[Block]:
             _axes("mean hops", "messages lost", tickformat=".0%", rangemode="tozero"),
             wide=True,
         ),
-        Table(columns, rows),
+        TableBlock(columns, rows),
     ]

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from common.wording import count
+from common.basics.wording import count
 from wireless_controller.mesh import Mesh
 from wireless_controller.meter_loss import node_loss
 from wireless_controller.offline.design import Design
-from wireless_controller.online.phase import Outcome
+from wireless_controller.online.phase import OnlineOutcome
 
 FORMAT = 1
 _WORRYING_VIOLATION_SHARE = 0.02
@@ -21,7 +21,7 @@ _WORRYING_GROWTH = 1.25
 class MeshRun:
     mesh: Mesh
     design: Design
-    outcome: Outcome
+    outcome: OnlineOutcome
     seed: int
 
     @cached_property

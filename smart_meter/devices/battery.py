@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Ints
-from common.devices.battery import Batteries
+from common.basics.arrays import Ints
+from common.model.devices.battery import Batteries
 from smart_meter.program import Bound, ProgramBuilder, Term
 
 _TWO_WAYS, _LIMITED_DRAW = 1, 2

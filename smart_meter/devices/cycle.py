@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Ints
-from common.devices.cycle import Cycles
+from common.basics.arrays import Ints
+from common.model.devices.cycle import Cycles
 from smart_meter.program import Bound, ProgramBuilder, Term
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.devices.deferrable import Deferrables
+from common.model.devices.deferrable import Deferrables
 from smart_meter.program import Bound, ProgramBuilder, Term
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Ints
-from common.devices.elastic import Elastics
+from common.basics.arrays import Ints
+from common.model.devices.elastic import Elastics
 from smart_meter.program import Bound, ProgramBuilder, Term
 
 

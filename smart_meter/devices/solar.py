@@ -1,6 +1,6 @@
 """-output <= p <= 0."""
 
-from common.devices.solar import SolarPanels
+from common.model.devices.solar import SolarPanels
 from smart_meter.program import ProgramBuilder, Term
 
 

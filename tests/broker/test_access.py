@@ -7,7 +7,7 @@ import pytest
 
 from broker.access import mosquitto_files, rights
 from common.errors import GridtideError
-from common.topics import Topics
+from common.protocol.topics import Topics
 from common.transport import connect
 from tests.support.mosquitto import Mosquitto
 

@@ -1,11 +1,11 @@
 import pytest
 
-from gridtide.division import Division
-from gridtide.inputs import watched_settings
-from gridtide.watching import build_follower
+from gridtide.cli.watching import build_follower
+from gridtide.inputs.loading import watched_settings
+from gridtide.runtime.partition import Partition
 
 
 @pytest.fixture(scope="session")
 def neighbourhood():
-    division = Division.load("six-homes", 2, None)
-    return build_follower(division, watched_settings(division.scenario)).neighbourhood
+    partition = Partition.load("six-homes", 2, None)
+    return build_follower(partition, watched_settings(partition.scenario)).neighbourhood

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from playwright.sync_api import expect
 
-from gridtide.shipped import locate
+from gridtide.inputs.shipped import locate
 from tests.support.live import Live, eventually
 
 HOSTILE = "<img src=x onerror=alert(1)>"

@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 
 import gridtide
+from common.basics.validation import validate
 from common.files.documents import read_document
 from common.loss.rules import read_profile
 from common.scenario.document import ScenarioSpec
-from common.validation import validate
-from gridtide.commands import build_app
+from gridtide.cli.commands import build_app
 from tests.support.manual import DOCS, PAGES, blocks
 from wireless_controller.building import read_mesh
 

@@ -9,9 +9,10 @@ from typer.main import get_command
 
 import gridtide
 from common.loss.rules import MAX_RULES
-from common.messages.base import MAX_MESSAGE_BYTES
-from common.scenario import events, homes, horizon, values
-from gridtide.commands import build_app
+from common.protocol.messages.base import MAX_MESSAGE_BYTES
+from common.scenario import events, homes, horizon
+from common.values import forms
+from gridtide.cli.commands import build_app
 from tests.support.manual import DOCS, PAGES, ROOT, links, read, sections
 
 COMMANDS = DOCS / "commands.md"
@@ -74,7 +75,7 @@ def test_the_python_page_lists_exactly_the_public_names_and_their_parameters():
         ("Homes and devices together, times slots", homes.MAX_VALUES),
         ("Slots", horizon.MAX_SLOTS),
         ("Events", events.MAX_EVENTS),
-        ("Options in a `choice`", values.MAX_OPTIONS),
+        ("Options in a `choice`", forms.MAX_OPTIONS),
         ("Loss rules", MAX_RULES),
         ("A message", MAX_MESSAGE_BYTES),
     ],

@@ -11,7 +11,7 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
-from gridtide.commands import build_app
+from gridtide.cli.commands import build_app
 from tests.support.mosquitto import free_port
 from tests.support.waiting import wait_for
 

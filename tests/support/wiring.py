@@ -1,15 +1,16 @@
 """A neighbourhood in memory, with its peers at hand."""
 
-from common.messages.codec import decode
-from common.parts import HostPart, UtilityPart
-from common.roster import share_out
-from common.serving import MemoryNetwork
-from common.topics import Topics
-from gridtide.inputs import load_scenario, run_settings
-from observer.result import Evidence, build_result
-from observer.supervisor import Supervisor
-from smart_meter.host import MeterHost
-from utility_node.utility import Utility
+from common.protocol.messages.codec import decode
+from common.protocol.roster import share_out
+from common.protocol.service_config import HostConfig, UtilityConfig
+from common.protocol.topics import Topics
+from common.transport.serving import MemoryNetwork
+from gridtide.inputs.loading import load_scenario, run_settings
+from observer.analysis.figures import Evidence
+from observer.results.result import build_result
+from observer.supervision.supervisor import Supervisor
+from smart_meter.agent.host import MeterHost
+from utility_node.agent.utility import Utility
 
 
 class Wiring(MemoryNetwork):
@@ -20,14 +21,14 @@ class Wiring(MemoryNetwork):
         self.settings = run_settings(self.scenario, **flags)
         self.topics, self.roster = Topics(), share_out(len(self.scenario.homes), hosts)
         self.supervisor = Supervisor(self.scenario, self.settings, self.roster, self.topics)
-        self.utility = Utility(UtilityPart(self.topics, self.scenario.supply, self.roster))
+        self.utility = Utility(UtilityConfig(self.topics, self.scenario.supply, self.roster))
         self.hosts = {name: self._new_host(name) for name in self.roster}
         self.heard = []
         self._meddle = meddle or (lambda wiring, topic, payload: [payload])
         super().__init__([self.supervisor, self.utility, *self.hosts.values()])
 
     def _new_host(self, name):
-        return MeterHost(HostPart.cut(self.scenario.homes, self.roster, self.topics, name))
+        return MeterHost(HostConfig.cut(self.scenario.homes, self.roster, self.topics, name))
 
     def kill(self, name):
         self.peers.remove(self.hosts.pop(name))

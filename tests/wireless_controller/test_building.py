@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
-from gridtide.wireless import load_mesh
+from gridtide.runtime.wireless import load_mesh
 from tests.support.meshes import line_document, line_mesh
 from wireless_controller.building import build_mesh, with_settings
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
-from gridtide.wireless import load_mesh, run_mesh
+from gridtide.runtime.wireless import load_mesh, run_mesh
 from tests.support.meshes import line_mesh
 from wireless_controller.building import with_settings
 from wireless_controller.meter_loss import late_share, mesh_figures, meter_nodes

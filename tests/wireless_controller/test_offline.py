@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import exp1
 
 from common.errors import InputError
-from gridtide.wireless import load_mesh
+from gridtide.runtime.wireless import load_mesh
 from tests.support.meshes import line_mesh
 from wireless_controller.offline.design import flow_excess
 from wireless_controller.offline.design_file import (

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.errors import GridtideError
-from gridtide.wireless import load_mesh
+from gridtide.runtime.wireless import load_mesh
 from tests.support.meshes import line_mesh
 from wireless_controller.building import with_settings
 from wireless_controller.offline.design import Routes

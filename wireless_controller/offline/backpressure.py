@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Floats, Ints
-from common.kernels import kernel
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 from wireless_controller.economics import admitted_at
 from wireless_controller.mesh import Mesh
 

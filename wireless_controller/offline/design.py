@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
 from wireless_controller.mesh import Mesh
 
 

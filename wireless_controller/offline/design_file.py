@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from common.basics.validation import Name, Spec, validate
+from common.basics.versions import refuse_newer
 from common.errors import InputError
 from common.files.documents import read_document
-from common.validation import Name, Spec, validate
-from common.versions import refuse_newer
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design, Routes
 

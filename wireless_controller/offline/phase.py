@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from wireless_controller.economics import objective, power_at
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.backpressure import Backpressure

@@ -8,8 +8,8 @@ subgradient's usual size.
 
 import numpy as np
 
-from common.arrays import Floats, Ints, Mask
-from common.kernels import kernel
+from common.basics.arrays import Floats, Ints, Mask
+from common.basics.kernels import kernel
 from wireless_controller.economics import admitted_at, marginal_power_cost
 from wireless_controller.mesh import Mesh
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design
 from wireless_controller.online.queues import Queues
@@ -22,7 +22,7 @@ _GRAIN_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class OnlineOutcome:
     """Traffic is in nats and has a row a flow. Column b covers `delay_edges[b : b + 2]` slots.
 
     `rate` and `power` are the means that each link was given and each node spent. `history` holds
@@ -79,7 +79,7 @@ def operate_mesh(
     seed: int = 0,
     listener: Listener | None = None,
     solver: Solver | None = None,
-) -> Outcome:
+) -> OnlineOutcome:
     """Run the online phase. `solver` stands in for the one that the scenario names."""
     settings = mesh.scenario.online
     random = np.random.default_rng([seed, 1])
@@ -120,7 +120,7 @@ def operate_mesh(
                 listener(Snapshot(phase="online", done=done, total=settings.slots, figures=figures))
 
     delivered = history["delivered"][-1]
-    return Outcome(
+    return OnlineOutcome(
         slots=settings.slots,
         offered=offered,
         delivered_by_delay=queues.delivered_by_delay,

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 from common.errors import GridtideError
-from common.kernels import kernel
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Routes
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 from common.errors import InputError
-from common.kernels import kernel
 from wireless_controller.power.greedy import greedy
 from wireless_controller.power.problem import PowerProblem
 
@@ -21,7 +21,7 @@ _MAX_BOXES = 20_000_000
 _MAX_DEPTH = 2_000
 
 
-class Certificate(NamedTuple):
+class CertifiedPowers(NamedTuple):
     power: Floats
     value: float
     upper_bound: float
@@ -33,7 +33,7 @@ def branch_and_bound(problem: PowerProblem) -> Floats:
 
 def certify(
     problem: PowerProblem, start: Floats, gap: float = GAP, max_boxes: int = _MAX_BOXES
-) -> Certificate:
+) -> CertifiedPowers:
     """Improve on `start` until no allocation can be better by more than the share `gap`."""
     gain = problem.link_gain()
     # Links that sound the same everywhere, at one price and mask, leave one sender.
@@ -54,7 +54,7 @@ def certify(
             f"This case is too large for the 'branch-and-bound' solver: {max_boxes:,} boxes did "
             f"not close the gap to {gap:.2%}. Use the solver 'auto'."
         )
-    return Certificate(power, problem.value(power), upper_bound)
+    return CertifiedPowers(power, problem.value(power), upper_bound)
 
 
 @kernel

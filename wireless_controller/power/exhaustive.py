@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
 from common.errors import InputError
 from wireless_controller.power.problem import PowerProblem
 

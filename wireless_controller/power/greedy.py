@@ -6,8 +6,8 @@ repeated from each of the links that are worth most alone, and the best outcome 
 
 import numpy as np
 
-from common.arrays import Floats, Ints
-from common.kernels import kernel
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
 _SEEDS = 12

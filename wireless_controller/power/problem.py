@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.arrays import Floats, Ints
-from common.kernels import kernel
+from common.basics.arrays import Floats, Ints
+from common.basics.kernels import kernel
 
 
 class PowerProblem(NamedTuple):

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.arrays import Floats
+from common.basics.arrays import Floats
+from common.basics.kernels import kernel
 from common.errors import InputError, suggest
-from common.kernels import kernel
 from wireless_controller.power.branch_and_bound import branch_and_bound
 from wireless_controller.power.exhaustive import exhaustive
 from wireless_controller.power.greedy import greedy

@@ -6,8 +6,8 @@ point. The inner solvers only ever climb, so the objective cannot fall even if o
 
 import numpy as np
 
-from common.arrays import Floats
-from common.kernels import kernel
+from common.basics.arrays import Floats
+from common.basics.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
 ROUNDS = 20

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Floats
-from common.kernels import kernel
+from common.basics.arrays import Floats
+from common.basics.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
 _MAX_SWEEPS = 500

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from common.loss.base import Channel, Fate, Links, LossRule
-from common.validation import Fraction, Number
+from common.basics.validation import Fraction, Number
+from common.loss.base import Channel, Delivery, Links, LossRule
 
 
 class Burst(LossRule):
@@ -29,21 +29,21 @@ class Burst(LossRule):
 
     def channel(self, links: Links) -> Channel:
         if self.rate == 1:
-            return lambda _: Fate(lost=np.ones(len(links.meters), dtype=bool))
+            return lambda _: Delivery(lost=np.ones(len(links.meters), dtype=bool))
         recovers = 1 / self.mean_length
         fails = recovers * self.rate / (1 - self.rate)
-        dice = links.dice()
-        down, reached = dice.roll(0) < self.rate, 0
+        random = links.random()
+        down, reached = random.uniform(0) < self.rate, 0
 
-        def fate(round_number: int) -> Fate:
+        def delivery(round_number: int) -> Delivery:
             nonlocal down, reached
             while reached < round_number:
                 reached += 1
-                roll = dice.roll(reached)
+                roll = random.uniform(reached)
                 down = np.where(down, roll >= recovers, roll < fails)
-            return Fate(lost=down)
+            return Delivery(lost=down)
 
-        return fate
+        return delivery
 
     def describe(self) -> str:
         return f"{100 * self.rate:g}% in bursts of {self.mean_length:g}"

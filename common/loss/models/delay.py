@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from common.loss.base import Channel, Fate, Links, LossRule, Rounds
-from common.validation import Fraction
+from common.basics.validation import Fraction
+from common.loss.base import Channel, Delivery, Links, LossRule, Rounds
 
 
 class Delay(LossRule):
@@ -18,13 +18,13 @@ class Delay(LossRule):
     max_rounds: Annotated[Rounds, Field(ge=1, le=100)] = 3
 
     def channel(self, links: Links) -> Channel:
-        whether, how_long = links.dice(), links.dice("length")
+        whether, how_long = links.random(), links.random("length")
 
-        def fate(round_number: int) -> Fate:
-            rounds = 1 + (how_long.roll(round_number) * self.max_rounds).astype(np.int64)
-            return Fate(delay=rounds * (whether.roll(round_number) < self.rate))
+        def delivery(round_number: int) -> Delivery:
+            rounds = 1 + (how_long.uniform(round_number) * self.max_rounds).astype(np.int64)
+            return Delivery(delay=rounds * (whether.uniform(round_number) < self.rate))
 
-        return fate
+        return delivery
 
     def describe(self) -> str:
         return f"{100 * self.rate:g}% late by up to {self.max_rounds} rounds"

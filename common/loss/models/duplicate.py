@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from common.loss.base import Channel, Fate, Links, LossRule
-from common.validation import Fraction
+from common.basics.validation import Fraction
+from common.loss.base import Channel, Delivery, Links, LossRule
 
 
 class Duplicate(LossRule):
@@ -13,8 +13,8 @@ class Duplicate(LossRule):
     rate: Fraction
 
     def channel(self, links: Links) -> Channel:
-        dice = links.dice()
-        return lambda round_number: Fate(repeated=dice.roll(round_number) < self.rate)
+        random = links.random()
+        return lambda round_number: Delivery(repeated=random.uniform(round_number) < self.rate)
 
     def describe(self) -> str:
         return f"{100 * self.rate:g}% duplicated"

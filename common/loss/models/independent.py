@@ -1,9 +1,9 @@
-"""Each message is lost by its own throw of the dice."""
+"""Each message is lost independently, with the same probability."""
 
 from typing import Literal
 
-from common.loss.base import Channel, Fate, Links, LossRule
-from common.validation import Fraction
+from common.basics.validation import Fraction
+from common.loss.base import Channel, Delivery, Links, LossRule
 
 
 class Independent(LossRule):
@@ -13,8 +13,8 @@ class Independent(LossRule):
     rate: Fraction
 
     def channel(self, links: Links) -> Channel:
-        dice = links.dice()
-        return lambda round_number: Fate(lost=dice.roll(round_number) < self.rate)
+        random = links.random()
+        return lambda round_number: Delivery(lost=random.uniform(round_number) < self.rate)
 
     def describe(self) -> str:
         return f"{100 * self.rate:g}% independent"

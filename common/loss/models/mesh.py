@@ -6,13 +6,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from common.arrays import Ints
+from common.basics.arrays import Ints
+from common.basics.validation import Fraction, Name, Spec, Whole
 from common.errors import InputError
 from common.files.text import named_file
-from common.loss.base import Channel, Fate, Links, LossRule
-from common.messages.mesh import MeshFigures
-from common.names import Names
-from common.validation import Fraction, Name, Spec, Whole
+from common.loss.base import Channel, Delivery, Links, LossRule
+from common.loss.mesh_figures import MeshFigures
+from common.model.names import Names
 
 
 class MeshNode(Spec):
@@ -65,12 +65,12 @@ class MeshLoss(LossRule):
 
     def channel(self, links: Links) -> Channel:
         assert self.nodes is not None
-        rate, first, dice = np.zeros(len(links.meters)), int(links.meters[0]), links.dice()
+        rate, first, random = np.zeros(len(links.meters)), int(links.meters[0]), links.random()
         for node in self.nodes:
             for start, length in node.spans:
                 rows = slice(max(start - first, 0), max(start + length - first, 0))
                 rate[rows] = node.up if links.direction == "up" else node.down
-        return lambda round_number: Fate(lost=dice.roll(round_number) < rate)
+        return lambda round_number: Delivery(lost=random.uniform(round_number) < rate)
 
     def describe(self) -> str:
         if not (rates := self._rates()):

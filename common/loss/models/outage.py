@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from common.loss.base import Channel, Fate, Links, LossRule, Rounds
+from common.loss.base import Channel, Delivery, Links, LossRule, Rounds
 
 
 class Outage(LossRule):
@@ -23,9 +23,11 @@ class Outage(LossRule):
         return self
 
     def channel(self, links: Links) -> Channel:
-        all_lost = Fate(lost=np.ones(len(links.meters), dtype=bool))
+        all_lost = Delivery(lost=np.ones(len(links.meters), dtype=bool))
         last = np.inf if self.to_round is None else self.to_round
-        return lambda round_number: all_lost if self.from_round <= round_number <= last else Fate()
+        return lambda round_number: (
+            all_lost if self.from_round <= round_number <= last else Delivery()
+        )
 
     def describe(self) -> str:
         if self.to_round is None:

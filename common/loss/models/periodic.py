@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from common.loss.base import Channel, Fate, Links, LossRule, Rounds
+from common.loss.base import Channel, Delivery, Links, LossRule, Rounds
 
 
 class Periodic(LossRule):
@@ -14,9 +14,9 @@ class Periodic(LossRule):
     staleness: Rounds
 
     def channel(self, links: Links) -> Channel:
-        all_lost = Fate(lost=np.ones(len(links.meters), dtype=bool))
+        all_lost = Delivery(lost=np.ones(len(links.meters), dtype=bool))
         return lambda round_number: (
-            all_lost if (round_number - 1) % (self.staleness + 1) else Fate()
+            all_lost if (round_number - 1) % (self.staleness + 1) else Delivery()
         )
 
     def describe(self) -> str:

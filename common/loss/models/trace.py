@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from common.basics.validation import Many, either, plain_word
 from common.errors import InputError, suggest
 from common.files.text import named_file
-from common.loss.base import Channel, Fate, Links, LossRule
-from common.names import Names
-from common.validation import Many, either, plain_word
+from common.loss.base import Channel, Delivery, Links, LossRule
+from common.model.names import Names
 
 _Pattern = Annotated[str, Field(pattern="^[01]+$")]
 _Patterns: Any = either(
@@ -76,7 +76,7 @@ class Trace(LossRule):
         lost = np.frombuffer("".join(patterns).encode(), dtype=np.uint8) == ord("1")
         lengths = np.array([len(pattern) for pattern in patterns])
         starts, lengths = (lengths.cumsum() - lengths)[chosen], lengths[chosen]
-        return lambda round_number: Fate(lost=lost[starts + (round_number - 1) % lengths])
+        return lambda round_number: Delivery(lost=lost[starts + (round_number - 1) % lengths])
 
     def describe(self) -> str:
         return "a recorded trace"
@@ -86,7 +86,7 @@ class Trace(LossRule):
 
 
 def _read_patterns(path: Path, names: Names) -> list[str] | dict[str, str]:
-    from common.files.tables import read_table
+    from common.files.tables.table import read_table
 
     table = read_table(path)
     patterns = {}

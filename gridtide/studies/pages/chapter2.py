@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from common.timegrid import TimeGrid
-from gridtide.studies.chapter2 import reproduce_chapter2
+from gridtide.studies.experiments.chapter2 import reproduce_chapter2
 from gridtide.studies.pages.base import Data, Rows, Study, axes, curve
 from observer.report.page import GREY, Figure
 from observer.report.slots import home_traces, slot_axis, steps

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from common.timegrid import TimeGrid
-from gridtide.studies.chapter3 import reproduce_chapter3
+from gridtide.studies.experiments.chapter3 import reproduce_chapter3
 from gridtide.studies.pages.base import Data, Rows, Study, axes, curve
 from observer.report.page import Figure
 from observer.report.slots import home_traces, slot_axis

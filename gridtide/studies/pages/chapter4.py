@@ -1,6 +1,6 @@
 """The wireless mesh: Table 4.5, and Figures 4.2 to 4.5."""
 
-from gridtide.studies.chapter4 import reproduce_chapter4
+from gridtide.studies.experiments.chapter4 import reproduce_chapter4
 from gridtide.studies.pages.base import Data, Rows, Study, axes, bars, curve
 from observer.report.page import Figure
 

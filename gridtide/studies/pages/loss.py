@@ -2,9 +2,9 @@
 
 from statistics import median
 
-from gridtide.studies.loss import METHODS, MOST_ROUNDS, TOLERANCE, study_loss
+from gridtide.studies.experiments.loss import METHODS, MOST_ROUNDS, TOLERANCE, study_loss
 from gridtide.studies.pages.base import Data, Rows, Study
-from gridtide.studies.sweep_report import band_figure, grouped
+from gridtide.studies.sweeps.report import band_figure, grouped
 from observer.report.page import Figure
 
 

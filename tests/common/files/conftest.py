@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from common.files.series import FileSeries, SeriesReader
+from common.files.series.reader import FileSeries, SeriesReader
 from common.timegrid import TimeGrid
 
 

@@ -133,7 +133,7 @@ def test_without_libyaml(read, monkeypatch):
 
 
 def test_importing_the_readers_loads_no_heavy_library():
-    code = "import sys, common.files.documents, common.files.series; print(*sys.modules)"
+    code = "import sys, common.files.documents, common.files.series.reader; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "openpyxl", "xlrd", "charset_normalizer", "defusedxml"} & set(loaded)
 

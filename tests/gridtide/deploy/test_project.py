@@ -11,13 +11,13 @@ import yaml
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from common.parts import HostPart
+from common.protocol.service_config import HostConfig
 from gridtide import load_scenario
-from gridtide.commands import build_app
+from gridtide.cli.commands import build_app
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
 from gridtide.deploy.setup import fill_volumes
-from gridtide.wireless import load_mesh
+from gridtide.runtime.wireless import load_mesh
 from tests.support.awkward import NAMES, write_awkward_scenario
 from tests.support.meshes import line_document
 from tests.support.stack import archive_of, compose_command, require_images
@@ -157,7 +157,7 @@ def test_a_second_setup_changes_only_what_was_edited(volumes, tmp_path):
     fill_volumes(str(path), 2, volumes)
     second = contents(volumes / "host-1")
     assert {name for name in first if first[name] != second[name]} == {"part", "revision"}
-    assert HostPart.from_bytes(second["part"]).homes.names[0] == "mill"
+    assert HostConfig.from_bytes(second["part"]).homes.names[0] == "mill"
 
 
 def test_more_containers_than_homes_are_refused(volumes):

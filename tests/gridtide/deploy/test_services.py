@@ -11,8 +11,8 @@ import pytest
 
 import gridtide
 from common.errors import InputError
-from common.parts import HostPart, UtilityPart
-from gridtide.division import Division, read_part
+from common.protocol.service_config import HostConfig, UtilityConfig
+from gridtide.runtime.partition import Partition, read_part
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
@@ -68,7 +68,7 @@ def test_a_remote_host_gives_the_schedules_of_a_local_run(start, mosquitto_broke
     assert far == near
     assert [line.split()[2] for line in meter.said()] == ["connected", "joined", "finished"]
     heavy = {"cvxpy", "plotly", "pandas", "fastapi", "starlette", "uvicorn", "docker"}
-    assert "smart_meter.host" in meter.imported()
+    assert "smart_meter.agent.host" in meter.imported()
     assert not heavy & meter.imported()
 
 
@@ -84,12 +84,12 @@ def test_a_remote_host_on_an_edited_scenario_stops_the_run(start, mosquitto_brok
 
 
 def test_services_run_from_parts_show_their_health_and_stop_on_cue(start, tmp_path):
-    division = Division.load("six-homes", 1, None)
-    utility_part = division.eager_utility()
+    partition = Partition.load("six-homes", 1, None)
+    utility_part = partition.eager_utility()
     hurried = utility_part.settings.model_copy(update={"pace": 0.0})
     parts = {
-        "utility": UtilityPart(division.topics, utility_part.supply, division.roster, hurried),
-        "meter": division.host("host-1"),
+        "utility": UtilityConfig(partition.topics, utility_part.supply, partition.roster, hurried),
+        "meter": partition.host("host-1"),
     }
     with Mosquitto(tmp_path) as mosquitto:
         services = {}
@@ -128,18 +128,21 @@ def test_services_run_from_parts_show_their_health_and_stop_on_cue(start, tmp_pa
 )
 def test_a_host_outside_the_roster_is_refused(hosts, host, words):
     with pytest.raises(InputError, match=words):
-        Division.load("six-homes", hosts, None).numbered_host(host)
+        Partition.load("six-homes", hosts, None).numbered_host(host)
 
 
 def test_a_wrong_part_is_refused(tmp_path):
-    path, content = tmp_path / "part", Division.load("six-homes", 1, None).host("host-1").to_bytes()
+    path, content = (
+        tmp_path / "part",
+        Partition.load("six-homes", 1, None).host("host-1").to_bytes(),
+    )
     with pytest.raises(InputError, match="Cannot read"):
-        read_part(HostPart, path, None)
+        read_part(HostConfig, path, None)
     path.write_bytes(content)
     with pytest.raises(InputError, match="not the part of a utility"):
-        read_part(UtilityPart, path, None)
+        read_part(UtilityConfig, path, None)
     with pytest.raises(InputError, match="settles the scenario and --hosts"):
-        read_part(HostPart, path, "six-homes", host=None, hosts=2)
+        read_part(HostConfig, path, "six-homes", host=None, hosts=2)
     path.write_bytes(content.replace(b"slot_hours", b"slot_xxxxx"))
     with pytest.raises(InputError, match="damaged"):
-        read_part(HostPart, path, None)
+        read_part(HostConfig, path, None)

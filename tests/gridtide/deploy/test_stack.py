@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from common.errors import InputError
-from common.parts import HostPart
+from common.protocol.service_config import HostConfig
 from gridtide.deploy.chaos import open_project
 from gridtide.deploy.project import write_project
 from tests.support.awkward import NAMES, write_awkward_scenario
@@ -159,7 +159,7 @@ def test_a_meter_cannot_read_or_forge_anothers_report_or_publish_a_price(stack):
 def test_a_meter_holds_only_its_own_home_and_cannot_reach_the_dashboard(stack):
     containers = stack.containers()
     with archive_of(containers["meter-2"], "/run/gridtide/part") as archive:
-        part = HostPart.from_bytes(archive.extractfile("part").read())
+        part = HostConfig.from_bytes(archive.extractfile("part").read())
     assert list(part.homes.names) == ["home-2"]
     for service in ("meter-2", "utility"):
         listing = "ls /run/gridtide; find /opt/gridtide/scenarios/ /opt/gridtide/volumes -type f"

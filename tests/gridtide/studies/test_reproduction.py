@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from gridtide.commands import build_app
+from gridtide.cli.commands import build_app
 from gridtide.studies.reproduction import find_studies
 from tests.support.stored import assert_keeps_every_key
 

@@ -4,7 +4,15 @@ import sys
 import numpy as np
 import pytest
 
-from observer.report.page import Figure, Heading, Paragraph, Stats, Table, plot_text, render_page
+from observer.report.page import (
+    Figure,
+    Heading,
+    Paragraph,
+    Stats,
+    TableBlock,
+    plot_text,
+    render_page,
+)
 
 NAME = "</script><!--<img src=x onerror=alert(1)> <b>\"A\" &amp; 'B'</b> %{y} $x$ \u5bb6"
 
@@ -25,7 +33,7 @@ def report(tmp_path_factory):
         Paragraph(NAME),
         Figure(NAME, NAME, [line], {"showlegend": True}),
         Figure("Map", "", [heatmap], {"height": np.int64(250)}),
-        Table([NAME, "Energy"], [[NAME, "1,200.5 kWh"], ["b", 3]]),
+        TableBlock([NAME, "Energy"], [[NAME, "1,200.5 kWh"], ["b", 3]]),
     ]
     file = tmp_path_factory.mktemp("page") / "report.html"
     file.write_text(render_page(NAME, NAME, blocks), encoding="utf-8")

@@ -1,0 +1,1 @@
+"""One home: reading its data, and solving it."""

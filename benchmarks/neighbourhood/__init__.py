@@ -1,0 +1,1 @@
+"""Whole runs: rounds, fleets, and a peer."""

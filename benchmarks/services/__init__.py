@@ -1,0 +1,1 @@
+"""The broker, the link, start-up and the dashboard."""

@@ -1,0 +1,1 @@
+"""The radio mesh and its power solvers."""

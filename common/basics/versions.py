@@ -1,0 +1,41 @@
+"""Stored formats. Each has a number, and one that is newer than this release is refused."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field, model_validator
+
+from common.basics.validation import Spec, Whole, plain_word
+from common.errors import InputError
+
+
+def _too_new(document: object, newest: int) -> str | None:
+    items = document.items() if isinstance(document, dict) else ()
+    written = str(next((value for key, value in items if plain_word(key) == "format"), ""))
+    try:
+        if float(written) > newest:
+            return f"format {written[:20]} is newer than this Gridtide reads ({newest}). Upgrade it"
+    except ValueError:
+        pass
+    return None
+
+
+def refuse_newer(document: object, newest: int, source: object) -> None:
+    """For what Gridtide wrote. Call it first, since a newer format may have any other keys."""
+    if problem := _too_new(document, newest):
+        raise InputError(f"{source}: {problem}.")
+
+
+class Document(Spec):
+    """A whole file that users write."""
+
+    NEWEST_FORMAT: ClassVar[int] = 1
+
+    format: Annotated[Whole, Field(ge=1)] = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_newer(cls, data: Any) -> Any:
+        """Before the keys are looked at, since a newer format may well have new ones."""
+        if problem := _too_new(data, cls.NEWEST_FORMAT):
+            raise ValueError(problem)
+        return data

@@ -1,0 +1,1 @@
+"""The kinds of series file. Each is read into a `Recording`."""

@@ -1,0 +1,210 @@
+"""From the times that a file states to intervals in order, on a clock that never jumps."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.errors import InputError
+from common.files.recording import Label, Times
+from common.files.timestamps.zones import offset_at, offset_at_wall, to_datetime, to_instants
+from common.timegrid import DAY_SECONDS
+
+_JITTER = 0.05
+"""A step within this share of the interval is no gap: loggers drift, and days have 25 hours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Intervals that do not overlap. `readings` is each one's index in the file's order.
+
+    With `zoned`, the starts and ends are instants, and the file's clock is that of `zone`, or
+    else is ahead by `offsets`.
+    """
+
+    times: Times
+    readings: Ints
+    starts: Floats
+    ends: Floats
+    zone: tzinfo | None
+    offsets: Floats
+    interval: float
+    label: Label
+    zoned: bool
+    repeats: tuple[Ints, Ints]
+    """Readings at a time that another already has, and the intervals where they fall."""
+    skipped: tuple[Ints, Ints]
+    """Readings at a time that the clocks skipped, and the intervals that come next."""
+    notes: tuple[str, ...]
+
+    @property
+    def dated(self) -> bool:
+        return self.times.kind in ("utc", "local")
+
+    def instant(self, wall: float) -> float:
+        """When the file's clock first shows this time."""
+        if self.zone:
+            return wall - offset_at_wall(wall, self.zone)
+        position = np.searchsorted(self._wall_ends, wall, side="right")
+        return wall - float(self.offsets[min(int(position), len(self.offsets) - 1)])
+
+    def wall(self, instant: float) -> float:
+        """What the file's clock shows at an instant."""
+        if self.zone:
+            return instant + offset_at(instant, self.zone)
+        position = np.searchsorted(self.starts, instant, side="right") - 1
+        return instant + float(self.offsets[max(int(position), 0)])
+
+    def show(self, instant: float) -> str:
+        """An instant on the file's clock, for people to read."""
+        wall = self.wall(instant)
+        time = to_datetime(wall)
+        precision = "seconds" if time.second else "minutes"
+        if not self.dated:
+            return time.time().isoformat(precision)
+        hours, minutes = divmod(round(abs(wall - instant) / 60), 60)
+        offset = f"{'-' if wall < instant else '+'}{hours:02}:{minutes:02}" if self.zoned else ""
+        return time.isoformat(" ", precision) + offset
+
+    @cached_property
+    def _wall_ends(self) -> Floats:
+        return np.maximum.accumulate(self.ends + self.offsets)
+
+
+def make_intervals(
+    times: Times, file: str, zone: tzinfo | None, label: Label | None, interval: float | None
+) -> Intervals:
+    """Order a file's readings, and give each its interval. `zone` is that of the file's clock."""
+    readings = np.flatnonzero(~np.isnan(times.seconds))
+    notes = _notes(times, zone, label)
+    label = "start" if times.kind == "none" else label or ("end" if times.why_end else "start")
+    if not len(readings):
+        raise InputError(f"{file}: no row has a readable time. Write it like 2024-01-31 13:30.")
+    if np.sum(np.sign(np.diff(times.seconds[readings]))) < 0 and (
+        times.kind != "clock" or len(readings) > 2
+    ):
+        readings = readings[::-1]
+    stated = times.seconds[readings]
+    if times.kind == "clock":
+        stated = _count_days(stated)
+    elif times.kind == "none":
+        stated = stated * (interval or 0)
+    lengths = np.full(len(readings), np.nan) if times.lengths is None else times.lengths[readings]
+    if interval:
+        lengths = np.full(len(readings), float(interval))
+    interval = interval or _usual_interval(stated, lengths, file)
+
+    labels = stated
+    if zone and times.kind == "local":
+        labels = _localize(stated, zone, interval if label == "end" else 0)
+    missing = np.isnan(labels)
+    if missing.all():
+        raise InputError(f"{file}: the clocks of {zone} skip every time in it. Set `timezone`.")
+    existing = np.flatnonzero(~missing)
+    edges, firsts, places = np.unique(labels[existing], return_index=True, return_inverse=True)
+    kept = existing[firsts]
+    repeated = kept[places] != existing
+    following = np.minimum(np.searchsorted(existing, np.flatnonzero(missing)), len(existing) - 1)
+
+    starts: Floats
+    ends: Floats
+    if label == "end":
+        ends, starts = edges, edges - _lengths(-edges[::-1], lengths[kept][::-1], interval)[::-1]
+    else:
+        starts, ends = edges, edges + _lengths(edges, lengths[kept], interval)
+    if np.mean(np.abs(ends - starts - interval) > _JITTER * interval) > 0.01:
+        notes.append("the rows are not all equally long")
+    offsets: Floats = np.zeros(len(starts))
+    if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS:
+        ends = np.minimum(ends, starts[0] + DAY_SECONDS)
+    elif times.offsets is not None:
+        offsets = times.offsets[readings[kept]]
+    # A day's profile may close with 24:00, which opens no interval.
+    count = len(starts) - int(ends[-1] == starts[-1])
+    return Intervals(
+        times=times,
+        readings=readings[kept][:count],
+        starts=starts[:count],
+        ends=ends[:count],
+        zone=zone if times.kind in ("utc", "local") else None,
+        offsets=offsets[:count],
+        interval=interval,
+        label=label,
+        zoned=times.kind == "utc" or (zone is not None and times.kind == "local"),
+        repeats=(readings[existing[repeated]], np.minimum(places[repeated], count - 1)),
+        skipped=(readings[missing], places[following]),
+        notes=tuple(notes),
+    )
+
+
+def _notes(times: Times, zone: tzinfo | None, label: Label | None) -> list[str]:
+    notes = list(times.notes)
+    if times.kind == "none":
+        return [*notes, "no times, so rows are taken in order"]
+    if label is None and times.why_end:
+        notes.append(f"times mark each interval's end: {times.why_end}")
+    if zone and times.kind == "local":
+        notes.append(f"times in {zone}")
+    elif not zone and times.kind == "utc" and times.offsets is None:
+        notes.append("times in UTC; `timezone` sets a local clock")
+    if len(unread := np.flatnonzero(np.isnan(times.seconds))):
+        more = f" and {len(unread) - 1} more" if len(unread) > 1 else ""
+        notes.append(f"skipped {times.row(int(unread[0]))}{more}, with no readable time")
+    elif label is None and not times.why_end and len(times.seconds) > 2:
+        first, second, last = times.seconds[[0, 1, -1]]
+        if 0 == last % DAY_SECONDS < first % DAY_SECONDS == second - first:
+            notes.append("the last time is midnight: if times mark ends, set `labels: end`")
+    return notes
+
+
+def _count_days(clocks: Floats) -> Floats:
+    """Times of day as one rising count: a long step back is the next day."""
+    steps = np.diff(clocks, prepend=clocks[0])
+    if len(np.unique(clocks % DAY_SECONDS)) == len(clocks):
+        # One day, in any order. It starts at its first row only if it runs on from there.
+        return clocks + DAY_SECONDS * np.cumsum(steps < 0) if np.sum(steps < 0) == 1 else clocks
+    return clocks + DAY_SECONDS * np.cumsum(steps < -2 * 3600)
+
+
+def _usual_interval(stated: Floats, lengths: Floats, file: str) -> float:
+    steps = lengths[~np.isnan(lengths)]
+    if not len(steps):
+        steps = np.diff(np.unique(stated))
+    if not len(steps):
+        raise InputError(
+            f"{file}: it has one time only, which does not show how long a value lasts. "
+            "Set `interval`, or give a column of times."
+        )
+    minutes = np.round(steps / 60) * 60
+    steps = np.where(np.abs(steps - minutes) < _JITTER * steps, minutes, steps)
+    values, counts = np.unique(steps, return_counts=True)
+    # The shortest of the common steps, or else frequent gaps would pass for the interval.
+    return float(values[np.argmax(4 * counts >= counts.max())])
+
+
+def _localize(walls: Floats, zone: tzinfo, lead: float) -> Floats:
+    """Labels as instants. An end is written on the clock of that moment, or on its start's."""
+    choices = [to_instants(walls - shift, zone) + shift for shift in {0, lead}]
+    return min(choices, key=lambda instants: np.sum(np.diff(instants) != lead))
+
+
+def _lengths(starts: Floats, stated: Floats, interval: float) -> Floats:
+    """How long each reading lasts: as the file states, or else the interval of its stretch.
+
+    A longer step is a gap, unless it recurs for a day or more: then the resolution has changed.
+    """
+    steps = np.diff(starts)
+    if not len(steps):
+        return np.where(np.isnan(stated), interval, stated)
+    run = np.cumsum(np.diff(steps, prepend=steps[0]) != 0)
+    repeats = np.bincount(run)[run]
+    settled = (repeats >= 6) & ((repeats + 1) * steps >= DAY_SECONDS)
+    # Any other reading lasts no longer than those of a stretch just before it.
+    before = np.append(np.inf, np.where(repeats >= 3, steps, np.inf))
+    usual = np.where(np.append(settled, settled[-1]), np.append(steps, steps[-1]), interval)
+    usual = np.where(np.append(settled, False), usual, np.minimum(usual, before))
+    lengths = np.where(np.isnan(stated), usual, stated)
+    lengths[:-1] = np.where(steps <= lengths[:-1] * (1 + _JITTER), steps, lengths[:-1])
+    return lengths

@@ -1,0 +1,137 @@
+"""CSV files and worksheets as tables: headers, cells and the file's own row numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.errors import InputError
+from common.files.tables.excel import is_workbook, read_worksheet
+from common.files.tables.headers import find_column, find_header
+from common.files.tables.numbers import DecimalMark, is_number, parse_numbers, shown_decimal_mark
+from common.files.tables.sheets import MAX_BYTES, Column, Sheet, check_size, split_text
+from common.files.text import decode, quoted, read_bytes
+
+_HEAD_ROWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The data rows of a file, without its title and its empty rows.
+
+    A column is asked for by its index, its header in any letter case, or an unambiguous part of
+    the header. One that has no header is called `column 1`, `column 2` and so on.
+    """
+
+    name: str
+    headers: tuple[str, ...]
+    has_header: bool
+    columns: tuple[Sequence[str], ...]
+    row_numbers: Ints
+    separator: str | None
+    decimal: DecimalMark | None
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def index(self, column: str | int) -> int:
+        """The position of a column."""
+        return column if isinstance(column, int) else find_column(column, self.headers, self.name)
+
+    def text(self, column: str | int) -> list[str]:
+        """A column's cells, trimmed."""
+        return list(map(str.strip, self.columns[self.index(column)]))
+
+    def numbers(self, column: str | int) -> Floats:
+        """A column that must hold a finite number in every row."""
+        index = self.index(column)
+        values = self.numbers_or_nan(index)
+        if len(bad := np.flatnonzero(np.isnan(values))):
+            cell = self.columns[index][bad[0]].strip()
+            raise InputError(
+                f"{self.name}, row {self.row_numbers[bad[0]]}: {self.headers[index]!r} holds "
+                f"{quoted(cell) if cell else 'nothing'}, where a number belongs. Correct the cell."
+            )
+        return values
+
+    def numbers_or_nan(self, column: str | int) -> Floats:
+        """A column with NaN for each cell that is not a finite number."""
+        index = self.index(column)
+        return parse_numbers(self.columns[index], self.decimal_mark(index))
+
+    def decimal_mark(self, index: int) -> DecimalMark:
+        """The mark that was given, or that the column shows, or else that the table shows."""
+        cells = self.columns[index]
+        if mark := self.decimal or shown_decimal_mark(cells) or self._shown_decimal_mark:
+            return mark
+        # Only cells like 1,234 are left. They are in doubt where the separator hints at grouping.
+        usual: DecimalMark = "," if self.separator == ";" else "."
+        grouping = "." if usual == "," else ","
+        for row, cell in zip(self.row_numbers, cells, strict=True):
+            if grouping in cell and is_number(cell):
+                raise InputError(
+                    f"{self.name}, row {row}: the {grouping!r} in {quoted(cell)} may mark "
+                    'decimals or thousands. Set `decimal` to "." or ",", or write more decimals.'
+                )
+        return usual
+
+    @cached_property
+    def _shown_decimal_mark(self) -> DecimalMark | None:
+        return shown_decimal_mark(chain.from_iterable(c[:_HEAD_ROWS] for c in self.columns))
+
+
+def read_table(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: DecimalMark | None = None,
+) -> Table:
+    """Read a CSV file or a worksheet. The options are needed only where the file is ambiguous."""
+    data, name = read_bytes(path, MAX_BYTES), str(path)
+    if is_workbook(data):
+        return make_table(read_worksheet(data, name, sheet), decimal)
+    return make_table(split_text(decode(data, name, encoding), name, decimal), decimal)
+
+
+def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
+    """Find the header and the data among a sheet's rows."""
+    rows = sheet.filled_rows()
+    if not len(rows):
+        raise InputError(f"{sheet.name}: the file holds no data. Check that it was saved whole.")
+    header, first = find_header([sheet.row(index) for index in rows[:_HEAD_ROWS]])
+    rows = rows[first:]
+    if not len(rows):
+        raise InputError(f"{sheet.name}: there are no rows of data under the header. Add them.")
+    width = max(len(header), int(np.diff(sheet.bounds)[rows].max()))
+    check_size(sheet.name, len(rows), len(rows) * width, width)
+    columns = [Column(sheet, index, rows) for index in range(width)]
+    if sheet.separator == "," and 0 < len(header) < width:
+        _refuse_overflow(sheet, rows, columns[len(header)])
+    header += ("",) * (width - len(header))
+    kept = [i for i, cells in enumerate(columns) if header[i] or any(map(str.strip, cells))]
+    return Table(
+        name=sheet.name,
+        headers=tuple(header[index] or f"column {index + 1}" for index in kept),
+        has_header=any(header),
+        columns=tuple(columns[index] for index in kept),
+        row_numbers=rows + 1,
+        separator=sheet.separator,
+        decimal=decimal,
+        notes=sheet.notes,
+    )
+
+
+def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: Sequence[str]) -> None:
+    """Digits past the last header are the mark of a number that was split at its own comma."""
+    for index, cell in zip(rows, past_header, strict=True):
+        if cell[:1].isdigit():
+            raise InputError(
+                f"{sheet.name}, row {index + 1}: {quoted(','.join(sheet.row(index)))} has more "
+                "cells than the header. Quote numbers that hold a comma, or name every column."
+            )

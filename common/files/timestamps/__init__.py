@@ -1,0 +1,1 @@
+"""Parsing dates and times, and finding the columns that hold them."""

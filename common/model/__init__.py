@@ -1,0 +1,1 @@
+"""A neighbourhood as arrays: its homes, their devices, and the supply."""

@@ -1,0 +1,52 @@
+"""The utility's side of a scenario, as arrays with a value for each slot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from common.basics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A slot at total load P costs h * (quadratic * P^2 + linear * P + rises . (P - kinks)+).
+
+    A piecewise cost has its first price in `linear`, and each later segment as a rise in price at
+    a kink. `limit_kw` is infinite where there is no limit.
+    """
+
+    slot_hours: float
+    quadratic: Floats
+    linear: Floats
+    kinks_kw: Floats
+    rises: Floats
+    limit_kw: Floats
+    other_load_kw: Floats
+
+    @property
+    def slots(self) -> int:
+        return len(self.linear)
+
+    def after(self, slot: int) -> "Supply":
+        """The slots from `slot` on."""
+        by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw")
+        return replace(self, **{name: getattr(self, name)[slot:] for name in by_slot})
+
+    def slot_costs(self, load_kw: Floats) -> Floats:
+        hourly = (self.quadratic * load_kw + self.linear) * load_kw
+        for kink_kw, rise in zip(self.kinks_kw, self.rises, strict=True):
+            hourly += rise * np.maximum(load_kw - kink_kw, 0)
+        return self.slot_hours * hourly
+
+    def cost(self, load_kw: Floats) -> float:
+        return float(self.slot_costs(load_kw).sum())
+
+    def marginal_price(self, load_kw: Floats) -> Floats:
+        """The cost of the last kWh in each slot."""
+        price = 2 * self.quadratic * load_kw + self.linear
+        for kink_kw, rise in zip(self.kinks_kw, self.rises, strict=True):
+            price += rise * (load_kw > kink_kw)
+        return price
+
+    def excess_kw(self, load_kw: Floats) -> Floats:
+        return np.maximum(load_kw - self.limit_kw, 0)

@@ -1,0 +1,161 @@
+"""The public protocol: what any meter must speak. docs/protocol.md promises it.
+
+How the two sides agree on what is counted, whatever is lost:
+
+- A meter numbers an answer by the round of the price that it answers. Its opening plan is 0.
+- The utility holds one answer of each meter, and says which in every broadcast.
+- A report names its `base`: the answer that the meter last knew to be held. The utility takes a
+  report only if that is still the one that it holds. So what is held changes at most once between
+  two acknowledgements that a meter sees, and the meter never misses a change.
+- To settle, the utility repeats the acknowledgements until each host confirms them.
+- With on/off devices, the answers from 1 up to `runnable_from` are relaxed, and all others are
+  schedules that the home can run. The utility may refuse a runnable one, as if it were lost.
+"""
+
+from typing import Any
+
+import msgspec
+
+from common.protocol.messages.base import Message
+
+NOTHING_HELD = -1
+
+
+class Hello(Message):
+    """A host is alive. It is ready once `run` and `revision` match the latest announcement."""
+
+    epoch: str
+    """New each time the host starts, and so forgets its answers."""
+    first_meter: int
+    meters: int
+    slots: int
+    run: str = ""
+    revision: int = 0
+    dropped: int = 0
+    """How many bad messages it has dropped."""
+
+
+class Goodbye(Message):
+    """A host's last will."""
+
+    epoch: str
+
+
+class Announcement(Message):
+    """The run that the utility is on. Its `revision` rises when its settings change."""
+
+    run: str
+    revision: int
+    settings: dict[str, Any]
+    epoch: str = ""
+    """New each time the utility starts, and so forgets what it was asked for."""
+    replan: bool = False
+    """The run covers the slots that remain after an event: each host asks how its homes stand."""
+
+
+class Acknowledgements(msgspec.Struct, frozen=True):
+    """What the utility holds of the meters from `first_meter` on."""
+
+    first_meter: int
+    epochs: dict[str, str]
+    """The epoch of each host that these are meant for."""
+    held: bytes
+    """int32 [meter]: the answer held, or `NOTHING_HELD`."""
+    weight: float = 0.0
+    """If answers are averaged: the weight of all the rounds so far."""
+    since: bytes = b""
+    """float64 [meter], if answers are averaged: `weight` when the held answer was taken."""
+
+
+class Prices(Message):
+    """Opens a round. Above 50,000 meters, each such range gets a message of its own."""
+
+    run: str
+    round: int
+    acknowledgements: Acknowledgements
+    price: bytes
+    """float64 [slot], per kWh."""
+    penalty: bytes = b""
+    """float64 [slot], positive: the cost of moving from the held answer. Empty for none."""
+    lateness: int = 0
+    """A report is counted no later than this many rounds after it is sent."""
+    probe: int = 0
+    """The number of the open probe, or 0."""
+    probe_price: bytes = b""
+    """float64 [slot]: the price at which each meter is asked for its least possible cost."""
+    probe_exact: bool = False
+    """The probe is worth a search over on/off choices, and not just their relaxation."""
+    runnable_from: int = 0
+    """The first round whose answers must be runnable, and are never averaged. 0 for none yet."""
+
+
+class Reports(Message):
+    """The reports of a host's meters that were not lost."""
+
+    run: str
+    epoch: str
+    round: int
+    """The round in which they were sent."""
+    last: bool = True
+    """The host has no more to say in this round."""
+    delivered: int = 0
+    """The host's prices and reports that were not lost, so far in this run and epoch."""
+    meter: bytes = b""
+    """int32 [report], rising."""
+    answer: bytes = b""
+    """int32 [report]."""
+    base: bytes = b""
+    """int32 [report]."""
+    load_kw: bytes = b""
+    """float32 [report, slot]: the home's net load."""
+    discomfort: bytes = b""
+    """float64 [report]."""
+    averaging_gain: bytes = b""
+    """float64 [report], optional: weight * (mean of discomforts - discomfort of the mean)."""
+    probe: bytes = b""
+    """int32 [report], optional: the probe that `least_cost` answers, or 0."""
+    least_cost: bytes = b""
+    """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
+    discrete: bytes = b""
+    """uint8 [report], optional: 1 if the home has on/off choices."""
+
+
+class Settle(Message):
+    """The rounds are over: commit to what these acknowledge."""
+
+    run: str
+    acknowledgements: Acknowledgements
+
+
+class Confirm(Message):
+    """The meters of a range have committed, those that are held, and these are their totals."""
+
+    run: str
+    epoch: str
+    first_meter: int
+    meters: int
+    load_kw: bytes
+    """float64 [slot]."""
+    discomfort: float
+    delivered: int = 0
+    """As in `Reports`."""
+    rounding_kw: bytes = b""
+    """float64 [slot], optional: what was added to `load_kw` to make relaxed plans runnable."""
+
+
+class ScheduleRequest(Message):
+    """The observer asks a host for the plans of its devices from `first_device` on."""
+
+    run: str
+    first_device: int
+    devices: int
+
+
+class Schedules(Message):
+    """Devices' plans, for the observer only. A host numbers its devices from 0, home by home."""
+
+    run: str
+    first_device: int
+    committed: bool
+    kw: bytes
+    """float64 [device, slot]."""

@@ -1,0 +1,102 @@
+"""How the observer starts, steers and follows a run. None of it is public."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from common.protocol.messages.base import Message
+
+
+class HomesRequest(Message):
+    """At a replan, a host asks the observer how its homes stand, from `offset` bytes on."""
+
+    run: str
+    offset: int
+
+
+class HomesPiece(Message):
+    """Some of the `size` bytes of a host's part, for the remaining slots."""
+
+    run: str
+    offset: int
+    size: int
+    checksum: int
+    """The CRC-32 of the whole."""
+    data: bytes
+
+
+class Replan(msgspec.Struct, frozen=True):
+    part: bytes
+    """The utility's part, for the remaining slots."""
+    price: bytes
+    """float64 [remaining slot]: the price to start from."""
+
+
+class Start(Message):
+    """Asks the utility for a new run. Asking twice for one `run` starts it once."""
+
+    run: str
+    settings: dict[str, Any]
+    replan: Replan | None = None
+
+
+class Adjust(Message):
+    """Changes the current run. The utility answers with an announcement, even to no change."""
+
+    loss: list[Any] | None = None
+    pace: float | None = None
+    paused: bool | None = None
+
+
+State = Literal["idle", "gathering", "running", "paused", "settling", "finished"]
+
+
+class RoundRecord(msgspec.Struct, frozen=True, array_like=True):
+    round: int
+    objective: float | None
+    """The cost of what the utility holds, or None until it has heard from every meter."""
+    lower_bound: float | None
+    limit_excess_kw: float
+    sent: int
+    lost: int
+    max_staleness: int
+    revision: int
+    staleness: bytes
+    """uint8 [sampled meter]: the held answer's age up to 127, plus 128 if no report came."""
+    relaxed: bool = False
+    """The objective counts plans that on/off devices may be unable to run."""
+
+
+class Ending(msgspec.Struct, frozen=True):
+    status: Literal["converged", "round_limit", "incomplete"]
+    seconds: float
+    load_kw: bytes
+    """float64 [slot]: the confirmed loads and the other load."""
+    discomfort: float
+    silent: bytes
+    """A bit for each meter, highest bit first: it was never heard, or did not confirm."""
+    lost: int
+    """The final count: on the realtime clock the rounds' own counts may lag."""
+    findings: dict[str, bytes] = {}
+    """float64 arrays that are the method's own, such as `average_price`."""
+    stalled: bool = False
+    """The rounds ended because the schedules had stopped improving."""
+
+
+class Progress(Message):
+    """The rounds since the last such message and some before it, and how things stand."""
+
+    state: State
+    hosts: int
+    absent_hosts: list[str]
+    dropped: int
+    run: str = ""
+    revision: int = 0
+    misfit_hosts: list[str] = msgspec.field(default_factory=list)
+    """Those that were started with another scenario, or another number of hosts."""
+    records: list[RoundRecord] = msgspec.field(default_factory=list)
+    price: bytes = b""
+    """float64 [slot]."""
+    load_kw: bytes = b""
+    """float64 [slot]."""
+    ending: Ending | None = None

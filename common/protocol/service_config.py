@@ -1,0 +1,131 @@
+"""What each service is told of a scenario: the utility no home, and a host only its own."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from common.basics.plugins import discover
+from common.basics.versions import refuse_newer
+from common.errors import InputError
+from common.model.homes import Homes
+from common.model.names import NameRun, Names
+from common.model.supply import Supply
+from common.protocol.roster import Roster
+from common.protocol.settings import RunSettings
+from common.protocol.topics import Topics
+
+CONFIG_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class UtilityConfig:
+    topics: Topics
+    supply: Supply
+    roster: Roster
+    settings: RunSettings | None = None
+    """The run to begin at once. Without one the utility waits to be asked."""
+
+    def to_bytes(self) -> bytes:
+        return _encode(
+            "utility",
+            self.topics,
+            supply=vars(self.supply),
+            roster={host: (meters.start, meters.stop) for host, meters in self.roster.items()},
+            settings=None if self.settings is None else self.settings.as_data(),
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes, source: str = "the part") -> "UtilityConfig":
+        with _decoded(data, "utility", source) as part:
+            return cls(
+                Topics(part["neighbourhood"]),
+                Supply(**_with_arrays(part["supply"])),
+                {host: range(*meters) for host, meters in part["roster"].items()},
+                None if part["settings"] is None else RunSettings.model_validate(part["settings"]),
+            )
+
+
+@dataclass(frozen=True)
+class HostConfig:
+    topics: Topics
+    host: str
+    first_meter: int
+    homes: Homes
+
+    @classmethod
+    def cut(cls, homes: Homes, roster: Roster, topics: Topics, host: str) -> "HostConfig":
+        """The host's share of a whole neighbourhood's `homes`."""
+        meters = roster[host]
+        return cls(topics, host, meters.start, homes.between(meters.start, meters.stop))
+
+    def to_bytes(self) -> bytes:
+        homes = self.homes
+        return _encode(
+            "meter",
+            self.topics,
+            host=self.host,
+            first_meter=self.first_meter,
+            names=homes.names.runs,
+            homes={
+                "slot_hours": homes.slot_hours,
+                "base_load_kw": homes.base_load_kw,
+                "export_limit_kw": homes.export_limit_kw,
+                "first_device": homes.first_device,
+                "device_labels": homes.device_labels,
+                "device_label": homes.device_label,
+            },
+            tables={kind: table.columns() for kind, table in homes.tables.items()},
+            devices_of=homes.devices_of,
+        )
+
+    @classmethod
+    def from_bytes(cls, data: bytes, source: str = "the part") -> "HostConfig":
+        kinds = discover("common.model.devices", "TABLE")
+        with _decoded(data, "meter", source) as part:
+            tables = part["tables"].items()
+            homes = Homes(
+                names=Names([NameRun(*run) for run in part["names"]]),
+                tables={kind: kinds[kind](**_with_arrays(columns)) for kind, columns in tables},
+                devices_of=_with_arrays(part["devices_of"]),
+                **_with_arrays(part["homes"]),
+            )
+            return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
+
+
+def _encode(role: str, topics: Topics, **content: Any) -> bytes:
+    def array(values: Any) -> dict[str, Any]:
+        flat = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
+        return {"dtype": values.dtype.str, "shape": values.shape, "data": flat.data}
+
+    header = {"format": CONFIG_FORMAT, "role": role, "neighbourhood": topics.neighbourhood}
+    return msgspec.msgpack.encode(header | content, enc_hook=array)
+
+
+@contextmanager
+def _decoded(data: bytes, role: str, source: str) -> Iterator[dict[str, Any]]:
+    try:
+        part = msgspec.msgpack.decode(data, type=dict[str, Any])
+    except (msgspec.MsgspecError, ValueError):
+        part = {}
+    refuse_newer(part, CONFIG_FORMAT, source)
+    if part.get("role") != role:
+        raise InputError(f"{source} is not the part of a {role}. `gridtide compose` writes those.")
+    try:
+        yield part
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{source} is damaged. `docker compose up` writes it anew.") from None
+
+
+def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
+    """Takes the raw bytes out of `fields` as it goes, so that a fleet is never held twice."""
+    found = {}
+    for name in list(fields):
+        value = fields.pop(name)
+        if isinstance(value, dict):
+            value = np.frombuffer(value["data"], value["dtype"]).reshape(value["shape"]).copy()
+        found[name] = value
+    return found

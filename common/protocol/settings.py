@@ -1,0 +1,56 @@
+"""The settings of one run, which the utility announces to everyone."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, ValidationError
+
+from common.basics.plugins import discover
+from common.basics.validation import AnySpelling, Number, Spec, Whole, named_by
+from common.loss.rules import Rules
+from common.protocol.messages.base import BadMessage
+
+DEFAULT_METHOD = "proximal"
+METHODS = discover("common.protocol.methods", "SPEC")
+Method: Any = named_by("name", METHODS)
+
+# On the realtime clock a slow host's reports are still welcome for this many rounds.
+_REALTIME_LATENESS = 50
+_LEAST_PATIENCE_ROUNDS = 100
+
+
+class RunSettings(Spec):
+    method: Method = Field(default=DEFAULT_METHOD, validate_default=True)
+    loss: Rules = Field(default_factory=list)
+    """Resolved: none of the rules names a file."""
+    rounds: Annotated[Whole, Field(ge=1, le=1_000_000_000)] = 5000
+    tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
+    seed: Whole = 0
+    clock: Annotated[Literal["lockstep", "realtime"], AnySpelling] = "lockstep"
+    pace: Annotated[Number, Field(ge=0, le=3600)] = 0.0
+    """Seconds in a round: exactly on the realtime clock, and at least in lockstep."""
+    attended: bool = False
+    """Someone is watching, and may mend a fault: the run never gives up on a silent meter."""
+
+    def lateness(self) -> int:
+        """How many rounds after it was sent a report may still be counted."""
+        delay = sum(rule.longest_delay() for rule in self.loss if rule.direction != "down")
+        return int(delay + (_REALTIME_LATENESS if self.clock == "realtime" else 0))
+
+    def patience_rounds(self) -> float:
+        """A meter that is silent for longer than this is silent for good."""
+        return float(_LEAST_PATIENCE_ROUNDS + sum(rule.longest_silence() for rule in self.loss))
+
+    def as_data(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+def settings_from_wire(data: dict[str, Any]) -> RunSettings:
+    try:
+        settings = RunSettings.model_validate(data)
+    except ValidationError:
+        raise BadMessage("its settings are not valid") from None
+    if any(getattr(rule, "file", None) for rule in settings.loss):
+        raise BadMessage("a loss rule names a file")
+    if not all(rule.is_complete() for rule in settings.loss):
+        raise BadMessage("a loss rule lacks its figures")
+    return settings

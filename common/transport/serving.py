@@ -1,0 +1,120 @@
+"""The thin loops that connect peers: to a broker, or to each other in memory."""
+
+import asyncio
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from time import monotonic
+
+from common.errors import GridtideError
+from common.protocol.messages.codec import encode
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.transport import BrokerAddress, Link, connect, run_service
+from common.transport.parent_watchdog import exit_with_parent
+
+# A flood of messages holds back a peer's timers for no longer than this.
+_MOST_OVERDUE_S = 0.25
+
+
+async def serve(
+    peer: Peer,
+    address: BrokerAddress,
+    patience_s: float | None = 10,
+    tap: Callable[[Link], Link] = lambda link: link,
+) -> None:
+    """Run a peer over MQTT until it has finished. `tap` may wrap the link, once it is up."""
+    will = None if peer.will is None else (peer.will.topic, encode(peer.will.message))
+    async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as bare:
+        link = tap(bare)
+        while not peer.finished:
+            wait_s = peer.wake_at_s - monotonic()
+            received = await link.receive(max(wait_s, 0))
+            if received is not None:
+                await _send(peer, peer.receive(*received, monotonic()), link)
+            overdue_s = monotonic() - peer.wake_at_s
+            if overdue_s >= (0 if received is None else _MOST_OVERDUE_S):
+                await _send(peer, peer.wake(monotonic()), link)
+
+
+async def _send(peer: Peer, work: Iterable[Outgoing], link: Link) -> None:
+    async def publish(outgoing: Outgoing) -> None:
+        await link.publish(outgoing.topic, encode(outgoing.message), reliable=outgoing.reliable)
+
+    if (heartbeat := peer.keep_alive()) is None:
+        for outgoing in work:
+            await publish(outgoing)
+        return
+    steps, loop = iter(work), asyncio.get_running_loop()
+    while True:
+        step = loop.run_in_executor(None, next, steps, None)
+        while not (await asyncio.wait([step], timeout=HEARTBEAT_S))[0]:
+            await publish(heartbeat)
+        if (made := step.result()) is None:
+            return
+        await publish(made)
+
+
+def serve_as_child(build: Callable[[bytes], Peer]) -> None:
+    """The whole life of a process that `gridtide` launched.
+
+    Its part arrives on standard input after a line with its length, and the broker's address in
+    the environment. It ends when standard input closes, so it cannot outlive its parent.
+    """
+    length = sys.stdin.buffer.readline()
+    part = sys.stdin.buffer.read(int(length or 0))
+    if not length or len(part) < int(length):
+        return
+    exit_with_parent()
+    try:
+        peer = build(part)
+        del part
+        run_service(serve(peer, BrokerAddress.required(), patience_s=None))
+    except GridtideError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
+
+
+class MemoryNetwork:
+    """Joins peers with no broker. Nothing is lost, and time spent waiting is skipped."""
+
+    def __init__(self, peers: Sequence[Peer]) -> None:
+        self.peers = list(peers)
+        self.queue: deque[tuple[str, bytes]] = deque()
+        self._skipped_s = 0.0
+
+    def now_s(self) -> float:
+        return monotonic() + self._skipped_s
+
+    def run(self) -> None:
+        """Until any peer has finished."""
+        while not any(peer.finished for peer in self.peers):
+            self.step()
+
+    def step(self) -> None:
+        """Wake a peer that is due, or else deliver a message, or else skip to the next timer."""
+        now_s = self.now_s()
+        peer = min(self.peers, key=lambda peer: peer.wake_at_s)
+        if peer.wake_at_s <= now_s and not (self.queue and self._may_wait(peer)):
+            self.publish(peer.wake(now_s))
+        elif self.queue:
+            self.deliver(*self.queue.popleft())
+        else:
+            self._skipped_s += peer.wake_at_s - now_s
+
+    def _may_wait(self, peer: Peer) -> bool:
+        """One peer's long computation must not look to another like silence."""
+        return any(_reads(tuple(peer.subscriptions), topic) for topic, _ in self.queue)
+
+    def publish(self, messages: Iterable[Outgoing]) -> None:
+        self.queue.extend((outgoing.topic, encode(outgoing.message)) for outgoing in messages)
+
+    def deliver(self, topic: str, payload: bytes) -> None:
+        for peer in self.peers:
+            if _reads(tuple(peer.subscriptions), topic):
+                self.publish(peer.receive(topic, payload, self.now_s()))
+
+
+@cache
+def _reads(subscriptions: tuple[str, ...], topic: str) -> bool:
+    return topic in subscriptions or f"{topic.rpartition('/')[0]}/+" in subscriptions

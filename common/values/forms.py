@@ -1,0 +1,107 @@
+"""The forms that a value may take in a scenario: numbers, series, windows and random draws."""
+
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, Field, model_validator
+
+from common.basics.validation import (
+    AnySpelling,
+    Fraction,
+    Many,
+    Number,
+    Spec,
+    Weight,
+    either,
+    plain_word,
+)
+from common.files.series.reader import FileSeries
+from common.values.windows import clock_seconds, window_edges
+
+Option = TypeVar("Option")
+
+MAX_OPTIONS = 1_000
+
+
+def form_of(value: Any) -> str | None:
+    if isinstance(value, Spec):
+        value = dict.fromkeys(value.model_fields_set)
+    if isinstance(value, dict):
+        keys = {plain_word(key) for key in value}
+        return next((key for key in ("choice", "uniform", "each", "start") if key in keys), "file")
+    return "list" if isinstance(value, list | tuple) else "one"
+
+
+class Choice(Spec, Generic[Option]):
+    """Each home of a group draws one of the options."""
+
+    choice: Annotated[Many[Option], Field(min_length=1, max_length=MAX_OPTIONS)]
+    weights: Many[Weight] | None = None
+    """How likely each option is, in any scale. The default is all alike."""
+
+    @model_validator(mode="after")
+    def _weights_fit(self) -> Self:
+        if self.weights is not None and (
+            len(self.weights) != len(self.choice) or not any(self.weights)
+        ):
+            raise ValueError(f"`weights` needs {len(self.choice)} numbers, not all of them zero")
+        return self
+
+
+class Uniform(Spec, Generic[Option]):
+    """Each home of a group draws a value between the two; for a series, afresh in each slot."""
+
+    uniform: tuple[Option, Option]
+
+
+class FileProfiles(FileSeries):
+    """Each home of a group draws one of the days or columns of a file."""
+
+    each: Annotated[Literal["day", "column"], AnySpelling]
+
+
+def _checked_time(text: str) -> str:
+    clock_seconds(text)
+    return text
+
+
+def _checked_window(text: str) -> str:
+    window_edges(text)
+    return text
+
+
+_Time = Annotated[str, AfterValidator(_checked_time)]
+_WindowText = Annotated[str, AfterValidator(_checked_window)]
+_DrawnTime: Any = either(form_of, "a time or a choice of times", one=_Time, choice=Choice[_Time])
+
+
+class DrawnWindow(Spec):
+    start: _DrawnTime
+    end: _DrawnTime
+
+
+_SERIES = "a number, a list with a value for each slot, or {file: ...}"
+Series: Any = either(form_of, _SERIES, one=Number, list=Many[Number], file=FileSeries)
+DrawnNumber: Any = either(
+    form_of, "a number", one=Number, choice=Choice[Number], uniform=Uniform[Number]
+)
+DrawnFraction: Any = either(
+    form_of, "a share such as 95%", one=Fraction, choice=Choice[Fraction], uniform=Uniform[Fraction]
+)
+DrawnSeries: Any = either(
+    form_of,
+    _SERIES,
+    one=Number,
+    list=Many[Number],
+    file=FileSeries,
+    choice=Choice[Series],
+    uniform=Uniform[Series],
+    each=FileProfiles,
+)
+Window: Any = either(
+    form_of,
+    'a window such as "21:00-08:00", or a list of them',
+    one=_WindowText,
+    list=Annotated[Many[_WindowText], Field(min_length=1)],
+    choice=Choice[_WindowText],
+    start=DrawnWindow,
+)

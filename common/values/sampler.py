@@ -1,0 +1,127 @@
+"""Turns a scenario's values into arrays, with a row for each home that they describe."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from common.basics.randomness import KeyedRandom
+from common.basics.validation import Spec
+from common.errors import InputError
+from common.files.series.reader import FileSeries, SeriesReader
+from common.timegrid import TimeGrid
+from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform
+from common.values.windows import clock_seconds, slots_between, window_edges
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Reads the fields of a spec for one listed home, or for `members` of a random group."""
+
+    grid: TimeGrid
+    files: SeriesReader
+    place: str
+    members: Ints | None = None
+    seed: int = 0
+    purpose: str = ""
+
+    @property
+    def count(self) -> int:
+        return 1 if self.members is None else len(self.members)
+
+    def within(self, place: str, purpose: str = "") -> "Sampler":
+        return replace(self, place=f"{self.place}, {place}", purpose=f"{self.purpose}/{purpose}")
+
+    def error(self, key: str, problem: object) -> InputError:
+        return InputError(f"{self.place}, {key}: {str(problem).rstrip('.')}.")
+
+    def random(self, key: str) -> KeyedRandom:
+        if self.members is None:
+            raise self.error(key, "only a group under `population` may draw at random")
+        return KeyedRandom(self.seed, f"{self.purpose}/{key}", self.members)
+
+    def number(self, spec: Spec, key: str) -> Floats:
+        value = getattr(spec, key)
+        if isinstance(value, Choice):
+            return np.array(value.choice, dtype=float)[self._pick(value, key)]
+        if isinstance(value, Uniform):
+            low, high = value.uniform
+            drawn: Floats = low + (high - low) * self.random(key).uniform()
+            return drawn
+        return np.full(self.count, value, dtype=float)
+
+    def series(self, spec: Spec, key: str, quantity: Literal["power", "price"] = "power") -> Floats:
+        value = getattr(spec, key)
+        if isinstance(value, Uniform):
+            low, high = (self._one_series(end, key, quantity) for end in value.uniform)
+            random = self.random(key)
+            drawn = np.empty((self.count, self.grid.slots))
+            for slot in range(self.grid.slots):
+                drawn[:, slot] = low[slot] + (high[slot] - low[slot]) * random.uniform(slot)
+            return drawn
+        if isinstance(value, Choice):
+            options = [self._one_series(option, key, quantity) for option in value.choice]
+            return np.array(options)[self._pick(value, key)]
+        if isinstance(value, FileProfiles):
+            try:
+                profiles = self.files.read_many(value, value.each)
+            except InputError as problem:
+                raise self.error(key, problem) from None
+            picks: Ints = (self.random(key).uniform() * len(profiles)).astype(int)
+            return profiles[picks]
+        return np.tile(self._one_series(value, key, quantity), (self.count, 1))
+
+    def window(self, value: Any) -> Mask:
+        if value is None:
+            return np.ones((self.count, self.grid.slots), dtype=bool)
+        if isinstance(value, Choice):
+            options = [self._slots(*window_edges(text)) for text in value.choice]
+            return np.array(options)[self._pick(value, "window")]
+        if isinstance(value, DrawnWindow):
+            return self._drawn_window(value)
+        union = np.zeros(self.grid.slots, dtype=bool)
+        for text in dict.fromkeys(value if isinstance(value, list) else [value]):
+            union |= self._slots(*window_edges(text))
+        return np.tile(union, (self.count, 1))
+
+    def _drawn_window(self, window: DrawnWindow) -> Mask:
+        """Only the pairs that are drawn get a row, since all pairs could fill the memory."""
+        starts, start_picks = self._times(window.start, "window start")
+        ends, end_picks = self._times(window.end, "window end")
+        # A time off the grid is refused even if no home draws it.
+        for start, end in (*product(starts, ends[:2]), *product(starts[:2], ends)):
+            self._slots(start, end)
+        pairs, picks = np.unique(start_picks * len(ends) + end_picks, return_inverse=True)
+        rows = [self._slots(starts[pair // len(ends)], ends[pair % len(ends)]) for pair in pairs]
+        return np.array(rows, dtype=bool).reshape(-1, self.grid.slots)[picks]
+
+    def _pick(self, choice: Choice[Any], key: str) -> Ints:
+        reach = np.cumsum(choice.weights or [1.0] * len(choice.choice))
+        return np.searchsorted(reach / reach[-1], self.random(key).uniform(), side="right")
+
+    def _times(self, value: Any, key: str) -> tuple[list[int], Ints]:
+        if isinstance(value, Choice):
+            return [clock_seconds(text) for text in value.choice], self._pick(value, key)
+        return [clock_seconds(value)], np.zeros(self.count, dtype=int)
+
+    def _slots(self, start: int, end: int) -> Mask:
+        try:
+            return slots_between(self.grid, start, end)
+        except ValueError as problem:
+            raise InputError(f"{self.place}: {problem}.") from None
+
+    def _one_series(self, value: Any, key: str, quantity: Literal["power", "price"]) -> Floats:
+        if isinstance(value, FileSeries):
+            try:
+                return self.files.read(value, quantity)
+            except InputError as problem:
+                raise self.error(key, problem) from None
+        if isinstance(value, list) and len(value) != self.grid.slots:
+            raise self.error(
+                key,
+                f"the list has {len(value)} values, but the horizon has {self.grid.slots} slots. "
+                "Give one value for each slot, or a single number",
+            )
+        return np.full(self.grid.slots, value, dtype=float)

@@ -1,0 +1,142 @@
+"""The routes under /api. All of them run on the event loop that the follower runs on."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from time import monotonic
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import Response, StreamingResponse
+
+from common.errors import suggest
+from common.loss.rules import parse_rules, resolve_rules
+from dashboard.server import views
+from dashboard.server.bodies import SOURCE, LossBody, PaceBody, ReplanBody, RestartBody, read_body
+from dashboard.server.download import zipped_result
+from dashboard.server.replanning import replan
+from dashboard.state.follower import Follower
+from dashboard.state.waiting import until
+
+_UPDATE_EVERY_S = 0.2
+# The page takes a longer silence for a connection that has dropped.
+_ALIVE_EVERY_S = 2.0
+_CONFIRMATION_PATIENCE_S = 3.0
+
+
+def _json(value: object) -> Response:
+    return Response(msgspec.json.encode(value), media_type="application/json")
+
+
+def _event(name: str, value: object) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (name.encode(), msgspec.json.encode(value))
+
+
+async def _events(follower: Follower) -> AsyncIterator[bytes]:
+    """Each update is whole, so a slow reader skips some and nothing queues up for it."""
+    previous, sent_at_s, shown = b"", monotonic(), None
+    previous_mesh = b""
+    while not follower.finished:
+        if (mesh := _event("wireless", follower.mesh.view())) != previous_mesh:
+            yield (previous_mesh := mesh)
+        if follower.neighbourhood is not shown:
+            shown, previous = follower.neighbourhood, b""
+            yield _event("setup", views.setup(shown))
+        update = _event("update", views.update(follower))
+        if update != previous or monotonic() - sent_at_s >= _ALIVE_EVERY_S:
+            yield update if update != previous else _event("alive", None)
+            previous, sent_at_s = update, monotonic()
+        await asyncio.sleep(_UPDATE_EVERY_S)
+
+
+def api_routes(follower: Follower) -> APIRouter:
+    api = APIRouter(prefix="/api")
+    neighbourhood = follower.whole
+    names = neighbourhood.scenario.homes.names
+    collecting = asyncio.Lock()
+
+    async def state_once_confirmed() -> Response:
+        await until(lambda: not follower.steering.pending, _CONFIRMATION_PATIENCE_S)
+        return _json(views.state(follower))
+
+    @api.get("/health")
+    async def health() -> Response:
+        return _json({"ok": True})
+
+    @api.get("/state")
+    async def state() -> Response:
+        return _json(views.state(follower))
+
+    @api.post("/loss")
+    async def set_loss(request: Request) -> Response:
+        body = await read_body(request, LossBody)
+        rules = follower.mesh.completed(parse_rules(body.loss, names, None, SOURCE), names)
+        if not all(rule.is_complete() for rule in rules):
+            raise HTTPException(409, follower.mesh.why_no_figures())
+        rules = resolve_rules(rules, names, None, SOURCE)  # The figures count towards the size.
+        follower.change(
+            {"loss": [each.model_dump(mode="json", exclude_none=True) for each in rules]}
+        )
+        return await state_once_confirmed()
+
+    @api.post("/restart")
+    async def restart(request: Request) -> Response:
+        method = (await read_body(request, RestartBody)).method
+        changes = {}
+        if method is not None:
+            usual = neighbourhood.methods[method.name]
+            chosen = usual.method if method.model_fields_set == {"name"} else method
+            changes["method"] = chosen.model_dump(mode="json", exclude_none=True)
+            if method.name != follower.settings.method.name:
+                changes["pace"] = usual.pace
+        follower.change(changes, fresh_run=True)
+        return await state_once_confirmed()
+
+    @api.post("/pace")
+    async def set_pace(request: Request) -> Response:
+        body = await read_body(request, PaceBody)
+        if body.pace is not None:
+            follower.change({"pace": body.pace})
+        if body.paused is not None:
+            follower.pause(body.paused)
+        return await state_once_confirmed()
+
+    @api.post("/replan")
+    async def replan_after_event(request: Request) -> Response:
+        event = (await read_body(request, ReplanBody)).event
+        async with collecting:
+            run = follower.run
+            ending = run.log.ending if run and not follower.steering.pending else None
+            if run is None or ending is None or ending.status == "incomplete":
+                raise HTTPException(409, "No plan is settled yet. Replan when a run has finished.")
+            await replan(follower, run, event)
+        return await state_once_confirmed()
+
+    @api.get("/result.zip")
+    async def result() -> Response:
+        async with collecting:
+            run = follower.run
+            if run is None or run.log.ending is None:
+                raise HTTPException(409, "The run has not finished. Download when it has.")
+            return Response(await zipped_result(follower, run), media_type="application/zip")
+
+    @api.get("/internal/events")
+    async def events() -> Response:
+        return StreamingResponse(_events(follower), media_type="text/event-stream")
+
+    @api.get("/internal/names")
+    async def home_names() -> Response:
+        return _json({"names": names.runs})
+
+    @api.get("/internal/home")
+    async def home(name: str = "") -> Response:
+        """An absent home is an everyday sight on the page, so it is no HTTP error."""
+        if (index := names.find(name[:200])) is None:
+            return _json({"note": f"There is no home {name!r}. {suggest(name[:200], names)}"})
+        if follower.run is None:
+            return _json({"note": "No run has begun."})
+        current = follower.neighbourhood
+        if (plan := await follower.plans.of_home(follower.run.log.run, index)) is None:
+            return _json({"note": "This home's meter does not answer."})
+        return _json({"traces": views.home(current, index, plan[0]), "committed": plan[1]})
+
+    return api

@@ -1,0 +1,76 @@
+"""An event from the page: the finished plan holds until its slot, and the rest is planned again."""
+
+import asyncio
+import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import NoReturn
+
+from common.errors import InputError
+from common.files.series.reader import SeriesReader
+from common.scenario.events import Event, EventSpec, build_event
+from common.values.sampler import Sampler
+from dashboard.server.bodies import SOURCE
+from dashboard.state.follower import Follower
+from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.watched_run import WatchedRun
+from observer.analysis.baselines import uncoordinated_load_kw
+from observer.reference.optimum import find_reference
+from observer.supervision.briefing import Briefing
+from observer.supervision.replanning import Timeline
+
+
+class _NoFiles(SeriesReader):
+    def read(self, *_: object, **__: object) -> NoReturn:
+        raise InputError("a request cannot name a file. Give the values as a list")
+
+
+async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
+    """The day so far, with this finished run as its latest plan. One caller at a time."""
+    neighbourhood, log = follower.neighbourhood, run.log
+    plan_kw = await follower.plans.of_all(log.run, log.silent())
+    timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
+    timeline.record(log, plan_kw, neighbourhood.reference)
+    return timeline
+
+
+async def replan(follower: Follower, run: WatchedRun, asked: EventSpec | int) -> None:
+    timeline = await finished_timeline(follower, run)
+    remaining = await asyncio.to_thread(_after_event, follower.whole, timeline, asked)
+    follower.replan(remaining)
+
+
+def _after_event(whole: Neighbourhood, timeline: Timeline, asked: EventSpec | int) -> Neighbourhood:
+    timeline.advance([_event(timeline, asked)])
+    rest = timeline.remaining
+    return replace(
+        whole,
+        scenario=rest,
+        reference=find_reference(rest, "auto" if whole.reference else "never"),
+        uncoordinated_kw=uncoordinated_load_kw(rest),
+        timeline=timeline,
+        briefing=Briefing(rest, timeline.last_price(), whole.roster, whole.topics),
+    )
+
+
+def _event(timeline: Timeline, asked: EventSpec | int) -> Event:
+    scenario = timeline.whole
+    if isinstance(asked, EventSpec):
+        sampler = Sampler(scenario.grid, _NoFiles(Path(), scenario.grid), f"{SOURCE}, event")
+        event = build_event(asked, scenario.supply, scenario.homes, sampler, [])
+    elif 1 <= asked <= len(scenario.events):
+        event = scenario.events[asked - 1]
+    else:
+        raise InputError(
+            f"{SOURCE}, event: the scenario has {len(scenario.events)} events, not {asked}."
+        )
+    if event.slot < timeline.first_slot:
+        raise InputError(
+            f"{SOURCE}, event, at: {scenario.grid.labels[event.slot]} is in the past. Choose "
+            f"{scenario.grid.labels[timeline.first_slot]} or later, or restart the day."
+        )
+    if (new := event.arrival) and new.name in scenario.homes.between(
+        new.home, new.home + 1
+    ).device_labels:
+        raise InputError(f"{SOURCE}, event: {new.name!r} has already arrived. Restart the day.")
+    return event

@@ -1,0 +1,132 @@
+"""What the server tells scripts and the page, as plain data."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.protocol.messages.packing import unpack
+from common.protocol.roster import sampled_meters
+from dashboard.state.curves import current_curve, gap, rounded
+from dashboard.state.follower import Follower
+from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.watched_run import WatchedRun, loss_label
+from observer.report.slots import home_traces, slot_axis
+
+_LARGEST_LIVE_RULES_BYTES = 10_000
+
+
+def state(follower: Follower) -> dict[str, Any]:
+    """`GET /api/state`."""
+    run, settings, neighbourhood = follower.run, follower.settings, follower.neighbourhood
+    latest = run.log.latest if run else None
+    ending = run.log.ending if run else None
+    complete = ending is None or ending.status != "incomplete"
+    return {
+        "scenario": neighbourhood.scenario.name,
+        "homes": len(neighbourhood.scenario.homes),
+        "connected": follower.connected,
+        "pending": follower.steering.pending,
+        "run": run.log.run if run else None,
+        "state": run.log.state if run else "idle",
+        "status": ending.status if ending else None,
+        "stop_reason": "stalled" if ending and ending.stalled else None,
+        "absent_hosts": run.log.absent_hosts if run else [],
+        "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
+        "method": settings.method.name,
+        "pace": settings.pace,
+        "loss": settings.as_data()["loss"],
+        "loss_description": loss_label(settings),
+        "round": latest.round if latest else 0,
+        "objective": latest.objective if latest and complete else None,
+        "relaxed": bool(latest and latest.relaxed and not ending),
+        "optimum": neighbourhood.optimum,
+        "lower_bound": latest.lower_bound if latest else None,
+        "gap": gap(latest, neighbourhood.optimum) if latest and complete else None,
+        "limit_excess_kw": latest.limit_excess_kw if latest else 0.0,
+        "messages": {
+            "sent": latest.sent if latest else 0,
+            "lost": ending.lost if ending else latest.lost if latest else 0,
+        },
+    }
+
+
+def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
+    """What changes only at a replan. It is sent then, and as the page connects."""
+    scenario, reference = neighbourhood.scenario, neighbourhood.reference
+    names = scenario.homes.names
+    exact = reference if reference and reference.exact else None
+    timeline = neighbourhood.timeline
+    whole, first_slot = (timeline.whole, timeline.first_slot) if timeline else (scenario, 0)
+    clock = "%d %b %H:%M" if whole.grid.slots * whole.grid.slot_hours > 25 else "%H:%M"
+    times = [edge.strftime(clock) for edge in whole.grid.edges[:-1]]
+    return {
+        "first_slot": first_slot,
+        "slot_times": times[first_slot:],
+        "plans": len(timeline.plans) + 1 if timeline else 1,
+        "replanned": f"From {times[first_slot]}: {timeline.cause}" if timeline else None,
+        "events": [
+            {"number": number, "description": f"{times[event.slot]}: {event.description}"}
+            for number, event in enumerate(whole.events, start=1)
+            if event.slot >= first_slot
+        ],
+        "scenario": scenario.name,
+        "homes": len(names),
+        "hosts": len(neighbourhood.roster),
+        "sampled_homes": [names[int(meter)] for meter in sampled_meters(len(names))],
+        "slot_labels": scenario.grid.labels,
+        "slot_axis": slot_axis(scenario.grid),
+        "limit_kw": rounded(scenario.supply.limit_kw),
+        "uncoordinated_kw": rounded(neighbourhood.uncoordinated_kw),
+        "optimal_price": rounded(exact.price) if exact else None,
+        "paces": {name: settings.pace for name, settings in neighbourhood.methods.items()},
+        "profiles": {
+            name: profile.model_dump(
+                mode="json", include={"description", "loss"}, exclude_none=True
+            )
+            for name, profile in neighbourhood.profiles.items()
+        },
+    }
+
+
+def update(follower: Follower) -> dict[str, Any]:
+    """The state and the charts' data. Its size does not grow with the homes or the rounds."""
+    view, run = state(follower), follower.run
+    if len(msgspec.json.encode(view["loss"])) > _LARGEST_LIVE_RULES_BYTES:
+        view["loss"] = None
+    view |= {
+        "mismatched": follower.mismatched,
+        "tolerance": follower.settings.tolerance,
+        "earlier": list(follower.earlier),
+        "charts": None,
+    }
+    if run is not None and run.recent:
+        view["charts"] = _charts(run, follower.neighbourhood.optimum)
+    return view
+
+
+def _charts(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
+    log = run.log
+    return {
+        "curve": current_curve(run, optimum),
+        "price": rounded(log.price),
+        "load_kw": rounded(unpack(log.ending.load_kw, -1) if log.ending else log.load_kw),
+        "recent_rounds": [record.round for record in run.recent],
+        "staleness": [list(record.staleness) for record in run.recent],
+    }
+
+
+def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> list[dict[str, Any]]:
+    """One home's chart, as the report draws it."""
+    homes = neighbourhood.scenario.homes
+    first = int(homes.first_device[index])
+    device_kw = {homes.device_name(first + row): kw for row, kw in enumerate(plan_kw)}
+    traces = home_traces(homes.base_load_kw[index], device_kw, neighbourhood.scenario.grid)
+    return [
+        {
+            key: item.tolist() if isinstance(item, np.ndarray) else item
+            for key, item in trace.items()
+        }
+        for trace in traces
+    ]

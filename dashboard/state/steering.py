@@ -1,0 +1,64 @@
+"""What the user has asked of the utility, repeated until the utility shows that it has it."""
+
+import secrets
+from typing import Any
+
+from common.protocol.messages.observing import Adjust, Replan, Start
+from common.protocol.settings import RunSettings
+
+
+class Steering:
+    def __init__(self) -> None:
+        self._changes: dict[str, Any] = {}
+        """Settings that are asked for and not yet announced, as they travel."""
+        self._fresh_run: str | None = None
+        self._replan: Replan | None = None
+        self._paused: bool | None = None
+        self._chosen: set[str] = set()
+        """The settings that the user has ever changed."""
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._changes or self._fresh_run or self._paused is not None)
+
+    def change(self, changes: dict[str, Any], fresh_run: bool = False) -> None:
+        self._changes |= changes
+        self._chosen |= changes.keys()
+        # The utility starts a run of one name only once, so later changes need a new name.
+        if fresh_run or self._fresh_run:
+            self._fresh_run, self._paused = secrets.token_hex(6), None
+            self._replan = None
+
+    def replan(self, replan: Replan) -> str:
+        """Returns the name of the run that is asked for."""
+        self._fresh_run, self._paused, self._replan = secrets.token_hex(6), None, replan
+        return self._fresh_run
+
+    def pause(self, paused: bool) -> None:
+        self._paused = paused
+
+    def restore(self, forgotten: RunSettings, now: RunSettings) -> None:
+        """The utility has restarted: ask again for whatever the user had chosen."""
+        before, after = forgotten.as_data(), now.as_data()
+        chosen = {name: before[name] for name in self._chosen} | self._changes
+        if after | chosen != after:
+            self.change(chosen, fresh_run=True)
+
+    def see_settings(self, run: str, settings: RunSettings) -> None:
+        announced = settings.as_data()
+        if self._fresh_run in (None, run) and announced | self._changes == announced:
+            self._changes, self._fresh_run = {}, None
+
+    def see_state(self, state: str) -> None:
+        if not self._fresh_run and (state == "finished" or (state == "paused") == self._paused):
+            self._paused = None
+
+    def request(self, settings: RunSettings) -> Start | Adjust:
+        """What to send to a utility that has these `settings`."""
+        if self._fresh_run:
+            return Start(
+                run=self._fresh_run,
+                settings=settings.as_data() | self._changes,
+                replan=self._replan,
+            )
+        return Adjust(**self._changes, paused=self._paused)

@@ -1,0 +1,59 @@
+"""One run as the dashboard remembers it, in memory that does not grow with its rounds."""
+
+from collections import deque
+
+from common.loss.rules import describe_rules
+from common.protocol.messages.observing import Progress, RoundRecord
+from common.protocol.settings import RunSettings
+from observer.supervision.run_log import RunLog
+
+MOST_RECORDS = 10_000
+RECENT_ROUNDS = 60
+_NEVER_THINNED = 1_000
+_MOST_MARKS = 30
+_LONGEST_LABEL = 160
+
+
+def loss_label(settings: RunSettings) -> str:
+    label = describe_rules(settings.loss)
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}…"
+
+
+class WatchedRun:
+    def __init__(self, log: RunLog, settings: RunSettings, revision: int) -> None:
+        self.log = log
+        self.settings = settings
+        self.revision = revision
+        self.recent: deque[RoundRecord] = deque(maxlen=RECENT_ROUNDS)
+        self.marks = deque([(0, loss_label(settings))], maxlen=_MOST_MARKS)
+        """Each loss that the run has had, with the last round before it."""
+        self._stride = 1
+
+    @property
+    def round(self) -> int:
+        return self.recent[-1].round if self.recent else 0
+
+    def revise(self, settings: RunSettings, revision: int) -> None:
+        if settings.loss != self.settings.loss:
+            # The meters have already answered the round that is open.
+            last_round = self.round + (self.log.state == "running")
+            if self.marks[-1][0] == last_round:
+                self.marks.pop()
+            self.marks.append((last_round, loss_label(settings)))
+        self.settings, self.revision = settings, revision
+
+    def take(self, progress: Progress) -> None:
+        records = self.log.records
+        known = len(records)
+        self.log.take(progress)
+        self.recent.extend(records[known:])
+        if len(records) > MOST_RECORDS:
+            self._stride *= 2
+            self._thin(_NEVER_THINNED)
+        elif self._stride > 1:
+            self._thin(known - 1)
+
+    def _thin(self, start: int) -> None:
+        """From `start` on, keep evenly spaced rounds and the latest."""
+        records = self.log.records
+        records[start:-1] = [each for each in records[start:-1] if each.round % self._stride == 0]

@@ -1,0 +1,34 @@
+"""One module for each command. Each has `register(app)` and imports its work lazily."""
+
+import pkgutil
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from gridtide.cli.display.help import use_plain_help
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gridtide {version('gridtide')}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def gridtide(
+        _: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """Price-based demand response over a metering network that loses messages."""
+
+    for module in pkgutil.iter_modules(__path__):
+        import_module(f"{__name__}.{module.name}").register(app)
+    use_plain_help(app)
+    return app

@@ -1,0 +1,21 @@
+"""`gridtide check`."""
+
+import typer
+
+from gridtide.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(scenario: options.Scenario) -> None:
+    """Validate a scenario, and show what was read from each file."""
+    from gridtide.cli.display.overview import print_overview
+    from gridtide.inputs.loading import load_scenario
+    from gridtide.inputs.mesh_loss import check_meshes
+    from observer.reference.optimum import find_reference
+
+    loaded = load_scenario(scenario)
+    check_meshes(loaded.loss)
+    print_overview(loaded, find_reference(loaded))

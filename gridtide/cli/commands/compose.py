@@ -1,0 +1,49 @@
+"""`gridtide compose`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridtide.cli import options
+
+_USUAL_CONTAINERS = 6
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(compose)
+
+
+def compose(
+    scenario: options.Scenario,
+    containers: Annotated[
+        int,
+        typer.Option(metavar="N", help="How many meter containers share the homes, at most."),
+    ] = _USUAL_CONTAINERS,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(
+        "gridtide-compose"
+    ),
+) -> None:
+    """Write a Docker Compose project for a neighbourhood."""
+    from common.basics.wording import count
+    from common.errors import InputError
+    from common.protocol.roster import MAX_HOSTS
+    from gridtide.deploy.project import SCENARIO_FOLDER, write_project
+    from gridtide.inputs.loading import load_scenario
+    from gridtide.inputs.shipped import locate
+    from observer.results.folder import check_output_folder
+
+    if not 1 <= containers <= MAX_HOSTS:
+        raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
+    check_output_folder(out, "compose")
+    homes, path = len(load_scenario(scenario).homes), locate(scenario, "scenario")
+    hosts = min(containers, homes)
+    write_project(path, hosts, out)
+    shown = f'"{out}"' if " " in str(out) else out
+    print(
+        f"Wrote {out}, with {count(homes, 'home')} in {count(hosts, 'meter container')}. "
+        "To start it:\n\n"
+        f"  cd {shown}\n"
+        "  docker compose up\n\n"
+        f"Then open http://127.0.0.1:8080. It runs the copy in {out / SCENARIO_FOLDER / path.name}."
+    )

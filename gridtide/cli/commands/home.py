@@ -1,0 +1,46 @@
+"""`gridtide home`."""
+
+from typing import Annotated
+
+import typer
+
+from gridtide.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(home)
+
+
+def home(
+    scenario: options.Scenario,
+    solver: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="exact (mixed-integer), dual (the thesis's method), or auto, which uses both.",
+        ),
+    ] = "auto",
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Schedule each home alone against the tariff, with no utility."""
+    from gridtide.cli.display.home import print_summary
+    from gridtide.cli.display.notices import print_notice
+    from gridtide.cli.display.terminal import counting_progress, saving
+    from gridtide.inputs.loading import load_scenario
+    from gridtide.runtime.home import result_json, run_homes, solver_named, write_run
+    from observer.results.folder import check_output_folder
+
+    chosen = solver_named(solver)
+    if out is not None:
+        check_output_folder(out, "home")
+    loaded = load_scenario(scenario)
+    with counting_progress("homes", len(loaded.homes)) as remaining:
+        run = run_homes(loaded, chosen, remaining)
+    with saving(out, lambda folder: write_run(run, folder), quietly=as_json):
+        if as_json:
+            print(result_json(run))
+        else:
+            print_summary(run)
+        for note in run.notes():
+            print_notice(f"Note: {note}")

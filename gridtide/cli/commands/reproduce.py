@@ -1,0 +1,46 @@
+"""`gridtide reproduce`."""
+
+from typing import Annotated
+
+import typer
+
+from gridtide.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(reproduce)
+
+
+def reproduce(
+    study: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="STUDY", help="chapter2, chapter3, chapter4 or loss. Default: all of them."
+        ),
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the published experiments again, and set their figures beside ours."""
+    from rich.console import Console
+    from rich.padding import Padding
+
+    from gridtide.cli.display.terminal import plain_console, print_table, saving
+    from gridtide.studies.reproduction import find_studies, to_json, write_reproduction
+    from observer.results.folder import check_output_folder
+
+    studies, console, found = find_studies(study), plain_console(), {}
+    if out is not None:
+        check_output_folder(out, "reproduce")
+    for name, each in studies.items():
+        with Console(stderr=True).status(f"Running {name}"):
+            found[name] = each.run()
+        if not as_json:
+            console.print(f"{each.title}\n", style="bold")
+            print_table(console, each.header, each.table(found[name]))
+            console.print(Padding("\n".join(each.notes), (1, 2)), style="dim")
+    with saving(out, lambda folder: write_reproduction(found, folder), quietly=as_json):
+        if as_json:
+            print(to_json(found))
+        elif out is None:
+            print("Add --out DIR for the plots.")

@@ -1,0 +1,94 @@
+"""`gridtide sweep`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridtide.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)
+
+
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="loss, method, rounds, tolerance, or a dotted scenario key such as "
+            "supply.limit_kw or devices.ev.energy_kwh. Repeat it to cross several keys.",
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="How many seeds each case gets.")] = 1,
+    seed: Annotated[int, typer.Option(metavar="N", help="The first of those seeds.")] = 0,
+    method: options.Method = None,
+    loss: options.Loss = None,
+    rounds: options.Rounds = 5000,
+    tolerance: options.Tolerance = 1e-4,
+    reference: options.Reference = "auto",
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine's cores."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Write the table and the plots here. A sweep there is resumed."
+        ),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run many variations of a scenario, with seeds, and plot them."""
+    from common.basics.validation import FLAGS, validate
+    from common.basics.wording import count
+    from common.errors import GridtideError
+    from gridtide.cli.display.run import warn_of_no_optimum
+    from gridtide.cli.display.terminal import counting_progress, plain_console, print_table
+    from gridtide.runtime.jobs import Deployment
+    from gridtide.studies.sweeps.cluster import require_dask
+    from gridtide.studies.sweeps.report import summary, tally
+    from gridtide.studies.sweeps.sweep import Sweep
+    from gridtide.studies.sweeps.variations import parse_variations, plan_cases
+    from observer.results.folder import check_output_folder
+
+    require_dask()
+    when = validate(Deployment, {"reference": reference}, FLAGS).reference
+    if out is not None:
+        check_output_folder(out, "sweep")
+    variations = parse_variations(vary or [])
+    flags = {"method": method, "loss": loss, "rounds": rounds, "tolerance": tolerance, "seed": seed}
+    cases = plan_cases(scenario, variations, flags, seeds)
+    name = next((case.scenario.name for case in cases if case.scenario), scenario)
+    work = Sweep(name, variations, cases, range(seed, seed + seeds), when, out)
+    warn_of_no_optimum((case.scenario for case in cases if case.scenario), when)
+    if work.resumed:
+        print(f"Resuming: {work.resumed:,} of {len(work.runs):,} runs are done.", file=sys.stderr)
+    try:
+        with counting_progress("runs", work.remaining) as show_remaining:
+            work.carry_out(scheduler, lambda: show_remaining(work.remaining))
+    except KeyboardInterrupt:
+        if out is not None:
+            print("Interrupted. Give the same command again to resume.", file=sys.stderr)
+        raise
+    rows = work.table()
+    if as_json:
+        print(work.to_json())
+    else:
+        console = plain_console()
+        console.print(f"{name}: {tally(rows)}\n", style="bold")
+        print_table(console, *summary([each.column for each in variations], rows))
+        print("\nThe figures are medians over the seeds.")
+        print(
+            "Add --out DIR for the whole table and the plots."
+            if out is None
+            else f"The table is {out / 'sweep.csv'}. Open {out / 'report.html'} for the plots."
+        )
+    if failed := [row["error"] for row in rows if row["status"] == "failed"]:
+        raise GridtideError(
+            f"{count(len(failed), 'run')} failed, and the same command will try again. The first "
+            f"error: {failed[0]}"
+        )

@@ -1,0 +1,39 @@
+"""`gridtide utility`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from gridtide.cli import service_options
+
+if TYPE_CHECKING:
+    from common.protocol.peer import Peer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(utility)
+
+
+def utility(
+    scenario: service_options.OptionalScenario = None,
+    part: service_options.Part = None,
+    hosts: service_options.Hosts = None,
+    broker: service_options.Broker = None,
+    neighbourhood: service_options.Neighbourhood = None,
+    health_file: service_options.HealthFile = None,
+) -> None:
+    """Set the prices of a neighbourhood, run after run, until stopped."""
+    from gridtide.deploy.service import run_alone
+
+    def build() -> tuple[str, "Peer"]:
+        from common.protocol.service_config import UtilityConfig
+        from gridtide.runtime.partition import Partition, read_part
+        from utility_node.agent.utility import Utility
+
+        if part is None:
+            own = Partition.load(scenario, hosts, neighbourhood).eager_utility()
+        else:
+            own = read_part(UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood)
+        return "utility", Utility(own)
+
+    run_alone(build, broker, health_file)

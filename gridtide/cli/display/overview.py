@@ -1,0 +1,81 @@
+"""What a scenario holds, for people to compare with what they meant."""
+
+from itertools import groupby
+
+import numpy as np
+
+from common.basics import wording
+from common.files.series.reader import Reading
+from common.loss.rules import describe_rules
+from common.model.supply import Supply
+from common.scenario.document import Scenario
+from gridtide.cli.display.terminal import plain_console, print_rows
+from observer.reference.solution import Reference
+
+_MOST_SERIES_OF_A_FILE = 50
+
+
+def print_overview(scenario: Scenario, reference: Reference | None) -> None:
+    console, grid, homes = plain_console(), scenario.grid, scenario.homes
+    console.print(f"{scenario.name} is valid.\n", style="bold green")
+    zone = f" ({grid.timezone})" if grid.timezone else ""
+    slots = f"{wording.count(grid.slots, 'slot')} of {grid.slot_seconds / 60:g} min"
+    base_kwh = homes.base_load_kw.sum() * grid.slot_hours
+    devices = ", ".join(f"{len(table):,} {kind}" for kind, table in homes.tables.items())
+    rows = [
+        ("Horizon", f"{slots} from {grid.labels[0]}{zone}"),
+        ("Homes", f"{len(homes):,}, with a base load of {wording.amount(base_kwh)} kWh in all"),
+        ("Devices", devices or "none"),
+        *_supply_rows(scenario.supply),
+        ("Method", scenario.spec.method.name),
+        ("Loss", describe_rules(scenario.loss)),
+    ]
+    rows += [("Event", f"{grid.labels[one.slot]}: {one.description}") for one in scenario.events]
+    if reference is not None:
+        label = "Central optimum" if reference.exact else "Lower bound"
+        rows.append((label, wording.amount(reference.objective)))
+    print_rows(console, rows)
+    by_column = sorted(dict.fromkeys(scenario.readings), key=_source)
+    for (file, column), group in groupby(by_column, key=_source):
+        readings = list(group)
+        console.print(f"\n{file}, column {column!r}", style="bold")
+        print_rows(console, _reading_rows(readings, grid.slots))
+
+
+def _source(reading: Reading) -> tuple[str, str]:
+    return reading.file, reading.column
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = wording.amount(values.min()), wording.amount(values.max())
+    return low if low == high else f"{low} to {high}"
+
+
+def _supply_rows(supply: Supply) -> list[tuple[str, str]]:
+    if len(supply.kinks_kw):
+        prices = supply.linear[0] + np.append(0, supply.rises.cumsum())
+        cost = f"{len(prices)} segments, {_span(prices)} per kWh"
+    else:
+        cost = f"quadratic {_span(supply.quadratic)}, linear {_span(supply.linear)} per kWh"
+    rows = [("Supply cost", cost)]
+    if np.isfinite(supply.limit_kw).all():
+        rows.append(("Supply limit", f"{_span(supply.limit_kw)} kW"))
+    if supply.other_load_kw.any():
+        rows.append(("Other load", f"{_span(supply.other_load_kw)} kW"))
+    return rows
+
+
+def _reading_rows(readings: list[Reading], slots: int) -> list[tuple[str, str]]:
+    forms = (f"{one.rows:,} rows, interval {one.interval}, unit {one.unit}" for one in readings)
+    rows = [("Read", form) for form in dict.fromkeys(forms)]
+    notes = dict.fromkeys(note for reading in readings for note in reading.notes)
+    rows += [("Note", note) for note in notes]
+    for reading in readings[:_MOST_SERIES_OF_A_FILE]:
+        if reading.quantity == "power":
+            label, figure = "Total", f"{wording.amount(reading.total)} kWh"
+        else:
+            label, figure = "Mean", f"{wording.amount(reading.total / slots)} per kWh"
+        rows.append((label, f"{figure}, from {reading.first}"))
+    if len(readings) > _MOST_SERIES_OF_A_FILE:
+        rows.append(("", f"and {len(readings) - _MOST_SERIES_OF_A_FILE:,} more series"))
+    return rows

@@ -1,0 +1,119 @@
+"""A run: a progress bar, then a summary."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from common.basics import wording
+from common.loss.rules import describe_rules
+from common.protocol.settings import RunSettings
+from common.scenario.document import Scenario
+from gridtide.cli.display.notices import print_notice
+from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
+from observer.reference.optimum import When
+from observer.report import summary_text
+from observer.results.result import Result
+from observer.supervision.run_log import RunLog
+
+_STATUS_STYLES = {"converged": "bold green", "round_limit": "bold yellow", "incomplete": "bold red"}
+_SLOW_START_S = 4.0
+
+
+@contextmanager
+def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
+    """The bar fills with the rounds, or with the digits of the gap that are proved if faster."""
+    started_s = monotonic()
+    with progress_bar("{task.description}") as bar:
+        task = bar.add_task("Starting", total=None)
+
+        def watch(log: RunLog) -> None:
+            latest = log.latest
+            if latest is None:
+                if log.absent_hosts and monotonic() - started_s > _SLOW_START_S:
+                    waiting = (
+                        f"Waiting for {log.absent_hosts[0]} (a first run compiles its solvers)"
+                    )
+                    bar.update(task, description=waiting)
+                return
+            text = f"Round {latest.round:,}, {latest.lost / latest.sent:.0%} lost"
+            done = latest.round / settings.rounds
+            if latest.objective and latest.lower_bound is not None:
+                gap = max(abs(1 - latest.lower_bound / latest.objective), 1e-12)
+                text += f", gap {gap:.1e}"
+                if settings.tolerance:
+                    done = max(done, min(math.log(gap) / math.log(settings.tolerance), 1))
+            if log.absent_hosts:
+                text += f", {log.absent_hosts[0]} is missing"
+            bar.update(task, description=text, total=1, completed=min(done, 0.99))
+
+        yield watch
+
+
+def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:
+    if reference == "always" and any(map(_has_on_off_choices, scenarios)):
+        print_notice(
+            "Warning: --reference always finds no central optimum with on/off devices or a battery "
+            "with losses. The central solve relaxes their choices, and so gives only a lower "
+            "bound. Compare the objective with the run's proved bound."
+        )
+
+
+def _has_on_off_choices(scenario: Scenario) -> bool:
+    arriving = (event.arrival.table for event in scenario.events if event.arrival)
+    return any(table.discrete().any() for table in (*scenario.homes.tables.values(), *arriving))
+
+
+def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> None:
+    console = plain_console()
+    homes = wording.count(len(scenario.homes), "home")
+    console.print(f"{scenario.name}: {homes}, {result.method} method", style="bold")
+    console.print(summary_text.headline(result) + "\n", style=_STATUS_STYLES[result.status])
+    rows = []
+    if result.objective is not None:
+        supply, discomfort = wording.amount(result.supply_cost), wording.amount(result.discomfort)
+        parts = f"supply {supply}, discomfort {discomfort}"
+        rows.append(("Objective", f"{wording.amount(result.objective)} ({parts})"))
+        for label, value in (
+            ("Central optimum", result.optimum),
+            ("Proved bound", result.lower_bound),
+        ):
+            if value is not None:
+                gap = wording.distance(result.objective, value, "it")
+                rows.append((label, f"{wording.amount(value)} (the objective is {gap})"))
+    if len(result.silent_meters) < len(scenario.homes):
+        factor = "" if result.load_factor is None else f", load factor {result.load_factor:.3f}"
+        rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
+    if result.limit_excess_kw > 1e-6:
+        rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
+    rows += _comparisons(result)
+    rows += [("Replanned", summary_text.replan(plan)) for plan in (result.plans or [])[1:]]
+    rows.append(("Injected loss", describe_rules(settings.loss)))
+    rows.append(("Messages lost", summary_text.loss_share(result)))
+    if result.dropped_messages:
+        rows.append(("Bad messages", f"{result.dropped_messages:,} dropped"))
+    rows.append(("Time", f"{result.seconds:.2f} s from the first price to settlement"))
+    print_rows(console, rows)
+
+
+def _comparisons(result: Result) -> list[tuple[str, str]]:
+    if result.objective is None:
+        return []
+    rows = []
+    for key, figures in result.baselines.items():
+        gap = wording.distance(figures["objective"], result.objective, "this run")
+        text = f"{wording.amount(figures['objective'])} ({gap}), peak {figures['peak_kw']:,.2f} kW"
+        fault = summary_text.baseline_fault(figures)
+        rows.append((summary_text.BASELINES[key], f"{text}; it {fault}" if fault else text))
+    paid, profit = wording.amount(result.payments["homes"]), wording.amount(result.utility_profit)
+    rows.append(("Bills", f"the homes pay {paid}, and the utility's profit is {profit}"))
+    if theory := result.theory:
+        for label, measured, bound, unit in (
+            ("Cost gap", theory["gap"], theory["gap_bound"], ""),
+            ("Violation", theory["violation_kw"], theory["violation_bound_kw"], " kW"),
+        ):
+            if bound is not None:
+                found = "not measured" if measured is None else wording.amount(measured) + unit
+                rows.append((label, f"{found} (the theory's bound is {wording.amount(bound)})"))
+        rows += [("Theory", theory["note"])] if theory["note"] else []
+    return rows

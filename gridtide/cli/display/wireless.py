@@ -1,0 +1,49 @@
+"""A mesh: a progress bar for both phases, then a summary."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.progress import MofNCompleteColumn
+
+from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
+from observer.wireless.result import MeshRun
+from wireless_controller.progress import Listener, Snapshot
+
+
+@contextmanager
+def mesh_progress() -> Iterator[Listener]:
+    with progress_bar(MofNCompleteColumn(), "{task.description}") as bar:
+        task = bar.add_task("Starting (a first run compiles its solvers)", total=None)
+
+        def show(snapshot: Snapshot) -> None:
+            figures = snapshot["figures"]
+            text = (
+                f"Offline, objective {figures['objective']:.2f}, "
+                f"violation {figures['violation']:.3f}"
+                if snapshot["phase"] == "offline"
+                else f"Online, backlog {figures['backlog']:,.0f} nats"
+            )
+            bar.update(task, description=text, completed=snapshot["done"], total=snapshot["total"])
+
+        yield show
+
+
+def print_summary(run: MeshRun) -> None:
+    sections = {"Offline design": run.offline_summary(), run.online_title(): run.online_summary()}
+    if run.relayed_nodes():
+        sections["Messages that a meter loses"] = {
+            "Reports, up": _loss_range(run, "up"),
+            "Prices, down": _loss_range(run, "down"),
+        }
+    console = plain_console()
+    console.print(f"{run.mesh.scenario.name}: {run.description()}", style="bold")
+    for title, lines in sections.items():
+        console.print(f"\n{title}", style="bold")
+        print_rows(console, list(lines.items()))
+    console.print(f"\n{run.backlog_trend()}")
+
+
+def _loss_range(run: MeshRun, direction: str) -> str:
+    ranked = sorted(run.relayed_nodes(), key=lambda node: node[direction]["loss"])
+    ends = ranked[0], ranked[-1]
+    return " to ".join(f"{node[direction]['loss']:.0%} ({node['id']})" for node in ends)

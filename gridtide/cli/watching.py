@@ -1,0 +1,51 @@
+"""What `gridtide up` and `gridtide dashboard` share."""
+
+import signal
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from common.basics import wording
+from common.loss.rules import read_profile
+from common.protocol.settings import METHODS, RunSettings
+from common.scenario.document import Scenario
+from dashboard.server.access import Access
+from dashboard.state.follower import Follower
+from dashboard.state.neighbourhood import Neighbourhood
+from gridtide.inputs.loading import watched_settings
+from gridtide.inputs.shipped import shipped
+from gridtide.runtime.partition import Partition
+from observer.analysis.baselines import uncoordinated_load_kw
+from observer.reference.optimum import find_reference
+
+
+def build_follower(partition: Partition, settings: RunSettings) -> Follower:
+    scenario = partition.scenario
+    return Follower(
+        Neighbourhood(
+            scenario,
+            partition.roster,
+            partition.topics,
+            find_reference(scenario),
+            uncoordinated_load_kw(scenario),
+            settings,
+            {name: watched_settings(scenario, method=name) for name in METHODS},
+            {name: read_profile(path) for name, path in shipped("loss profile").items()},
+        )
+    )
+
+
+def print_address(scenario: Scenario, access: Access, listener: socket.socket) -> None:
+    url = f"http://{access.exposed_as or '127.0.0.1'}:{listener.getsockname()[1]}"
+    homes = wording.count(len(scenario.homes), "home")
+    print(f"Watch {scenario.name} ({homes}) at {url}", flush=True)
+    if access.exposed_as:
+        print("Sign in with any user name, and the token as the password.", flush=True)
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Ctrl-C and SIGTERM are the ordinary ways out, even before the server has started."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield

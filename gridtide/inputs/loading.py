@@ -1,0 +1,82 @@
+"""From what a user passes, in flags or arguments, to a scenario and the settings of a run."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from common.basics.validation import FLAGS, plain_word, validate
+from common.errors import InputError
+from common.loss.base import LossRule
+from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
+from common.model.names import Names
+from common.protocol.settings import RunSettings
+from common.scenario.document import Scenario, build_scenario, read_scenario
+from gridtide.inputs.mesh_loss import derived
+from gridtide.inputs.plain_data import plain_data
+from gridtide.inputs.shipped import locate
+
+ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
+LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
+
+_REALTIME_PACE_S = 0.02
+# Slow enough to follow, and yet the default neighbourhood converges within a minute.
+_WATCHED_PACE_S = {"proximal": 1.0, "subgradient": 0.02}
+_WATCHED_ROUNDS = 1_000_000
+
+
+def load_scenario(path_or_name: ScenarioLike) -> Scenario:
+    """Read and check a scenario: a file, the name of a shipped one, or its content as a dict."""
+    if isinstance(path_or_name, Scenario):
+        return path_or_name
+    if isinstance(path_or_name, dict):
+        return build_scenario(plain_data(path_or_name))
+    if not isinstance(path_or_name, str | PathLike):
+        raise InputError(f"A scenario is a path, a shipped name or a dict, not {path_or_name!r}.")
+    return read_scenario(locate(path_or_name, "scenario"), str(path_or_name))
+
+
+def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
+    """A rate, the name of a shipped profile, a profile's file, or the rules themselves."""
+    loss = plain_data(loss)
+    if isinstance(loss, str) and is_rate(rate := loss.replace(",", ".")):
+        loss = float(rate.strip().removesuffix("%")) / (100 if "%" in rate else 1)
+    if isinstance(loss, int | float):
+        if not 0 <= loss <= 1:
+            raise InputError(
+                f"A loss rate of {loss:g} is not from 0 to 1. Write 30% as 0.3 or as 30%."
+            )
+        return parse_rules(loss, names, None, "--loss") if loss else []
+    if not isinstance(loss, str | PathLike):
+        return parse_rules(loss, names, Path(), "--loss")
+    path = locate(loss, "loss profile")
+    if path.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx"):
+        return parse_rules({"model": "trace", "file": path.name}, names, path.parent, "--loss")
+    return resolve_rules(read_profile(path).loss, names, path.parent, str(loss))
+
+
+def run_settings(
+    scenario: Scenario,
+    method: str | dict[str, Any] | None = None,
+    loss: LossLike | None = None,
+    **flags: Any,
+) -> RunSettings:
+    """The scenario's own method and loss, unless they are overridden. None means not given."""
+    own, method = scenario.spec.method, plain_data(method)
+    given = {name: plain_data(value) for name, value in flags.items() if value is not None}
+    given["method"] = own if method is None or plain_word(method) == own.name else method
+    given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
+    settings = validate(RunSettings, given, FLAGS)
+    settings = settings.model_copy(update={"loss": derived(settings.loss, scenario.homes.names)})
+    if settings.clock == "realtime" and not settings.pace:
+        return settings.model_copy(update={"pace": _REALTIME_PACE_S})
+    return settings
+
+
+def watched_settings(scenario: Scenario, **flags: Any) -> RunSettings:
+    """The settings of a run that someone watches: it is paced, and waits out faults."""
+    settings = run_settings(scenario, **flags, attended=True)
+    pace_s = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
+    defaults = {"pace": pace_s, "rounds": _WATCHED_ROUNDS}
+    return settings.model_copy(
+        update={name: value for name, value in defaults.items() if flags.get(name) is None}
+    )

@@ -1,0 +1,1 @@
+"""Carrying out a run: jobs, partitioning, launching, child processes and restarts."""

@@ -1,0 +1,28 @@
+"""Says at once what is wrong with a user's broker, on which the services would wait for ever."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+from common.errors import GridtideError
+from common.protocol.topics import UTILITY, Topics
+from common.transport import BrokerAddress, connect, run_service
+
+_ECHO_PATIENCE_S = 10.0
+
+
+def check_broker(address: BrokerAddress, topics: Topics) -> None:
+    """Call it before the utility starts, which would count the test message as a bad one."""
+    # In a thread of its own, since a notebook's thread already has an event loop.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(run_service, _echo(address, topics)).result()
+
+
+async def _echo(address: BrokerAddress, topics: Topics) -> None:
+    """Mosquitto grants any subscription, and then silently drops what its rules forbid."""
+    topic = topics.control(UTILITY)
+    async with connect(address, [topic]) as link:
+        await link.publish(topic, b"test", reliable=True)
+        if await link.receive(_ECHO_PATIENCE_S) is None:
+            raise GridtideError(
+                f"The broker at {address} does not pass messages on. Check that its access rules "
+                f"allow reading and writing gridtide/{topics.neighbourhood}/#."
+            )

@@ -1,0 +1,1 @@
+"""The experiments that `gridtide reproduce` runs, as plain data."""

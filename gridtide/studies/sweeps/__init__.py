@@ -1,0 +1,1 @@
+"""Parameter sweeps: the cases, their runs and their report."""

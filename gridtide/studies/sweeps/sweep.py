@@ -1,0 +1,162 @@
+"""A sweep: every case with every seed, saved as it goes so that it can resume."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from common.basics.versions import refuse_newer
+from common.protocol.settings import RunSettings
+from common.scenario.document import Scenario
+from gridtide.studies.sweeps.cluster import dask_client, run_on
+from gridtide.studies.sweeps.measuring import COLUMNS, Figures, scenario_digest, without_result
+from gridtide.studies.sweeps.report import render_sweep
+from gridtide.studies.sweeps.variations import Case, Variation
+from observer.reference.optimum import When
+from observer.results.csv_text import csv_cell
+from observer.results.folder import output_folder
+from observer.results.run_files import write_lines
+
+FORMAT = 1
+FINISHED_FILE = "finished.json"
+# Saving takes at most this share of the time.
+_SAVING_SHARE = 0.1
+_NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?")
+
+
+@dataclass(frozen=True)
+class CaseRun:
+    case: Case
+    seed: int
+    key: str
+    """The same for any two runs that must give the same figures."""
+
+
+class Sweep:
+    def __init__(
+        self,
+        name: str,
+        variations: Sequence[Variation],
+        cases: Sequence[Case],
+        seeds: range,
+        reference: When,
+        folder: Path | None,
+    ) -> None:
+        self._name, self._variations, self._seeds = name, variations, seeds
+        self._reference, self._folder = reference, folder
+        self.runs: list[CaseRun] = []
+        self._to_do: dict[str, tuple[Scenario, RunSettings]] = {}
+        self._figures: dict[str, Figures] = {}
+        self._finished = {} if folder is None else _read_finished(folder / FINISHED_FILE)
+        digest_of, release = cache(scenario_digest), version("gridtide")
+        for case in cases:
+            for seed in seeds:
+                if case.scenario is None or case.settings is None:
+                    key = case.infeasible
+                    self._figures[key] = without_result("infeasible", case.infeasible)
+                else:
+                    settings = case.settings.model_copy(update={"seed": seed})
+                    inputs = [release, digest_of(case.scenario), settings.as_data(), reference]
+                    key = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
+                    if key in self._finished:
+                        self._figures[key] = self._finished[key]
+                    else:
+                        self._to_do[key] = case.scenario, settings
+                self.runs.append(CaseRun(case, seed, key))
+        self.resumed = sum(run.key in self._finished for run in self.runs)
+
+    @property
+    def remaining(self) -> int:
+        return len(self._to_do)
+
+    def carry_out(self, scheduler: str | None, watch: Callable[[], None] = lambda: None) -> None:
+        if self._to_do:
+            with dask_client(scheduler, len(self._to_do)) as client:
+                self._collect(run_on(client, dict(self._to_do), self._reference), watch)
+        self._write_all()
+
+    def _collect(self, batches: Iterator[dict[str, Figures]], watch: Callable[[], None]) -> None:
+        saved, save_at_s = len(self._finished), 0.0
+        try:
+            for batch in batches:
+                for key, figures in batch.items():
+                    self._figures[key] = figures
+                    del self._to_do[key]
+                    # A run that failed is tried again when the sweep is resumed.
+                    if figures["status"] != "failed":
+                        self._finished[key] = figures
+                if len(self._finished) > saved and (began_s := monotonic()) >= save_at_s:
+                    self._write_finished()
+                    saved = len(self._finished)
+                    save_at_s = began_s + (monotonic() - began_s) / _SAVING_SHARE
+                watch()
+        finally:
+            if len(self._finished) > saved:
+                self._write_finished()
+
+    def table(self, columns: Sequence[str] = COLUMNS) -> list[dict[str, Any]]:
+        """A row a run, in the order of the values and the seeds."""
+        return [
+            run.case.labels
+            | {"seed": run.seed}
+            | {column: self._figures[run.key][column] for column in columns}
+            for run in self.runs
+        ]
+
+    def to_json(self) -> str:
+        summary = {
+            "format": FORMAT,
+            "scenario": self._name,
+            "vary": {each.column: list(each.values) for each in self._variations},
+            "seeds": list(self._seeds),
+            "runs": self.table(),
+        }
+        return json.dumps(summary, indent=2, allow_nan=False)
+
+    def _finished_json(self) -> str:
+        return json.dumps({"format": FORMAT, "runs": self._finished}) + "\n"
+
+    def _write_finished(self) -> None:
+        if self._folder is None:
+            return
+        with output_folder(self._folder, "sweep") as staging:
+            (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
+
+    def _write_all(self) -> None:
+        if self._folder is None:
+            return
+        table = self.table()
+        report = render_sweep(self._name, self._variations, len(self._seeds), table)
+        with output_folder(self._folder, "sweep") as staging:
+            (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
+            (staging / "sweep.json").write_text(self.to_json() + "\n", encoding="utf-8")
+            (staging / "report.html").write_text(report, encoding="utf-8")
+            write_lines(staging / "sweep.csv", csv_lines(table))
+            write_lines(staging / "seconds.csv", csv_lines(self.table(["seconds"])))
+
+
+def _read_finished(path: Path) -> dict[str, Figures]:
+    """The output folder's own check has shown that the file is as Gridtide wrote it."""
+    if not path.expanduser().is_file():
+        return {}
+    stored = json.loads(path.expanduser().read_bytes())
+    refuse_newer(stored, FORMAT, path)
+    # A run that was stored before a column existed leaves it empty.
+    return {key: dict.fromkeys(COLUMNS) | figures for key, figures in stored["runs"].items()}
+
+
+def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return value if _NUMBER.fullmatch(value) else csv_cell(value)
+        return "" if value is None else json.dumps(value)
+
+    yield ",".join(map(cell, rows[0])) + "\n"
+    for row in rows:
+        yield ",".join(map(cell, row.values())) + "\n"

@@ -1,0 +1,175 @@
+"""From `--vary KEY=A,B,C` to the checked scenario and settings of every combination."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from common.basics.plugins import discover
+from common.basics.validation import Spec, plain_word
+from common.errors import InfeasibleError, InputError, suggest
+from common.files.documents import read_document
+from common.files.yaml_values import parse_yaml
+from common.loss.rules import parse_rules
+from common.protocol.settings import METHODS, RunSettings
+from common.scenario.document import Scenario, ScenarioSpec, build_scenario
+from common.scenario.homes import GroupSpec, HomeSpec
+from common.scenario.horizon import HorizonSpec
+from common.scenario.supply import CostSpec, SupplySpec
+from gridtide.inputs.loading import run_settings
+from gridtide.inputs.mesh_loss import derived
+from gridtide.inputs.shipped import locate
+from gridtide.studies.sweeps.keys import with_key
+
+MAX_RUNS = 100_000
+_FLAGS = ("method", "loss", "rounds", "tolerance")
+_IN_MEMORY = "A sweep runs in lockstep in memory, so that its table does not depend on timing."
+_NOT_VARIED = {
+    "seed": "Use --seeds N.",
+    **dict.fromkeys(("clock", "pace", "transport", "hosts", "broker"), _IN_MEMORY),
+}
+
+
+@dataclass(frozen=True)
+class Variation:
+    key: str
+    values: dict[str, Any]
+    """Each value, by the text that it was written as."""
+
+    @property
+    def column(self) -> str:
+        """`rounds` is also the name of what a run took."""
+        return "max_rounds" if self.key == "rounds" else self.key
+
+    @property
+    def section(self) -> str:
+        return str(plain_word(self.key.partition(".")[0]))
+
+
+@dataclass(frozen=True)
+class Case:
+    """One combination of values. Without a scenario, `infeasible` says why it has no schedule."""
+
+    labels: dict[str, str]
+    scenario: Scenario | None = None
+    settings: RunSettings | None = None
+    infeasible: str = ""
+
+
+def parse_variations(arguments: Sequence[str]) -> list[Variation]:
+    variations: dict[str, Variation] = {}
+    for variation in map(_parse_variation, arguments):
+        if variations.setdefault(variation.key, variation) is not variation:
+            raise InputError(f"--vary {variation.key} is given twice. List its values in one.")
+    return list(variations.values())
+
+
+def _parse_variation(argument: str) -> Variation:
+    key, equals, listed = (part.strip() for part in argument.partition("="))
+    texts = _split(listed)
+    if not (equals and all(key.split(".")) and all(texts)):
+        raise InputError(
+            f"--vary {argument!r} is not a key and its values. Write one such as loss=0,30%,60%."
+        )
+    key = key if "." in key else plain_word(key)
+    if key in _NOT_VARIED:
+        raise InputError(f"--vary {key}: this cannot be varied. {_NOT_VARIED[key]}")
+    section, known = plain_word(key.split(".")[0]), [*_FLAGS, *ScenarioSpec.model_fields, "devices"]
+    if section not in known:
+        hint = _suggest_path(key) or suggest(section, dict.fromkeys(known))
+        raise InputError(f"--vary {key}: {section!r} is no run flag or scenario key. {hint}")
+    if len(set(texts)) < len(texts):
+        raise InputError(f"--vary {key}: a value is listed twice in {listed!r}. Remove one.")
+    return Variation(key, {text: parse_yaml(text, Path(f"--vary {key}")) for text in texts})
+
+
+def _suggest_path(key: str) -> str | None:
+    """For a key that was written without the levels above it."""
+    levels: dict[str, Iterable[type[Spec]]] = {
+        "supply": [SupplySpec],
+        "supply.cost": [CostSpec],
+        "horizon": [HorizonSpec],
+        "method": METHODS.values(),
+        "homes.*": [HomeSpec],
+        "population.*": [GroupSpec],
+        "devices.NAME": discover("common.model.devices", "SPEC").values(),
+        "loss.1": discover("common.loss.models", "RULE").values(),
+    }
+    first = plain_word(key.partition(".")[0])
+    paths = [
+        repr(f"{level}.{key}")
+        for level, specs in levels.items()
+        if any(first in spec.model_fields for spec in specs)
+    ]
+    return f"Did you mean {' or '.join(paths)}?" if paths else None
+
+
+def _split(listed: str) -> list[str]:
+    """At each comma that is outside brackets and quotes."""
+    texts, depth, quote = [""], 0, ""
+    for char in listed:
+        if quote:
+            quote = "" if char == quote else quote
+        elif char in "'\"" and texts[-1][-1:] in " [{,:":
+            quote = char
+        elif char == "," and not depth:
+            texts.append("")
+            continue
+        else:
+            depth += (char in "[{") - (char in "]}")
+        texts[-1] += char
+    return [text.strip() for text in texts]
+
+
+def plan_cases(
+    scenario: str, variations: Sequence[Variation], flags: Mapping[str, Any], seeds: int
+) -> list[Case]:
+    """Reads every file and checks every value, so that no mistake waits for its run."""
+    if seeds < 1:
+        raise InputError(f"--seeds is {seeds}. Give 1 or more.")
+    if (runs := seeds * math.prod(len(each.values) for each in variations)) > MAX_RUNS:
+        raise InputError(
+            f"The sweep has {runs:,} runs, more than the limit of {MAX_RUNS:,}. Use fewer values "
+            "or seeds."
+        )
+    path = locate(scenario, "scenario")
+    document = read_document(path)
+    built: dict[tuple[str, ...], Scenario] = {}
+    cases = []
+    for texts in product(*(each.values for each in variations)):
+        chosen = list(zip(variations, texts, strict=True))
+        labels = {each.column: text for each, text in chosen}
+        own = [(each, text) for each, text in chosen if each.section not in _FLAGS]
+        identity = tuple(text for _, text in own)
+        try:
+            if identity not in built:
+                changed = document
+                for each, text in own:
+                    changed = with_key(changed, each.key, each.values[text])
+                built[identity] = build_scenario(changed, scenario, path.parent)
+            values = {
+                each.key: each.values[text] for each, text in chosen if each.section in _FLAGS
+            }
+            cases.append(Case(labels, built[identity], _settings(built[identity], flags, values)))
+        except InfeasibleError as error:
+            cases.append(Case(labels, infeasible=str(error)))
+        except InputError as error:
+            setting = " and ".join(f"{each.key}={text}" for each, text in chosen)
+            raise InputError(f"With {setting}: {error}" if chosen else str(error)) from None
+    return cases
+
+
+def _settings(scenario: Scenario, flags: Mapping[str, Any], values: dict[str, Any]) -> RunSettings:
+    """A dotted key under `method` or `loss` changes the one in force, wherever that came from."""
+    whole = {key: value for key, value in values.items() if key in _FLAGS}
+    settings = run_settings(scenario, **{**flags, **whole})
+    if len(whole) == len(values):
+        return settings
+    data = settings.as_data()
+    for key in (key for key in values if key not in whole):
+        data = with_key(data, key, values[key])
+    rules = parse_rules(data.pop("loss"), scenario.homes.names, scenario.folder, "--vary")
+    rules = derived(rules, scenario.homes.names)
+    return run_settings(scenario, **data, loss=[]).model_copy(update={"loss": rules})

@@ -1,0 +1,1 @@
+"""A finished run's figures: baselines, bills, sensitivities and the theory's bounds."""

@@ -1,0 +1,84 @@
+"""How the optimal objective moves with the scenario's parameters: section 2.5 of the thesis.
+
+At the optimum, it moves as the Lagrangian does with the schedules and prices held still. So no
+further solve is needed, and the figures are as good as the run's schedules and prices.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.model.homes import Homes
+from common.model.supply import Supply
+
+_MOST_DEVICE_NAMES = 100
+# For each kind whose own cost is proportional to one parameter: its key, and its table's column.
+_COST_PARAMETERS = {"elastic": ("discomfort", "weight"), "battery": ("wear_cost", "wear_cost")}
+
+
+class Sensitivity(NamedTuple):
+    parameter: str
+    """As `gridtide sweep --vary` takes it."""
+    derivative: float
+    """Per unit added to the parameter, in every slot and on every device that it covers."""
+    per_percent: float
+    """The change when the parameter grows by 1% of itself."""
+
+
+def sensitivities(
+    supply: Supply, homes: Homes, plan_kw: Floats, load_kw: Floats, price: Floats
+) -> list[dict[str, Any]]:
+    found = [*_of_supply(supply, load_kw, price), *_of_devices(homes, plan_kw)]
+    return [entry._asdict() for entry in found]
+
+
+def _of_supply(supply: Supply, load_kw: Floats, price: Floats) -> Iterator[Sensitivity]:
+    def entry(key: str, value: Any, hourly: Floats) -> Sensitivity:
+        slopes = supply.slot_hours * hourly
+        return Sensitivity(
+            f"supply.{key}", float(slopes.sum()) + 0.0, float((value * slopes).sum()) / 100 + 0.0
+        )
+
+    if len(supply.kinks_kw):
+        # The band's energy is (2.90) with each line's intercept following, to keep the kinks.
+        filled_kw = [np.minimum(load_kw, kink_kw) for kink_kw in (*supply.kinks_kw, np.inf)]
+        band_price = supply.linear
+        for band, band_kw in enumerate(np.diff(filled_kw, axis=0, prepend=0)):
+            key = f"cost.piecewise.{band + 1}"
+            yield entry(f"{key}.price", band_price, band_kw)
+            if band < len(supply.rises):
+                saving = np.clip(price - band_price, 0, supply.rises[band])
+                below_limit = supply.kinks_kw[band] < supply.limit_kw
+                yield entry(f"{key}.up_to_kw", supply.kinks_kw[band], -saving * below_limit)
+                band_price = band_price + supply.rises[band]
+    else:
+        yield entry("cost.quadratic", supply.quadratic, load_kw**2)
+        yield entry("cost.linear", supply.linear, load_kw)
+    if np.isfinite(supply.limit_kw).all():
+        next_kwh = supply.marginal_price(np.nextafter(supply.limit_kw, np.inf))
+        yield entry("limit_kw", supply.limit_kw, -np.maximum(price - next_kwh, 0))
+
+
+def _of_devices(homes: Homes, plan_kw: Floats) -> list[Sensitivity]:
+    """Devices of one name count together. Of very many names, those that matter most are kept."""
+    totals: dict[str, Floats] = {}
+    for _, rows, chunk in homes.chunks():
+        for kind in _COST_PARAMETERS.keys() & chunk.tables.keys():
+            key, column = _COST_PARAMETERS[kind]
+            table, devices = chunk.tables[kind], chunk.devices_of[kind]
+            at_one = replace(table, **{column: np.ones(len(table))})
+            slopes = at_one.discomfort(plan_kw[rows][devices], homes.slot_hours)
+            labels = chunk.device_label[devices]
+            sums = np.array(
+                [np.bincount(labels, slopes), np.bincount(labels, slopes * getattr(table, column))]
+            )
+            for label in np.flatnonzero(np.bincount(labels)):
+                name = f"devices.{chunk.device_labels[label]}.{key}"
+                totals[name] = totals.get(name, 0) + sums[:, label]
+    ranked = sorted(totals, key=lambda name: (-totals[name][1], name))[:_MOST_DEVICE_NAMES]
+    return [
+        Sensitivity(name, float(totals[name][0]), float(totals[name][1]) / 100) for name in ranked
+    ]

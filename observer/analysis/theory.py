@@ -1,0 +1,115 @@
+"""What the theory promises of the subgradient method with a constant step, in finite rounds.
+
+The thesis bounds the limit of the cost gap (2.40) and of the violation (2.46). The forms here
+follow its proof, but keep the terms that vanish. docs/results.md states them.
+
+The proof needs every held answer to be the answer to a price that the step rule made. That is so in
+the last R of the K rounds, the counted ones. The rounds before them have a share of at most
+(K - R) / K in any home's average, and are bounded by the range of what the home can do.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.model.homes import Homes
+from common.protocol.messages.observing import RoundRecord
+from common.protocol.settings import RunSettings
+from common.scenario.document import Scenario
+
+# Reports travel in single precision.
+_ROUNDING = 1e-6
+
+
+def has_constant_step(settings: RunSettings) -> bool:
+    return bool(settings.method.name == "subgradient" and settings.method.step.rule == "constant")
+
+
+def constant_step_bounds(
+    scenario: Scenario,
+    records: list[RoundRecord],
+    findings: Mapping[str, Floats],
+    load_kw: Floats,
+    gross_kw: float,
+    objective: float | None,
+    optimum: float | None,
+) -> dict[str, Any]:
+    """The `theory` of `result.json`. A bound that does not apply is None, and `note` says why."""
+    unknown = dict.fromkeys(
+        ("step", "counted_rounds", "max_staleness", "mean_staleness", "gap", "gap_bound"),
+    ) | dict.fromkeys(("gap_terms", "violation_kw", "violation_bound_kw"))
+    if objective is None:
+        return unknown | {"note": "The bounds do not apply: some meter did not commit."}
+    if scenario.events:
+        return unknown | {"note": "The bounds do not apply: events split the run into several."}
+    if scenario.homes.discrete.any():
+        return unknown | {
+            "note": "The bounds do not apply: on/off choices and batteries with losses make the "
+            "problem non-convex."
+        }
+    if "counted_rounds" not in findings:
+        return unknown | {
+            "note": "The bounds do not apply yet: the run ended before the utility held every "
+            "meter's answer to a price of the step rule."
+        }
+    supply, hours = scenario.supply, scenario.supply.slot_hours
+    step, counted = float(findings["step_a"][0]), int(findings["counted_rounds"][0])
+    imbalance_kw, first_price = float(findings["largest_imbalance_kw"][0]), findings["first_price"]
+    shortfall_kw = load_kw - findings["counted_supply_kw"]
+    staleness = np.array([record.max_staleness for record in records[-counted:]])
+    early_share = 1 - counted / records[-1].round
+    marginal = supply.marginal_price(load_kw)
+    anchor = np.maximum(marginal, findings["first_floor"])
+    total_width_kw, sum_of_norms_kw, most_discomfort = _ranges(scenario.homes)
+
+    terms = {
+        "step": hours * step * imbalance_kw**2 / 2,
+        "staleness": hours * step * imbalance_kw * sum_of_norms_kw * float(staleness.mean()),
+        "first_price": hours * float(((first_price - anchor) ** 2).sum()) / (2 * step * counted)
+        + hours * float((anchor - marginal) @ np.maximum(-shortfall_kw, 0)),
+        "early_rounds": early_share * (most_discomfort + hours * np.abs(anchor) @ total_width_kw),
+        "rounding": _ROUNDING * (abs(objective) + hours * gross_kw * np.abs(anchor).sum()),
+    }
+    climb = np.maximum(findings["last_price"] - first_price, 0)
+    violation_bound_kw: float | None = float(
+        np.linalg.norm(
+            climb / (step * counted) + early_share * total_width_kw + _ROUNDING * gross_kw
+        )
+    )
+    notes = []
+    if findings["price_was_capped"][0]:
+        violation_bound_kw = None
+        notes.append(
+            "The bound on the violation does not apply: the price was capped at the highest "
+            "marginal cost, where supply has no limit. Set supply.limit_kw to get one."
+        )
+    if optimum is None:
+        notes.append("The gap was not measured, since no central optimum was computed.")
+    return {
+        "step": step,
+        "counted_rounds": counted,
+        "max_staleness": int(staleness.max()),
+        "mean_staleness": float(staleness.mean()),
+        "gap": None if optimum is None else objective - optimum,
+        "gap_bound": float(sum(terms.values())),
+        "gap_terms": {name: float(term) for name, term in terms.items()},
+        "violation_kw": float(np.linalg.norm(np.maximum(shortfall_kw, 0))),
+        "violation_bound_kw": violation_bound_kw,
+        "note": " ".join(notes) or None,
+    }
+
+
+def _ranges(homes: Homes) -> tuple[Floats, float, float]:
+    """Of how far apart two net loads of a home can be: the sum in each slot, and the sum of the
+    homes' Euclidean norms. Then a ceiling on the discomfort."""
+    total_kw, sum_of_norms_kw, most_discomfort = np.zeros(homes.slots), 0.0, 0.0
+    for _, _, chunk in homes.chunks():
+        widths_kw = chunk.plan_of(lambda table: np.subtract(*table.power_range_kw()[::-1]))
+        width_kw = chunk.net_kw(widths_kw) - chunk.base_load_kw
+        total_kw += width_kw.sum(axis=0)
+        sum_of_norms_kw += float(np.linalg.norm(width_kw, axis=1).sum())
+        for table in chunk.tables.values():
+            most_discomfort += float(table.most_discomfort(homes.slot_hours).sum())
+    return total_kw, sum_of_norms_kw, most_discomfort

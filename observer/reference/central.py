@@ -1,0 +1,97 @@
+"""The central optimum: the whole neighbourhood as one cvxpy problem."""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from common.basics.plugins import discover
+from common.errors import GridtideError
+from common.model.homes import Homes
+from common.model.supply import Supply
+from observer.reference.devices.base import summing
+from observer.reference.solution import Reference
+
+_ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+
+
+def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
+    """The homes' total load in each slot, their discomfort, and their constraints."""
+    slots, load_kw = homes.slots, homes.base_load_kw.sum(axis=0) + np.zeros(homes.slots)
+    least_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
+    may_export = np.flatnonzero(least_kw < -homes.export_limit_kw[:, None])
+    headroom_kw: Any = (homes.base_load_kw + homes.export_limit_kw[:, None]).reshape(-1)[may_export]
+    discomfort, models = 0.0, discover("observer.reference.devices", "model")
+    constraints: list[Any] = []
+    for kind, table in homes.tables.items():
+        if not any(extreme.any() for extreme in table.power_range_kw()):
+            discomfort += table.discomfort(np.zeros((len(table), slots)), homes.slot_hours).sum()
+            continue
+        kw, own_constraints, cost = models[kind](table, homes.slot_hours)
+        discomfort, constraints = discomfort + cost, constraints + own_constraints
+        load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw
+        if len(may_export):
+            cells = homes.owner[homes.devices_of[kind], None] * slots + np.arange(slots)
+            headroom_kw = headroom_kw + summing(cells.reshape(-1), least_kw.size)[may_export] @ kw
+    if len(may_export) and isinstance(headroom_kw, cp.Expression):
+        constraints.append(headroom_kw >= 0)
+    return load_kw, discomfort, constraints
+
+
+def _solve(objective: Any, constraints: list[Any]) -> float | None:
+    """The least value, or None if the constraints cannot be met."""
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for accuracy in (_ACCURACY, {}):
+            try:
+                problem.solve(solver=cp.CLARABEL, **accuracy)
+            except cp.SolverError:
+                continue
+            if problem.status == cp.OPTIMAL:
+                return float(problem.value)
+            if problem.status == cp.INFEASIBLE:
+                return None
+    if problem.status == cp.OPTIMAL_INACCURATE:
+        return float(problem.value)
+    if problem.status == cp.INFEASIBLE_INACCURATE:
+        return None
+    raise GridtideError(
+        "The central solver failed on this scenario. Rescale its costs, or pass --reference never."
+    )
+
+
+def solve_central(supply: Supply, homes: Homes) -> Reference | None:
+    """None if no schedule exists. On/off choices are relaxed, which gives a lower bound."""
+    homes_kw, discomfort, constraints = _homes_model(homes)
+    resting_kw = homes.plan_of(lambda table: table.resting_kw(homes.slot_hours))
+    typical_kw = np.abs(homes.base_load_kw).sum(axis=0) + np.abs(resting_kw).sum(axis=0)
+    typical_kw += np.abs(supply.other_load_kw) + 1
+    # In units of a typical price, the solver's absolute tolerances mean the same at any scale.
+    unit = float(np.abs(supply.marginal_price(typical_kw)).mean()) or 1.0
+
+    load_kw = cp.Variable(supply.slots)
+    balance = homes_kw + supply.other_load_kw - load_kw == 0
+    hourly = supply.linear @ load_kw
+    if supply.quadratic.any():
+        hourly += supply.quadratic @ cp.square(load_kw)
+    for kink_kw, rise in zip(supply.kinks_kw, supply.rises, strict=True):
+        hourly += rise * cp.sum(cp.pos(load_kw - kink_kw))
+    if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
+        constraints.append(load_kw[limited] <= supply.limit_kw[limited])
+    value = _solve((supply.slot_hours * hourly + discomfort) / unit, [*constraints, balance])
+    if value is None:
+        return None
+    price = np.asarray(balance.dual_value).reshape(-1) * unit / supply.slot_hours
+    return Reference(value * unit, price, load_kw.value, exact=not homes.discrete.any())
+
+
+def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
+    """The least by which the limit must rise for a schedule to exist, or None if no rise helps."""
+    homes_kw, _, constraints = _homes_model(homes)
+    excess_kw = cp.Variable(nonneg=True)
+    if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
+        over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]
+        constraints.append(excess_kw >= over_kw)
+    return _solve(excess_kw, constraints)

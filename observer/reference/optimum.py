@@ -1,0 +1,85 @@
+"""What a run is measured against, and the checks that a scenario has any schedule at all."""
+
+from typing import Literal
+
+import numpy as np
+
+from common.errors import InfeasibleError
+from common.scenario.document import Scenario
+from observer.reference.solution import Reference
+
+# Homes and devices together, times slots. About 3,000 homes over 24 slots: a few seconds.
+LARGEST_AUTOMATIC = 200_000
+
+When = Literal["auto", "always", "never"]
+
+
+def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
+    """The central optimum, unless it is skipped. Raises if it shows that there is no schedule."""
+    homes = scenario.homes
+    _check_unavoidable_load(scenario)
+    size = (len(homes) + homes.device_count) * homes.slots
+    if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
+        return None
+    from observer.reference.central import least_excess_kw, solve_central
+
+    if (reference := solve_central(scenario.supply, homes)) is not None:
+        return reference
+    if (excess_kw := least_excess_kw(scenario.supply, homes)) is not None:
+        raise limit_too_low(scenario, f"Raise it by {_rounded_up(excess_kw):g} kW or more")
+    stuck = next(
+        index
+        for index in range(len(homes))
+        if homes.base_load_kw[index].min() < 0
+        and least_excess_kw(scenario.supply, homes.between(index, index + 1)) is None
+    )
+    raise InfeasibleError(
+        f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot take up what "
+        f"export_limit_kw {homes.export_limit_kw[stuck]:g} keeps from the grid. Raise the limit, "
+        "or give generation as a `solar` device, which can be curtailed."
+    )
+
+
+def _rounded_up(value: float) -> float:
+    step = 10 ** (np.floor(np.log10(max(value, 1e-9))) - 2)
+    return float(np.ceil(value / step) * step)
+
+
+def limit_too_low(scenario: Scenario, advice: str = "Raise it") -> InfeasibleError:
+    limit_kw = scenario.supply.limit_kw
+    shown = f" {limit_kw[0]:g}" if np.ptp(limit_kw) == 0 else ""
+    return InfeasibleError(
+        f"{scenario.source}, supply: no schedule keeps the total load within limit_kw{shown}. "
+        f"{advice}, or lower the energy that devices need."
+    )
+
+
+def _check_unavoidable_load(scenario: Scenario) -> None:
+    supply = scenario.supply
+    if np.isinf(supply.limit_kw).all():
+        return
+    least_kw = supply.other_load_kw.copy()
+    for _, _, homes in scenario.homes.chunks():
+        net_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
+        least_kw += np.maximum(net_kw, -homes.export_limit_kw[:, None]).sum(axis=0)
+    slot = int((least_kw - supply.limit_kw).argmax())
+    if least_kw[slot] > supply.limit_kw[slot] * (1 + 1e-9) + 1e-9:
+        raise limit_too_low(
+            scenario,
+            f"At {scenario.grid.labels[slot]} the load that cannot be moved is already "
+            f"{least_kw[slot]:.6g} kW. Raise the limit",
+        )
+
+
+def cost_ceiling(scenario: Scenario) -> float:
+    """No schedule costs more. A lower bound above this proves that the limit cannot be held."""
+    supply, discomfort = scenario.supply, 0.0
+    extremes_kw = np.tile(supply.other_load_kw, (2, 1))
+    for _, _, homes in scenario.homes.chunks():
+        extremes_kw += homes.base_load_kw.sum(axis=0)
+        for table in homes.tables.values():
+            extremes_kw += [extreme.sum(axis=0) for extreme in table.power_range_kw()]
+            discomfort += table.most_discomfort(homes.slot_hours).sum()
+    costs = [supply.slot_costs(np.minimum(kw, supply.limit_kw)) for kw in extremes_kw]
+    ceiling = float(np.maximum(*costs).sum() + discomfort)
+    return ceiling + 1e-6 * abs(ceiling) + 1e-9

@@ -1,0 +1,19 @@
+"""The central solution. It stands apart from the solver, so that using one loads no cvxpy."""
+
+from dataclasses import dataclass
+
+from common.basics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Reference:
+    objective: float
+    price: Floats
+    load_kw: Floats
+    exact: bool
+    """False if on/off choices were relaxed. The objective is then a lower bound."""
+
+
+def optimum_of(reference: Reference | None) -> float | None:
+    """The optimal objective, if the central solve has found it and not just a bound."""
+    return reference.objective if reference and reference.exact else None

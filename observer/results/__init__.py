@@ -1,0 +1,1 @@
+"""Results as users get them: the `Result`, its files and its folder."""

@@ -1,0 +1,78 @@
+"""The result of a run, as Python callers get it."""
+
+from dataclasses import MISSING, dataclass, fields
+from os import PathLike
+from pathlib import Path
+
+from common.basics.versions import refuse_newer
+from common.errors import InputError
+from common.files.documents import read_document
+from common.protocol.settings import RunSettings
+from observer.analysis.bills import Accounts, draw_up_accounts
+from observer.analysis.figures import (
+    RESULT_FORMAT,
+    RESULT_KEYS,
+    Evidence,
+    RunFigures,
+    work_out_figures,
+)
+from observer.results.run_files import write_result
+from observer.supervision.replanning import Timeline
+from observer.supervision.run_log import RunLog
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(RunFigures):
+    """A finished run. Its attributes are the keys of `result.json`."""
+
+    _evidence: Evidence | None = None
+    _accounts: Accounts | None = None
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the result's files, replacing any earlier result there."""
+        if self._evidence is None or self._accounts is None:
+            raise InputError("A loaded result holds no schedules to save. Copy its folder instead.")
+        write_result(self, self._evidence, self._accounts, folder)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.scenario!r}: {self.status} after {self.rounds} rounds, "
+            f"objective {self.objective}>"
+        )
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """The figures of a saved run, from its folder or its `result.json`."""
+    path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
+    document = read_document(path)
+    refuse_newer(document, RESULT_FORMAT, path)
+    stored = document if isinstance(document, dict) else {}
+    required = (entry.name for entry in fields(Result) if entry.default is MISSING)
+    if missing := [key for key in required if key not in stored]:
+        raise InputError(
+            f"{path} has no {missing[0]!r}, so it is not the result of a run. Name a folder that "
+            "`gridtide run --out` wrote."
+        )
+    return Result(**{key: stored[key] for key in RESULT_KEYS if key in stored})
+
+
+def build_result(log: RunLog, evidence: Evidence) -> Result:
+    homes = evidence.scenario.homes
+    accounts = draw_up_accounts(homes, evidence.plan_kw, evidence.silent, log.price)
+    figures = work_out_figures(log, evidence, accounts)
+    return Result(**figures.to_dict(), _evidence=evidence, _accounts=accounts)
+
+
+def result_of(timeline: Timeline, settings: RunSettings) -> Result:
+    """All the plans of a day, as one result."""
+    log, plans = timeline.log, timeline.plans if timeline.is_replan else None
+    evidence = Evidence(
+        timeline.whole,
+        settings,
+        timeline.reference,
+        log.records,
+        timeline.plan_kw,
+        timeline.silent,
+        plans,
+    )
+    return build_result(log, evidence)

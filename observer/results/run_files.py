@@ -1,0 +1,79 @@
+"""A result's folder: result.json, schedule.csv, rounds.csv, bills.csv and report.html."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from common.basics.arrays import Floats, Mask
+from common.model.homes import Homes
+from common.protocol.messages.observing import RoundRecord
+from common.timegrid import TimeGrid
+from observer.analysis.bills import Accounts
+from observer.analysis.figures import Evidence, RunFigures
+from observer.report.run import render_report
+from observer.results.csv_text import csv_cell
+from observer.results.folder import output_folder
+
+_ROUND_COLUMNS = (
+    "round",
+    "objective",
+    "lower_bound",
+    "limit_excess_kw",
+    "sent",
+    "lost",
+    "max_staleness",
+)
+
+
+def write_result(
+    result: RunFigures, evidence: Evidence, accounts: Accounts, folder: str | PathLike[str]
+) -> None:
+    scenario = evidence.scenario
+    with output_folder(Path(folder), "run") as staging:
+        (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
+        report = render_report(result, evidence, accounts)
+        (staging / "report.html").write_text(report, encoding="utf-8")
+        write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts))
+        write_lines(staging / "rounds.csv", rounds_csv(evidence.records))
+        schedule = schedule_csv(scenario.homes, scenario.grid, evidence.plan_kw, evidence.silent)
+        write_lines(staging / "schedule.csv", schedule)
+
+
+def write_lines(path: Path, lines: Iterator[str]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(lines)
+
+
+def bills_csv(homes: Homes, accounts: Accounts) -> Iterator[str]:
+    yield "home,energy_kwh,bill,discomfort\n"
+    for start, _, chunk in homes.chunks():
+        committed = start + np.flatnonzero(~accounts.silent[start : start + len(chunk)])
+        columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
+        figures = ((column[committed] + 0.0).tolist() for column in columns)
+        for home, energy_kwh, bill, discomfort in zip(committed.tolist(), *figures, strict=True):
+            yield f"{csv_cell(homes.names[home])},{energy_kwh:.12g},{bill:.12g},{discomfort:.12g}\n"
+
+
+def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:
+    yield ",".join(_ROUND_COLUMNS) + "\n"
+    for record in records:
+        cells = (getattr(record, column) for column in _ROUND_COLUMNS)
+        yield ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
+
+
+def schedule_csv(homes: Homes, grid: TimeGrid, plan_kw: Floats, silent: Mask) -> Iterator[str]:
+    """A row for each device and slot. A silent meter has committed to nothing, so it has none."""
+    yield "home,device,slot,start,kw\n"
+    # One format call writes all of a device's rows. Ten decimals keep energies exact to 1e-6.
+    template = "".join(
+        f"{{0}},{slot},{start},{{{slot + 1}}}\n" for slot, start in enumerate(grid.labels)
+    )
+    for first_home, rows, chunk in homes.chunks():
+        device_cells = [csv_cell(label) for label in chunk.device_labels]
+        values = (np.round(plan_kw[rows], 10) + 0.0).tolist()
+        for device, home in enumerate(chunk.owner.tolist()):
+            if not silent[first_home + home]:
+                names = f"{csv_cell(chunk.names[home])},{device_cells[chunk.device_label[device]]}"
+                yield template.format(names, *values[device])

@@ -1,0 +1,44 @@
+"""Tells each service how things stand at a replan.
+
+The observer plays the physical world here: a host learns the state of its own homes, such as the
+charge of a battery, and the utility learns its own costs. Neither learns anything else.
+"""
+
+from zlib import crc32
+
+from common.basics.arrays import Floats
+from common.protocol.messages.base import BadMessage
+from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
+from common.protocol.messages.packing import pack
+from common.protocol.peer import Outgoing
+from common.protocol.roster import Roster
+from common.protocol.service_config import HostConfig, UtilityConfig
+from common.protocol.topics import Topics
+from common.scenario.document import Scenario
+
+_PIECE_BYTES = 900_000
+
+
+class Briefing:
+    def __init__(self, remaining: Scenario, price: Floats, roster: Roster, topics: Topics) -> None:
+        self.replan = Replan(
+            UtilityConfig(topics, remaining.supply, roster).to_bytes(), pack(price)
+        )
+        self._homes, self._roster, self._topics = remaining.homes, roster, topics
+        self._parts: dict[str, tuple[bytes, int]] = {}
+
+    def answer(self, host: str, request: HomesRequest) -> Outgoing:
+        if host not in self._roster or request.offset < 0:
+            raise BadMessage("it is from no host of the roster")
+        if host not in self._parts:
+            data = HostConfig.cut(self._homes, self._roster, self._topics, host).to_bytes()
+            self._parts[host] = data, crc32(data)
+        data, checksum = self._parts[host]
+        piece = HomesPiece(
+            run=request.run,
+            offset=request.offset,
+            size=len(data),
+            checksum=checksum,
+            data=data[request.offset : request.offset + _PIECE_BYTES],
+        )
+        return Outgoing(self._topics.control(host), piece)

@@ -1,0 +1,67 @@
+"""What the observer has seen of one run."""
+
+from itertools import groupby
+
+import numpy as np
+
+from common.basics.arrays import Floats, Mask
+from common.protocol.messages.base import BadMessage
+from common.protocol.messages.observing import Ending, Progress, RoundRecord, State
+from common.protocol.messages.packing import unpack
+from common.protocol.roster import sampled_meters
+
+
+class RunLog:
+    def __init__(self, run: str, meters: int, slots: int) -> None:
+        self.run = run
+        self.state: State = "gathering"
+        self.absent_hosts: list[str] = []
+        self.dropped = 0
+        self.records: list[RoundRecord] = []
+        self.price: Floats = np.zeros(slots)
+        self.load_kw: Floats = np.zeros(slots)
+        self.ending: Ending | None = None
+        self._meters = meters
+        self._sampled = len(sampled_meters(meters))
+
+    def take(self, progress: Progress) -> None:
+        slots, ending = len(self.price), progress.ending
+        price, load_kw = unpack(progress.price, slots), unpack(progress.load_kw, slots)
+        if any(len(record.staleness) != self._sampled for record in progress.records):
+            raise BadMessage("it is about another number of meters")
+        if ending is not None:
+            unpack(ending.load_kw, slots)
+            for values in ending.findings.values():
+                unpack(values, -1)
+            unpack(ending.silent, (self._meters + 7) // 8, dtype="|u1")
+        if self.ending is not None:
+            return
+        self.price, self.load_kw, self.ending = price, load_kw, ending
+        self.state, self.absent_hosts = progress.state, progress.absent_hosts
+        self.dropped = progress.dropped
+        seen = self.records[-1].round if self.records else 0
+        self.records += [record for record in progress.records if record.round > seen]
+
+    @property
+    def latest(self) -> RoundRecord | None:
+        return self.records[-1] if self.records else None
+
+    def silent(self) -> Mask:
+        """Of a finished run: the meters that were never heard, or did not confirm."""
+        assert self.ending is not None
+        bits = np.frombuffer(self.ending.silent, dtype=np.uint8)
+        return np.unpackbits(bits, count=self._meters).astype(bool)
+
+
+def thinned(records: list[RoundRecord], points: int) -> list[RoundRecord]:
+    """At most so many rounds to plot, closer together early on, as on a log axis."""
+    if len(records) <= points:
+        return records
+    picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1
+    return [records[pick] for pick in picks]
+
+
+def relaxed_spans(records: list[RoundRecord]) -> list[tuple[int, int]]:
+    """The first and last round of each stretch whose cost is that of relaxed plans."""
+    stretches = (list(each) for relaxed, each in groupby(records, lambda r: r.relaxed) if relaxed)
+    return [(stretch[0].round, stretch[-1].round) for stretch in stretches]

@@ -1,0 +1,97 @@
+"""The observer of a single run: asks for it, follows it, and gathers the schedules at its end."""
+
+import secrets
+from collections.abc import Callable, Iterable
+
+from common.errors import GridtideError, InputError
+from common.protocol.messages.base import BadMessage, Message
+from common.protocol.messages.meters import Schedules
+from common.protocol.messages.observing import HomesRequest, Progress, Start
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.roster import Roster
+from common.protocol.settings import RunSettings
+from common.protocol.topics import ANY, UTILITY, Topics
+from common.scenario.document import Scenario
+from observer.supervision.briefing import Briefing
+from observer.supervision.collector import ScheduleCollector
+from observer.supervision.run_log import RunLog
+
+_LOOK_EVERY_S = 0.1
+_SCHEDULES_DEADLINE_S = 30.0
+
+
+class Supervisor(Peer):
+    """`watch` is called ten times a second, and may raise to end the run."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: RunSettings,
+        roster: Roster,
+        topics: Topics,
+        watch: Callable[[RunLog], None] = lambda _: None,
+        briefing: Briefing | None = None,
+    ) -> None:
+        super().__init__(topics, [topics.progress(UTILITY), topics.schedules(ANY)])
+        self.log = RunLog(secrets.token_hex(6), len(scenario.homes), scenario.grid.slots)
+        self.collector: ScheduleCollector | None = None
+        self._scenario, self._roster, self._watch = scenario, roster, watch
+        self._start = Outgoing(
+            topics.control(UTILITY),
+            Start(
+                run=self.log.run,
+                settings=settings.as_data(),
+                replan=briefing.replan if briefing else None,
+            ),
+        )
+        self._briefing, self._started = briefing, False
+        self._repeat_at_s = self._heard_at_s = self.wake_at_s
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
+        replies: Iterable[Outgoing] = ()
+        match kind, message:
+            case "progress", Progress() if message.run == self.log.run:
+                self._started = True
+                if message.misfit_hosts and message.state == "gathering":
+                    raise InputError(
+                        f"{', '.join(message.misfit_hosts)} carries other homes or slots than this "
+                        "run expects. Start it from the same scenario, with "
+                        f"--hosts {len(self._roster)}."
+                    )
+                self.log.take(message)
+                if self.log.ending is not None and self.collector is None:
+                    self.collector = ScheduleCollector(
+                        self.log.run,
+                        self._scenario.homes,
+                        self._roster,
+                        self.topics,
+                        self.log.silent(),
+                    )
+                    replies = list(self.collector.requests())
+                    self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+            case "progress", Progress() if not self._started:
+                replies = [self._start]
+            case "schedules", Schedules() if message.run == self.log.run and self.collector:
+                replies = self.collector.take(party, message)
+                self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+            case "schedules", HomesRequest() if message.run == self.log.run and self._briefing:
+                replies = [self._briefing.answer(party, message)]
+            case _:
+                raise BadMessage("it is not for this run, or does not belong on its topic")
+        self.finished = self.collector is not None and not self.collector.fetched
+        return replies
+
+    def wake(self, now_s: float) -> Iterable[Outgoing]:
+        self.wake_at_s = now_s + _LOOK_EVERY_S
+        self._watch(self.log)
+        if now_s < self._repeat_at_s:
+            return ()
+        self._repeat_at_s = now_s + HEARTBEAT_S
+        if self.collector is None:
+            return () if self._started else [self._start]
+        if now_s - self._heard_at_s > _SCHEDULES_DEADLINE_S:
+            raise GridtideError(
+                f"{', '.join(self.collector.fetched)} confirmed its schedules but did not hand "
+                "them over. Check that it is still running, and on the same scenario."
+            )
+        return list(self.collector.requests())

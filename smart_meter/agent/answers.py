@@ -1,0 +1,177 @@
+"""What each meter has answered, which answer the utility holds, and so what the home stands by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from common.protocol.messages.meters import NOTHING_HELD
+from smart_meter.agent.bookkeeping import copy_homes, extend_means
+from smart_meter.solvers.scheduler import Scheduler
+
+_NEVER = np.iinfo(np.int32).max
+_GAIN_LAG = 32
+
+
+@dataclass(frozen=True)
+class Acknowledged:
+    """The utility's word on a block of meters, as it stood when a round opened."""
+
+    held: Ints
+    weight: float = 0.0
+    since: Floats | None = None
+
+
+@dataclass
+class _Superseded:
+    """Answers that were replaced while a report of them could still arrive."""
+
+    until_round: int
+    open: Mask
+    """The homes whose answer here may yet be held. The arrays have rows for `homes` only."""
+    homes: Mask
+    answer: Ints
+    plan_kw: Floats
+    net_kw: Floats
+    discomfort: Floats
+
+
+class AnswerBook:
+    """Follows the utility's acknowledgements. The latest answers themselves are the scheduler's."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self._owner = scheduler.homes.owner
+        count = len(scheduler.homes)
+        self.latest = np.zeros(count, dtype=np.int32)
+        self.held = np.full(count, NOTHING_HELD, dtype=np.int32)
+        self.runnable_from = _NEVER
+        """The first answer that is runnable and stands whole, without averaging."""
+        self._committed_kw: Floats | None = None
+        # Until an answer is held, the opening plan stands in for it.
+        self.held_net_kw = scheduler.net_kw.copy()
+        self._held_plan_kw = scheduler.plan_kw.copy()
+        self._held_discomfort = scheduler.discomfort.copy()
+        self._held = self._held_plan_kw, self.held_net_kw, self._held_discomfort
+        self._superseded: list[_Superseded] = []
+        self._average: _Average | None = None
+        # Compiles the kernels now, so that the first round does not wait for that.
+        nobody = np.zeros(count, dtype=bool)
+        self._hold(nobody, [])
+        _Average(scheduler, self._held).extend(nobody, 0.0)
+
+    def acknowledge(self, heard: Mask, acknowledgements: Acknowledged, round_number: float) -> Mask:
+        """Catch up with the utility. Returns the meters that heard and whose answer was found."""
+        changed: Mask = heard & (acknowledgements.held != self.held)
+        found: Mask = changed & (acknowledgements.held == self.latest)
+        known, recalled = found, []
+        for old in self._superseded:
+            match = old.open & changed & ~found
+            match[old.homes] &= acknowledgements.held[old.homes] == old.answer
+            recalled.append((old, match))
+            known = known | match
+        heard = heard & (known | ~changed)
+        if acknowledgements.since is not None:
+            self._average = self._average or _Average(self._scheduler, self._held)
+            self._average.close(known, self.held != NOTHING_HELD, acknowledgements.since)
+        self._hold(found, recalled)
+        np.copyto(self.held, acknowledgements.held, where=known)
+        if self._average is not None and acknowledgements.since is not None:
+            self._average.extend(heard & (self.held != NOTHING_HELD), acknowledgements.weight)
+        for old in self._superseded:
+            old.open &= ~(heard if round_number > old.until_round else changed)
+        self._superseded = [old for old in self._superseded if old.open.any()]
+        return np.asarray(heard)
+
+    def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
+        scheduler = self._scheduler
+        answers = scheduler.plan_kw, scheduler.net_kw, scheduler.discomfort
+        copy_homes(latest, scheduler.homes.first_device, answers, self._held)
+        for old, match in recalled:
+            devices = match[self._owner]
+            self._held_plan_kw[devices] = old.plan_kw[devices[old.homes[self._owner]]]
+            self.held_net_kw[match] = old.net_kw[match[old.homes]]
+            self._held_discomfort[match] = old.discomfort[match[old.homes]]
+
+    def supersede(self, replacing: Mask, round_number: int, until_round: int) -> None:
+        """Call before the scheduler answers the prices of `round_number`.
+
+        `until_round` is the last round in which a report that is already sent may be counted.
+        """
+        if until_round >= round_number:
+            homes = replacing & (self.latest != self.held)
+            if homes.any():
+                scheduler = self._scheduler
+                self._superseded.append(
+                    _Superseded(
+                        until_round,
+                        homes.copy(),
+                        homes,
+                        self.latest[homes],
+                        scheduler.plan_kw[homes[self._owner]],
+                        scheduler.net_kw[homes],
+                        scheduler.discomfort[homes],
+                    )
+                )
+        self.latest[replacing] = round_number
+
+    def standing_kw(self) -> Floats:
+        """The plan that the utility counts: the held answer, or the average of those held."""
+        if self._committed_kw is not None:
+            return self._committed_kw
+        if self._average is None:
+            return self._held_plan_kw
+        if self.runnable_from == _NEVER:
+            return self._average.plan_kw
+        whole = (self.held >= self.runnable_from)[self._owner, None]
+        return np.where(whole, self._held_plan_kw, self._average.plan_kw)
+
+    def standing_net_kw(self) -> Floats:
+        if self._average is None:
+            return self.held_net_kw
+        return self._scheduler.homes.net_kw(self.standing_kw()).astype(np.float32)
+
+    def relaxed(self) -> Mask:
+        """The homes that may be unable to run their standing plan. An opening plan is runnable."""
+        early: Mask = (self.held > 0) & (self.held < self.runnable_from)
+        return self._scheduler.homes.discrete & early
+
+    def commit_to_latest(self, homes: Mask) -> None:
+        """For good: these homes stand by the scheduler's plan, and the rest by what they did."""
+        replaced = homes[self._owner, None]
+        self._committed_kw = np.where(replaced, self._scheduler.plan_kw, self.standing_kw())
+
+    def averaging_gain(self, round_number: int) -> Floats | None:
+        return None if self._average is None else self._average.gain(round_number)
+
+
+class _Average:
+    """The mean of the held answers, each weighted by the rounds for which it was held."""
+
+    def __init__(self, scheduler: Scheduler, held: tuple[Floats, Floats, Floats]) -> None:
+        self._homes = homes = scheduler.homes
+        self._held_plan_kw, _, self._held_discomfort = held
+        self.plan_kw = scheduler.plan_kw.copy()
+        self._sums = np.zeros((3, len(homes)))
+        self._counted_to, self._weight, self._discomfort_sum = self._sums
+        self._until, self._gain = np.zeros((2, len(homes)))
+
+    def close(self, replaced: Mask, had_one: Mask, since: Floats) -> None:
+        """The held answers of `replaced` give way to new ones, taken at the weights `since`."""
+        self.extend(replaced & had_one, since)
+        np.copyto(self._counted_to, since, where=replaced)
+
+    def extend(self, homes: Mask, weight: Floats | float) -> None:
+        """Count the held answers up to the utility's cumulative `weight`."""
+        self._until[:] = weight
+        held = self._held_plan_kw, self._held_discomfort
+        extend_means(homes, self._until, self._homes.first_device, *held, self.plan_kw, self._sums)
+
+    def gain(self, round_number: int) -> Floats:
+        """What Jensen's inequality gives away when the utility averages discomforts.
+
+        It never falls, so an older figure is safe, and later on it is worked out only now and then.
+        """
+        if round_number % (1 + round_number // _GAIN_LAG) == 0:
+            self._gain = self._discomfort_sum - self._weight * self._homes.discomfort(self.plan_kw)
+        return self._gain

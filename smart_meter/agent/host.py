@@ -1,0 +1,259 @@
+"""The meter agent: one home or a hundred thousand, on one connection."""
+
+import secrets
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from common.model.homes import Homes
+from common.protocol.messages.base import BadMessage, Message
+from common.protocol.messages.meters import (
+    Acknowledgements,
+    Announcement,
+    Confirm,
+    Goodbye,
+    Hello,
+    Prices,
+    Reports,
+    ScheduleRequest,
+    Schedules,
+    Settle,
+)
+from common.protocol.messages.observing import HomesPiece
+from common.protocol.messages.packing import pack, sane, unpack
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
+from common.protocol.service_config import HostConfig
+from common.protocol.settings import RunSettings, settings_from_wire
+from common.protocol.topics import UTILITY
+from smart_meter.agent.answers import Acknowledged
+from smart_meter.agent.block import MeterBlock, Quote
+from smart_meter.agent.state_transfer import StateTransfer
+from smart_meter.solvers.scheduler import Scheduler
+
+_BATCH_BYTES = 900_000
+_REPORT_OVERHEAD_BYTES = 40
+# A host with less to solve than this (devices times slots) answers within a heartbeat.
+_QUICK_VALUES = 50_000
+
+
+class MeterHost(Peer):
+    def __init__(self, part: HostConfig) -> None:
+        topics = part.topics
+        super().__init__(
+            topics, [topics.prices, topics.presence(UTILITY), topics.control(part.host)]
+        )
+        self._part, self._homes = part, part.homes
+        self._transfer: StateTransfer | None = None
+        self._past_runs: deque[str] = deque(maxlen=16)
+        self._epoch = secrets.token_hex(6)
+        self.will = Outgoing(topics.presence(part.host), Goodbye(epoch=self._epoch))
+        self._run, self._revision = "", 0
+        self._settings = RunSettings()
+        self._committed = False
+        self._heartbeat_at_s = self.wake_at_s
+        # On the realtime clock: the newest broadcast for each range of meters, not yet answered.
+        self._waiting: dict[int, Prices] = {}
+        self._quick = part.homes.device_count * part.homes.slots < _QUICK_VALUES
+        self._quick &= not part.homes.discrete.any()
+        # Making the opening plans also compiles the kernels, before the host says that it is ready.
+        self._blocks = self._fresh_blocks()
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
+        match kind, message:
+            case "prices", Prices() if message.run == self._run:
+                if self._settings.clock == "lockstep":
+                    return self._answer(message)
+                self._waiting[message.acknowledgements.first_meter] = message
+                self.wake_at_s = now_s
+                return ()
+            case "presence", Announcement():
+                return self._hear_announcement(message)
+            case "control", HomesPiece():
+                return self._catch_up(message)
+            case "presence", Settle() if message.run == self._run:
+                return self._settle(message)
+            case "control", ScheduleRequest() if message.run == self._run:
+                return [self._schedules(message)]
+        raise BadMessage("it is not for this run, or does not belong on its topic")
+
+    def wake(self, now_s: float) -> Iterator[Outgoing]:
+        if now_s >= self._heartbeat_at_s:
+            self._heartbeat_at_s = now_s + HEARTBEAT_S
+            yield self._hello()
+        self.wake_at_s = self._heartbeat_at_s
+        waiting, self._waiting = self._waiting, {}
+        for prices in waiting.values():
+            try:
+                yield from self._answer(prices)
+            except BadMessage:
+                self.dropped += 1
+
+    def keep_alive(self) -> Outgoing | None:
+        return None if self._quick else self._hello()
+
+    def _hello(self) -> Outgoing:
+        part = self._part
+        hello = Hello(
+            epoch=self._epoch,
+            first_meter=part.first_meter,
+            meters=len(part.homes),
+            slots=part.homes.slots,
+            run=self._run,
+            revision=self._revision,
+            dropped=self.dropped,
+        )
+        return Outgoing(self.topics.presence(part.host), hello)
+
+    def _fresh_blocks(self) -> list[MeterBlock]:
+        """Each block fits one batch, and lies within the range of one broadcast."""
+        homes, first = self._homes, self._part.first_meter
+        size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
+        blocks, start = [], 0
+        while start < len(homes):
+            to_next_range = ACKNOWLEDGED_AT_ONCE - (first + start) % ACKNOWLEDGED_AT_ONCE
+            stop = min(start + size, start + to_next_range, len(homes))
+            blocks.append(MeterBlock(first + start, Scheduler(homes.between(start, stop))))
+            start = stop
+        return blocks
+
+    def _hear_announcement(self, announcement: Announcement) -> list[Outgoing]:
+        """The utility repeats an announcement in answer to each `Hello` that is behind it."""
+        if announcement.run == self._run:
+            if announcement.revision > self._revision:
+                self._follow(announcement, self._homes)
+        elif not announcement.replan:
+            self._follow(announcement, self._part.homes)
+        else:
+            if self._transfer is None or self._transfer.announcement.run != announcement.run:
+                self._transfer = StateTransfer(announcement, len(self._homes))
+                self._quick = False  # A device that arrives may need a solver compiled.
+            return [Outgoing(self.topics.schedules(self._part.host), self._transfer.request())]
+        return [self._hello()]
+
+    def _catch_up(self, piece: HomesPiece) -> list[Outgoing]:
+        transfer = self._transfer
+        if transfer is None or not transfer.wants(piece):
+            return []
+        if (homes := transfer.take(piece)) is None:
+            return [Outgoing(self.topics.schedules(self._part.host), transfer.request())]
+        self._follow(transfer.announcement, homes)
+        return [self._hello()]
+
+    def _follow(self, announcement: Announcement, homes: Homes) -> None:
+        self._settings = settings_from_wire(announcement.settings)
+        if announcement.run != self._run and (self._run or homes is not self._homes):
+            # After a stray announcement the host comes back to a run whose answers it has dropped.
+            if announcement.run in self._past_runs:
+                self._epoch = secrets.token_hex(6)
+            self._past_runs.append(self._run)
+            self._homes, self._transfer = homes, None
+            self._blocks.clear()  # Frees the old before making the new.
+            self._blocks = self._fresh_blocks()
+            self._committed, self._waiting = False, {}
+        for block in self._blocks:
+            block.set_loss(self._settings.loss, self._settings.seed)
+        self._run, self._revision = announcement.run, announcement.revision
+
+    def _addressed(
+        self, acknowledgements: Acknowledgements
+    ) -> list[tuple[MeterBlock, Acknowledged]]:
+        """The blocks that these acknowledgements cover, each with its own share of them."""
+        if acknowledgements.epochs.get(self._part.host) != self._epoch:
+            return []
+        held = unpack(acknowledgements.held, -1, dtype="<i4")
+        since = unpack(acknowledgements.since, len(held)) if acknowledgements.since else None
+        addressed = []
+        for block in self._blocks:
+            rows = slice(
+                block.meters.start - acknowledgements.first_meter,
+                block.meters.stop - acknowledgements.first_meter,
+            )
+            if rows.start >= 0 and rows.stop <= len(held):
+                own_since = None if since is None else since[rows]
+                addressed.append(
+                    (block, Acknowledged(held[rows], sane(acknowledgements.weight), own_since))
+                )
+        return addressed
+
+    def _quote(self, prices: Prices) -> Quote:
+        slots = self._homes.slots
+        penalty = unpack(prices.penalty, slots) if prices.penalty else np.zeros(slots)
+        if prices.penalty and penalty.min() < 1e-60:
+            raise BadMessage("a penalty is not positive")
+        if not (0 < prices.round <= self._settings.rounds and 0 <= prices.probe <= prices.round):
+            raise BadMessage("the round or the probe is outside the run")
+        if not 0 <= prices.runnable_from <= prices.round:
+            raise BadMessage("runnable answers begin outside the run")
+        price = unpack(prices.price, slots)
+        probe_price = unpack(prices.probe_price, slots) if prices.probe else price
+        # Writable copies: numba would compile its kernels a second time for read-only arrays.
+        return Quote(
+            prices.round,
+            price.copy(),
+            penalty.copy(),
+            prices.lateness,
+            prices.probe,
+            probe_price.copy(),
+            prices.probe_exact,
+            prices.runnable_from,
+        )
+
+    def _answer(self, prices: Prices) -> Iterator[Outgoing]:
+        quote, addressed = self._quote(prices), self._addressed(prices.acknowledgements)
+        if self._committed:
+            return
+        for block, acknowledgements in addressed:
+            batches = list(block.play(quote, acknowledgements))
+            closes = block is self._blocks[-1]
+            ends_late = not batches or batches[-1][0] != quote.round
+            if closes and ends_late and self._settings.clock == "lockstep":
+                batches.append((quote.round, {}))
+            for number, (sent_round, batch) in enumerate(batches, start=1):
+                reports = Reports(
+                    run=self._run,
+                    epoch=self._epoch,
+                    round=sent_round,
+                    last=closes and number == len(batches),
+                    delivered=self._delivered(),
+                    **batch,
+                )
+                yield Outgoing(self.topics.reports(self._part.host), reports, reliable=False)
+
+    def _delivered(self) -> int:
+        return sum(block.delivered for block in self._blocks)
+
+    def _settle(self, settle: Settle) -> Iterator[Outgoing]:
+        for block, acknowledgements in self._addressed(settle.acknowledgements):
+            if (totals := block.settle(acknowledgements)) is None:
+                raise BadMessage("it acknowledges an answer that was never given")
+            self._committed = True
+            confirm = Confirm(
+                run=self._run,
+                epoch=self._epoch,
+                first_meter=block.meters.start,
+                meters=len(block.meters),
+                load_kw=pack(totals[0]),
+                discomfort=totals[1],
+                rounding_kw=pack(totals[2]) if totals[2].any() else b"",
+                delivered=self._delivered(),
+            )
+            yield Outgoing(self.topics.presence(self._part.host), confirm)
+
+    def _schedules(self, request: ScheduleRequest) -> Outgoing:
+        homes = self._homes
+        if not 0 <= 8 * homes.slots * request.devices <= _BATCH_BYTES or request.first_device < 0:
+            raise BadMessage("it asks for more than one message holds")
+        plans, start = [], request.first_device
+        for block in self._blocks:
+            rows = slice(max(start, 0), max(start + request.devices, 0))
+            plans.append(block.book.standing_kw()[rows])
+            start -= block.homes.device_count
+        schedules = Schedules(
+            run=self._run,
+            first_device=request.first_device,
+            committed=self._committed,
+            kw=pack(np.concatenate(plans)),
+        )
+        return Outgoing(self.topics.schedules(self._part.host), schedules)

@@ -1,0 +1,109 @@
+"""Homes whose devices must be solved together: any mix, by the interior-point method."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.basics.plugins import discover
+from common.errors import GridtideError
+from common.model.homes import Homes
+from smart_meter.program import Program, ProgramBuilder
+from smart_meter.solvers.interior_point import find_pattern
+from smart_meter.solvers.problem import Problem
+
+_ADD = discover("smart_meter.devices", "add")
+_VARIANT = discover("smart_meter.devices", "variant")
+
+
+def cohorts(homes: Homes, rows: Ints) -> Iterator[Ints]:
+    """Splits `rows` into groups of homes with the same kinds of device in the same order."""
+    if not len(rows):
+        return
+    code = np.zeros(homes.device_count, dtype=np.int64)
+    for number, (kind, table) in enumerate(homes.tables.items(), start=1):
+        variant = _VARIANT[kind](table) if kind in _VARIANT else 0
+        code[homes.devices_of[kind]] = number + (len(homes.tables) + 1) * variant
+    position = np.arange(homes.device_count) - homes.first_device[homes.owner]
+    signature = np.zeros((len(homes), position.max(initial=0) + 1), dtype=np.int64)
+    signature[homes.owner, position] = code
+    _, group = np.unique(signature[rows], axis=0, return_inverse=True)
+    for number in range(group.max() + 1):
+        yield rows[group.reshape(-1) == number]
+
+
+def build_program(homes: Homes, rows: Ints) -> Program:
+    """The programme of a cohort."""
+    builder = ProgramBuilder(len(rows), homes.slots, homes.slot_hours)
+    base_load_kw = homes.base_load_kw[rows]
+    # A bound that the devices already imply is widened, to leave the method room inside it.
+    least_kw, most_kw = base_load_kw - 1, base_load_kw + 1
+    for position in range(homes.first_device[rows[0] + 1] - homes.first_device[rows[0]]):
+        devices = homes.first_device[rows] + position
+        kind = next(kind for kind, own in homes.devices_of.items() if devices[0] in own)
+        table = homes.tables[kind].take(np.searchsorted(homes.devices_of[kind], devices))
+        _ADD[kind](builder, table)
+        lowest_kw, highest_kw = table.power_range_kw()
+        least_kw, most_kw = least_kw + lowest_kw, most_kw + highest_kw
+    floor_kw = -homes.export_limit_kw[rows, None]
+    return builder.finish(
+        base_load_kw, np.where(least_kw + 1 < floor_kw, floor_kw, least_kw), most_kw
+    )
+
+
+class BatchQpHomes:
+    """One cohort. `members` are positions in `rows`, the cohort's homes."""
+
+    def __init__(self, homes: Homes, rows: Ints) -> None:
+        self.rows = rows
+        self._homes = homes
+        self._program = program = build_program(homes, rows)
+        self._pattern = find_pattern(
+            program.entry_row, program.entry_column, program.target.shape[1]
+        )
+
+    def answer(
+        self,
+        members: Ints,
+        price: Floats,
+        penalty: Floats,
+        anchor_kw: Floats,
+        plan_kw: Floats,
+        net_kw: Floats,
+        discomfort: Floats,
+    ) -> None:
+        problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
+        x, _, found = problem.solve()
+        if not found.all():
+            raise GridtideError(self._no_schedule(members[found.argmin()]))
+        self._record(members, x, plan_kw, net_kw, discomfort)
+
+    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
+        bound = self._problem(members, price, np.zeros(len(price))).solve().bound
+        least_cost[self.rows[members]] = self._whole_cost(members, bound)
+
+    def _problem(self, members: Ints, price: Floats, penalty: Floats) -> Problem:
+        return Problem.priced(self._program, self._pattern, members, price, penalty)
+
+    def _whole_cost(self, members: Ints, hourly: Floats) -> Floats:
+        cost: Floats = self._homes.slot_hours * (hourly + self._program.constant[members])
+        return cost
+
+    def _no_schedule(self, member: int) -> str:
+        return (
+            f"No schedule was found for home {self._homes.names[int(self.rows[member])]!r}. "
+            "Check that its devices can take up whatever its export limit keeps from the grid."
+        )
+
+    def _record(
+        self, members: Ints, x: Floats, plan_kw: Floats, net_kw: Floats, discomfort: Floats
+    ) -> None:
+        program, rows = self._program, self.rows[members]
+        total_kw = self._homes.base_load_kw[rows]
+        for position in range(len(program.powers)):
+            kw = program.device_kw(position, x, members)
+            plan_kw[self._homes.first_device[rows] + position] = kw
+            total_kw += kw
+        net_kw[rows] = total_kw
+        hourly = ((program.cost[members] + program.curvature[members] * x / 2) * x).sum(axis=1)
+        discomfort[rows] = self._whole_cost(members, hourly)

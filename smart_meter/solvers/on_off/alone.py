@@ -1,0 +1,97 @@
+"""Homes that each face a tariff alone, with no utility to answer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.errors import GridtideError, InfeasibleError
+from common.model.homes import Homes
+from common.model.supply import Supply
+from smart_meter.program import Program
+from smart_meter.solvers.batch_qp import build_program, cohorts
+from smart_meter.solvers.interior_point import find_pattern
+from smart_meter.solvers.on_off.search import Solver, cost_scale, search
+from smart_meter.solvers.problem import Problem
+
+
+@dataclass(frozen=True)
+class HomeSchedules:
+    plan_kw: Floats
+    lower_bound: Floats
+    """For each home: no schedule has a lower sum of bill and discomfort."""
+    scale: Floats
+    """For each home: what its relative gap is relative to."""
+
+
+def schedule_alone(
+    homes: Homes, supply: Supply, solver: Solver, remaining: Callable[[int], None] = lambda _: None
+) -> HomeSchedules:
+    """Each home pays the supply's cost of its own net load, which it keeps within the limit."""
+    plan_kw = np.zeros((homes.device_count, homes.slots))
+    lower_bound, scale = np.zeros(len(homes)), np.zeros(len(homes))
+    for done, (home, problem) in enumerate(home_problems(homes, supply), start=1):
+        best = search(problem, solver) if (problem.lower <= problem.upper).all() else None
+        if best is None or best.x is None:
+            raise _no_schedule(homes, home, supply, proved=best is None or best.bound == np.inf)
+        program = problem.program
+        for position in range(len(program.powers)):
+            kw = program.device_kw(position, best.x[None], problem.members)
+            plan_kw[homes.first_device[home] + position] = kw[0]
+        lower_bound[home] = best.bound + program.constant[problem.members[0]]
+        scale[home] = cost_scale(problem, best.x)
+        remaining(len(homes) - done)
+    return HomeSchedules(plan_kw, homes.slot_hours * lower_bound, homes.slot_hours * scale)
+
+
+def home_problems(homes: Homes, supply: Supply) -> Iterator[tuple[int, Problem]]:
+    for first, _, chunk in homes.chunks():
+        for rows in cohorts(chunk, np.arange(len(chunk))):
+            program = _with_bands(build_program(chunk, rows), supply)
+            pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
+            for member, row in enumerate(rows):
+                prices = supply.linear, 2 * supply.quadratic
+                yield (
+                    first + int(row),
+                    Problem.priced(program, pattern, np.array([member]), *prices),
+                )
+
+
+def _with_bands(program: Program, supply: Supply) -> Program:
+    """`net` is now the load up to the first kink, and each dearer band has variables of its own."""
+    most_kw = np.minimum(program.upper[:, program.net], supply.limit_kw)
+    edges_kw = [np.minimum(most_kw, edge_kw) for edge_kw in (*supply.kinks_kw, np.inf)]
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[:, program.net] = np.minimum(lower[:, program.net], supply.kinks_kw.min(initial=np.inf))
+    upper[:, program.net] = edges_kw[0]
+    program = replace(program, lower=lower, upper=upper)
+    zeros = np.zeros_like(most_kw)
+    for band, rise in enumerate(supply.rises.cumsum()):
+        variables: Ints = program.cost.shape[1] + np.arange(supply.slots)
+        added = {
+            "lower": zeros,
+            "upper": edges_kw[band + 1] - edges_kw[band],
+            "cost": zeros + supply.linear + rise,
+            "curvature": zeros,
+            "entry_row": program.balance,
+            "entry_column": variables,
+            "entry_value": zeros - 1,
+        }
+        grown = {name: np.hstack([getattr(program, name), more]) for name, more in added.items()}
+        program = replace(program, **grown)  # type: ignore[arg-type]
+    return program
+
+
+def _no_schedule(homes: Homes, home: int, supply: Supply, proved: bool) -> GridtideError:
+    limits = []
+    if np.isfinite(supply.limit_kw).any():
+        shown = f" {supply.limit_kw[0]:g}" if (supply.limit_kw == supply.limit_kw[0]).all() else ""
+        limits.append(f"the supply's limit_kw{shown}")
+    if homes.base_load_kw[home].min() < 0 or not limits:
+        limits.append(f"export_limit_kw {homes.export_limit_kw[home]:g}")
+    finding = "no schedule keeps" if proved else "the search found no schedule that keeps"
+    return (InfeasibleError if proved else GridtideError)(
+        f"home {homes.names[home]!r}: {finding} its net load within {' and '.join(limits)}. "
+        "Raise the limit, or give its devices wider windows or a lower min_kw."
+    )

@@ -1,0 +1,145 @@
+"""One home as a mixed-integer programme, by outer approximation.
+
+HiGHS takes linear costs only, so each square is replaced by tangents below it, and its bound is a
+true one. The choices of each solution are then solved with the real squares, and tangents are added
+there. A set of choices that comes back is priced exactly, so the method ends at the optimum.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from common.basics.arrays import Floats
+from smart_meter.solvers.on_off.linear import LinearProgram
+from smart_meter.solvers.problem import Problem
+
+_FIRST_TANGENTS = 5
+_MOST_PASSES = 30
+# A pass counts as this many nodes for each choice, since its first node is much the dearest.
+_NODES_A_CHOICE = 1
+# What HiGHS's tolerances may add to a bound, as a share of the costs' size.
+_ROUNDING = 1e-9
+
+
+class Best(NamedTuple):
+    """The best schedule so far, if any, and a bound. An infinite bound proves there is none."""
+
+    x: Floats | None
+    value: float
+    bound: float
+
+    def with_schedule(self, x: Floats, value: float) -> "Best":
+        return Best(x, value, self.bound) if value < self.value else self
+
+    def with_bound(self, bound: float) -> "Best":
+        return self._replace(bound=max(self.bound, bound))
+
+    def within(self, gap: float) -> bool:
+        return self.bound == np.inf or self.value - self.bound <= gap
+
+
+class SlotBounds(NamedTuple):
+    """Every schedule has `linear @ x + squares @ (curvature / 2 * x^2) >= least`."""
+
+    linear: Any
+    squares: Any
+    least: Floats
+
+
+class MixedProgram:
+    def __init__(self, problem: Problem, relaxed_x: Floats) -> None:
+        self._problem, self._unit = problem, problem.typical_slope()
+        self._model = model = LinearProgram()
+        lower, upper = problem.lower[0], problem.upper[0]
+        model.add_columns(problem.cost[0] / self._unit, lower, upper)
+        matrix, target = problem.constraints()
+        model.add_rows(matrix, target, target)
+        self._curved = np.flatnonzero(problem.curvature[0] > 0)
+        self._curvature = problem.curvature[0, self._curved] / self._unit
+        self._squares = model.add_columns(np.ones(len(self._curved)), 0.0, np.inf)
+        self._switches: list[Any] = []
+        self._add_tangents(relaxed_x)
+
+    def relaxed_multipliers(self) -> Floats:
+        """Those of A x = target. Call this before `search`."""
+        self._model.solve()
+        return self._unit * self._model.multipliers()[: self._problem.program.target.shape[1]]
+
+    def tighten(self, bounds: SlotBounds) -> None:
+        matrix = sparse.hstack([bounds.linear / self._unit, bounds.squares[:, self._curved]])
+        self._model.add_rows(matrix, bounds.least / self._unit)
+
+    def search(self, best: Best, gap: float, nodes: int) -> Best:
+        """Improves `best` until it is within `gap` of its bound, or about `nodes` are spent."""
+        problem, model = self._problem, self._model
+        self._add_switches()
+        for share in np.linspace(0, 1, _FIRST_TANGENTS):
+            self._add_tangents(problem.lower[0] + share * (problem.upper[0] - problem.lower[0]))
+        if best.x is not None:
+            self._add_tangents(best.x)
+        model.configure(mip_rel_gap=0.0, mip_abs_gap=min(gap / self._unit / 2, 1e20))
+        seen = set()
+        for _ in range(_MOST_PASSES):
+            if best.x is not None:
+                self._suggest(best.x)
+            model.configure(mip_max_nodes=nodes)
+            values = model.solve()
+            if values is None:
+                return best.with_bound(np.inf) if model.infeasible() and best.x is None else best
+            info = model.highs.getInfo()
+            bound = info.mip_dual_bound - _ROUNDING * (abs(info.mip_dual_bound) + 1)
+            best = best.with_bound(bound * self._unit)
+            x, _, found = self._with_choices_of(values).solve()
+            if found[0]:
+                best = best.with_schedule(x[0], float(problem.value(x)[0]))
+            switches = values[np.concatenate(self._switches)] > 0.5
+            nodes -= info.mip_node_count + _NODES_A_CHOICE * len(switches)
+            if best.within(gap) or nodes <= 0 or switches.tobytes() in seen:
+                break
+            if not len(self._curved):
+                break
+            seen.add(switches.tobytes())
+            self._add_tangents(values)
+            if found[0]:
+                self._add_tangents(x[0])
+        return best
+
+    def _add_switches(self) -> None:
+        """A switch s moves each bound b from one side to the other: b_off + s * (b_on - b_off)."""
+        model = self._model
+        for choice in self._problem.choices:
+            slots = np.flatnonzero(choice.open[0])
+            switches = model.add_columns(np.zeros(len(slots)), 0.0, 1.0)
+            model.make_whole(switches)
+            self._switches.append(switches)
+            for at, variables in enumerate(choice.variables[:, slots]):
+                for sign, sides in ((1, choice.lower), (-1, choice.upper)):
+                    off, on = sign * sides[0, :, at][:, slots]
+                    if (off != on).any():
+                        model.add_sums([(variables, sign), (switches, off - on)], off)
+            if choice.slots_on is not None and len(slots):
+                terms: list[Any] = [(switch, 1.0) for switch in switches[:, None]]
+                model.add_sums(terms, *choice.slots_on[0])
+
+    def _add_tangents(self, x: Floats) -> None:
+        slope = self._curvature * x[self._curved]
+        terms: list[Any] = [(self._squares, 1.0), (self._curved, -slope)]
+        self._model.add_sums(terms, -slope * x[self._curved] / 2)
+
+    def _suggest(self, x: Floats) -> None:
+        values = [x, self._curvature * x[self._curved] ** 2 / 2]
+        for choice in self._problem.choices:
+            own = x[choice.variables]
+            on = ((choice.lower[0, 1] <= own) & (own <= choice.upper[0, 1])).all(axis=0)
+            values.append(on[choice.open[0]])
+        start = np.concatenate(values)
+        self._model.highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
+    def _with_choices_of(self, values: Floats) -> Problem:
+        problem = self._problem.take([0])
+        for choice, switches in zip(problem.choices, self._switches, strict=True):
+            on = np.zeros_like(choice.open)
+            on[choice.open] = values[switches] > 0.5
+            problem.narrow(choice, choice.open, on)
+        return problem

@@ -1,0 +1,82 @@
+"""From a relaxed solution to a schedule, for many homes at once.
+
+One device at a time makes the choices that the solution leaves torn, and the rest of the home is
+solved again around them. A device is always left a way to meet its own needs, so this can fail
+only where a limit on the home's net load ties its devices together.
+"""
+
+import numpy as np
+
+from common.basics.arrays import Floats, Mask
+from smart_meter.program import OnOffChoice
+from smart_meter.solvers.problem import Problem, Solution
+
+# A solution this near to one side of a choice is on that side.
+_NEAR = 1e-9
+# Steps of the golden ratio spread one random number over a home's devices.
+_GOLDEN = 0.6180339887498949
+
+
+def round_choices(
+    problem: Problem, relaxed: Solution, rounding_draw: Floats | None = None, at_once: bool = False
+) -> Solution:
+    """Each choice goes to its nearer side. The bound stays that of `relaxed`.
+
+    `rounding_draw` is a uniform random number for each home. With it, a slot that is 30% on is
+    turned on with probability 30%, so that many homes together keep their relaxed load. A home
+    whose draw is NaN rounds to the nearer side. `at_once` makes every choice from `relaxed`, with
+    no solve in between.
+    """
+    rounding_draw = np.full(len(problem), np.nan) if rounding_draw is None else rounding_draw
+    problem = problem.take(np.arange(len(problem)))
+    x, found = relaxed.x.copy(), relaxed.found.copy()
+    undecided = [choice.open.copy() for choice in problem.choices]
+    turns = np.zeros(len(problem))
+    while True:
+        changed = np.zeros(len(problem), dtype=bool)
+        for choice, waiting in _most_rigid_first(problem.choices, undecided):
+            to_off, to_on = _distances(choice, x)
+            torn = waiting & (at_once | (np.minimum(to_off, to_on) > _NEAR))
+            homes = torn.any(axis=1) & found & (at_once | ~changed)
+            if homes.any():
+                where = (torn if choice.slots_on is None else waiting) & homes[:, None]
+                draw = (rounding_draw + _GOLDEN * turns) % 1
+                problem.narrow(choice, where, _slots_on(choice, where, to_off, to_on, draw))
+                waiting &= ~where
+                changed |= homes
+                turns += homes
+        if not changed.any():
+            break
+        x[changed], _, found[changed] = problem.take(np.flatnonzero(changed)).solve()
+        x[~found] = relaxed.x[~found]
+    for choice, waiting in zip(problem.choices, undecided, strict=True):
+        to_off, to_on = _distances(choice, x)
+        problem.narrow(choice, waiting, to_on < to_off)
+    return Solution(np.clip(x, problem.lower, problem.upper), relaxed.bound, found)
+
+
+def _most_rigid_first(
+    choices: list[OnOffChoice], undecided: list[Mask]
+) -> list[tuple[OnOffChoice, Mask]]:
+    return sorted(zip(choices, undecided, strict=True), key=lambda pair: pair[0].slots_on is None)
+
+
+def _distances(choice: OnOffChoice, x: Floats) -> tuple[Floats, Floats]:
+    values = x[:, None, choice.variables]
+    outside = np.maximum(np.maximum(choice.lower - values, values - choice.upper), 0).sum(axis=2)
+    return outside[:, 0], outside[:, 1]
+
+
+def _slots_on(
+    choice: OnOffChoice, where: Mask, to_off: Floats, to_on: Floats, rounding_draw: Floats
+) -> Mask:
+    share = where * to_off / np.maximum(to_off + to_on, 1e-300)
+    nearest = np.isnan(rounding_draw)[:, None]
+    reached = np.floor(share.cumsum(axis=1) + np.where(nearest, 0.5, rounding_draw[:, None]))
+    on: Mask = np.where(nearest, share >= 0.5, np.diff(reached, axis=1, prepend=0) > 0)
+    if choice.slots_on is None:
+        return on
+    count = np.clip(reached[:, -1], *choice.slots_on.T)
+    order = np.lexsort((to_on - to_off, ~on, ~where), axis=1)
+    first: Mask = np.argsort(order, axis=1) < count[:, None]
+    return first

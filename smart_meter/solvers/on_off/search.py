@@ -1,0 +1,89 @@
+"""The best schedule of one home, with a bound that says how good it is."""
+
+from typing import Literal
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from smart_meter.solvers.on_off.dual import maximise
+from smart_meter.solvers.on_off.exact import Best, MixedProgram
+from smart_meter.solvers.on_off.lagrangian import Lagrangian
+from smart_meter.solvers.on_off.rounding import round_choices
+from smart_meter.solvers.problem import Problem, Solution
+
+Solver = Literal["auto", "exact", "dual"]
+
+TOLERANCE = 1e-6
+_DRAWS = 16
+_NODES = 2_000
+# A home with no schedule yet is worth a far longer search.
+_NODES_FOR_ANY = 200_000
+
+
+def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Best:
+    """`problem` has one home. Each step runs only if those before it leave a gap."""
+    relaxed = problem.solve()
+    best = Best(None, np.inf, float(relaxed.bound[0]) if relaxed.found[0] else -np.inf)
+    best = _keep_best(best, problem, round_choices(problem, relaxed))
+    gap = TOLERANCE * cost_scale(problem, relaxed.x[0]) if relaxed.found[0] else np.inf
+    if not any(choice.open.any() for choice in problem.choices):
+        return best if relaxed.found[0] else best.with_bound(np.inf)
+    if best.x is not None and best.within(gap):
+        return best
+    if not relaxed.found[0]:
+        return any_schedule(problem)
+
+    mixed = MixedProgram(problem, relaxed.x[0])
+    # Under a linear tariff, a slot's patterns prove little that the relaxation does not.
+    if solver == "dual" or (solver == "auto" and _bends(problem)):
+        dual = Lagrangian(problem)
+        start = dual.from_relaxed(mixed.relaxed_multipliers())
+        point, mix = maximise(problem, dual, start, gap / 4)
+        best = best.with_bound(point.value)
+        if mix is not None:
+            best = _draw(_draw(best, problem, mix, at_once=True), problem, mix)
+            mixed.tighten(dual.slot_bounds(point))
+    if not best.within(gap):
+        best = _draw(best, problem, relaxed.x[0])
+    if solver != "dual" and not best.within(gap):
+        best = mixed.search(best, gap, nodes)
+    if best.x is None and best.bound < np.inf:
+        return any_schedule(problem).with_bound(best.bound)
+    return best
+
+
+def any_schedule(problem: Problem) -> Best:
+    """For a home whose limits defeat rounding."""
+    mixed = MixedProgram(problem, np.zeros(problem.cost.shape[1]))
+    return mixed.search(Best(None, np.inf, -np.inf), 1e30, _NODES_FOR_ANY)
+
+
+def cost_scale(problem: Problem, x: Floats) -> float:
+    """What a relative gap is relative to: the cost, or near zero a share of a typical bill."""
+    cost = float(problem.value(x[None])[0] + problem.program.constant[problem.members[0]])
+    return max(abs(cost), 1e-2 * problem.typical_slope() * len(problem.program.net))
+
+
+def _bends(problem: Problem) -> bool:
+    program = problem.program
+    banded = program.net[-1] + 1 < problem.cost.shape[1]
+    return bool(banded or problem.curvature[0, program.net].any())
+
+
+def _draw(best: Best, problem: Problem, x: Floats, at_once: bool = False) -> Best:
+    """Rounds `x` in several ways."""
+    copies = problem.take([0] * _DRAWS)
+    start = Solution(np.tile(x, (_DRAWS, 1)), np.zeros(_DRAWS), np.ones(_DRAWS, dtype=bool))
+    rounding_draw = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    rounded = round_choices(copies, start, rounding_draw, at_once)
+    return _keep_best(best, copies, rounded if at_once else _solved_again(copies, rounded))
+
+
+def _solved_again(problem: Problem, rounded: Solution) -> Solution:
+    """A start that needed no rounding was never solved, and need not meet the constraints."""
+    return round_choices(problem, rounded, at_once=True)
+
+
+def _keep_best(best: Best, problem: Problem, solution: Solution) -> Best:
+    values = np.where(solution.found, problem.value(solution.x), np.inf)
+    return best.with_schedule(solution.x[values.argmin()], float(values.min()))

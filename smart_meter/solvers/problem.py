@@ -1,0 +1,105 @@
+"""Some homes of a programme, at given prices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from smart_meter.program import OnOffChoice, Program
+from smart_meter.solvers.interior_point import Pattern, solve_lanes
+
+_MOST_LANES = 64
+_ACCURACY = 1e-7
+
+
+class Solution(NamedTuple):
+    """A row for each home."""
+
+    x: Floats
+    bound: Floats
+    """Nothing within the bounds that were solved for costs less."""
+    found: Mask
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A row for each of `members`, the programme's homes. Costs leave out its constant."""
+
+    program: Program
+    pattern: Pattern
+    members: Ints
+    cost: Floats
+    curvature: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def priced(
+        cls, program: Program, pattern: Pattern, members: Ints, price: Floats, penalty: Floats
+    ) -> "Problem":
+        """Each slot's net load costs price * net + penalty / 2 * net^2."""
+        cost, curvature = program.cost[members], program.curvature[members]
+        cost[:, program.net], curvature[:, program.net] = price, penalty
+        lower, upper = program.lower[members], program.upper[members]
+        return cls(program, pattern, members, cost, curvature, lower, upper)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def take(self, rows: Ints | list[int]) -> "Problem":
+        names = ("members", "cost", "curvature", "lower", "upper")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @cached_property
+    def choices(self) -> list[OnOffChoice]:
+        return [choice.take(self.members) for choice in self.program.choices]
+
+    def value(self, x: Floats) -> Floats:
+        hourly: Floats = ((self.cost + self.curvature * x / 2) * x).sum(axis=1)
+        return hourly
+
+    def solve(self) -> Solution:
+        """The least cost within the bounds, whatever that makes of the choices."""
+        program = self.program
+        x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
+        for start in range(0, len(self), _MOST_LANES):
+            lanes = slice(start, start + _MOST_LANES)
+            by_home = (
+                program.entry_value[self.members[lanes]],
+                program.target[self.members[lanes]],
+                self.cost[lanes],
+                self.curvature[lanes],
+                self.lower[lanes],
+                self.upper[lanes],
+            )
+            by_lane = (np.ascontiguousarray(numbers.T) for numbers in by_home)
+            solution, bound[lanes], violation[lanes] = solve_lanes(self.pattern, *by_lane)
+            x[lanes] = solution.T
+        size = np.abs(x).max(axis=1)
+        return Solution(
+            x, bound, np.isfinite(size) & (violation <= _ACCURACY * np.maximum(size, 1))
+        )
+
+    def narrow(self, choice: OnOffChoice, where: Mask, on: Mask) -> None:
+        """Makes the choice in the slots of `where`, by changing the bounds in place."""
+        for bounds, sides in ((self.lower, choice.lower), (self.upper, choice.upper)):
+            chosen = np.where(on[:, None], sides[:, 1], sides[:, 0])
+            bounds[:, choice.variables] = np.where(
+                where[:, None], chosen, bounds[:, choice.variables]
+            )
+
+    def constraints(self) -> tuple[Any, Floats]:
+        """The first home's A, as a sparse matrix, and its target."""
+        from scipy import sparse
+
+        program, home = self.program, self.members[0]
+        entries = program.entry_value[home], (program.entry_row, program.entry_column)
+        shape = program.target.shape[1], self.cost.shape[1]
+        return sparse.csr_array(entries, shape), program.target[home]
+
+    def typical_slope(self) -> float:
+        """The size of the first home's costs, so that tolerances mean the same in any currency."""
+        slope = np.abs(self.cost[0]) + self.curvature[0]
+        return float(slope[self.program.net].mean() or slope.max()) or 1.0

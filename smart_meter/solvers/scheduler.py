@@ -1,0 +1,82 @@
+"""The answers of a set of homes to a price."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from common.model.homes import Homes
+from smart_meter.solvers.batch_qp import BatchQpHomes, cohorts
+from smart_meter.solvers.closed_form import ClosedFormHomes, closed_form_homes
+from smart_meter.solvers.on_off.homes import OnOffHomes
+
+
+class Scheduler:
+    """Holds each home's latest plan, and replaces it when asked. It begins near an even spread.
+
+    A home minimises its discomfort plus, in each slot of h hours,
+
+        h * (price * net + penalty / 2 * (net - anchor)^2)
+    """
+
+    def __init__(self, homes: Homes) -> None:
+        self.homes = homes
+        self.plan_kw = np.zeros((homes.device_count, homes.slots))
+        # Loads travel in single precision, and an anchor must be the load that the utility holds.
+        self.net_kw: Floats = np.zeros((len(homes), homes.slots), dtype=np.float32)
+        self.discomfort = np.zeros(len(homes))
+        self.least_cost = np.zeros(len(homes))
+        simple = closed_form_homes(homes)
+        discrete = cohorts(homes, np.flatnonzero(homes.discrete))
+        convex = cohorts(homes, np.flatnonzero(~simple & ~homes.discrete))
+        self._groups: list[ClosedFormHomes | BatchQpHomes] = [
+            *(OnOffHomes(homes, rows) for rows in discrete),
+            *(BatchQpHomes(homes, rows) for rows in convex),
+        ]
+        if simple.any():
+            self._groups.append(ClosedFormHomes(homes, np.flatnonzero(simple)))
+        resting_kw = homes.net_kw(homes.plan_of(lambda table: table.resting_kw(homes.slot_hours)))
+        everyone, free = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
+        self.answer(
+            everyone, free, free + 1, resting_kw.astype(np.float32), np.full(len(homes), np.nan)
+        )
+
+    def answer(
+        self,
+        asked: Mask,
+        price: Floats,
+        penalty: Floats,
+        anchor_kw: Floats,
+        rounding_draw: Floats | None = None,
+    ) -> None:
+        """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`.
+
+        On/off choices stay relaxed, unless there is each home's `rounding_draw` to round them with.
+        """
+        into = self.plan_kw, self.net_kw, self.discomfort
+        for group, members in self._members(asked):
+            if rounding_draw is not None and isinstance(group, OnOffHomes):
+                group.answer_runnably(members, price, penalty, anchor_kw, rounding_draw, *into)
+            else:
+                group.answer(members, price, penalty, anchor_kw, *into)
+
+    def approach(self, asked: Mask, anchor_kw: Floats, rounding_draw: Floats) -> None:
+        """Gives homes with on/off choices a schedule near `anchor_kw`, with no price to go by."""
+        for group, members in self._members(asked):
+            if isinstance(group, OnOffHomes):
+                group.approach(
+                    members, anchor_kw, rounding_draw, self.plan_kw, self.net_kw, self.discomfort
+                )
+
+    def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
+        """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""
+        for group, members in self._members(asked):
+            if exact and isinstance(group, OnOffHomes):
+                group.least_cost_exactly(members, price, self.least_cost)
+            else:
+                group.least_cost(members, price, self.least_cost)
+
+    def _members(self, asked: Mask) -> Iterator[tuple[ClosedFormHomes | BatchQpHomes, Ints]]:
+        for group in self._groups:
+            if len(members := asked[group.rows].nonzero()[0]):
+                yield group, members

@@ -1,0 +1,152 @@
+"""Neighbourhood runs with on/off devices, checked from the documents and the schedules alone."""
+
+import numpy as np
+import pytest
+
+import gridtide
+from common.protocol.messages.codec import decode
+from common.protocol.messages.meters import Prices
+from common.transport.serving import MemoryNetwork
+from observer.report.summary_text import headline
+from observer.supervision.run_log import relaxed_spans
+from smart_meter.agent.host import MeterHost
+from tests.support.feasibility import check_schedule, schedule_of
+from tests.support.neighbourhoods import LOSSES
+from tests.support.on_off import brute_force, random_street
+
+both_methods = pytest.mark.parametrize("method", ["proximal", "subgradient"])
+
+
+def checked_run(document, **flags):
+    """Every device can run its schedule, and the result's figures are those of the schedules."""
+    result = gridtide.run(document, transport="memory", reference="never", **flags)
+    evidence = result._evidence
+    cost, load_kw = check_schedule(document, schedule_of(evidence.scenario.homes, evidence.plan_kw))
+    assert result.objective == pytest.approx(cost, abs=1e-7)
+    assert result.load_kw == pytest.approx(load_kw, abs=1e-7)
+    assert result.dropped_messages == 0
+    return result
+
+
+def mixed_street(seed):
+    """Three homes with on/off devices, and one without."""
+    document = random_street(seed, homes=3, slots=6)
+    car = {"kind": "deferrable", "energy_kwh": 2, "max_kw": 3}
+    document["homes"].insert(1, {"id": "plain", "base_load_kw": 0.4, "devices": [car]})
+    return document
+
+
+@both_methods
+@pytest.mark.parametrize(("seed", "loss"), list(enumerate(LOSSES)))
+def test_under_any_loss_the_schedules_run_and_their_cost_never_rises(method, seed, loss):
+    result = checked_run(
+        mixed_street(seed), method=method, loss=LOSSES[loss], rounds=60, tolerance=0
+    )
+    costs = np.array([record.objective for record in result._evidence.records[-12:]])
+    assert (np.diff(costs) <= 1e-9).all()
+    assert result.lower_bound <= result.objective <= costs[-1] + 1e-4
+
+
+@both_methods
+@pytest.mark.parametrize("rounds", [1, 2, 5])
+def test_a_run_cut_short_commits_to_no_relaxed_plan(method, rounds):
+    checked_run(
+        mixed_street(rounds), method=method, rounds=rounds, loss=LOSSES["trace"] * (rounds > 2)
+    )
+
+
+@both_methods
+@pytest.mark.parametrize("deaf_from", [1, 4])
+def test_a_meter_that_hears_no_more_prices_still_has_a_schedule(method, deaf_from):
+    deaf = {"model": "outage", "from_round": deaf_from, "to_round": 99, "direction": "down"}
+    checked_run(mixed_street(2), method=method, rounds=20, loss=[deaf | {"meters": ["home-1"]}])
+
+
+@both_methods
+@pytest.mark.parametrize("restart_round", [5, 14, 19])
+def test_a_restarted_host_commits_to_schedules(monkeypatch, method, restart_round):
+    deliver, restarted = MemoryNetwork.deliver, []
+
+    def restarting(network, topic, payload):
+        message = decode(payload)
+        if isinstance(message, Prices) and message.round == restart_round and not restarted:
+            restarted.append(network.peers.pop())
+            network.peers.append(MeterHost(restarted[0]._part))
+            network.publish([restarted[0].will])
+        else:
+            deliver(network, topic, payload)
+
+    monkeypatch.setattr(MemoryNetwork, "deliver", restarting)
+    document = mixed_street(4)
+    result = gridtide.run(
+        document,
+        method=method,
+        rounds=22,
+        tolerance=0,
+        hosts=2,
+        transport="memory",
+        reference="never",
+    )
+    schedule = schedule_of(result._evidence.scenario.homes, result._evidence.plan_kw)
+    assert restarted
+    assert result.objective == pytest.approx(check_schedule(document, schedule)[0])
+
+
+@both_methods
+def test_the_split_among_hosts_changes_nothing(method):
+    document = random_street(7, homes=9, slots=6, devices=1)
+    flags = {"method": method, "rounds": 36, "loss": LOSSES["delay"] + LOSSES["duplicate"]}
+    one, several = (checked_run(document, hosts=hosts, **flags) for hosts in (1, 4))
+    assert np.array_equal(one._evidence.plan_kw, several._evidence.plan_kw)
+    assert one.lower_bound == several.lower_bound
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_never_exceeds_brute_force(seed):
+    document = random_street(seed, homes=2, slots=3, devices=1)
+    result, optimum = checked_run(document, loss=0.2), brute_force(document)
+    assert result.lower_bound <= optimum + 1e-6 <= result.objective + 2e-6
+
+
+def heaters(count, **supply):
+    heater = {
+        "kind": "deferrable",
+        "energy_kwh": 2,
+        "min_kw": 2,
+        "max_kw": 2,
+        "interruptible": True,
+    }
+    return {
+        "horizon": {"start": "00:00", "slots": 2, "slot": "1h"},
+        "supply": supply,
+        "homes": [{"id": f"home-{number}", "devices": [heater]} for number in range(count)],
+    }
+
+
+def test_a_gap_that_cannot_close_ends_the_run_and_is_named():
+    """Three heaters in two slots cost 4^2 + 2^2 at best. Relaxed, they cost 3^2 + 3^2."""
+    result = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)
+    assert (result.status, result.stop_reason) == ("round_limit", "stalled")
+    assert (result.objective, result.lower_bound) == pytest.approx((20, 18), rel=1e-3)
+    assert result.rounds < 200
+    assert "no longer improved" in headline(result)
+
+
+def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
+    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._evidence.records
+    too_low = [record for record in records if (record.objective or 20) < 20 - 1e-4]
+    ((first, last),) = relaxed_spans(records)
+    assert first <= too_low[0].round <= too_low[-1].round <= last < records[-1].round
+    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._evidence.records)
+
+
+@both_methods
+def test_homes_that_are_alike_take_turns_under_a_limit(method):
+    result = checked_run(heaters(8, cost={"linear": [1, 2]}, limit_kw=11), method=method, loss=0.3)
+    assert result.load_kw == pytest.approx([10, 6])
+
+
+def test_a_limit_that_only_relaxed_plans_keep_is_reported():
+    result = checked_run(heaters(3, cost={"quadratic": 1}, limit_kw=3.5))
+    assert result.limit_excess_kw == pytest.approx(0.5)
+    assert "supply limit" in headline(result)

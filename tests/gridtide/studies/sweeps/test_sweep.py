@@ -1,0 +1,212 @@
+"""`gridtide sweep` on real Dask workers: the same table anywhere, whatever goes wrong."""
+
+import csv
+import json
+import shutil
+import socket
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from typer.testing import CliRunner
+
+import gridtide
+from gridtide.cli.commands import build_app
+from gridtide.studies.sweeps import cluster
+from gridtide.studies.sweeps.measuring import measure
+from gridtide.studies.sweeps.report import band_figure
+from gridtide.studies.sweeps.sweep import Sweep
+from gridtide.studies.sweeps.variations import parse_variations, plan_cases
+from observer.results.folder import output_folder
+from tests.support.stored import assert_keeps_every_key
+
+STORED = Path(__file__).parents[3] / "formats" / "sweep-1"
+VARY = ["loss=0,40%", "supply.limit_kw=40,1", "method=proximal,subgradient"]
+FLAGS = {"rounds": 150}
+SEEDS = 3
+STREET = """
+horizon: {slots: 3}
+supply: {cost: {quadratic: 0.5, linear: {file: prices.csv}}}
+population:
+  - count: 5
+    base_load_kw: {uniform: [0.5, 1]}
+    devices: [{kind: deferrable, energy_kwh: 2, max_kw: 2}]
+"""
+
+
+def write_street(folder):
+    (folder / "prices.csv").write_text("EUR/kWh\n1\n3\n2\n")
+    (folder / "street.yaml").write_text(STREET)
+    return folder / "street.yaml"
+
+
+def planned(street, folder, vary=VARY, seeds=SEEDS):
+    variations = parse_variations(vary)
+    cases = plan_cases(str(street), variations, FLAGS, seeds)
+    return Sweep("street", variations, cases, range(seeds), "auto", folder)
+
+
+def command(*arguments):
+    return CliRunner().invoke(build_app(), ["sweep", *map(str, arguments)], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def street(tmp_path_factory):
+    return write_street(tmp_path_factory.mktemp("street"))
+
+
+@pytest.fixture(scope="module")
+def local(street, tmp_path_factory):
+    """A sweep on its own cluster, and the addresses that were listened on meanwhile."""
+    folder, addresses, me = tmp_path_factory.mktemp("local"), set(), psutil.Process()
+
+    def listening():
+        return {
+            connection.laddr
+            for process in (me, *me.children(recursive=True))
+            for connection in process.net_connections()
+            if connection.status == psutil.CONN_LISTEN
+        }
+
+    before = listening()
+    planned(street, folder).carry_out(None, lambda: addresses or addresses.update(listening()))
+    return folder, addresses - before
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **places) as running:
+        yield running.scheduler_address
+
+
+def test_a_local_cluster_listens_on_loopback_alone(local):
+    assert {address.ip for address in local[1]} == {"127.0.0.1"}
+
+
+def test_a_row_is_what_the_run_gives_alone(street, local):
+    with (local[0] / "sweep.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 8 * SEEDS
+    assert {row["status"] for row in rows if row["supply.limit_kw"] == "1"} == {"infeasible"}
+    for row in (row for row in rows if row["supply.limit_kw"] == "40" and row["seed"] == "2"):
+        flags = {"loss": row["loss"], "method": row["method"], "seed": 2, **FLAGS}
+        result = gridtide.run(street, transport="memory", **flags)
+        assert (int(row["rounds"]), row["status"]) == (result.rounds, result.status)
+        assert float(row["objective"]) == pytest.approx(result.objective, rel=1e-9)
+
+
+def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
+    street, local, scheduler, tmp_path
+):
+    sweep, killed = planned(street, tmp_path), []
+    total = sweep.remaining
+    (street.parent / "prices.csv").unlink()  # The workers must need no file.
+
+    def kill_a_worker():
+        if not killed and sweep.remaining < total:
+            with Client(scheduler, set_as_default=False) as client:
+                busiest = max(client.processing().items(), key=lambda item: len(item[1]))
+                pids = client.run(lambda: psutil.Process().pid, workers=[busiest[0]])
+            psutil.Process(pids[busiest[0]]).kill()
+            killed.extend(busiest[1])
+
+    try:
+        sweep.carry_out(scheduler, kill_a_worker)
+    finally:
+        write_street(street.parent)
+    assert killed
+    for name in ("sweep.csv", "sweep.json", "report.html"):
+        assert (tmp_path / name).read_bytes() == (local[0] / name).read_bytes()
+
+
+def test_an_interrupted_sweep_resumes_where_it_was(street, local, scheduler, tmp_path):
+    first = planned(street, tmp_path)
+    total = first.remaining
+
+    def interrupt():
+        if first.remaining < total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        first.carry_out(scheduler, interrupt)
+    second = planned(street, tmp_path)
+    assert 0 < second.remaining == first.remaining < total
+    second.carry_out(scheduler)
+    assert (tmp_path / "sweep.csv").read_bytes() == (local[0] / "sweep.csv").read_bytes()
+
+
+def test_only_runs_with_the_same_inputs_are_reused(local, tmp_path):
+    street = write_street(tmp_path)
+    assert planned(street, local[0], seeds=SEEDS + 1).remaining == 8
+    (tmp_path / "prices.csv").write_text("EUR/kWh\n1\n3\n2.5\n")
+    assert planned(street, local[0]).resumed == 0
+
+
+def test_a_failed_run_loses_no_other_and_is_tried_again(street, scheduler, tmp_path, monkeypatch):
+    def faulty(prepared, settings):
+        return measure(prepared, settings) if settings.seed != 1 else 1 / 0
+
+    arguments = [street, "--seeds", 3, "--loss", 0.2, "--scheduler", scheduler, "--out", tmp_path]
+    with monkeypatch.context() as patch:
+        patch.setattr(cluster, "measure", faulty)
+        with pytest.raises(gridtide.GridtideError, match=r"1 run failed.*ZeroDivisionError"):
+            command(*arguments)
+    runs = json.loads((tmp_path / "sweep.json").read_text())["runs"]
+    assert [run["status"] for run in runs] == ["converged", "failed", "converged"]
+    again = command(*arguments, "--json")
+    assert "2 of 3" in again.stderr
+    assert [run["status"] for run in json.loads(again.stdout)["runs"]] == ["converged"] * 3
+
+
+def test_a_stall_is_told_from_the_round_limit(scheduler, tmp_path):
+    heater = "{kind: deferrable, energy_kwh: 2, min_kw: 2, max_kw: 2, interruptible: true}"
+    (tmp_path / "s.yaml").write_text(
+        "{horizon: {slots: 2}, supply: {cost: {quadratic: 1}},"
+        f" population: [{{count: 3, devices: [{heater}]}}]}}"
+    )
+    flags = ["--vary", "rounds=2,5000", "--reference", "always", "--scheduler", scheduler]
+    done = command(tmp_path / "s.yaml", *flags, "--out", tmp_path / "out")
+    assert "1 ran to the round limit, 1 stalled" in done.stdout
+    assert "no central optimum" in done.stderr
+    rows = csv.DictReader((tmp_path / "out" / "sweep.csv").read_text().splitlines())
+    assert [row["stop_reason"] for row in rows] == ["", "stalled"]
+
+
+def test_a_missing_extra_or_scheduler_is_explained(street, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_S", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(gridtide.GridtideError, match="No Dask scheduler answered"):
+            command(street, "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    with pytest.raises(gridtide.InputError, match="not an address"):
+        command(street, "--scheduler", "nonsense://")
+    monkeypatch.setattr(cluster, "find_spec", lambda name: None)
+    with pytest.raises(gridtide.GridtideError, match=r"gridtide\[sweep\]"):
+        command(street)
+
+
+@pytest.mark.parametrize("name", ["sweep.json", "sweep.csv", "seconds.csv"])
+def test_the_tables_keep_every_key_of_format_1(local, name):
+    assert_keeps_every_key(f"sweep-1/{name}", local[0] / name)
+
+
+def test_format_1_still_opens_and_a_newer_one_is_refused(street, tmp_path, monkeypatch):
+    monkeypatch.setattr("gridtide.studies.sweeps.sweep.version", lambda name: "0.1.0")
+    shutil.copy(STORED / "finished.json", tmp_path)
+    stored = planned(street, tmp_path, ["loss=0,40%"], seeds=1)
+    assert [row["status"] for row in stored.table()] == ["converged"] * 2
+    assert [row["stop_reason"] for row in stored.table()] == [None] * 2
+    with output_folder(tmp_path / "newer", "sweep") as staging:
+        (staging / "finished.json").write_text('{"format": 2}')
+    with pytest.raises(gridtide.InputError, match="newer"):
+        planned(street, tmp_path / "newer")
+
+
+def test_a_band_runs_from_the_least_to_the_most_in_the_order_of_the_values():
+    runs = [("50%", 9), ("50%", 5), ("50%", 6), ("0.1", 2), ("0.1", None)]
+    rows = [{"loss": loss, "rounds": rounds, "status": "converged"} for loss, rounds in runs]
+    band, line = band_figure("Rounds", rows, "rounds", "loss", []).data
+    assert (line["x"], line["y"].tolist()) == ([0.1, 0.5], [2, 6])
+    assert band["y"].tolist() == [2, 9, 5, 2]

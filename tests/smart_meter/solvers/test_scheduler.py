@@ -1,0 +1,86 @@
+"""The meters' own solvers against cvxpy, and against an independent check of feasibility."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from common.scenario.document import build_scenario
+from observer.reference.central import solve_central
+from smart_meter.solvers.scheduler import Scheduler
+from tests.support.feasibility import check_schedule, schedule_of
+from tests.support.neighbourhoods import random_homes
+
+MIXES = [
+    [("deferrable", 0.9), ("elastic", 0.9)],
+    [("deferrable", 0.7), ("elastic", 0.7), ("battery", 0.8), ("solar", 0.5)],
+    [("deferrable", 1), ("deferrable", 1), ("elastic", 1), ("battery", 1), ("battery", 0.5)],
+]
+
+
+def street(seed, homes, mix, slots=24, money=1.0):
+    random = np.random.default_rng(seed)
+    document = {
+        "horizon": {"start": "08:00", "slots": slots, "slot": f"{1440 // slots}min"},
+        "supply": {"cost": {}},
+        "homes": random_homes(random, homes, slots, money, mix),
+    }
+    return random, document, build_scenario(document)
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(MIXES),
+    st.sampled_from([24, 48]),
+    st.sampled_from([1e-3, 1, 1e3]),
+    st.sampled_from([0, 1e-4, 1, 1e3]),
+    st.booleans(),
+)
+def test_an_answer_is_feasible_and_as_good_as_cvxpys(seed, mix, slots, money, stiffness, ties):
+    random, document, scenario = street(seed, 1, mix, slots, money)
+    price = money * random.normal(1, 1, slots).round(0 if ties else 9)
+    penalty = money * stiffness * random.uniform(0.3, 3, slots)
+    anchor_kw = random.uniform(0, 4, (1, slots)).astype(np.float32)
+    scheduler, everyone = Scheduler(scenario.homes), np.ones(1, dtype=bool)
+    scheduler.answer(everyone, price, penalty, anchor_kw)
+
+    discomfort, net_kw = check_schedule(document, schedule_of(scenario.homes, scheduler.plan_kw))
+    assert scheduler.net_kw[0] == pytest.approx(net_kw, abs=1e-5)
+    assert scheduler.discomfort[0] == pytest.approx(discomfort, rel=1e-6, abs=1e-6 * money)
+    # To a home alone, a price and a penalty are a quadratic supply cost.
+    alone = replace(scenario.supply, quadratic=penalty / 2, linear=price - penalty * anchor_kw[0])
+    optimum = solve_central(alone, scenario.homes).objective
+    room = 1e-6 * (abs(optimum) + money * (1 + stiffness))
+    assert alone.cost(net_kw) + discomfort == pytest.approx(optimum, abs=room)
+    if not stiffness:
+        scheduler.probe(everyone, price)
+        assert scheduler.least_cost[0] == pytest.approx(optimum, abs=room)
+        assert scheduler.least_cost[0] <= alone.cost(net_kw) + discomfort + 1e-3 * room
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_a_homes_answer_does_not_depend_on_its_neighbours_by_a_single_bit(mix):
+    random, _, scenario = street(5, 90, mix)
+    price, penalty, homes = random.normal(1, 1, 24), random.uniform(0.1, 1, 24), scenario.homes
+
+    def plan_kw(some):
+        scheduler = Scheduler(some)
+        scheduler.answer(np.ones(len(some), dtype=bool), price, penalty, scheduler.net_kw.copy())
+        return scheduler.plan_kw
+
+    apart = [plan_kw(homes.between(*ends)) for ends in [(0, 1), (1, 4), (4, 90)]]
+    assert np.array_equal(np.concatenate(apart), plan_kw(homes))
+
+
+def test_a_deferrable_gives_each_slot_its_minimum_and_then_fills_the_cheapest():
+    car = {"kind": "deferrable", "energy_kwh": 5, "min_kw": 0.5, "max_kw": 2}
+    scenario = build_scenario(
+        {"horizon": {"slots": 5}, "supply": {"cost": {}}, "homes": [{"id": "a", "devices": [car]}]}
+    )
+    scheduler = Scheduler(scenario.homes)
+    price = np.array([3.0, 1, 5, 2, 4])
+    scheduler.answer(np.ones(1, dtype=bool), price, np.zeros(5), scheduler.net_kw)
+    assert scheduler.plan_kw.tolist() == [[0.5, 2, 0.5, 1.5, 0.5]]

@@ -1,0 +1,1 @@
+"""The utility's side of the protocol: attendance, rounds, negotiation and settlement."""

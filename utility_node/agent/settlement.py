@@ -1,0 +1,58 @@
+"""Checks that what the homes commit to is what the utility counted."""
+
+import numpy as np
+
+from common.basics.arrays import Floats, Mask
+from common.protocol.messages.base import BadMessage
+from common.protocol.messages.meters import NOTHING_HELD, Confirm
+from common.protocol.messages.packing import sane, unpack
+from utility_node.ledger import Ledger
+
+# Reports are in single precision, and confirmations in double.
+_AGREEMENT = 1e-6
+
+
+class Settlement:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._confirmed = np.zeros(len(ledger.held), dtype=bool)
+        self._totals: dict[int, tuple[Floats, float]] = {}
+
+    def take(self, confirm: Confirm, own: range) -> None:
+        rows = slice(confirm.first_meter, confirm.first_meter + confirm.meters)
+        if not own.start <= rows.start < rows.stop <= own.stop:
+            raise BadMessage("it confirms another host's meters")
+        counted_kw, _ = self._ledger.standing(rows)
+        load_kw = unpack(confirm.load_kw, len(counted_kw))
+        largest_kw = max(
+            float(np.abs(self._ledger.load_kw[rows]).max()),
+            np.abs(load_kw).max() / confirm.meters,
+            1,
+        )
+        if np.abs(load_kw - counted_kw).max() > _AGREEMENT * confirm.meters * largest_kw:
+            raise BadMessage("it confirms a load other than the one that was counted")
+        if not self._confirmed[rows].any():
+            self._totals[rows.start] = load_kw, sane(confirm.discomfort)
+            self._confirmed[rows] = True
+
+    def awaits(self, meters: range) -> bool:
+        rows = slice(meters.start, meters.stop)
+        return bool((~self._confirmed[rows] & (self._ledger.held[rows] != NOTHING_HELD)).any())
+
+    def forget(self, meters: range) -> None:
+        """Their host has restarted, so what it confirmed is gone with it."""
+        self._confirmed[meters.start : meters.stop] = False
+        self._totals = {
+            first: total for first, total in self._totals.items() if first not in meters
+        }
+
+    def silent(self) -> Mask:
+        uncommitted: Mask = ~self._confirmed | (self._ledger.held == NOTHING_HELD)
+        return uncommitted
+
+    def totals(self) -> tuple[Floats, float]:
+        load_kw, discomfort = np.zeros(self._ledger.load_kw.shape[1]), 0.0
+        for first in sorted(self._totals):
+            load_kw += self._totals[first][0]
+            discomfort += self._totals[first][1]
+        return load_kw, discomfort

@@ -1,0 +1,158 @@
+"""The utility as a peer: it greets the hosts, begins and changes runs, and says how they stand.
+
+It is idle until its first run. A `Start` replaces any run with a new one.
+"""
+
+import secrets
+from collections.abc import Iterator
+
+from common.errors import InputError
+from common.protocol.messages.base import BadMessage, Message
+from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
+from common.protocol.messages.observing import Adjust, Progress, Replan, Start, State
+from common.protocol.messages.packing import pack, unpack
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.service_config import UtilityConfig
+from common.protocol.settings import RunSettings, settings_from_wire
+from common.protocol.topics import ANY, UTILITY
+from utility_node.agent.attendance import Attendance
+from utility_node.agent.negotiation import Negotiation
+from utility_node.agent.rounds import Rounds
+
+_PROGRESS_EVERY_S = 0.1
+_RECORDS_AT_ONCE = 2_000
+# For an observer that joins late, or was cut off as the run ended.
+_RECORDS_REPEATED = 100
+# Silence after which rounds stop waiting for a host, by whether the run is attended. One that is
+# not is patient, so that it repeats exactly on a busy machine.
+_SILENCE_S = {True: 3 * HEARTBEAT_S, False: 15 * HEARTBEAT_S}
+
+
+class Utility(Peer):
+    def __init__(self, part: UtilityConfig) -> None:
+        topics = part.topics
+        hosts = [topics.presence(host) for host in part.roster]
+        super().__init__(topics, [topics.reports(ANY), topics.control(UTILITY), *hosts])
+        self._part = part
+        self._attendance = Attendance(part.roster, part.supply.slots)
+        self._epoch = secrets.token_hex(6)
+        self._run: Rounds | None = None
+        self._progress_at_s = self.wake_at_s
+        self._told_state: State = "idle"
+
+    @property
+    def state(self) -> State:
+        return self._run.state if self._run else "idle"
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterator[Outgoing]:
+        run = self._run
+        match kind, message:
+            case "reports", Reports() if run and message.run == run.negotiation.run:
+                run.take_reports(party, message, now_s)
+            case "presence", Hello():
+                yield from self._greet(party, message, now_s)
+            case "presence", Goodbye():
+                host = self._attendance.speaker(party, message.epoch)
+                host.present, host.heard_at_s = False, now_s
+            case "presence", Confirm() if run and message.run == run.negotiation.run:
+                run.take_confirmation(party, message)
+            case "control", Start() if 0 < len(message.run) <= 64:
+                if run is None or message.run != run.negotiation.run:
+                    settings = settings_from_wire(message.settings)
+                    run = self._begin(message.run, settings, now_s, message.replan)
+                yield self._announcement(run)
+            case "control", Adjust():
+                if run is not None:
+                    yield self._announcement(self._adjust(run, message, now_s))
+            case _:
+                raise BadMessage("it is not for this run, or does not belong on its topic")
+        yield from self._advance(now_s)
+
+    def wake(self, now_s: float) -> Iterator[Outgoing]:
+        if self._run is None and self._part.settings is not None:
+            yield self._announcement(self._begin(secrets.token_hex(6), self._part.settings, now_s))
+        attended = self._run is not None and self._run.negotiation.settings.attended
+        self._attendance.strike_silent(now_s - _SILENCE_S[attended], now_s)
+        yield from self._advance(now_s)
+
+    def _begin(
+        self, name: str, settings: RunSettings, now_s: float, replan: Replan | None = None
+    ) -> Rounds:
+        supply, price = self._part.supply, None
+        if replan is not None:
+            try:
+                supply = UtilityConfig.from_bytes(replan.part).supply
+            except InputError:
+                raise BadMessage("it holds no part for a utility") from None
+            price = unpack(replan.price, supply.slots)
+        negotiation = Negotiation(name, settings, supply, self._part.roster)
+        if price is not None:
+            negotiation.rule.start_from(price)
+        self._run, self._progress_at_s = (
+            Rounds(negotiation, self._attendance, self.topics, now_s),
+            now_s,
+        )
+        return self._run
+
+    def _adjust(self, run: Rounds, adjust: Adjust, now_s: float) -> Rounds:
+        """Returns the run from now on: a new loss comes too late for one whose rounds are over."""
+        changes = {"loss": adjust.loss, "pace": adjust.pace}
+        if changes := {key: value for key, value in changes.items() if value is not None}:
+            settings = settings_from_wire(run.negotiation.settings.as_data() | changes)
+            if "loss" in changes and run.state in ("settling", "finished"):
+                run = self._begin(secrets.token_hex(6), settings, now_s)
+            else:
+                run.negotiation.settings = settings
+                run.revision += 1
+        if adjust.paused is not None:
+            run.paused = adjust.paused
+        return run
+
+    def _announcement(self, run: Rounds) -> Outgoing:
+        message = Announcement(
+            run=run.negotiation.run,
+            revision=run.revision,
+            settings=run.negotiation.settings.as_data(),
+            epoch=self._epoch,
+            replan=run.negotiation.supply is not self._part.supply,
+        )
+        return Outgoing(self.topics.presence(UTILITY), message)
+
+    def _greet(self, name: str, hello: Hello, now_s: float) -> Iterator[Outgoing]:
+        restarted = self._attendance.greet(name, hello, now_s)
+        if run := self._run:
+            if restarted:
+                run.forget(name)
+            if (hello.run, hello.revision) != (run.negotiation.run, run.revision):
+                yield self._announcement(run)
+
+    def _advance(self, now_s: float) -> Iterator[Outgoing]:
+        """Do whatever is now due, and set the next time to look."""
+        if run := self._run:
+            yield from run.advance(now_s)
+            # Settling is usually over at once, and telling of it would only delay that.
+            news = run.state not in (self._told_state, "settling")
+            if news or len(run.records) >= _RECORDS_AT_ONCE:
+                self._progress_at_s = now_s
+        if now_s >= self._progress_at_s:
+            busy = self.state in ("running", "settling")
+            self._progress_at_s = now_s + (_PROGRESS_EVERY_S if busy else HEARTBEAT_S / 2)
+            self._told_state = self.state
+            yield Outgoing(self.topics.progress(UTILITY), self._progress())
+        self.wake_at_s = min(self._progress_at_s, run.closes_at_s) if run else self._progress_at_s
+
+    def _progress(self) -> Progress:
+        attendance = self._attendance
+        progress = Progress(
+            state=self.state,
+            hosts=len(attendance.hosts),
+            absent_hosts=attendance.absent(),
+            dropped=self.dropped + sum(host.dropped for host in attendance.hosts.values()),
+            misfit_hosts=attendance.misfits(),
+        )
+        if run := self._run:
+            progress.run, progress.revision = run.negotiation.run, run.revision
+            progress.records, run.records = run.records, run.records[-_RECORDS_REPEATED:]
+            progress.price = pack(run.negotiation.rule.best_price())
+            progress.load_kw, progress.ending = pack(run.negotiation.load_kw), run.ending
+        return progress

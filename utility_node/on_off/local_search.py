@@ -1,0 +1,185 @@
+"""The second stage of a run with on/off devices: from relaxed plans to schedules, then downhill.
+
+Every meter now answers with a schedule that it can run. Answers that are each good alone may be bad
+together, so the utility weighs them one by one against the true cost, and refuses the rest. To the
+meter a refusal is a lost report. So no loss or delay can make the cost rise.
+
+Where the cost has corners, the first passes weigh answers against a `SmoothedCost` instead.
+"""
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from common.model.supply import Supply
+from common.protocol.messages.meters import NOTHING_HELD
+from utility_node.ledger import Batch, Ledger
+from utility_node.on_off.smoothed_cost import SmoothedCost
+from utility_node.pricing.methods.scales import typical_load_kw, typical_price
+
+# Time is counted in passes: one has passed when each meter has given one new answer, on average.
+_PATIENCE_PASSES = 15
+# Relaxed plans, an excess over the limit and an open probe are worth this much more patience.
+_PATIENCE_WHEN_UNFINISHED = 5
+# A run has stalled when all that patience closed less than this share of its gap.
+_LEAST_PROGRESS = 0.05
+# Where the cost has a corner, the price's slope takes turns through this range of typical slopes.
+_CORNER_SLOPES = (0.003, 10.0)
+# Corners are rounded off for this many passes, while their rho rises through this range.
+_SMOOTHED_PASSES = 25
+_SMOOTHED_SLOPES = (0.5, 30.0)
+# So much stiffer that a slot with no corner keeps its true cost.
+_SMOOTH_SLOT_RHO_FACTOR = 1e3
+_SURCHARGE_STEP = 0.05
+_SURCHARGE_FADE = 0.9
+# Steps that fill the unit square evenly.
+_TURNS = np.array([0.7548776662466927, 0.5698402909980532])
+_NOISE = 1e-9
+
+
+class LocalSearch:
+    def __init__(
+        self, supply: Supply, ledger: Ledger, rounds: range, price: Floats, load_kw: Floats
+    ) -> None:
+        """`rounds` are those left. `price` and `load_kw` are where the relaxed stage ended."""
+        self.first_round, self._rounds = rounds.start, rounds
+        self._smoothed: SmoothedCost | None = None
+        self.passes = 0.0
+        self._supply, self._ledger = supply, ledger
+        self._relaxed_price, self._relaxed_kw = price, np.minimum(load_kw, supply.limit_kw)
+        self._typical_price = typical_price(supply, load_kw)
+        self._typical_kw = typical_load_kw(load_kw)
+        self._surcharge = np.zeros(supply.slots)
+        self._near_limit = np.zeros(supply.slots, dtype=bool)
+        self._newest = ledger.held.copy()
+        self._offered = np.full_like(ledger.held, NOTHING_HELD)
+        self._offered_kw = np.zeros_like(ledger.load_kw)
+        self._offered_discomfort = np.zeros_like(ledger.discomfort)
+        self._last_gain: tuple[float, float, float] | None = None
+        """The passes, the objective and the excess when the run last made progress."""
+        self._pass_share = 0.0
+        ledger.stop_averaging()
+        self.quote(rounds.start, load_kw)
+
+    def relaxed(self) -> Ints:
+        """The meters whose held plan may not be one that they can run."""
+        held = self._ledger.held
+        return np.flatnonzero(self._ledger.discrete & (held > 0) & (held < self.first_round))
+
+    def offer(self, batch: Batch) -> None:
+        """Keep each meter's newest answer for the close of the round."""
+        held = self._ledger.held[batch.meters]
+        runnable = (batch.answer >= self.first_round) | (batch.answer == 0)
+        newer = batch.answer > np.maximum(held, self._offered[batch.meters])
+        rows = runnable & newer & (batch.base == held)
+        meters = batch.among(rows)
+        self._offered[meters] = batch.answer[rows]
+        self._offered_kw[meters] = batch.load_kw[rows]
+        self._offered_discomfort[meters] = batch.discomfort[rows]
+
+    def forget(self, meters: range) -> None:
+        self._offered[meters.start : meters.stop] = NOTHING_HELD
+        self._last_gain = None
+
+    def choose(self) -> None:
+        """Hold whatever gives a meter its first schedule, and then whatever lowers the cost."""
+        ledger, offering = self._ledger, self._offered != NOTHING_HELD
+        self._pass_share = float(np.mean(self._offered > self._newest))
+        self.passes += self._pass_share
+        np.maximum(self._newest, self._offered, out=self._newest)
+        needed = ledger.held == NOTHING_HELD
+        needed[self.relaxed()] = True
+        self._hold(np.flatnonzero(offering & needed))
+        self._hold(self._improving(np.flatnonzero(offering & ~needed)))
+        self._offered[:] = NOTHING_HELD
+
+    def _hold(self, meters: Ints) -> None:
+        load_kw, discomfort = self._offered_kw[meters], self._offered_discomfort[meters]
+        self._ledger.hold(meters, self._offered[meters], load_kw, discomfort)
+
+    def _improving(self, meters: Ints) -> Ints:
+        """The most promising first. Less excess over the limit comes before any cost."""
+        ledger, supply = self._ledger, self._supply
+        load_kw = ledger.held_load_kw() + supply.other_load_kw
+        moves_kw = self._offered_kw[meters].astype(float) - ledger.load_kw[meters]
+        discomforts = self._offered_discomfort[meters] - ledger.discomfort[meters]
+        least_kw, costs = _NOISE * self._typical_kw, (self._smoothed or supply).slot_costs
+
+        def changes(rows: slice | int) -> tuple[Floats, Floats]:
+            moved_kw = load_kw + moves_kw[rows]
+            excess_kw = (supply.excess_kw(moved_kw) - supply.excess_kw(load_kw)).sum(axis=-1)
+            excess_kw *= self._smoothed is None
+            cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1)
+            cost += discomforts[rows]
+            return np.where(excess_kw < -least_kw, excess_kw, excess_kw > 0), cost
+
+        excess_kw, cost = changes(slice(None))
+        order = np.lexsort((cost, excess_kw))
+        taken = []
+        for row in order[(excess_kw[order] < 0) | (cost[order] < 0)].tolist():
+            excess_kw, cost = changes(row)
+            if excess_kw < 0 or (excess_kw == 0 and cost < -least_kw * self._typical_price):
+                load_kw += moves_kw[row]
+                taken.append(row)
+        return meters[taken]
+
+    def quote(self, round_number: int, load_kw: Floats) -> None:
+        """Set the price and the penalty of that round.
+
+        For a quadratic cost, the marginal price and a penalty of 2 * quadratic ask each home for
+        its exact best response. Larger penalties ask for smaller moves, of which more fit together.
+        """
+        meters, used = len(self._offered), round_number - self.first_round
+        turn, rho_ramp = (used + 1) * _TURNS % 1
+        self._near_limit |= load_kw > 0.9 * self._supply.limit_kw
+        cornered = self._near_limit | bool(len(self._supply.kinks_kw))
+        hardness = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
+        if hardness < 1 and cornered.any():
+            rho = self._slope(_SMOOTHED_SLOPES, hardness)
+            self._smoothed = SmoothedCost(
+                self._supply,
+                self._relaxed_price,
+                np.where(cornered, rho, _SMOOTH_SLOT_RHO_FACTOR * rho),
+            )
+            self.price = self._smoothed.marginal_price(load_kw)
+            slope, self._last_gain = rho * 10 ** (min(2 * turn, 1) - 1), None
+            caution = 1.0
+        else:
+            self._smoothed, slope = None, self._slope(_CORNER_SLOPES, turn)
+            self.price = self._price_at_corners(cornered, slope, load_kw)
+            caution = meters ** max(2 * rho_ramp - 1, 0)
+        slopes = np.maximum(2 * self._supply.quadratic + cornered * slope, 1e-4 * slope)
+        self.penalty = slopes * (meters if self.passes < 1 else caution)
+
+    def _slope(self, span: tuple[float, float], share: float) -> float:
+        return float(
+            span[0] * (span[1] / span[0]) ** share * self._typical_price / self._typical_kw
+        )
+
+    def _price_at_corners(self, cornered: Mask, slope: float, load_kw: Floats) -> Floats:
+        """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
+        supply = self._supply
+        over = supply.excess_kw(load_kw) > 0
+        raised = self._surcharge + self._pass_share * _SURCHARGE_STEP * (
+            self._typical_price + self._surcharge
+        )
+        self._surcharge = np.where(
+            over, raised, self._surcharge * _SURCHARGE_FADE**self._pass_share
+        )
+        np.minimum(self._surcharge, 1e3 * self._typical_price, out=self._surcharge)
+        away_kw = load_kw - self._relaxed_kw
+        at_corner = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
+        return np.where(cornered, at_corner, supply.marginal_price(load_kw))
+
+    def stalled(
+        self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
+    ) -> bool:
+        """Call once a round, while every meter is held. `allowed` is the gap that would do."""
+        excess_kw = float(self._supply.excess_kw(load_kw).sum())
+        since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
+        moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)
+        if moved or excess_kw < (1 - _LEAST_PROGRESS) * earlier_kw:
+            self._last_gain = self.passes, objective, excess_kw
+            return False
+        unfinished = len(self.relaxed()) or excess_kw or probing
+        patience = _PATIENCE_PASSES * (_PATIENCE_WHEN_UNFINISHED if unfinished else 1)
+        return self.passes - since >= patience

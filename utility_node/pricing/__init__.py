@@ -1,0 +1,1 @@
+"""Setting prices: the methods that update them, the dispatch, and the certificate."""

@@ -1,0 +1,58 @@
+"""What every method provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from common.basics.arrays import Floats
+from common.model.supply import Supply
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the utility holds as a round closes."""
+
+    round: int
+    load_kw: Floats
+    """The total load. Meters not yet heard are taken to be like the rest."""
+    moved_share: float
+    """The share of the meters whose held answer changed in this round."""
+    sample_kw: Floats
+    """The held loads of meters spread over the neighbourhood: a view, valid for this round."""
+    oldest_answer: int = 0
+    """The round of the oldest price that a held answer is to, or 0 if a meter has answered none."""
+
+
+class PriceRule(ABC):
+    averaged: ClassVar[bool] = False
+    """Whether homes commit to the average of their held answers, or else to the last."""
+    probe_interval: ClassVar[int] = 1
+    """The fewest rounds from the end of one probe to the start of the next."""
+
+    def __init__(self, spec: Any, supply: Supply, meters: int) -> None:
+        self.supply = supply
+        self.meters = meters
+        self.price = supply.marginal_price(supply.other_load_kw)
+        """For the next broadcast."""
+        self.penalty: Floats | None = None
+        self.warm = False
+
+    def start_from(self, price: Floats) -> None:
+        """Before the first round: a price from an earlier plan, to be trusted over any guess."""
+        self.price, self.warm = price, True
+
+    @abstractmethod
+    def update(self, demand: Demand) -> None:
+        """Set the next round's price."""
+
+    @abstractmethod
+    def best_price(self) -> Floats:
+        """The best estimate of the optimal price so far."""
+
+    def weight(self, round_number: int) -> float:
+        """The round's weight in the averages."""
+        return 1.0
+
+    def findings(self) -> dict[str, Floats]:
+        """Whatever else the method has to tell the observer when the run ends."""
+        return {}

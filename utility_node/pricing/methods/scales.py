@@ -1,0 +1,27 @@
+"""The sizes of things, from what the utility knows, so that no method needs tuning."""
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.model.supply import Supply
+
+
+def typical_load_kw(load_kw: Floats) -> float:
+    return max(float(np.abs(load_kw).mean()) or 1.0, 1e-9)
+
+
+def typical_price(supply: Supply, load_kw: Floats) -> float:
+    size_kw = np.maximum(np.abs(load_kw), typical_load_kw(load_kw))
+    price = float(np.abs(supply.marginal_price(size_kw)).mean() or supply.rises.sum()) or 1.0
+    return max(price, 1e-15)
+
+
+def typical_slope(supply: Supply, load_kw: Floats) -> float:
+    """How fast the price should rise with the load, per kW.
+
+    That is the supply curve's own slope, if it has one and the limit is not in the way.
+    """
+    own = 2 * float(supply.quadratic.mean())
+    if own > 0 and not supply.excess_kw(load_kw).any():
+        return own
+    return max(own, typical_price(supply, load_kw) / typical_load_kw(load_kw))
