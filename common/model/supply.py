@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.model.limits import Limits
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,7 @@ class Supply:
     """A slot at total load P costs h * (quadratic * P^2 + linear * P + rises . (P - kinks)+).
 
     A piecewise cost has its first price in `linear`, and each later segment as a rise in price at
-    a kink. `limit_kw` is infinite where there is no limit.
+    a kink. `limit_kw` bounds the supply, and is infinite where there is no limit.
     """
 
     slot_hours: float
@@ -26,6 +27,10 @@ class Supply:
     @property
     def slots(self) -> int:
         return len(self.linear)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.limit_kw[None])
 
     def after(self, slot: int) -> "Supply":
         """The slots from `slot` on."""
@@ -48,5 +53,6 @@ class Supply:
             price += rise * (load_kw > kink_kw)
         return price
 
-    def excess_kw(self, load_kw: Floats) -> Floats:
-        return np.maximum(load_kw - self.limit_kw, 0)
+    def shadow_price(self, price: Floats, load_kw: Floats) -> Floats:
+        """[row, slot]: the part of a price that the limits cause, and not the marginal cost."""
+        return np.maximum(price - self.marginal_price(load_kw), 0)[None]

@@ -34,7 +34,7 @@ class Baseline:
         return supply.cost(self.load_kw) + self.discomfort
 
     def excess_kw(self, supply: Supply) -> float:
-        excess_kw = float(supply.excess_kw(self.load_kw).max())
+        excess_kw = supply.limits.largest_excess_kw(self.load_kw)
         return excess_kw if excess_kw > _ROUNDING * np.abs(self.load_kw).max() else 0.0
 
     def figures(self, supply: Supply) -> dict[str, Any]:

@@ -128,7 +128,7 @@ def work_out_figures(log: RunLog, evidence: Evidence, accounts: Accounts) -> Run
         load_kw=load_kw.tolist(),
         peak_kw=float(load_kw.max()),
         load_factor=load_factor(load_kw),
-        limit_excess_kw=float(supply.excess_kw(load_kw).max()),
+        limit_excess_kw=supply.limits.largest_excess_kw(load_kw),
         messages={"sent": latest.sent if latest else 0, "lost": ending.lost},
         dropped_messages=log.dropped,
         silent_meters=[homes.names[int(home)] for home in np.flatnonzero(evidence.silent)],

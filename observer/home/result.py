@@ -75,7 +75,7 @@ class HomeRun:
         supply, notes = self.scenario.supply, []
         if supply.other_load_kw.any():
             notes.append("other_load_kw belongs to no home, and is left out.")
-        if np.isfinite(supply.limit_kw).any() and len(self.scenario.homes) > 1:
+        if supply.limits.bounded and len(self.scenario.homes) > 1:
             notes.append("limit_kw holds for each home alone, not for their total.")
         if self.scenario.spec.events:
             notes.append("events are left out. `gridtide run` replans for them.")

@@ -56,7 +56,7 @@ def limit_too_low(scenario: Scenario, advice: str = "Raise it") -> InfeasibleErr
 
 def _check_unavoidable_load(scenario: Scenario) -> None:
     supply = scenario.supply
-    if np.isinf(supply.limit_kw).all():
+    if not supply.limits.bounded:
         return
     least_kw = supply.other_load_kw.copy()
     for _, _, homes in scenario.homes.chunks():

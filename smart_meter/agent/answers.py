@@ -15,7 +15,7 @@ _GAIN_LAG = 32
 
 @dataclass(frozen=True)
 class Acknowledged:
-    """The utility's word on a block of meters, as it stood when a round opened."""
+    """The acknowledgements for a block of meters, as they stood when a round opened."""
 
     held: Ints
     weight: float = 0.0

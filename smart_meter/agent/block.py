@@ -35,7 +35,7 @@ class Quote:
 
 
 class MeterBlock:
-    """Injected loss acts here: a lost price reaches no solver, and a lost report no batch."""
+    """Messages are dropped here: a lost price reaches no solver, and a lost report no batch."""
 
     def __init__(self, first_meter: int, scheduler: Scheduler) -> None:
         self.homes = scheduler.homes
@@ -57,7 +57,9 @@ class MeterBlock:
     def set_loss(self, rules: Sequence[LossRule], seed: int) -> None:
         self._injector = LossInjector(rules, seed, self.meters.start, self.homes.names)
 
-    def play(self, quote: Quote, acknowledgements: Acknowledged) -> Iterator[tuple[int, Batch]]:
+    def run_round(
+        self, quote: Quote, acknowledgements: Acknowledged
+    ) -> Iterator[tuple[int, Batch]]:
         """One round. Yields the batches that arrive in it, each with the round it was sent in."""
         if quote.round <= self._round:
             return

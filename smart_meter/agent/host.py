@@ -39,24 +39,24 @@ _QUICK_VALUES = 50_000
 
 
 class MeterHost(Peer):
-    def __init__(self, part: HostConfig) -> None:
-        topics = part.topics
+    def __init__(self, config: HostConfig) -> None:
+        topics = config.topics
         super().__init__(
-            topics, [topics.prices, topics.presence(UTILITY), topics.control(part.host)]
+            topics, [topics.prices, topics.presence(UTILITY), topics.control(config.host)]
         )
-        self._part, self._homes = part, part.homes
+        self._config, self._homes = config, config.homes
         self._transfer: StateTransfer | None = None
         self._past_runs: deque[str] = deque(maxlen=16)
         self._epoch = secrets.token_hex(6)
-        self.will = Outgoing(topics.presence(part.host), Goodbye(epoch=self._epoch))
+        self.will = Outgoing(topics.presence(config.host), Goodbye(epoch=self._epoch))
         self._run, self._revision = "", 0
         self._settings = RunSettings()
         self._committed = False
         self._heartbeat_at_s = self.wake_at_s
         # On the realtime clock: the newest broadcast for each range of meters, not yet answered.
         self._waiting: dict[int, Prices] = {}
-        self._quick = part.homes.device_count * part.homes.slots < _QUICK_VALUES
-        self._quick &= not part.homes.discrete.any()
+        self._quick = config.homes.device_count * config.homes.slots < _QUICK_VALUES
+        self._quick &= not config.homes.discrete.any()
         # Making the opening plans also compiles the kernels, before the host says that it is ready.
         self._blocks = self._fresh_blocks()
 
@@ -71,7 +71,7 @@ class MeterHost(Peer):
             case "presence", Announcement():
                 return self._hear_announcement(message)
             case "control", HomesPiece():
-                return self._catch_up(message)
+                return self._take_state(message)
             case "presence", Settle() if message.run == self._run:
                 return self._settle(message)
             case "control", ScheduleRequest() if message.run == self._run:
@@ -94,21 +94,21 @@ class MeterHost(Peer):
         return None if self._quick else self._hello()
 
     def _hello(self) -> Outgoing:
-        part = self._part
+        config = self._config
         hello = Hello(
             epoch=self._epoch,
-            first_meter=part.first_meter,
-            meters=len(part.homes),
-            slots=part.homes.slots,
+            first_meter=config.first_meter,
+            meters=len(config.homes),
+            slots=config.homes.slots,
             run=self._run,
             revision=self._revision,
             dropped=self.dropped,
         )
-        return Outgoing(self.topics.presence(part.host), hello)
+        return Outgoing(self.topics.presence(config.host), hello)
 
     def _fresh_blocks(self) -> list[MeterBlock]:
         """Each block fits one batch, and lies within the range of one broadcast."""
-        homes, first = self._homes, self._part.first_meter
+        homes, first = self._homes, self._config.first_meter
         size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
         blocks, start = [], 0
         while start < len(homes):
@@ -124,20 +124,20 @@ class MeterHost(Peer):
             if announcement.revision > self._revision:
                 self._follow(announcement, self._homes)
         elif not announcement.replan:
-            self._follow(announcement, self._part.homes)
+            self._follow(announcement, self._config.homes)
         else:
             if self._transfer is None or self._transfer.announcement.run != announcement.run:
                 self._transfer = StateTransfer(announcement, len(self._homes))
                 self._quick = False  # A device that arrives may need a solver compiled.
-            return [Outgoing(self.topics.schedules(self._part.host), self._transfer.request())]
+            return [Outgoing(self.topics.schedules(self._config.host), self._transfer.request())]
         return [self._hello()]
 
-    def _catch_up(self, piece: HomesPiece) -> list[Outgoing]:
+    def _take_state(self, piece: HomesPiece) -> list[Outgoing]:
         transfer = self._transfer
         if transfer is None or not transfer.wants(piece):
             return []
         if (homes := transfer.take(piece)) is None:
-            return [Outgoing(self.topics.schedules(self._part.host), transfer.request())]
+            return [Outgoing(self.topics.schedules(self._config.host), transfer.request())]
         self._follow(transfer.announcement, homes)
         return [self._hello()]
 
@@ -160,7 +160,7 @@ class MeterHost(Peer):
         self, acknowledgements: Acknowledgements
     ) -> list[tuple[MeterBlock, Acknowledged]]:
         """The blocks that these acknowledgements cover, each with its own share of them."""
-        if acknowledgements.epochs.get(self._part.host) != self._epoch:
+        if acknowledgements.epochs.get(self._config.host) != self._epoch:
             return []
         held = unpack(acknowledgements.held, -1, dtype="<i4")
         since = unpack(acknowledgements.since, len(held)) if acknowledgements.since else None
@@ -205,7 +205,7 @@ class MeterHost(Peer):
         if self._committed:
             return
         for block, acknowledgements in addressed:
-            batches = list(block.play(quote, acknowledgements))
+            batches = list(block.run_round(quote, acknowledgements))
             closes = block is self._blocks[-1]
             ends_late = not batches or batches[-1][0] != quote.round
             if closes and ends_late and self._settings.clock == "lockstep":
@@ -219,7 +219,7 @@ class MeterHost(Peer):
                     delivered=self._delivered(),
                     **batch,
                 )
-                yield Outgoing(self.topics.reports(self._part.host), reports, reliable=False)
+                yield Outgoing(self.topics.reports(self._config.host), reports, reliable=False)
 
     def _delivered(self) -> int:
         return sum(block.delivered for block in self._blocks)
@@ -239,7 +239,7 @@ class MeterHost(Peer):
                 rounding_kw=pack(totals[2]) if totals[2].any() else b"",
                 delivered=self._delivered(),
             )
-            yield Outgoing(self.topics.presence(self._part.host), confirm)
+            yield Outgoing(self.topics.presence(self._config.host), confirm)
 
     def _schedules(self, request: ScheduleRequest) -> Outgoing:
         homes = self._homes
@@ -256,4 +256,4 @@ class MeterHost(Peer):
             committed=self._committed,
             kw=pack(np.concatenate(plans)),
         )
-        return Outgoing(self.topics.schedules(self._part.host), schedules)
+        return Outgoing(self.topics.schedules(self._config.host), schedules)

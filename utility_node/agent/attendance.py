@@ -76,7 +76,7 @@ class Attendance:
     def misfits(self) -> list[str]:
         return [name for name, host in self.hosts.items() if host.misfits >= _SURE_MISFITS]
 
-    def strike_silent(self, before_s: float, now_s: float) -> None:
+    def mark_silent_absent(self, before_s: float, now_s: float) -> None:
         for host in self.hosts.values():
             if host.present and host.heard_at_s < before_s:
                 host.present, host.heard_at_s = False, now_s

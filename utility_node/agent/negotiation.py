@@ -178,9 +178,9 @@ class Negotiation:
         return np.inf if bound is None else objective - bound
 
     def _end_relaxed_stage_if_due(self, objective: float) -> None:
-        excess_kw = self.supply.excess_kw(self.load_kw)
         price = self.rule.best_price()
-        gap = abs(self._gap(objective)) + self.supply.slot_hours * float(np.abs(price) @ excess_kw)
+        hourly = self.supply.limits.hourly_worth_of_excess(self.load_kw, np.abs(price))
+        gap = abs(self._gap(objective)) + self.supply.slot_hours * hourly
         if gap < _RELAXED_PROGRESS * self._relaxed_gap:
             self._relaxed_gap, self._idle_passes = gap, 0.0
         tolerance = max((self.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
@@ -202,7 +202,9 @@ class Negotiation:
         stalled = search.stalled(objective, gap, allowed, load_kw, bool(self.certificate.probe))
         proved = not len(search.relaxed()) and self._proves(tolerance, objective)
         last_chance = stalled or self.round >= self.settings.rounds
-        if proved and (last_chance or self.supply.excess_kw(load_kw).max() <= _ROUNDING_KW):
+        if proved and (
+            last_chance or self.supply.limits.largest_excess_kw(load_kw) <= _ROUNDING_KW
+        ):
             return "converged"
         self.stalled = stalled
         return None

@@ -161,7 +161,7 @@ class Rounds:
                 negotiation.round,
                 negotiation.objective,
                 negotiation.certificate.lower_bound,
-                float(negotiation.supply.excess_kw(negotiation.load_kw).max()),
+                negotiation.supply.limits.largest_excess_kw(negotiation.load_kw),
                 *self._messages(),
                 negotiation.max_staleness(),
                 self.revision,

@@ -29,12 +29,12 @@ _SILENCE_S = {True: 3 * HEARTBEAT_S, False: 15 * HEARTBEAT_S}
 
 
 class Utility(Peer):
-    def __init__(self, part: UtilityConfig) -> None:
-        topics = part.topics
-        hosts = [topics.presence(host) for host in part.roster]
+    def __init__(self, config: UtilityConfig) -> None:
+        topics = config.topics
+        hosts = [topics.presence(host) for host in config.roster]
         super().__init__(topics, [topics.reports(ANY), topics.control(UTILITY), *hosts])
-        self._part = part
-        self._attendance = Attendance(part.roster, part.supply.slots)
+        self._config = config
+        self._attendance = Attendance(config.roster, config.supply.slots)
         self._epoch = secrets.token_hex(6)
         self._run: Rounds | None = None
         self._progress_at_s = self.wake_at_s
@@ -69,23 +69,25 @@ class Utility(Peer):
         yield from self._advance(now_s)
 
     def wake(self, now_s: float) -> Iterator[Outgoing]:
-        if self._run is None and self._part.settings is not None:
-            yield self._announcement(self._begin(secrets.token_hex(6), self._part.settings, now_s))
+        if self._run is None and self._config.settings is not None:
+            yield self._announcement(
+                self._begin(secrets.token_hex(6), self._config.settings, now_s)
+            )
         attended = self._run is not None and self._run.negotiation.settings.attended
-        self._attendance.strike_silent(now_s - _SILENCE_S[attended], now_s)
+        self._attendance.mark_silent_absent(now_s - _SILENCE_S[attended], now_s)
         yield from self._advance(now_s)
 
     def _begin(
         self, name: str, settings: RunSettings, now_s: float, replan: Replan | None = None
     ) -> Rounds:
-        supply, price = self._part.supply, None
+        supply, price = self._config.supply, None
         if replan is not None:
             try:
                 supply = UtilityConfig.from_bytes(replan.part).supply
             except InputError:
-                raise BadMessage("it holds no part for a utility") from None
+                raise BadMessage("it holds no config for a utility") from None
             price = unpack(replan.price, supply.slots)
-        negotiation = Negotiation(name, settings, supply, self._part.roster)
+        negotiation = Negotiation(name, settings, supply, self._config.roster)
         if price is not None:
             negotiation.rule.start_from(price)
         self._run, self._progress_at_s = (
@@ -114,7 +116,7 @@ class Utility(Peer):
             revision=run.revision,
             settings=run.negotiation.settings.as_data(),
             epoch=self._epoch,
-            replan=run.negotiation.supply is not self._part.supply,
+            replan=run.negotiation.supply is not self._config.supply,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 

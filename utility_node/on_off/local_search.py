@@ -1,15 +1,16 @@
-"""The second stage of a run with on/off devices: from relaxed plans to schedules, then downhill.
+"""The second stage of a run with on/off devices: a local search over schedules that homes can run.
 
-Every meter now answers with a schedule that it can run. Answers that are each good alone may be bad
+Every meter now answers with a runnable schedule. Answers that are each good alone may be bad
 together, so the utility weighs them one by one against the true cost, and refuses the rest. To the
 meter a refusal is a lost report. So no loss or delay can make the cost rise.
 
-Where the cost has corners, the first passes weigh answers against a `SmoothedCost` instead.
+Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`.
 """
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.model.limits import SUPPLY_ROW
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD
 from utility_node.ledger import Batch, Ledger
@@ -22,17 +23,17 @@ _PATIENCE_PASSES = 15
 _PATIENCE_WHEN_UNFINISHED = 5
 # A run has stalled when all that patience closed less than this share of its gap.
 _LEAST_PROGRESS = 0.05
-# Where the cost has a corner, the price's slope takes turns through this range of typical slopes.
-_CORNER_SLOPES = (0.003, 10.0)
-# Corners are rounded off for this many passes, while their rho rises through this range.
+# Where the cost is not smooth, the price's slope cycles through this range of typical slopes.
+_KINK_SLOPES = (0.003, 10.0)
+# The cost is smoothed for this many passes, while rho rises through this range.
 _SMOOTHED_PASSES = 25
 _SMOOTHED_SLOPES = (0.5, 30.0)
-# So much stiffer that a slot with no corner keeps its true cost.
+# With rho this much larger, a slot whose cost is smooth already keeps its true cost.
 _SMOOTH_SLOT_RHO_FACTOR = 1e3
 _SURCHARGE_STEP = 0.05
 _SURCHARGE_FADE = 0.9
-# Steps that fill the unit square evenly.
-_TURNS = np.array([0.7548776662466927, 0.5698402909980532])
+# The R2 low-discrepancy sequence, which fills the unit square evenly.
+_R2_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 _NOISE = 1e-9
 
 
@@ -98,7 +99,7 @@ class LocalSearch:
 
     def _improving(self, meters: Ints) -> Ints:
         """The most promising first. Less excess over the limit comes before any cost."""
-        ledger, supply = self._ledger, self._supply
+        ledger, supply, limits = self._ledger, self._supply, self._supply.limits
         load_kw = ledger.held_load_kw() + supply.other_load_kw
         moves_kw = self._offered_kw[meters].astype(float) - ledger.load_kw[meters]
         discomforts = self._offered_discomfort[meters] - ledger.discomfort[meters]
@@ -106,7 +107,7 @@ class LocalSearch:
 
         def changes(rows: slice | int) -> tuple[Floats, Floats]:
             moved_kw = load_kw + moves_kw[rows]
-            excess_kw = (supply.excess_kw(moved_kw) - supply.excess_kw(load_kw)).sum(axis=-1)
+            excess_kw = (limits.excess_kw(moved_kw) - limits.excess_kw(load_kw)).sum(-1).sum(-1)
             excess_kw *= self._smoothed is None
             cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1)
             cost += discomforts[rows]
@@ -129,36 +130,36 @@ class LocalSearch:
         its exact best response. Larger penalties ask for smaller moves, of which more fit together.
         """
         meters, used = len(self._offered), round_number - self.first_round
-        turn, rho_ramp = (used + 1) * _TURNS % 1
+        slope_share, rho_ramp = (used + 1) * _R2_STEPS % 1
         self._near_limit |= load_kw > 0.9 * self._supply.limit_kw
-        cornered = self._near_limit | bool(len(self._supply.kinks_kw))
-        hardness = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
-        if hardness < 1 and cornered.any():
-            rho = self._slope(_SMOOTHED_SLOPES, hardness)
+        kinked = self._near_limit | bool(len(self._supply.kinks_kw))
+        progress = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
+        if progress < 1 and kinked.any():
+            rho = self._slope(_SMOOTHED_SLOPES, progress)
             self._smoothed = SmoothedCost(
                 self._supply,
                 self._relaxed_price,
-                np.where(cornered, rho, _SMOOTH_SLOT_RHO_FACTOR * rho),
+                np.where(kinked, rho, _SMOOTH_SLOT_RHO_FACTOR * rho),
             )
             self.price = self._smoothed.marginal_price(load_kw)
-            slope, self._last_gain = rho * 10 ** (min(2 * turn, 1) - 1), None
-            caution = 1.0
+            slope, self._last_gain = rho * 10 ** (min(2 * slope_share, 1) - 1), None
+            penalty_factor = 1.0
         else:
-            self._smoothed, slope = None, self._slope(_CORNER_SLOPES, turn)
-            self.price = self._price_at_corners(cornered, slope, load_kw)
-            caution = meters ** max(2 * rho_ramp - 1, 0)
-        slopes = np.maximum(2 * self._supply.quadratic + cornered * slope, 1e-4 * slope)
-        self.penalty = slopes * (meters if self.passes < 1 else caution)
+            self._smoothed, slope = None, self._slope(_KINK_SLOPES, slope_share)
+            self.price = self._price_at_kinks(kinked, slope, load_kw)
+            penalty_factor = meters ** max(2 * rho_ramp - 1, 0)
+        slopes = np.maximum(2 * self._supply.quadratic + kinked * slope, 1e-4 * slope)
+        self.penalty = slopes * (meters if self.passes < 1 else penalty_factor)
 
     def _slope(self, span: tuple[float, float], share: float) -> float:
         return float(
             span[0] * (span[1] / span[0]) ** share * self._typical_price / self._typical_kw
         )
 
-    def _price_at_corners(self, cornered: Mask, slope: float, load_kw: Floats) -> Floats:
+    def _price_at_kinks(self, kinked: Mask, slope: float, load_kw: Floats) -> Floats:
         """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
         supply = self._supply
-        over = supply.excess_kw(load_kw) > 0
+        over = supply.limits.excess_kw(load_kw)[SUPPLY_ROW] > 0
         raised = self._surcharge + self._pass_share * _SURCHARGE_STEP * (
             self._typical_price + self._surcharge
         )
@@ -167,14 +168,14 @@ class LocalSearch:
         )
         np.minimum(self._surcharge, 1e3 * self._typical_price, out=self._surcharge)
         away_kw = load_kw - self._relaxed_kw
-        at_corner = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
-        return np.where(cornered, at_corner, supply.marginal_price(load_kw))
+        at_kink = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
+        return np.where(kinked, at_kink, supply.marginal_price(load_kw))
 
     def stalled(
         self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
     ) -> bool:
         """Call once a round, while every meter is held. `allowed` is the gap that would do."""
-        excess_kw = float(self._supply.excess_kw(load_kw).sum())
+        excess_kw = float(self._supply.limits.total_excess_kw(load_kw))
         since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
         moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)
         if moved or excess_kw < (1 - _LEAST_PROGRESS) * earlier_kw:

@@ -1,11 +1,11 @@
-"""The supply cost with its corners, the kinks and the limit, rounded off.
+"""The supply cost, smoothed at its kinks and its limit: an augmented Lagrangian (Moreau envelope).
 
-At a corner no home can gain by moving alone, though two could by trading places. Rounded off, the
-cost lets one go first. With y the relaxed price and k the rho, a load L costs
+At a kink no home can gain by moving alone, though two could by trading places. The smoothed cost
+lets one go first. With y the relaxed price, a load L costs
 
-    the least, over the supplies z within the limit, of cost(z) + h * (y (L - z) + k / 2 (L - z)^2)
+    the least, over supplies z within the limit, of cost(z) + h * (y (L - z) + rho / 2 (L - z)^2)
 
-which becomes the true cost as k grows.
+which becomes the true cost as rho grows.
 """
 
 from dataclasses import dataclass

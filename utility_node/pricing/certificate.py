@@ -66,7 +66,7 @@ class Certificate:
         """The limit is held, and the objective is within the tolerance of the optimum.
 
         An excess over the limit makes a schedule look cheaper than it is, by at most the excess at
-        the limit's price. So that is added to the gap, and must be within the tolerance by itself.
+        its shadow price. So that is added to the gap, and must be within the tolerance by itself.
         """
         if self.lower_bound is None or tolerance == 0:
             return False
@@ -75,11 +75,9 @@ class Certificate:
         allowed = max(tolerance - _ROUNDING, tolerance / 2) * self.scale(smaller, load_kw)
         if objective - self.lower_bound > allowed:
             return False
-        supply = self._supply
-        excess_kw = supply.excess_kw(load_kw)
-        size_kw = np.maximum(supply.limit_kw, 1e-3 * max(np.abs(load_kw).max(), 1))
-        if (excess_kw > min(5 * tolerance, _MOST_EXCESS) * size_kw).any():
+        supply, limits = self._supply, self._supply.limits
+        if not limits.held(load_kw, min(5 * tolerance, _MOST_EXCESS)):
             return False
-        limit_price = np.maximum(price - supply.marginal_price(load_kw), 0)
-        excess_cost = supply.slot_hours * float(limit_price @ excess_kw)
+        shadow_price = supply.shadow_price(price, load_kw)
+        excess_cost = supply.slot_hours * limits.hourly_worth_of_excess(load_kw, shadow_price)
         return max(objective - self.lower_bound, 0) + excess_cost <= allowed

@@ -1,1 +1,1 @@
-"""The price rules. A module is named after its method, and holds it as `RULE`."""
+"""The rules that update the price. A module is named after its method, and holds it as `RULE`."""

@@ -1,13 +1,14 @@
 """The proximal method: sharing ADMM, with a penalty for each slot that tunes itself.
 
 A meter minimises its discomfort and bill, plus penalty / 2 times the squared distance from the
-answer that the utility holds. With L the load held, y the multiplier and k the rho:
+answer that the utility holds. With L the load held, y the dual variable and rho ADMM's
+penalty parameter:
 
-    z = argmin cost(z) - y z + k / 2 (z - L)^2, within the limit
-    price = y + 2 k (L - z),  penalty = k * meters
-    y += k (L - z), scaled by the share of the meters that then move
+    z = argmin cost(z) - y z + rho / 2 (z - L)^2, within the limit
+    price = y + 2 rho (L - z),  penalty = rho * meters
+    y += rho (L - z), scaled by the share of the meters that then move
 
-For a quadratic cost and k = 2 * quadratic, that price is just the marginal cost of L.
+For a quadratic cost and rho = 2 * quadratic, that price is just the marginal cost of L.
 
 Time is counted in passes, not rounds: a pass has passed when each meter has moved once, on
 average. So loss slows the utility as much as it slows the meters, and the two stay in step.
@@ -30,50 +31,54 @@ _MOST_RHO = 1e6
 # seldom do, and rises to the whole of it over the first passes.
 _RHO_RAMP_START = 0.6
 _RHO_RAMP_PASSES = 8
-# Each tuning waits this much longer than the last, and changes a rho by at most this factor.
+# Each tuning waits this much longer than the last, and changes rho by at most this factor.
 _TUNING_SLOWDOWN = 1.1
 _MOST_CHANGE = 3.0
 _IMBALANCE_WEIGHT = 1.5
-# Slots with little going on lean on the typical slot, and so stay as they are.
+# This share of the typical residual is added to both, so a slot with small ones keeps its rho.
 _QUIET_SHARE = 0.05
 
 
 class Proximal(PriceRule):
     def __init__(self, spec: ProximalSpec, supply: Supply, meters: int) -> None:
         super().__init__(spec, supply, meters)
-        self._tuner = _Tuner(supply, supply.other_load_kw + meters, meters)  # A guess: 1 kW a home.
-        self._multiplier = self._best_price = self.price
+        guess_kw = supply.other_load_kw + meters  # 1 kW a home.
+        self._balancing = _ResidualBalancing(supply, guess_kw, meters)
+        self._dual = self._best_price = self.price
         self._step: Floats = np.zeros(supply.slots)
         self._begun = False
-        self.penalty = self._tuner.penalty()
+        self.penalty = self._balancing.penalty()
 
     def update(self, demand: Demand) -> None:
         if not demand.moved_share:
             return
         load_kw = demand.load_kw
         if not self._begun:
-            self._begun, self._tuner = True, _Tuner(self.supply, load_kw, self.meters)
-            self._multiplier = self.price if self.warm else self.supply.marginal_price(load_kw)
+            self._begun, self._balancing = (
+                True,
+                _ResidualBalancing(self.supply, load_kw, self.meters),
+            )
+            self._dual = self.price if self.warm else self.supply.marginal_price(load_kw)
         # The last step counts only as far as the meters have answered the price that it led to.
-        self._multiplier = self._multiplier + demand.moved_share * self._step
-        rho = self._tuner.rho
-        supply_kw = penalised_supply_kw(self.supply, self._multiplier, rho, load_kw)
+        self._dual = self._dual + demand.moved_share * self._step
+        rho = self._balancing.rho
+        supply_kw = penalised_supply_kw(self.supply, self._dual, rho, load_kw)
         imbalance_kw = load_kw - supply_kw
         self._step = rho * imbalance_kw
-        self._best_price = self._multiplier + self._step
-        self._tuner.observe(demand, supply_kw)
-        self.price = self._best_price + self._tuner.rho * imbalance_kw
-        self.penalty = self._tuner.penalty()
+        self._best_price = self._dual + self._step
+        self._balancing.observe(demand, supply_kw)
+        self.price = self._best_price + self._balancing.rho * imbalance_kw
+        self.penalty = self._balancing.penalty()
 
     def best_price(self) -> Floats:
         return self._best_price
 
 
-class _Tuner:
+class _ResidualBalancing:
     """Balances ADMM's two residuals in each slot, both in kW, so no scale of money matters.
 
-    Where supply and load stay apart while the homes hardly move, the price should move faster: the
-    slot stiffens. Where the homes keep moving while the two agree, it softens.
+    Where supply and load stay apart while the homes hardly move, the price should move faster: rho
+    rises. Where the homes keep moving while the two agree, it falls.
     """
 
     def __init__(self, supply: Supply, load_kw: Floats, meters: int) -> None:
@@ -91,8 +96,8 @@ class _Tuner:
         self._pass_imbalance, self._imbalance, self._movement = np.zeros((3, supply.slots))
 
     def penalty(self) -> Floats:
-        caution = min(self._passes / _RHO_RAMP_PASSES, 1)
-        share = _RHO_RAMP_START + (1 - _RHO_RAMP_START) * caution
+        ramp = min(self._passes / _RHO_RAMP_PASSES, 1)
+        share = _RHO_RAMP_START + (1 - _RHO_RAMP_START) * ramp
         penalty: Floats = self.rho * self._meters * share
         return penalty
 
@@ -119,7 +124,7 @@ class _Tuner:
         imbalance_kw = _IMBALANCE_WEIGHT * np.sqrt(self._imbalance) + quiet_kw
         change = np.sqrt(imbalance_kw / (np.sqrt(self._movement) + quiet_kw))
         changed = self.rho * np.clip(change, 1 / _MOST_CHANGE, _MOST_CHANGE)
-        # On a smooth stretch of the cost, nothing is gained by being stiffer than the cost itself.
+        # On a smooth stretch of the cost, nothing is gained by a rho above the cost's own slope.
         own = 2 * self._supply.quadratic
         most = np.where(self._limited | (own == 0), self._most, np.maximum(own, self.rho))
         self.rho = np.maximum(np.minimum(changed, most), self._least)

@@ -22,6 +22,6 @@ def typical_slope(supply: Supply, load_kw: Floats) -> float:
     That is the supply curve's own slope, if it has one and the limit is not in the way.
     """
     own = 2 * float(supply.quadratic.mean())
-    if own > 0 and not supply.excess_kw(load_kw).any():
+    if own > 0 and not supply.limits.largest_excess_kw(load_kw):
         return own
     return max(own, typical_price(supply, load_kw) / typical_load_kw(load_kw))
