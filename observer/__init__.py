@@ -1,1 +1,1 @@
-"""Sees everything and decides nothing: the central reference, results and reports."""
+"""The central reference, results and reports. It reads all data, and sets no price or plan."""

@@ -55,7 +55,7 @@ def api_routes(follower: Follower) -> APIRouter:
     collecting = asyncio.Lock()
 
     async def state_once_confirmed() -> Response:
-        await until(lambda: not follower.steering.pending, _CONFIRMATION_PATIENCE_S)
+        await until(lambda: not follower.requested.pending, _CONFIRMATION_PATIENCE_S)
         return _json(views.state(follower))
 
     @api.get("/health")
@@ -69,7 +69,7 @@ def api_routes(follower: Follower) -> APIRouter:
     @api.post("/loss")
     async def set_loss(request: Request) -> Response:
         body = await read_body(request, LossBody)
-        rules = follower.mesh.completed(parse_rules(body.loss, names, None, SOURCE), names)
+        rules = follower.mesh.with_figures(parse_rules(body.loss, names, None, SOURCE), names)
         if not all(rule.is_complete() for rule in rules):
             raise HTTPException(409, follower.mesh.why_no_figures())
         rules = resolve_rules(rules, names, None, SOURCE)  # The figures count towards the size.
@@ -105,7 +105,7 @@ def api_routes(follower: Follower) -> APIRouter:
         event = (await read_body(request, ReplanBody)).event
         async with collecting:
             run = follower.run
-            ending = run.log.ending if run and not follower.steering.pending else None
+            ending = run.log.ending if run and not follower.requested.pending else None
             if run is None or ending is None or ending.status == "incomplete":
                 raise HTTPException(409, "No plan is settled yet. Replan when a run has finished.")
             await replan(follower, run, event)
@@ -135,7 +135,7 @@ def api_routes(follower: Follower) -> APIRouter:
         if follower.run is None:
             return _json({"note": "No run has begun."})
         current = follower.neighbourhood
-        if (plan := await follower.plans.of_home(follower.run.log.run, index)) is None:
+        if (plan := await follower.schedules.of_home(follower.run.log.run, index)) is None:
             return _json({"note": "This home's meter does not answer."})
         return _json({"traces": views.home(current, index, plan[0]), "committed": plan[1]})
 

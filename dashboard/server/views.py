@@ -27,7 +27,7 @@ def state(follower: Follower) -> dict[str, Any]:
         "scenario": neighbourhood.scenario.name,
         "homes": len(neighbourhood.scenario.homes),
         "connected": follower.connected,
-        "pending": follower.steering.pending,
+        "pending": follower.requested.pending,
         "run": run.log.run if run else None,
         "state": run.log.state if run else "idle",
         "status": ending.status if ending else None,

@@ -7,7 +7,7 @@ import numpy as np
 
 from common.protocol.messages.observing import RoundRecord
 from dashboard.state.watched_run import WatchedRun
-from observer.supervision.run_log import relaxed_spans, thinned
+from observer.supervision.run_log import downsampled, relaxed_spans
 
 _SMALLEST_GAP = 1e-9
 _POINTS = 500
@@ -15,7 +15,7 @@ _EARLIER_POINTS = 200
 
 
 def rounded(values: Iterable[float | None], digits: int = 5) -> list[float | None]:
-    """Short in JSON. What is not finite becomes a gap."""
+    """Rounded to significant digits, for short JSON. Values that are not finite become None."""
     return [
         None if value is None or not np.isfinite(value) else float(f"{value:.{digits}g}")
         for value in values
@@ -29,12 +29,12 @@ def relative_gap(objective: float | None, target: float | None) -> float | None:
 
 
 def gap(record: RoundRecord, optimum: float | None) -> float | None:
-    """To the optimum where that is known, and else to the utility's own lower bound."""
+    """The relative gap to the optimum if known, or else to the utility's own lower bound."""
     return relative_gap(record.objective, record.lower_bound if optimum is None else optimum)
 
 
 def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
-    records = thinned(run.log.records, _POINTS)
+    records = downsampled(run.log.records, _POINTS)
     return {
         "round": [record.round for record in records],
         "gap": rounded((gap(record, optimum) for record in records), 3),
@@ -45,7 +45,7 @@ def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
 
 
 def earlier_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
-    records = thinned(run.log.records, _EARLIER_POINTS)
+    records = downsampled(run.log.records, _EARLIER_POINTS)
     losses = [label for _, label in run.marks]
     return {
         "method": run.settings.method.name,

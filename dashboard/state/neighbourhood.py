@@ -1,4 +1,4 @@
-"""What the dashboard knows before it hears anything."""
+"""The dashboard's fixed inputs: the scenario, its reference solution and the default settings."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 from common.scenario.document import Scenario
 from observer.reference.solution import Reference, optimum_of
-from observer.supervision.briefing import Briefing
+from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
 
 
@@ -27,7 +27,7 @@ class Neighbourhood:
     profiles: dict[str, LossProfile]
     timeline: Timeline | None = None
     """After an event: the day so far. `scenario` then holds just the slots that remain."""
-    briefing: Briefing | None = None
+    replan_inputs: ReplanInputs | None = None
 
     @property
     def optimum(self) -> float | None:

@@ -9,7 +9,7 @@ from observer.supervision.run_log import RunLog
 
 MOST_RECORDS = 10_000
 RECENT_ROUNDS = 60
-_NEVER_THINNED = 1_000
+_KEPT_IN_FULL = 1_000
 _MOST_MARKS = 30
 _LONGEST_LABEL = 160
 
@@ -26,7 +26,7 @@ class WatchedRun:
         self.revision = revision
         self.recent: deque[RoundRecord] = deque(maxlen=RECENT_ROUNDS)
         self.marks = deque([(0, loss_label(settings))], maxlen=_MOST_MARKS)
-        """Each loss that the run has had, with the last round before it."""
+        """Each loss setting of the run: the last round before it applied, and its label."""
         self._stride = 1
 
     @property
@@ -49,11 +49,11 @@ class WatchedRun:
         self.recent.extend(records[known:])
         if len(records) > MOST_RECORDS:
             self._stride *= 2
-            self._thin(_NEVER_THINNED)
+            self._downsample(_KEPT_IN_FULL)
         elif self._stride > 1:
-            self._thin(known - 1)
+            self._downsample(known - 1)
 
-    def _thin(self, start: int) -> None:
+    def _downsample(self, start: int) -> None:
         """From `start` on, keep evenly spaced rounds and the latest."""
         records = self.log.records
         records[start:-1] = [each for each in records[start:-1] if each.round % self._stride == 0]

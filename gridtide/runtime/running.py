@@ -14,7 +14,7 @@ from observer.reference.optimum import cost_ceiling, find_reference, limit_too_l
 from observer.reference.solution import Reference
 from observer.results.result import Result, result_of
 from observer.supervision.audit import audit_schedules
-from observer.supervision.briefing import Briefing
+from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
 from observer.supervision.run_log import RunLog
 from observer.supervision.supervisor import Supervisor
@@ -65,13 +65,13 @@ def carry_out(job: Job, watch: Watch = lambda _: None) -> Result:
                 check_bound(log)
                 watch(log)
 
-            settings, briefing = job.settings, None
+            settings, replan_inputs = job.settings, None
             if timeline.is_replan:
-                briefing = Briefing(rest, timeline.last_price(), roster, topics)
+                replan_inputs = ReplanInputs(rest, timeline.last_price(), roster, topics)
                 # Rounds count from 1 again, so the same seed would lose the same messages again.
                 seed = (settings.seed + len(timeline.plans)) % 2**63
                 settings = settings.model_copy(update={"seed": seed})
-            supervisor = Supervisor(rest, settings, roster, topics, look, briefing)
+            supervisor = Supervisor(rest, settings, roster, topics, look, replan_inputs)
             supervise(supervisor)
             check_bound(supervisor.log)
             assert supervisor.collector is not None

@@ -1,4 +1,4 @@
-"""Who pays what at the final prices: equation (2.78) of the thesis."""
+"""The homes' bills at the final prices: equation (2.78) of the thesis."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ class Accounts:
     homes_kw: Floats
     """The homes' total load in each slot."""
     gross_kw: float
-    """No less than the sum of the homes' absolute loads in any slot: the scale of rounding."""
+    """An upper bound on the homes' summed absolute load in a slot, to scale rounding tolerances."""
     energy_kwh: Floats
     bill: Floats
     discomfort: Floats
@@ -29,7 +29,7 @@ class Accounts:
         return {homes.names[int(at)]: float(self.bill[at]) for at in np.flatnonzero(~self.silent)}
 
 
-def draw_up_accounts(homes: Homes, plan_kw: Floats, silent: Mask, price: Floats) -> Accounts:
+def compute_accounts(homes: Homes, plan_kw: Floats, silent: Mask, price: Floats) -> Accounts:
     """A home pays the slot's price for its net load, and is paid the same for an export."""
     homes_kw, gross_kw = np.zeros(homes.slots), 1.0
     energy_kwh, bill, discomfort = np.zeros((3, len(homes)))

@@ -1,4 +1,4 @@
-"""The figures of a finished run, worked out from the homes' schedules."""
+"""The figures of a finished run, computed from the homes' schedules."""
 
 import json
 from dataclasses import dataclass, fields
@@ -23,8 +23,8 @@ RESULT_FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """Everything behind a result's figures, for its files and its report."""
+class RunData:
+    """A run's inputs, rounds and schedules: the source of its figures, files and report."""
 
     scenario: Scenario
     settings: RunSettings
@@ -86,11 +86,11 @@ class RunFigures:
 RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
 
 
-def work_out_figures(log: RunLog, evidence: Evidence, accounts: Accounts) -> RunFigures:
+def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFigures:
     """The figures come from the schedules themselves, and must agree with what was settled."""
-    scenario, ending, latest = evidence.scenario, log.ending, log.latest
+    scenario, ending, latest = run_data.scenario, log.ending, log.latest
     assert ending is not None
-    supply, homes, reference = scenario.supply, scenario.homes, evidence.reference
+    supply, homes, reference = scenario.supply, scenario.homes, run_data.reference
     load_kw, gross_kw = accounts.homes_kw + supply.other_load_kw, accounts.gross_kw
     if np.abs(load_kw - unpack(ending.load_kw, -1)).max() > 1e-6 * gross_kw:
         raise GridtideError(
@@ -107,16 +107,16 @@ def work_out_figures(log: RunLog, evidence: Evidence, accounts: Accounts) -> Run
         "other_load": supply.slot_hours * float(log.price @ supply.other_load_kw),
     }
     theory = None
-    if has_constant_step(evidence.settings):
+    if has_constant_step(run_data.settings):
         theory = constant_step_bounds(
-            scenario, evidence.records, findings, load_kw, gross_kw, objective, optimum
+            scenario, run_data.records, findings, load_kw, gross_kw, objective, optimum
         )
     return RunFigures(
         format=RESULT_FORMAT,
         scenario=scenario.name,
         status=ending.status,
         stop_reason="stalled" if ending.stalled else None,
-        method=evidence.settings.method.name,
+        method=run_data.settings.method.name,
         rounds=latest.round if latest else 0,
         objective=objective,
         supply_cost=supply_cost if complete else None,
@@ -131,10 +131,10 @@ def work_out_figures(log: RunLog, evidence: Evidence, accounts: Accounts) -> Run
         limit_excess_kw=supply.limits.largest_excess_kw(load_kw),
         messages={"sent": latest.sent if latest else 0, "lost": ending.lost},
         dropped_messages=log.dropped,
-        silent_meters=[homes.names[int(home)] for home in np.flatnonzero(evidence.silent)],
+        silent_meters=[homes.names[int(home)] for home in np.flatnonzero(run_data.silent)],
         seconds=ending.seconds,
-        seed=evidence.settings.seed,
-        settings=evidence.settings.as_data(),
+        seed=run_data.settings.seed,
+        settings=run_data.settings.as_data(),
         baselines={
             "flat_price": best_flat_price(supply, homes).figures(supply),
             "uncoordinated": uncoordinated(supply, homes).figures(supply),
@@ -143,8 +143,8 @@ def work_out_figures(log: RunLog, evidence: Evidence, accounts: Accounts) -> Run
         payments=payments,
         utility_profit=sum(payments.values()) - supply_cost if complete else None,
         sensitivities=(
-            sensitivities(supply, homes, evidence.plan_kw, load_kw, log.price) if complete else None
+            sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price) if complete else None
         ),
         theory=theory,
-        plans=evidence.plans,
+        plans=run_data.plans,
     )

@@ -1,4 +1,4 @@
-"""What the theory promises of the subgradient method with a constant step, in finite rounds.
+"""Error bounds for the subgradient method with a constant step, after finitely many rounds.
 
 The thesis bounds the limit of the cost gap (2.40) and of the violation (2.46). The forms here
 follow its proof, but keep the terms that vanish. docs/results.md states them.
@@ -102,8 +102,8 @@ def constant_step_bounds(
 
 
 def _ranges(homes: Homes) -> tuple[Floats, float, float]:
-    """Of how far apart two net loads of a home can be: the sum in each slot, and the sum of the
-    homes' Euclidean norms. Then a ceiling on the discomfort."""
+    """The range of each home's net load, summed over homes in each slot; the sum of those ranges'
+    Euclidean norms; and an upper bound on the discomfort."""
     total_kw, sum_of_norms_kw, most_discomfort = np.zeros(homes.slots), 0.0, 0.0
     for _, _, chunk in homes.chunks():
         widths_kw = chunk.plan_of(lambda table: np.subtract(*table.power_range_kw()[::-1]))

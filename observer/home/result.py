@@ -1,4 +1,4 @@
-"""What `gridtide home` found, priced from the schedules themselves."""
+"""The result of `gridtide home`: schedules priced at a time-of-use or dynamic tariff."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +71,7 @@ class HomeRun:
         return f"Every device can run this schedule. Its gap to the proved bound is {gap}."
 
     def notes(self) -> list[str]:
-        """Where the scenario means something else here than in a neighbourhood run."""
+        """Notes on the scenario keys that apply differently than in a neighbourhood run."""
         supply, notes = self.scenario.supply, []
         if supply.other_load_kw.any():
             notes.append("other_load_kw belongs to no home, and is left out.")

@@ -38,7 +38,7 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
         name, change = summary_text.BASELINES[key], "-"
         if result.objective is not None:
             change = _signed(figures["objective"] - result.objective)
-        if fault := summary_text.baseline_fault(figures):
+        if fault := summary_text.baseline_violation(figures):
             warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
         rows.append(row(name + price + (" (not allowed)" if fault else ""), figures, change))

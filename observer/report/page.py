@@ -28,7 +28,7 @@ GREY = "#8a919c"  # For references and baselines.
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY)
 
 _AXIS = {"automargin": True, "zeroline": False, "title": {"standoff": 10}, "exponentformat": "e"}
-# What a figure's layout leaves unsaid. The page adds the colours of the reader's theme.
+# Defaults for a figure's layout. The page adds the colours of the reader's theme.
 LAYOUT_DEFAULTS: Mapping[str, Any] = {
     "colorway": PALETTE,
     "margin": {"l": 10, "r": 10, "t": 28, "b": 10},
@@ -41,7 +41,7 @@ LAYOUT_DEFAULTS: Mapping[str, Any] = {
     "yaxis": _AXIS,
 }
 
-# The browser itself holds the page to its promise of no network. WebGL plots need eval.
+# The content security policy blocks all network access. WebGL plots need eval.
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; "
     "img-src data: blob:"
@@ -138,7 +138,7 @@ def plotly_script() -> Path:
 
 
 def render_page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
-    """The whole page, to be saved as UTF-8. Figures that are not wide stand two abreast."""
+    """The whole page, to be saved as UTF-8. Figures that are not wide are laid out two to a row."""
     assets = files(__package__)
     scripts = ""
     if any(isinstance(block, Figure) for block in blocks):

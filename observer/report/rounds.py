@@ -6,18 +6,18 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.protocol.roster import sampled_meters
-from observer.analysis.figures import Evidence, RunFigures
+from observer.analysis.figures import RunData, RunFigures
 from observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
-from observer.supervision.run_log import relaxed_spans, thinned
+from observer.supervision.run_log import downsampled, relaxed_spans
 
 _MOST_POINTS = 1_000
 _MOST_MAP_ROUNDS = 200
 _SMALLEST_GAP = 1e-10
 
 
-def convergence(result: RunFigures, evidence: Evidence) -> list[Figure]:
+def convergence(result: RunFigures, run_data: RunData) -> list[Figure]:
     target = result.lower_bound if result.optimum is None else result.optimum
-    records = thinned(evidence.records, _MOST_POINTS)
+    records = downsampled(run_data.records, _MOST_POINTS)
     objective = np.array([record.objective for record in records], dtype=float)
     if target is None or np.isnan(objective).all():
         return []
@@ -38,7 +38,7 @@ def convergence(result: RunFigures, evidence: Evidence) -> list[Figure]:
     ]
     if result.plans:  # Each plan has an optimum of its own, so only the proved gaps compare.
         del data[0]
-    if tolerance := evidence.settings.tolerance:
+    if tolerance := run_data.settings.tolerance:
         level = np.full(len(records), tolerance * size)
         data.append(curve("Tolerance", level, color=GREY, dash="dot") | {"mode": "lines"})
     spans = relaxed_spans(records)
@@ -63,8 +63,8 @@ def _shade(first_round: int, last_round: int) -> dict[str, Any]:
     return {"type": "rect", "name": "Relaxed stage", "showlegend": first_round == 1} | place | look
 
 
-def loss_map(evidence: Evidence) -> Figure:
-    names, records = evidence.scenario.homes.names, evidence.records[:_MOST_MAP_ROUNDS]
+def loss_map(run_data: RunData) -> Figure:
+    names, records = run_data.scenario.homes.names, run_data.records[:_MOST_MAP_ROUNDS]
     shown = sampled_meters(len(names))
     raw = b"".join(record.staleness for record in records)
     staleness = np.frombuffer(raw, dtype=np.uint8).reshape(-1, len(shown)).T
@@ -107,7 +107,7 @@ def loss_map(evidence: Evidence) -> Figure:
         )
     if len(shown) < len(names):
         caption += f" Shown: {len(shown)} of {len(names):,} meters."
-    if len(records) < len(evidence.records):
+    if len(records) < len(run_data.records):
         caption += f" Only the first {len(records)} rounds are drawn."
     layout = {
         "xaxis": {"title": {"text": "Round"}, "showgrid": False},

@@ -9,7 +9,7 @@ from common.basics.arrays import Floats
 from common.loss.rules import describe_rules
 from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
-from observer.analysis.figures import Evidence, RunFigures
+from observer.analysis.figures import RunData, RunFigures
 from observer.report import economics, summary_text
 from observer.report.page import (
     BLUE,
@@ -32,21 +32,21 @@ from observer.report.slots import home_traces, slot_axis, steps
 _MOST_HOMES = 12
 
 
-def render_report(result: RunFigures, evidence: Evidence, accounts: Accounts) -> str:
-    scenario = evidence.scenario
+def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> str:
+    scenario = run_data.scenario
     subtitle = (
         f"{wording.count(len(scenario.homes), 'home')} · {result.method} method · "
-        f"loss: {describe_rules(evidence.settings.loss)} · seed {result.seed}"
+        f"loss: {describe_rules(run_data.settings.loss)} · seed {result.seed}"
     )
     blocks: list[Block] = [
         Paragraph(summary_text.headline(result), warning=result.status == "incomplete"),
         _stats(result),
         *_plans(result),
-        *convergence(result, evidence),
-        _prices(result, evidence),
-        _load(result, evidence),
-        loss_map(evidence),
-        *_schedules(evidence),
+        *convergence(result, run_data),
+        _prices(result, run_data),
+        _load(result, run_data),
+        loss_map(run_data),
+        *_schedules(run_data),
         *economics.baseline_blocks(result),
         *economics.bill_blocks(result, scenario.homes, accounts),
         *economics.sensitivity_blocks(result),
@@ -70,7 +70,7 @@ def _stats(result: RunFigures) -> Stats:
 
 
 def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
-    """Broad and pale, so that a run that has reached it still shows on top."""
+    """The optimum's trace: wide and pale, so that a run's trace that coincides stays visible."""
     return steps("Central optimum", values, grid, color=ORANGE, width=7) | {"opacity": 0.35}
 
 
@@ -95,8 +95,8 @@ def _plans(result: RunFigures) -> list[TableBlock]:
     return [TableBlock(columns, rows, "Plans", caption)]
 
 
-def _prices(result: RunFigures, evidence: Evidence) -> Figure:
-    grid, reference = evidence.scenario.grid, evidence.reference
+def _prices(result: RunFigures, run_data: RunData) -> Figure:
+    grid, reference = run_data.scenario.grid, run_data.reference
     data = [steps("Final", result.price, grid, color=BLUE)]
     if result.average_price is not None:
         data.append(steps("Mean of all rounds", result.average_price, grid, color=GREEN))
@@ -112,8 +112,8 @@ def _prices(result: RunFigures, evidence: Evidence) -> Figure:
     )
 
 
-def _load(result: RunFigures, evidence: Evidence) -> Figure:
-    scenario, reference = evidence.scenario, evidence.reference
+def _load(result: RunFigures, run_data: RunData) -> Figure:
+    scenario, reference = run_data.scenario, run_data.reference
     grid, limit_kw = scenario.grid, scenario.supply.limit_kw
     data = [steps("Committed", result.load_kw, grid, color=BLUE)]
     if reference is not None and reference.exact:
@@ -129,11 +129,11 @@ def _load(result: RunFigures, evidence: Evidence) -> Figure:
     return Figure("Total load", "The homes that committed, and any other load.", data, layout)
 
 
-def _schedules(evidence: Evidence) -> list[Figure]:
+def _schedules(run_data: RunData) -> list[Figure]:
     """The homes with the most devices, one at a time, chosen from a menu."""
-    homes, grid = evidence.scenario.homes, evidence.scenario.grid
+    homes, grid = run_data.scenario.homes, run_data.scenario.grid
     busiest = np.argsort(-np.diff(homes.first_device), kind="stable")
-    shown = [int(home) for home in busiest[~evidence.silent[busiest]][:_MOST_HOMES]]
+    shown = [int(home) for home in busiest[~run_data.silent[busiest]][:_MOST_HOMES]]
     if not shown:
         return []
     data: list[dict[str, Any]] = []
@@ -142,7 +142,7 @@ def _schedules(evidence: Evidence) -> list[Figure]:
         devices = range(homes.first_device[home], homes.first_device[home + 1])
         own = home_traces(
             homes.base_load_kw[home],
-            {homes.device_name(device): evidence.plan_kw[device] for device in devices},
+            {homes.device_name(device): run_data.plan_kw[device] for device in devices},
             grid,
         )
         data += [trace | {"visible": home == shown[0]} for trace in own]

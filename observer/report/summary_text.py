@@ -1,4 +1,4 @@
-"""How a result is put to people, alike in the terminal and in the report."""
+"""The sentences that summarise a result, shared by the terminal and the report."""
 
 from typing import Any
 
@@ -37,7 +37,7 @@ def headline(result: RunFigures) -> str:
     return f"Stopped at the limit of {rounds}, before the tolerance was proved."
 
 
-def baseline_fault(figures: dict[str, Any]) -> str:
+def baseline_violation(figures: dict[str, Any]) -> str:
     """Why a baseline is not an allowed schedule, or nothing if it is one."""
     if excess_kw := figures["limit_excess_kw"]:
         return f"breaks the supply limit by {amount(float(f'{excess_kw:.3g}'))} kW"

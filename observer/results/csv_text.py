@@ -4,7 +4,7 @@ import re
 
 # Spreadsheets skip leading blanks, and some accept the full-width signs too.
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-# A semicolon or a tab parts the columns where a spreadsheet is set up for decimal commas.
+# A semicolon or a tab separates the columns where a spreadsheet is set up for decimal commas.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 

@@ -8,13 +8,13 @@ from common.basics.versions import refuse_newer
 from common.errors import InputError
 from common.files.documents import read_document
 from common.protocol.settings import RunSettings
-from observer.analysis.bills import Accounts, draw_up_accounts
+from observer.analysis.bills import Accounts, compute_accounts
 from observer.analysis.figures import (
     RESULT_FORMAT,
     RESULT_KEYS,
-    Evidence,
+    RunData,
     RunFigures,
-    work_out_figures,
+    compute_figures,
 )
 from observer.results.run_files import write_result
 from observer.supervision.replanning import Timeline
@@ -25,14 +25,14 @@ from observer.supervision.run_log import RunLog
 class Result(RunFigures):
     """A finished run. Its attributes are the keys of `result.json`."""
 
-    _evidence: Evidence | None = None
+    _run_data: RunData | None = None
     _accounts: Accounts | None = None
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result's files, replacing any earlier result there."""
-        if self._evidence is None or self._accounts is None:
+        if self._run_data is None or self._accounts is None:
             raise InputError("A loaded result holds no schedules to save. Copy its folder instead.")
-        write_result(self, self._evidence, self._accounts, folder)
+        write_result(self, self._run_data, self._accounts, folder)
 
     def __repr__(self) -> str:
         return (
@@ -56,17 +56,17 @@ def load_result(folder: str | PathLike[str]) -> Result:
     return Result(**{key: stored[key] for key in RESULT_KEYS if key in stored})
 
 
-def build_result(log: RunLog, evidence: Evidence) -> Result:
-    homes = evidence.scenario.homes
-    accounts = draw_up_accounts(homes, evidence.plan_kw, evidence.silent, log.price)
-    figures = work_out_figures(log, evidence, accounts)
-    return Result(**figures.to_dict(), _evidence=evidence, _accounts=accounts)
+def build_result(log: RunLog, run_data: RunData) -> Result:
+    homes = run_data.scenario.homes
+    accounts = compute_accounts(homes, run_data.plan_kw, run_data.silent, log.price)
+    figures = compute_figures(log, run_data, accounts)
+    return Result(**figures.to_dict(), _run_data=run_data, _accounts=accounts)
 
 
 def result_of(timeline: Timeline, settings: RunSettings) -> Result:
     """All the plans of a day, as one result."""
     log, plans = timeline.log, timeline.plans if timeline.is_replan else None
-    evidence = Evidence(
+    run_data = RunData(
         timeline.whole,
         settings,
         timeline.reference,
@@ -75,4 +75,4 @@ def result_of(timeline: Timeline, settings: RunSettings) -> Result:
         timeline.silent,
         plans,
     )
-    return build_result(log, evidence)
+    return build_result(log, run_data)

@@ -11,7 +11,7 @@ from common.model.homes import Homes
 from common.protocol.messages.observing import RoundRecord
 from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
-from observer.analysis.figures import Evidence, RunFigures
+from observer.analysis.figures import RunData, RunFigures
 from observer.report.run import render_report
 from observer.results.csv_text import csv_cell
 from observer.results.folder import output_folder
@@ -28,16 +28,16 @@ _ROUND_COLUMNS = (
 
 
 def write_result(
-    result: RunFigures, evidence: Evidence, accounts: Accounts, folder: str | PathLike[str]
+    result: RunFigures, run_data: RunData, accounts: Accounts, folder: str | PathLike[str]
 ) -> None:
-    scenario = evidence.scenario
+    scenario = run_data.scenario
     with output_folder(Path(folder), "run") as staging:
         (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
-        report = render_report(result, evidence, accounts)
+        report = render_report(result, run_data, accounts)
         (staging / "report.html").write_text(report, encoding="utf-8")
         write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts))
-        write_lines(staging / "rounds.csv", rounds_csv(evidence.records))
-        schedule = schedule_csv(scenario.homes, scenario.grid, evidence.plan_kw, evidence.silent)
+        write_lines(staging / "rounds.csv", rounds_csv(run_data.records))
+        schedule = schedule_csv(scenario.homes, scenario.grid, run_data.plan_kw, run_data.silent)
         write_lines(staging / "schedule.csv", schedule)
 
 

@@ -1,1 +1,1 @@
-"""Following a run: asking for it, collecting and auditing schedules, and replanning."""
+"""Following a run: starting it, collecting and auditing schedules, and replanning."""

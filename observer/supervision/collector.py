@@ -22,7 +22,7 @@ class ScheduleCollector:
     ) -> None:
         self.plan_kw = np.zeros((homes.device_count, homes.slots))
         self._run, self._topics = run, topics
-        self._at_once = _REPLY_BYTES // (8 * homes.slots)
+        self._devices_per_reply = _REPLY_BYTES // (8 * homes.slots)
         self._devices = {
             host: range(homes.first_device[meters.start], homes.first_device[meters.stop])
             for host, meters in roster.items()
@@ -32,7 +32,7 @@ class ScheduleCollector:
             for host, meters in roster.items()
             if self._devices[host] and not silent[meters.start : meters.stop].all()
         }
-        """For each host that has more to give, how many of its devices are here."""
+        """For each host with schedules outstanding, the number of devices fetched so far."""
 
     def requests(self) -> Iterator[Outgoing]:
         return map(self._request, self.fetched)
@@ -51,7 +51,7 @@ class ScheduleCollector:
         return []
 
     def _wanted(self, host: str) -> range:
-        return self._devices[host][self.fetched[host] :][: self._at_once]
+        return self._devices[host][self.fetched[host] :][: self._devices_per_reply]
 
     def _request(self, host: str) -> Outgoing:
         request = ScheduleRequest(

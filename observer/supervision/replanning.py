@@ -1,4 +1,4 @@
-"""A day as it unfolds: the past stays fixed, and after each event the rest is planned again."""
+"""Shrinking-horizon replanning: past slots stay fixed, and each event replans the rest."""
 
 from dataclasses import replace
 from typing import Any
@@ -40,7 +40,7 @@ class Timeline:
         return self.log.price[self.first_slot :]
 
     def advance(self, events: list[Event]) -> None:
-        """Live through the plan up to the slot of `events`, and let them happen."""
+        """Fix the plan up to the slot of `events`, and apply them to the scenario."""
         slot, plan_kw = events[0].slot, self.plan_kw
         supply, homes = self.whole.supply, self.whole.homes
         for event in events:
@@ -65,7 +65,7 @@ class Timeline:
         self._past_cost = float(supply.slot_costs(load_kw)[:slot].sum() + discomfort)
 
     def record(self, log: RunLog, plan_kw: Floats, reference: Reference | None) -> None:
-        """Take a finished plan of the remaining slots."""
+        """Store a finished plan of the remaining slots."""
         ending, rest, silent = log.ending, self.remaining, log.silent()
         assert ending is not None
         settled = rest.supply.cost(unpack(ending.load_kw, -1)) + ending.discomfort

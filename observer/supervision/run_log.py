@@ -53,8 +53,8 @@ class RunLog:
         return np.unpackbits(bits, count=self._meters).astype(bool)
 
 
-def thinned(records: list[RoundRecord], points: int) -> list[RoundRecord]:
-    """At most so many rounds to plot, closer together early on, as on a log axis."""
+def downsampled(records: list[RoundRecord], points: int) -> list[RoundRecord]:
+    """At most `points` rounds to plot, evenly spaced on a log axis."""
     if len(records) <= points:
         return records
     picks = np.unique(np.geomspace(1, len(records), points).round().astype(int)) - 1

@@ -1,4 +1,4 @@
-"""The observer of a single run: asks for it, follows it, and gathers the schedules at its end."""
+"""The observer of a single run: starts it, logs its progress, and collects its schedules."""
 
 import secrets
 from collections.abc import Callable, Iterable
@@ -12,11 +12,11 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import ANY, UTILITY, Topics
 from common.scenario.document import Scenario
-from observer.supervision.briefing import Briefing
 from observer.supervision.collector import ScheduleCollector
+from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.run_log import RunLog
 
-_LOOK_EVERY_S = 0.1
+_POLL_INTERVAL_S = 0.1
 _SCHEDULES_DEADLINE_S = 30.0
 
 
@@ -30,7 +30,7 @@ class Supervisor(Peer):
         roster: Roster,
         topics: Topics,
         watch: Callable[[RunLog], None] = lambda _: None,
-        briefing: Briefing | None = None,
+        replan_inputs: ReplanInputs | None = None,
     ) -> None:
         super().__init__(topics, [topics.progress(UTILITY), topics.schedules(ANY)])
         self.log = RunLog(secrets.token_hex(6), len(scenario.homes), scenario.grid.slots)
@@ -41,10 +41,10 @@ class Supervisor(Peer):
             Start(
                 run=self.log.run,
                 settings=settings.as_data(),
-                replan=briefing.replan if briefing else None,
+                replan=replan_inputs.replan if replan_inputs else None,
             ),
         )
-        self._briefing, self._started = briefing, False
+        self._replan_inputs, self._started = replan_inputs, False
         self._repeat_at_s = self._heard_at_s = self.wake_at_s
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
@@ -74,15 +74,15 @@ class Supervisor(Peer):
             case "schedules", Schedules() if message.run == self.log.run and self.collector:
                 replies = self.collector.take(party, message)
                 self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
-            case "schedules", HomesRequest() if message.run == self.log.run and self._briefing:
-                replies = [self._briefing.answer(party, message)]
+            case "schedules", HomesRequest() if message.run == self.log.run and self._replan_inputs:
+                replies = [self._replan_inputs.answer(party, message)]
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
         self.finished = self.collector is not None and not self.collector.fetched
         return replies
 
     def wake(self, now_s: float) -> Iterable[Outgoing]:
-        self.wake_at_s = now_s + _LOOK_EVERY_S
+        self.wake_at_s = now_s + _POLL_INTERVAL_S
         self._watch(self.log)
         if now_s < self._repeat_at_s:
             return ()

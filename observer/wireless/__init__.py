@@ -1,1 +1,1 @@
-"""What came of running a mesh: the result, its summary and its report."""
+"""A mesh run's result, summary and report."""

@@ -1,4 +1,4 @@
-"""A finished run of a mesh as plain data, and the few lines that sum it up."""
+"""A finished run of a mesh as plain data, and its summary text."""
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -89,7 +89,7 @@ class MeshRun:
         ]
 
     def relayed_nodes(self) -> list[dict[str, Any]]:
-        """Those that can hold a meter, but for the collector."""
+        """The nodes that can hold a meter, except the collector."""
         return [node for node in self.result["nodes"] if "up" in node and node["up"]["hops"]]
 
     def online_title(self) -> str:

@@ -6,7 +6,7 @@ from common.protocol.service_config import HostConfig, UtilityConfig
 from common.protocol.topics import Topics
 from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
-from observer.analysis.figures import Evidence
+from observer.analysis.figures import RunData
 from observer.results.result import build_result
 from observer.supervision.supervisor import Supervisor
 from smart_meter.agent.host import MeterHost
@@ -54,5 +54,5 @@ class Wiring(MemoryNetwork):
         self.run()
         log, self.plan_kw = self.supervisor.log, self.supervisor.collector.plan_kw
         silent = log.silent()
-        evidence = Evidence(self.scenario, self.settings, None, log.records, self.plan_kw, silent)
-        return build_result(log, evidence)
+        run_data = RunData(self.scenario, self.settings, None, log.records, self.plan_kw, silent)
+        return build_result(log, run_data)

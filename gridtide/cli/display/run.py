@@ -103,7 +103,7 @@ def _comparisons(result: Result) -> list[tuple[str, str]]:
     for key, figures in result.baselines.items():
         gap = wording.distance(figures["objective"], result.objective, "this run")
         text = f"{wording.amount(figures['objective'])} ({gap}), peak {figures['peak_kw']:,.2f} kW"
-        fault = summary_text.baseline_fault(figures)
+        fault = summary_text.baseline_violation(figures)
         rows.append((summary_text.BASELINES[key], f"{text}; it {fault}" if fault else text))
     paid, profit = wording.amount(result.payments["homes"]), wording.amount(result.utility_profit)
     rows.append(("Bills", f"the homes pay {paid}, and the utility's profit is {profit}"))

@@ -59,12 +59,12 @@ def _means(draws: Sequence[dict[str, Any]]) -> dict[str, Any]:
 def _six_homes(name: str) -> dict[str, Any]:
     scenario = load_scenario(shipped("scenario")[name])
     result, homes = _negotiate(scenario), scenario.homes
-    assert result._evidence is not None
+    assert result._run_data is not None
     schedules = {
         home: {"base_load_kw": homes.base_load_kw[at].tolist(), "device_kw": {}}
         for at, home in enumerate(homes.names)
     }
-    for device, kw in enumerate(result._evidence.plan_kw):
+    for device, kw in enumerate(result._run_data.plan_kw):
         home = homes.names[int(homes.owner[device])]
         schedules[home]["device_kw"][homes.device_name(device)] = kw.tolist()
     return _means([result.to_dict()]) | {"schedules": schedules}
@@ -80,8 +80,8 @@ def _stale_run(staleness: int, rounds: int) -> dict[str, Any]:
         transport="memory",
         reference="never",
     )
-    assert result._evidence is not None
-    objectives = [record.objective for record in result._evidence.records]
+    assert result._run_data is not None
+    objectives = [record.objective for record in result._run_data.records]
     return {"staleness": staleness, "objective": objectives}
 
 

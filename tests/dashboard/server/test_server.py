@@ -51,7 +51,7 @@ def test_another_site_can_neither_read_nor_change(follower, headers):
     http = client(follower)
     assert http.post("/api/loss", json={"loss": 0.5}, headers=headers).status_code == 403
     assert http.get("/api/state", headers=headers).status_code == 403
-    assert not follower.steering.pending
+    assert not follower.requested.pending
 
 
 def test_its_own_origin_and_links_to_the_page_are_welcome(follower):
@@ -69,7 +69,7 @@ def test_an_exposed_dashboard_needs_its_token_under_every_name(follower, host):
     assert {http.get(route).status_code for route in ROUTES} == {401}
     for wrong in ("Bearer", f"Bearer {TOKEN}x", "Basic ?", "Basic Og==", b"Bearer \xff"):
         assert http.post("/api/restart", headers={"Authorization": wrong}).status_code == 401
-    assert not follower.steering.pending
+    assert not follower.requested.pending
     assert http.get("/api/health").status_code == 200
     assert http.get("/", auth=("anyone", TOKEN)).status_code == 200
     assert http.get("/api/state", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
@@ -116,7 +116,7 @@ def test_a_bad_request_names_the_field_and_changes_nothing(follower, route, cont
     response = client(follower).post(f"/api/{route}", content=content)
     assert response.status_code == 400
     assert words in response.json()["error"]
-    assert not follower.steering.pending
+    assert not follower.requested.pending
 
 
 @pytest.mark.parametrize("declared", [True, False])
@@ -124,7 +124,7 @@ def test_a_large_request_is_refused_whether_or_not_it_states_its_size(follower, 
     content = b'{"loss": []}' + b" " * MAX_REQUEST_BYTES
     response = client(follower).post("/api/loss", content=content if declared else iter([content]))
     assert response.status_code == 413 and "1,000,000 bytes" in response.json()["error"]
-    assert not follower.steering.pending
+    assert not follower.requested.pending
 
 
 def test_there_is_no_result_before_a_run_has_finished(follower):

@@ -28,7 +28,7 @@ def device_kw(request):
             flags = {"method": request.param, "loss": 0.3, "reference": "never"}
             plan_kw = gridtide.run(
                 scenario, transport="memory", tolerance=1e-6, **flags
-            )._evidence.plan_kw
+            )._run_data.plan_kw
         else:
             plan_kw = run_homes(scenario, request.param).schedules.plan_kw
         check_schedule(document, schedule_of(scenario.homes, plan_kw))

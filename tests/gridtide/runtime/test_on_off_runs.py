@@ -20,8 +20,8 @@ both_methods = pytest.mark.parametrize("method", ["proximal", "subgradient"])
 def checked_run(document, **flags):
     """Every device can run its schedule, and the result's figures are those of the schedules."""
     result = gridtide.run(document, transport="memory", reference="never", **flags)
-    evidence = result._evidence
-    cost, load_kw = check_schedule(document, schedule_of(evidence.scenario.homes, evidence.plan_kw))
+    run_data = result._run_data
+    cost, load_kw = check_schedule(document, schedule_of(run_data.scenario.homes, run_data.plan_kw))
     assert result.objective == pytest.approx(cost, abs=1e-7)
     assert result.load_kw == pytest.approx(load_kw, abs=1e-7)
     assert result.dropped_messages == 0
@@ -42,7 +42,7 @@ def test_under_any_loss_the_schedules_run_and_their_cost_never_rises(method, see
     result = checked_run(
         mixed_street(seed), method=method, loss=LOSSES[loss], rounds=60, tolerance=0
     )
-    costs = np.array([record.objective for record in result._evidence.records[-12:]])
+    costs = np.array([record.objective for record in result._run_data.records[-12:]])
     assert (np.diff(costs) <= 1e-9).all()
     assert result.lower_bound <= result.objective <= costs[-1] + 1e-4
 
@@ -87,7 +87,7 @@ def test_a_restarted_host_commits_to_schedules(monkeypatch, method, restart_roun
         transport="memory",
         reference="never",
     )
-    schedule = schedule_of(result._evidence.scenario.homes, result._evidence.plan_kw)
+    schedule = schedule_of(result._run_data.scenario.homes, result._run_data.plan_kw)
     assert restarted
     assert result.objective == pytest.approx(check_schedule(document, schedule)[0])
 
@@ -97,7 +97,7 @@ def test_the_split_among_hosts_changes_nothing(method):
     document = random_street(7, homes=9, slots=6, devices=1)
     flags = {"method": method, "rounds": 36, "loss": LOSSES["delay"] + LOSSES["duplicate"]}
     one, several = (checked_run(document, hosts=hosts, **flags) for hosts in (1, 4))
-    assert np.array_equal(one._evidence.plan_kw, several._evidence.plan_kw)
+    assert np.array_equal(one._run_data.plan_kw, several._run_data.plan_kw)
     assert one.lower_bound == several.lower_bound
 
 
@@ -133,11 +133,11 @@ def test_a_gap_that_cannot_close_ends_the_run_and_is_named():
 
 
 def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
-    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._evidence.records
+    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._run_data.records
     too_low = [record for record in records if (record.objective or 20) < 20 - 1e-4]
     ((first, last),) = relaxed_spans(records)
     assert first <= too_low[0].round <= too_low[-1].round <= last < records[-1].round
-    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._evidence.records)
+    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._run_data.records)
 
 
 @both_methods

@@ -1,4 +1,4 @@
-"""Asks the meter hosts for plans: one home's as they stand, or all that a finished run settled."""
+"""Fetches schedules from the meter hosts: one home's current ones, or all of a finished run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,25 +12,25 @@ from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.waiting import until
 from observer.supervision.collector import ScheduleCollector
 
-_HOME_PATIENCE_S = 3.0
-_COLLECTING_PATIENCE_S = 10.0
+_HOME_TIMEOUT_S = 3.0
+_COLLECTING_TIMEOUT_S = 10.0
 
 
 @dataclass(eq=False)
-class _Enquiry:
+class _PendingRequest:
     host: str
     request: ScheduleRequest
     sent: bool = False
     answer: tuple[Floats, bool] | None = None
 
 
-class PlanDesk:
-    """The server awaits `of_home` and `of_all`, while the follower carries their messages."""
+class ScheduleFetcher:
+    """The server awaits `of_home` and `of_all`, while the follower sends and receives for them."""
 
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         self._homes = neighbourhood.scenario.homes
         self._roster, self._topics = neighbourhood.roster, neighbourhood.topics
-        self._enquiries: list[_Enquiry] = []
+        self._pending: list[_PendingRequest] = []
         self._collector: ScheduleCollector | None = None
         self._collected_run = ""
         self._repeat_at_s = 0.0
@@ -44,13 +44,13 @@ class PlanDesk:
             first_device=int(first_device[home] - first_device[self._roster[host].start]),
             devices=int(first_device[home + 1] - first_device[home]),
         )
-        enquiry = _Enquiry(host, request)
-        self._enquiries.append(enquiry)
+        pending = _PendingRequest(host, request)
+        self._pending.append(pending)
         try:
-            await until(lambda: enquiry.answer is not None, _HOME_PATIENCE_S)
+            await until(lambda: pending.answer is not None, _HOME_TIMEOUT_S)
         finally:
-            self._enquiries.remove(enquiry)
-        return enquiry.answer
+            self._pending.remove(pending)
+        return pending.answer
 
     async def of_all(self, run: str, silent: Mask) -> Floats:
         """One caller at a time."""
@@ -58,7 +58,7 @@ class PlanDesk:
         self._collector, self._collected_run, self._repeat_at_s = collector, run, 0.0
         try:
             while waiting := dict(collector.fetched):
-                if not await until(lambda: collector.fetched != waiting, _COLLECTING_PATIENCE_S):
+                if not await until(lambda: collector.fetched != waiting, _COLLECTING_TIMEOUT_S):
                     raise GridtideError(
                         f"{', '.join(waiting)} did not hand over this run's schedules, and may "
                         "have restarted since. Restart the run, and download when it has finished."
@@ -68,9 +68,9 @@ class PlanDesk:
         return collector.plan_kw
 
     def requests(self, now_s: float) -> Iterator[Outgoing]:
-        for enquiry in [enquiry for enquiry in self._enquiries if not enquiry.sent]:
-            enquiry.sent = True
-            yield Outgoing(self._topics.control(enquiry.host), enquiry.request)
+        for pending in [pending for pending in self._pending if not pending.sent]:
+            pending.sent = True
+            yield Outgoing(self._topics.control(pending.host), pending.request)
         if self._collector is not None and now_s >= self._repeat_at_s:
             self._repeat_at_s = now_s + HEARTBEAT_S
             yield from list(self._collector.requests())
@@ -80,9 +80,9 @@ class PlanDesk:
         about = ScheduleRequest(
             run=schedules.run, first_device=schedules.first_device, devices=len(kw)
         )
-        for enquiry in self._enquiries:
-            if (enquiry.host, enquiry.request) == (host, about):
-                enquiry.answer = kw, schedules.committed
+        for pending in self._pending:
+            if (pending.host, pending.request) == (host, about):
+                pending.answer = kw, schedules.committed
         if self._collector is None or schedules.run != self._collected_run:
             return []
         further = self._collector.take(host, schedules)

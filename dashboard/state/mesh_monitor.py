@@ -1,4 +1,4 @@
-"""What the dashboard has heard from the wireless controller. Its last figures outlive it."""
+"""The wireless controller's latest progress and loss figures, kept after it disconnects."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,10 +15,10 @@ from common.protocol.messages.packing import unpack
 from common.protocol.peer import HEARTBEAT_S
 from dashboard.state.curves import rounded
 
-_SILENCE_S = 8 * HEARTBEAT_S
+_CONNECTION_TIMEOUT_S = 8 * HEARTBEAT_S
 
 
-class MeshWatch:
+class MeshMonitor:
     def __init__(self) -> None:
         self.figures: MeshFigures | None = None
         self._latest: MeshProgress | None = None
@@ -35,13 +35,13 @@ class MeshWatch:
             self._latest, self.figures = progress, figures
         self._heard_at_s, self._connected = now_s, True
 
-    def look(self, now_s: float) -> None:
-        self._connected = now_s - self._heard_at_s < _SILENCE_S
+    def check_connection(self, now_s: float) -> None:
+        self._connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
 
     def view(self) -> dict[str, Any] | None:
         return self._view | {"connected": self._connected} if self._view else None
 
-    def completed(self, rules: Sequence[LossRule], names: Names) -> list[LossRule]:
+    def with_figures(self, rules: Sequence[LossRule], names: Names) -> list[LossRule]:
         """The rules, with the latest figures in each `mesh` rule that has none of its own."""
         return [
             rule.with_figures(self.figures, names)

@@ -1,7 +1,7 @@
-"""Tells each service how things stand at a replan.
+"""The inputs that the observer sends to each service for a replan.
 
-The observer plays the physical world here: a host learns the state of its own homes, such as the
-charge of a battery, and the utility learns its own costs. Neither learns anything else.
+The observer stands in for local measurements: a host gets the state of its own homes, such as a
+battery's state of charge, and the utility gets its own costs. Neither gets anything else.
 """
 
 from zlib import crc32
@@ -19,21 +19,21 @@ from common.scenario.document import Scenario
 _PIECE_BYTES = 900_000
 
 
-class Briefing:
+class ReplanInputs:
     def __init__(self, remaining: Scenario, price: Floats, roster: Roster, topics: Topics) -> None:
         self.replan = Replan(
             UtilityConfig(topics, remaining.supply, roster).to_bytes(), pack(price)
         )
         self._homes, self._roster, self._topics = remaining.homes, roster, topics
-        self._parts: dict[str, tuple[bytes, int]] = {}
+        self._configs: dict[str, tuple[bytes, int]] = {}
 
     def answer(self, host: str, request: HomesRequest) -> Outgoing:
         if host not in self._roster or request.offset < 0:
             raise BadMessage("it is from no host of the roster")
-        if host not in self._parts:
+        if host not in self._configs:
             data = HostConfig.cut(self._homes, self._roster, self._topics, host).to_bytes()
-            self._parts[host] = data, crc32(data)
-        data, checksum = self._parts[host]
+            self._configs[host] = data, crc32(data)
+        data, checksum = self._configs[host]
         piece = HomesPiece(
             run=request.run,
             offset=request.offset,

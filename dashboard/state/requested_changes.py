@@ -1,4 +1,4 @@
-"""What the user has asked of the utility, repeated until the utility shows that it has it."""
+"""The user's changes to a run, resent until the utility's messages confirm them."""
 
 import secrets
 from typing import Any
@@ -7,10 +7,10 @@ from common.protocol.messages.observing import Adjust, Replan, Start
 from common.protocol.settings import RunSettings
 
 
-class Steering:
+class RequestedChanges:
     def __init__(self) -> None:
         self._changes: dict[str, Any] = {}
-        """Settings that are asked for and not yet announced, as they travel."""
+        """Settings that are requested and not yet announced, in their wire form."""
         self._fresh_run: str | None = None
         self._replan: Replan | None = None
         self._paused: bool | None = None

@@ -37,19 +37,19 @@ def tell(follower, message):
 
 def test_the_last_figures_outlast_silence_and_a_restart(neighbourhood):
     follower = Follower(neighbourhood)
-    watch, names = follower.mesh, neighbourhood.scenario.homes.names
-    assert "no wireless controller is heard" in watch.why_no_figures()
+    monitor, names = follower.mesh, neighbourhood.scenario.homes.names
+    assert "no wireless controller is heard" in monitor.why_no_figures()
     tell(follower, WORKING)
-    assert "40% through its offline phase" in watch.why_no_figures()
+    assert "40% through its offline phase" in monitor.why_no_figures()
     tell(follower, DONE)
     assert not follower.connected
     list(follower.wake(60.0))
-    assert not watch.view()["connected"]
+    assert not monitor.view()["connected"]
     tell(follower, WORKING)
-    (rule,) = watch.completed([MeshLoss(model="mesh")], names)
+    (rule,) = monitor.with_figures([MeshLoss(model="mesh")], names)
     assert [(node.up, node.down, node.spans) for node in rule.nodes] == [(0.1, 0.2, [(0, 6)])]
     tell(follower, replace(WORKING, mesh="another"))
-    assert watch.figures is None
+    assert monitor.figures is None
 
 
 @pytest.mark.parametrize(
