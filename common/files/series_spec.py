@@ -34,7 +34,8 @@ class FileSeries(Spec):
     )
     unit: _Text | None = Field(
         default=None,
-        description=f"For power, {EXAMPLES['power']}. For a price, {EXAMPLES['price']}.",
+        description=f"For power, {EXAMPLES['power']}. For a price, {EXAMPLES['price']}. "
+        f"For a temperature, {EXAMPLES['temperature']}.",
     )
     from_: _Text | None = Field(
         default=None,
@@ -78,7 +79,7 @@ class FileSeries(Spec):
     @classmethod
     def _known_unit(cls, unit: str | None) -> str | None:
         if unit is not None and parse_unit(unit) is None:
-            raise ValueError(f"{unit!r} is not a unit. Use {', or '.join(EXAMPLES.values())}")
+            raise ValueError(f"{unit!r} is not a unit. Use {'; or '.join(EXAMPLES.values())}")
         return unit
 
     @field_validator("from_")

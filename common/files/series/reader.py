@@ -47,7 +47,7 @@ class Reading:
     """What was read for one series.
 
     `first` is the file's time at the first slot. `total` is the energy over the horizon in kWh, or
-    the sum of the slots' prices per kWh; for several profiles it is their mean.
+    the sum of the slots' values for any other quantity; for several profiles it is their mean.
     """
 
     file: str
@@ -72,31 +72,33 @@ class SeriesReader:
         self._timeline, self._track = cache(make_intervals), cache(StepSeries)
 
     def read(self, spec: FileSeries, quantity: Quantity) -> Floats:
-        """A value for each slot, in kW or in currency per kWh."""
+        """A value for each slot, in kW, currency per kWh, degrees Celsius or with no unit."""
         recording = self._recording(spec)
         channel = choose_channel(recording, spec, quantity)
         stepped, placed = self._lay(spec, channel, quantity, self._aligner.place)
         self._record(spec, recording, [channel], quantity, stepped, [placed], ())
         return placed.values
 
-    def read_many(self, spec: FileSeries, each: Literal["day", "column"]) -> Floats:
-        """Profiles in kW, a row each: a column's complete days, or the file's complete columns."""
+    def read_many(
+        self, spec: FileSeries, each: Literal["day", "column"], quantity: Quantity = "power"
+    ) -> Floats:
+        """Profiles, a row each: a column's complete days, or the file's complete columns."""
         recording = self._recording(spec)
         if each == "day":
-            channels = [choose_channel(recording, spec, "power")]
+            channels = [choose_channel(recording, spec, quantity)]
             stepped, (profiles, lost) = self._lay(
-                spec, channels[0], "power", self._aligner.place_days
+                spec, channels[0], quantity, self._aligner.place_days
             )
             skipped = f"{lost} with gaps or faults" if lost else ""
         else:
-            stepped, by_channel = self._read_columns(recording, spec)
+            stepped, by_channel = self._read_columns(recording, spec, quantity)
             channels, profiles = list(by_channel), list(by_channel.values())
             skipped = listed(
                 [c.name for c in matching_channels(recording, spec) if c not in by_channel]
             )
         notes = (f"{count(len(profiles), each)} to draw from",)
         skips = (f"skipped {skipped}",) if skipped else ()
-        self._record(spec, recording, channels, "power", stepped, profiles, notes + skips)
+        self._record(spec, recording, channels, quantity, stepped, profiles, notes + skips)
         return np.array([profile.values for profile in profiles])
 
     def _recording(self, spec: FileSeries) -> Recording:
@@ -110,12 +112,12 @@ class SeriesReader:
         return self._recordings[key]
 
     def _read_columns(
-        self, recording: Recording, spec: FileSeries
+        self, recording: Recording, spec: FileSeries, quantity: Quantity
     ) -> tuple[StepSeries, dict[Channel, Placed]]:
         laid, faults = {}, []
-        for channel in likely_channels(matching_channels(recording, spec), spec, "power"):
+        for channel in likely_channels(matching_channels(recording, spec), spec, quantity):
             try:
-                laid[channel] = self._lay(spec, channel, "power", self._aligner.place)
+                laid[channel] = self._lay(spec, channel, quantity, self._aligner.place)
             except InputError as fault:
                 faults.append(fault)
         if not laid:

@@ -34,7 +34,7 @@ class StepSeries:
         self._file, self._channel = file, channel
         values = channel.parse()
         values[np.abs(values) > 1e15] = np.nan
-        rates = values[intervals.readings] * unit.scale
+        rates = values[intervals.readings] * unit.scale + unit.offset
         if unit.is_energy:
             rates /= (intervals.ends - intervals.starts) / 3600
         self.notes = intervals.notes

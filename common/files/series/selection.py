@@ -42,7 +42,7 @@ def likely_channels(channels: list[Channel], spec: FileSeries, quantity: Quantit
 
     def fits(channel: Channel) -> bool:
         unit = parse_unit(channel.unit or spec.unit or "")
-        return unit is not None and unit.quantity == quantity
+        return unit is not None and unit.quantity == quantity and not unit.per_area
 
     unstated = [channel for channel in series if channel.unit is None]
     return list(filter(fits, series)) or unstated or series or channels
@@ -54,6 +54,8 @@ def choose_unit(spec: FileSeries, channel: Channel, quantity: Quantity) -> Unit:
     if channel.unit_is_certain and channel.unit and (stated is None or unit != stated):
         advice = "Leave `unit` out" if stated else "Choose another `column`"
         raise InputError(f"{place} is declared in {channel.unit}. {advice}.")
+    if unit is None and quantity == "number":
+        return Unit("number")
     if unit is None:
         raise InputError(f"{place} does not state its unit. Set `unit` to {EXAMPLES[quantity]}.")
     if unit.quantity != quantity:

@@ -13,6 +13,7 @@ from gridtide.cli.display.terminal import plain_console, print_rows
 from observer.reference.solution import Reference
 
 _MOST_SERIES_OF_A_FILE = 50
+_MEAN_UNITS = {"price": " per kWh", "temperature": " °C", "number": ""}
 
 
 def print_overview(scenario: Scenario, reference: Reference | None) -> None:
@@ -74,7 +75,10 @@ def _reading_rows(readings: list[Reading], slots: int) -> list[tuple[str, str]]:
         if reading.quantity == "power":
             label, figure = "Total", f"{wording.amount(reading.total)} kWh"
         else:
-            label, figure = "Mean", f"{wording.amount(reading.total / slots)} per kWh"
+            label, figure = (
+                "Mean",
+                wording.amount(reading.total / slots) + _MEAN_UNITS[reading.quantity],
+            )
         rows.append((label, f"{figure}, from {reading.first}"))
     if len(readings) > _MOST_SERIES_OF_A_FILE:
         rows.append(("", f"and {len(readings) - _MOST_SERIES_OF_A_FILE:,} more series"))
