@@ -1,10 +1,10 @@
-"""amqtt, with a short cut for PUBLISH packets.
+"""amqtt with a relay for PUBLISH packets. Only this file uses private parts of amqtt.
 
 amqtt passes each message through three queues and several tasks, formats its whole payload for a
 log that is off, and discards those still queued when their sender leaves. Here it keeps the
 sessions, subscriptions, pings and wills, while a message goes straight from its sender's stream to
-its subscribers'. Subscriptions are granted at QoS 0, which loses nothing on a loopback connection
-that lives, and nothing is retained.
+its subscribers'. Subscriptions are granted at QoS 0, which loses nothing on an open loopback
+connection, and nothing is retained.
 """
 
 import asyncio
@@ -32,7 +32,7 @@ _PUBCOMP_HEADER = b"\x70\x02"
 
 
 class _PacketReader:
-    """What amqtt reads a client through: every packet but those that carry messages."""
+    """A client's stream as amqtt reads it. PUBLISH and PUBREL are handled here and left out."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class _PacketReader:
         self._writer = writer
         self._relay = relay
         self._packet = io.BytesIO()
-        self._has_greeted = False
+        self._has_sent_connect = False
 
     async def read(self, count: int = -1) -> bytes:
         if count == 0:
@@ -58,7 +58,7 @@ class _PacketReader:
         except (EOFError, OSError, ValueError):
             self._writer.transport.abort()
             raise ConnectionResetError from None
-        self._has_greeted = True
+        self._has_sent_connect = True
         return self._packet.read(count)
 
     async def _next_control_packet(self) -> bytes:
@@ -72,9 +72,9 @@ class _PacketReader:
                 raise ValueError("The packet is too long.")
             body = await self._reader.readexactly(length)
             kind = header[0] & 0xF0
-            if kind == _PUBLISH and self._has_greeted:
+            if kind == _PUBLISH and self._has_sent_connect:
                 self._publish(body, qos=header[0] >> 1 & 3)
-            elif kind == _PUBREL and self._has_greeted:
+            elif kind == _PUBREL and self._has_sent_connect:
                 self._writer.write(_PUBCOMP_HEADER + body[:2])
             else:
                 return header + body
@@ -148,7 +148,8 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
         return answer
 
     def _del_subscription(self, a_filter: str, session: Any) -> Any:
-        self._transports_by_topic.clear()
+        if a_filter in self.subscriptions:  # Not so for the link's pings, which come each second.
+            self._transports_by_topic.clear()
         return super()._del_subscription(a_filter, session)
 
     async def _delete_session(self, client_id: str) -> None:
@@ -159,11 +160,11 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
         await super()._delete_session(client_id)
 
     async def _broadcast_message(self, _: Any, topic: str, data: bytes, __: Any = None) -> None:
-        """Only wills come this way."""
+        """amqtt calls this only for wills, since it sees no PUBLISH."""
         self._relay(topic, data)
 
     async def retain_message(self, *_: Any) -> None:
-        """Not even a will is retained."""
+        """Retain nothing, wills included."""
 
     async def _authenticate(self, session: Any, _: Any) -> bool:
         """Let everyone in, without amqtt's plugin for that, which loads a password hasher."""
@@ -174,7 +175,7 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
 
 
 def serve(listener: socket.socket) -> None:
-    """Be the broker of whoever connects to a listening socket, for ever."""
+    """Run the broker on a listening socket until the process ends."""
 
     async def run() -> None:
         broker = _RelayingBroker()

@@ -1,4 +1,4 @@
-"""A link that outlives its connections: it reconnects, subscribes again, and says why it cannot."""
+"""A link over MQTT that reconnects and subscribes again, and names the cause when it cannot."""
 
 import asyncio
 import math
@@ -11,21 +11,19 @@ from functools import lru_cache
 from time import monotonic
 from typing import Self
 
-from aiomqtt import MqttError
-from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import topic_matches_sub
 
 from common.errors import GridtideError
 from common.transport.address import BrokerAddress
 from common.transport.allocator import reuse_large_buffers
-from common.transport.connection import Connection, SubscriptionRefused
+from common.transport.connection import Connection, LoginRefused, SubscriptionRefused
 
 LOST_PATIENCE_S = 60.0
 MOST_QUEUED_MESSAGES = 100_000
 MOST_QUEUED_BYTES = 256_000_000
 _ANSWER_TIMEOUT_S = 10.0
 # An outright refusal or an unknown name is seldom a broker that is still starting.
-_NOBODY_THERE_PATIENCE_S = 1.5
+_NO_LISTENER_PATIENCE_S = 1.5
 
 
 class MqttLink:
@@ -54,14 +52,14 @@ class MqttLink:
         reuse_large_buffers()
         self._loop = asyncio.get_running_loop()
         self._connection = await self._connect_first()
-        self._keeper = asyncio.create_task(self._stay_connected())
-        self._keeper.add_done_callback(self._wake)
+        self._reconnector = asyncio.create_task(self._stay_connected())
+        self._reconnector.add_done_callback(self._wake)
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self._keeper.cancel()
+        self._reconnector.cancel()
         try:
-            await asyncio.gather(self._keeper, return_exceptions=True)
+            await asyncio.gather(self._reconnector, return_exceptions=True)
             if self._will:
                 await self.publish(*self._will, reliable=True)
             await self._connection.close()
@@ -76,12 +74,12 @@ class MqttLink:
         await self._connection.send(topic, payload, reliable)
 
     async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
-        if not self._inbox and not self._keeper.done():
+        if not self._inbox and not self._reconnector.done():
             await self._wait_for_arrival(timeout_s)
         if self._inbox:
             return self._take_oldest()
-        if self._keeper.done():
-            self._keeper.result()  # Raises the reason why it gave up.
+        if self._reconnector.done():
+            self._reconnector.result()  # Raises the reason why it gave up.
         return None
 
     async def _wait_for_arrival(self, timeout_s: float | None) -> None:
@@ -127,15 +125,13 @@ class MqttLink:
             left_s = self._patience_s - (monotonic() - started)
             try:
                 return await self._open(min(max(left_s, 1), _ANSWER_TIMEOUT_S))
-            except MqttError as error:
+            except OSError as error:
                 if refusal := _refusal(self._address, error):
                     raise GridtideError(refusal) from None
                 patience_s = self._patience_s
-                nobody_there = isinstance(
-                    error.__context__, ConnectionRefusedError | socket.gaierror
-                )
-                if nobody_there and math.isfinite(patience_s):
-                    patience_s = min(patience_s, _NOBODY_THERE_PATIENCE_S)
+                no_listener = isinstance(error, ConnectionRefusedError | socket.gaierror)
+                if no_listener and math.isfinite(patience_s):
+                    patience_s = min(patience_s, _NO_LISTENER_PATIENCE_S)
                 if monotonic() - started >= patience_s:
                     raise GridtideError(
                         f"Cannot reach the broker at {self._address}: {_cause(error)}. Check that "
@@ -156,7 +152,7 @@ class MqttLink:
             await _pause_between_attempts(lost)
             try:
                 return await self._open(_ANSWER_TIMEOUT_S)
-            except MqttError as error:
+            except OSError as error:
                 if math.isfinite(self._patience_s) and monotonic() - lost >= LOST_PATIENCE_S:
                     raise GridtideError(
                         _refusal(self._address, error)
@@ -170,21 +166,20 @@ async def _pause_between_attempts(failing_since: float) -> None:
     await asyncio.sleep(min(0.05 + (monotonic() - failing_since) / 4, 1))
 
 
-def _refusal(address: BrokerAddress, error: MqttError) -> str | None:
-    """The sentence for a failure that trying again cannot mend, or None for any other."""
-    cause = error.__context__  # aiomqtt keeps the socket's error only here.
-    if isinstance(cause, ssl.SSLCertVerificationError):
+def _refusal(address: BrokerAddress, error: OSError) -> str | None:
+    """The error message for a failure that a retry cannot mend, or None for any other."""
+    if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"The certificate of the broker at {address} is not trusted: "
-            f"{cause.verify_message.rstrip('.')}. Use the host name on the certificate, and set "
+            f"{error.verify_message.rstrip('.')}. Use the host name on the certificate, and set "
             "GRIDTIDE_CA_FILE to the certificate of the authority that signed it."
         )
     if isinstance(error, SubscriptionRefused):
         return f"The broker at {address} forbids reading {error}. Allow it in its access rules."
-    if not isinstance(error, MqttConnectError) or error.rc == "Server unavailable":
+    if not isinstance(error, LoginRefused) or str(error) == "Server unavailable":
         return None
-    if error.rc not in ("Not authorized", "Bad user name or password"):
-        return f"The broker at {address} refused the connection: {error.rc}. See its log."
+    if str(error) not in ("Not authorized", "Bad user name or password"):
+        return f"The broker at {address} refused the connection: {error}. See its log."
     refused = (
         f"the password or the user name {address.username!r}"
         if address.username
@@ -196,8 +191,8 @@ def _refusal(address: BrokerAddress, error: MqttError) -> str | None:
     )
 
 
-def _cause(error: MqttError) -> str:
-    match error.__context__:
+def _cause(error: OSError) -> str:
+    match error:
         case ConnectionRefusedError():
             return "nothing listens there"
         case socket.gaierror():

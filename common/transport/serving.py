@@ -1,4 +1,4 @@
-"""The thin loops that connect peers: to a broker, or to each other in memory."""
+"""The loops that connect peers to a broker, or to each other in memory."""
 
 import asyncio
 import sys
@@ -56,10 +56,10 @@ async def _send(peer: Peer, work: Iterable[Outgoing], link: Link) -> None:
 
 
 def serve_as_child(build: Callable[[bytes], Peer]) -> None:
-    """The whole life of a process that `gridtide` launched.
+    """Run the peer of a child process that `gridtide` launched.
 
-    Its part arrives on standard input after a line with its length, and the broker's address in
-    the environment. It ends when standard input closes, so it cannot outlive its parent.
+    Its configuration arrives on standard input after a line with its length, and the broker's
+    address in the environment. It ends when standard input closes, so it cannot outlive its parent.
     """
     length = sys.stdin.buffer.readline()
     part = sys.stdin.buffer.read(int(length or 0))

@@ -1,6 +1,7 @@
 """The link when the broker is absent, restarts, is cut off or turns it away."""
 
 import asyncio
+import re
 import socket
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
@@ -68,7 +69,7 @@ async def test_a_server_that_never_answers_is_given_up():
 
 
 async def test_endless_patience_outwaits_a_late_broker(tmp_path, monkeypatch):
-    monkeypatch.setattr(mqtt_link, "_NOBODY_THERE_PATIENCE_S", 0)
+    monkeypatch.setattr(mqtt_link, "_NO_LISTENER_PATIENCE_S", 0)
     mosquitto = Mosquitto(tmp_path)
 
     async def service():
@@ -144,3 +145,41 @@ async def test_a_refusal_is_named_even_with_endless_patience(secure_broker, mist
 async def test_the_wrong_scheme_is_pointed_out(secure_broker, mosquitto_broker):
     for address in (replace(secure_broker, tls=False), replace(mosquitto_broker, tls=True)):
         assert "mqtt:// or mqtts://" in await failure(address, patience_s=0)
+
+
+@asynccontextmanager
+async def scripted_server(*answers):
+    """A server that answers each read with the next of `answers`, and then closes."""
+
+    async def converse(reader, writer):
+        for answer in answers:
+            await reader.read(65_536)
+            writer.write(answer)
+        writer.close()
+
+    async with await asyncio.start_server(converse, "127.0.0.1", 0) as server:
+        yield BrokerAddress(*server.sockets[0].getsockname())
+
+
+@pytest.mark.parametrize(
+    ("answers", "sentence"),
+    [
+        ([b""], "it closed the connection"),
+        ([b"HTTP/1.1 400 Bad Request\r\n\r\n"], "it closed the connection"),
+        ([b"\x20\x02\x00\x00", b""], "it closed the connection"),
+        ([b"\x20\x02\x00\x00", b"\x90\x03\x00\x01\x80"], "forbids reading echo"),
+        ([b"\x20\x02\x00\x02"], "refused the connection: Client identifier not valid"),
+        ([b"\x20\x02\x00\x03"], "Cannot reach the broker .*: Server unavailable"),
+    ],
+)
+async def test_a_failed_sign_in_is_named(answers, sentence):
+    async with scripted_server(*answers) as address:
+        assert re.search(sentence, await failure(address, patience_s=0))
+
+
+async def test_pings_keep_an_idle_link_connected(any_broker, monkeypatch):
+    monkeypatch.setattr(connection, "PING_EVERY_S", 0.05)
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
+    async with connect(any_broker, ["idle"], will=("idle", b"gone")) as link:
+        assert await link.receive(2) is None
+        assert link.connected
