@@ -10,6 +10,12 @@ from common.basics.arrays import Floats, Ints
 Label = Literal["start", "end"]
 
 
+class Assumption(str):
+    """A note on something that the file does not prove. Results repeat it; `check` shows all."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Times:
     """The time of each reading, in the file's order and as the file states it.

@@ -1,6 +1,6 @@
 """A whole scenario: as it is written, and as it is once its files are read and its homes drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import Field
@@ -17,6 +17,7 @@ from common.protocol.settings import DEFAULT_METHOD, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
+from common.scenario.notes import household_notes, reading_notes
 from common.scenario.supply import SupplySpec
 from common.timegrid import TimeGrid
 from common.values.sampler import Sampler
@@ -53,6 +54,8 @@ class Scenario:
     loss: list[LossRule]
     readings: list[Reading]
     events: list[Event]
+    notes: list[str] = field(default_factory=list)
+    """A sentence for each thing that was assumed or looks wrong. Every result repeats them."""
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
@@ -73,4 +76,5 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     name = spec.name or Path(source).stem
     events = build_events(spec.events, supply, homes, sampler)
     readings = sampler.files.readings
-    return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events)
+    notes = [*household_notes(homes), *dict.fromkeys(sampler.notes), *reading_notes(readings)]
+    return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events, notes)

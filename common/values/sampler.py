@@ -1,6 +1,6 @@
 """Turns a scenario's values into arrays, with a row for each home that they describe."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Literal
 
@@ -26,6 +26,8 @@ class Sampler:
     members: Ints | None = None
     seed: int = 0
     purpose: str = ""
+    notes: list[str] = field(default_factory=list)
+    """Sentences for `Scenario.notes`. Every sampler made from this one shares the list."""
 
     @property
     def count(self) -> int:

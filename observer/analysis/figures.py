@@ -1,7 +1,7 @@
 """The figures of a finished run, computed from the homes' schedules."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -74,6 +74,8 @@ class RunFigures:
     theory: dict[str, Any] | None
     plans: list[dict[str, Any]] | None = None
     """After events: the first plan and each replan, with the figures of its own slots."""
+    notes: list[str] = field(default_factory=list)
+    """A sentence for each thing that was assumed or looks wrong."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds."""
@@ -147,4 +149,5 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         ),
         theory=theory,
         plans=run_data.plans,
+        notes=list(scenario.notes),
     )

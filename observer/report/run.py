@@ -40,6 +40,7 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
     )
     blocks: list[Block] = [
         Paragraph(summary_text.headline(result), warning=result.status == "incomplete"),
+        *(Paragraph(note, warning=True) for note in result.notes),
         _stats(result),
         *_plans(result),
         *convergence(result, run_data),

@@ -47,7 +47,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
     document = read_document(path)
     refuse_newer(document, RESULT_FORMAT, path)
     stored = document if isinstance(document, dict) else {}
-    required = (entry.name for entry in fields(Result) if entry.default is MISSING)
+    required = (
+        f.name for f in fields(Result) if f.default is MISSING and f.default_factory is MISSING
+    )
     if missing := [key for key in required if key not in stored]:
         raise InputError(
             f"{path} has no {missing[0]!r}, so it is not the result of a run. Name a folder that "

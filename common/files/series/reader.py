@@ -18,7 +18,7 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.basics.wording import count
 from common.errors import InputError
-from common.files.recording import Channel, Recording
+from common.files.recording import Assumption, Channel, Recording
 from common.files.series.alignment import Aligner, Placed
 from common.files.series.intervals import make_intervals
 from common.files.series.resample import StepSeries
@@ -97,7 +97,7 @@ class SeriesReader:
                 [c.name for c in matching_channels(recording, spec) if c not in by_channel]
             )
         notes = (f"{count(len(profiles), each)} to draw from",)
-        skips = (f"skipped {skipped}",) if skipped else ()
+        skips = (Assumption(f"skipped {skipped}"),) if skipped else ()
         self._record(spec, recording, channels, quantity, stepped, profiles, notes + skips)
         return np.array([profile.values for profile in profiles])
 
@@ -174,9 +174,9 @@ class SeriesReader:
         channel = channels[0]
         notes = (*recording.notes, *stepped.notes, *profiles[0].notes, *notes)
         if spec.unit and channel.unit and parse_unit(spec.unit) != parse_unit(channel.unit):
-            notes += (f"the file says {channel.unit}, which `unit` overrides",)
+            notes += (Assumption(f"the file says {channel.unit}, which `unit` overrides"),)
         if filled := sum(profile.filled_seconds for profile in profiles):
-            notes += (f"filled {show_interval(filled)} of gaps ({spec.gaps})",)
+            notes += (Assumption(f"filled {show_interval(filled)} of gaps ({spec.gaps})"),)
         total = sum(float(profile.values.sum()) for profile in profiles) / len(profiles)
         self.readings.append(
             Reading(

@@ -93,6 +93,7 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     if result.dropped_messages:
         rows.append(("Bad messages", f"{result.dropped_messages:,} dropped"))
     rows.append(("Time", f"{result.seconds:.2f} s from the first price to settlement"))
+    rows += [("Note", note) for note in result.notes]
     print_rows(console, rows)
 
 
