@@ -10,8 +10,8 @@ from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from common.scenario.document import Scenario
+    from gridtide.api import run
     from gridtide.inputs.loading import load_scenario
-    from gridtide.runtime.running import run
     from observer.results.result import Result, load_result
     from wireless_controller.power.solvers import allocate_power
 
@@ -33,7 +33,7 @@ _MODULE_OF: dict[str, str] = {
     "Scenario": "common.scenario.document",
     "load_result": "observer.results.result",
     "load_scenario": "gridtide.inputs.loading",
-    "run": "gridtide.runtime.running",
+    "run": "gridtide.api",
     "allocate_power": "wireless_controller.power.solvers",
 }
 

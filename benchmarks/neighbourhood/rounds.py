@@ -7,8 +7,9 @@ import numpy as np
 
 import gridtide
 from benchmarks.neighbourhood._fleets import feeder
+from gridtide.inputs.options import RunOptions
 from gridtide.runtime.jobs import plan_job
-from gridtide.runtime.running import carry_out
+from gridtide.runtime.runner import Runner
 
 _SEEDS = 5
 
@@ -38,8 +39,8 @@ _CASES = {
 def count_rounds(scenario: Any, method: str, loss: float, seed: int) -> tuple[float, float]:
     """Infinite if it does not happen in 5,000 rounds. The rounds are the same on any transport."""
     loaded, logs = gridtide.load_scenario(scenario), []
-    flags = {"method": method, "loss": loss, "seed": seed}
-    result = carry_out(plan_job(loaded, transport="memory", **flags), logs.append)
+    options = RunOptions(method=method, loss=loss, seed=seed, transport="memory")
+    result = Runner(plan_job(loaded, options), logs.append).run()
     outside = [
         record.round
         for record in logs[-1].records

@@ -12,6 +12,7 @@ from common.protocol.messages.base import BadMessage
 DEFAULT_METHOD = "proximal"
 METHODS = discover("common.protocol.methods", "SPEC")
 Method: Any = named_by("name", METHODS)
+Pace = Annotated[Number, Field(ge=0, le=3600)]
 
 # On the realtime clock a slow host's reports are still welcome for this many rounds.
 _REALTIME_LATENESS = 50
@@ -19,6 +20,8 @@ _LEAST_PATIENCE_ROUNDS = 100
 
 
 class RunSettings(Spec):
+    """Checks a value wherever it comes from: a flag, Python, a request or the wire."""
+
     method: Method = Field(default=DEFAULT_METHOD, validate_default=True)
     loss: Rules = Field(default_factory=list)
     """Resolved: none of the rules names a file."""
@@ -26,7 +29,7 @@ class RunSettings(Spec):
     tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
     seed: Whole = 0
     clock: Annotated[Literal["lockstep", "realtime"], AnySpelling] = "lockstep"
-    pace: Annotated[Number, Field(ge=0, le=3600)] = 0.0
+    pace: Pace = 0.0
     """Seconds in a round: exactly on the realtime clock, and at least in lockstep."""
     attended: bool = False
     """Someone is watching, and may mend a fault: the run never gives up on a silent meter."""

@@ -1,14 +1,14 @@
 """The bodies of POST requests."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
 from fastapi import HTTPException, Request
-from pydantic import Field, StrictBool
+from pydantic import StrictBool
 
-from common.basics.validation import Model, Number, Spec, Whole, either, validate
+from common.basics.validation import Model, Spec, Whole, either, validate
 from common.errors import InputError
-from common.protocol.settings import Method
+from common.protocol.settings import Method, Pace
 from common.scenario.events import EventSpec
 
 MAX_REQUEST_BYTES = 1_000_000
@@ -36,7 +36,7 @@ class ReplanBody(Spec):
 
 
 class PaceBody(Spec):
-    pace: Annotated[Number, Field(ge=0, le=3600)] | None = None
+    pace: Pace | None = None
     paused: StrictBool | None = None
 
 

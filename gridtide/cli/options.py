@@ -1,51 +1,59 @@
-"""The arguments and flags that several commands share."""
+"""The arguments and flags that several commands share. A run's flags come from `RunOptions`."""
 
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 import typer
+
+from gridtide.inputs.options import RunOptions
+
+Command = Callable[..., None]
+
+_OPTIONS = inspect.signature(RunOptions).parameters
 
 Scenario = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or the name of a shipped one.")
 ]
-Method = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="proximal or subgradient. Default: the scenario's, else proximal."
-    ),
-]
-Loss = Annotated[
-    str | None,
-    typer.Option(
-        metavar="RATE|NAME|FILE",
-        help="A rate each way (0.3 or 30%), a shipped profile, or a profile's file.",
-    ),
-]
-Rounds = Annotated[int, typer.Option(metavar="N", help="The most rounds to run.")]
-Tolerance = Annotated[
-    float,
-    typer.Option(metavar="T", help="Stop when this relative gap is proved. 0 runs all the rounds."),
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Fixes which messages are lost.")]
-Clock = Annotated[
-    str,
-    typer.Option(
-        metavar="NAME",
-        help="lockstep: a round closes when every host has spoken. realtime: on a timer.",
-    ),
-]
-Hosts = Annotated[int, typer.Option(metavar="N", help="How many meter processes share the homes.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the results and a report here.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Broker = Annotated[
-    str | None,
-    typer.Option(
-        metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT. Default: an embedded broker."
-    ),
-]
-Reference = Annotated[
-    str,
-    typer.Option(metavar="WHEN", help="Solve centrally too: always, never, or auto (if small)."),
-]
+
+
+def with_run_flags(
+    command: Command, *names: str, own_help: Mapping[str, str] | None = None
+) -> Command:
+    """Show Typer the flags `names` in place of the command's parameter `options: RunOptions`.
+
+    With no names the command gets every option, and its help groups them in panels.
+    """
+    flags = [
+        _flag(name, (own_help or {}).get(name), in_panel=not names) for name in names or _OPTIONS
+    ]
+
+    @wraps(command)
+    def with_flags(**values: Any) -> None:
+        options = RunOptions(**{flag.name: values.pop(flag.name) for flag in flags})
+        command(**values, options=options)
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for own in inspect.signature(command).parameters.values()
+        for parameter in (flags if own.name == "options" else [own])
+    ]
+    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
+
+
+def _flag(name: str, own_help: str | None, in_panel: bool) -> inspect.Parameter:
+    kind, flag = get_args(_OPTIONS[name].annotation)
+    option = typer.Option(
+        metavar=flag.metavar,
+        help=own_help or flag.help,
+        rich_help_panel=flag.panel if in_panel else None,
+    )
+    return _OPTIONS[name].replace(annotation=Annotated[flag.parsed_as or kind, option])

@@ -13,6 +13,7 @@ from dashboard.server.access import Access
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
 from gridtide.inputs.loading import watched_settings
+from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
 from gridtide.runtime.partition import Partition
 from observer.analysis.baselines import uncoordinated_load_kw
@@ -29,7 +30,7 @@ def build_follower(partition: Partition, settings: RunSettings) -> Follower:
             find_reference(scenario),
             uncoordinated_load_kw(scenario),
             settings,
-            {name: watched_settings(scenario, method=name) for name in METHODS},
+            {name: watched_settings(scenario, RunOptions(method=name)) for name in METHODS},
             {name: read_profile(path) for name, path in shipped("loss profile").items()},
         )
     )

@@ -12,11 +12,11 @@ from common.model.names import Names
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario, build_scenario, read_scenario
 from gridtide.inputs.mesh_loss import derived
+from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.inputs.shipped import locate
 
 ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
-LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
 
 _REALTIME_PACE_S = 0.02
 # Slow enough to follow, and yet the default neighbourhood converges within a minute.
@@ -54,15 +54,10 @@ def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
     return resolve_rules(read_profile(path).loss, names, path.parent, str(loss))
 
 
-def run_settings(
-    scenario: Scenario,
-    method: str | dict[str, Any] | None = None,
-    loss: LossLike | None = None,
-    **flags: Any,
-) -> RunSettings:
-    """The scenario's own method and loss, unless they are overridden. None means not given."""
-    own, method = scenario.spec.method, plain_data(method)
-    given = {name: plain_data(value) for name, value in flags.items() if value is not None}
+def run_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSettings:
+    """Check the options that the utility must know. Method and loss default to the scenario's."""
+    own, method, loss = scenario.spec.method, plain_data(options.method), options.loss
+    given = plain_data(options.given(RunSettings.model_fields.keys() - {"method", "loss"}))
     given["method"] = own if method is None or plain_word(method) == own.name else method
     given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
     settings = validate(RunSettings, given, FLAGS)
@@ -72,11 +67,10 @@ def run_settings(
     return settings
 
 
-def watched_settings(scenario: Scenario, **flags: Any) -> RunSettings:
-    """The settings of a run that someone watches: it is paced, and waits out faults."""
-    settings = run_settings(scenario, **flags, attended=True)
-    pace_s = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
-    defaults = {"pace": pace_s, "rounds": _WATCHED_ROUNDS}
-    return settings.model_copy(
-        update={name: value for name, value in defaults.items() if flags.get(name) is None}
-    )
+def watched_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSettings:
+    """For a run on the dashboard: it is paced, waits out faults, and ignores `options.rounds`."""
+    settings = run_settings(scenario, options)
+    changes: dict[str, Any] = {"attended": True, "rounds": _WATCHED_ROUNDS}
+    if options.pace is None:
+        changes["pace"] = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
+    return settings.model_copy(update=changes)

@@ -1,9 +1,8 @@
-"""A run as it is asked for, with everything checked that can be before any work is done."""
+"""From a run's options to a job: all that can be checked is, before any work is done."""
 
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from common.basics.validation import FLAGS, Spec, Whole, validate
 from common.errors import InputError
@@ -11,6 +10,7 @@ from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from common.transport import BrokerAddress
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
+from gridtide.inputs.options import DEFAULTS, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from observer.reference.optimum import When
 from observer.results.folder import check_output_folder
@@ -19,15 +19,20 @@ from observer.results.folder import check_output_folder
 class Deployment(Spec):
     """Where the services run. None of this changes a lockstep run's schedules."""
 
-    transport: Literal["mqtt", "memory"] = "mqtt"
-    hosts: Whole = 1
-    remote_hosts: Whole = 0
+    transport: Literal["mqtt", "memory"]
+    hosts: Whole
+    remote_hosts: Whole
     neighbourhood: str | None = None
-    reference: When = "auto"
+    reference: When
+
+    @classmethod
+    def from_options(cls, options: RunOptions) -> "Deployment":
+        given = DEFAULTS.given(cls.model_fields) | options.given(cls.model_fields)
+        return validate(cls, plain_data(given), FLAGS)
 
     @property
     def local_hosts(self) -> int:
-        """The first so many hosts are started here."""
+        """How many hosts, from the first, start on this machine."""
         return self.hosts - self.remote_hosts
 
 
@@ -37,18 +42,11 @@ class Job:
     settings: RunSettings
     deployment: Deployment
     broker: BrokerAddress | None = None
+    out: Path | None = None
 
 
-def plan_job(
-    scenario: ScenarioLike,
-    *,
-    broker: str | None = None,
-    out: str | PathLike[str] | None = None,
-    **flags: Any,
-) -> Job:
-    """From the arguments of `gridtide.run`."""
-    placement = {name: flags.pop(name) for name in Deployment.model_fields if name in flags}
-    deployment = validate(Deployment, plain_data(placement), FLAGS)
+def plan_job(scenario: ScenarioLike, options: RunOptions) -> Job:
+    deployment, broker = Deployment.from_options(options), options.broker
     if broker is not None and deployment.transport == "memory":
         raise InputError("--transport memory uses no broker. Drop it, or drop --broker.")
     if deployment.remote_hosts and (broker is None or deployment.neighbourhood is None):
@@ -59,7 +57,8 @@ def plan_job(
             "which counts them too. Raise --hosts."
         )
     address = None if broker is None else BrokerAddress.parse(broker)
+    out = None if options.out is None else Path(options.out)
     if out is not None:
-        check_output_folder(Path(out), "run")
+        check_output_folder(out, "run")
     loaded = load_scenario(scenario)
-    return Job(loaded, run_settings(loaded, **flags), deployment, address)
+    return Job(loaded, run_settings(loaded, options), deployment, address, out)

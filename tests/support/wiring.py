@@ -6,6 +6,7 @@ from common.protocol.service_config import HostConfig, UtilityConfig
 from common.protocol.topics import Topics
 from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
+from gridtide.inputs.options import RunOptions
 from observer.analysis.figures import RunData
 from observer.results.result import build_result
 from observer.supervision.supervisor import Supervisor
@@ -18,7 +19,7 @@ class Wiring(MemoryNetwork):
 
     def __init__(self, scenario, hosts=1, meddle=None, **flags):
         self.scenario = load_scenario(scenario)
-        self.settings = run_settings(self.scenario, **flags)
+        self.settings = run_settings(self.scenario, RunOptions(**flags))
         self.topics, self.roster = Topics(), share_out(len(self.scenario.homes), hosts)
         self.supervisor = Supervisor(self.scenario, self.settings, self.roster, self.topics)
         self.utility = Utility(UtilityConfig(self.topics, self.scenario.supply, self.roster))

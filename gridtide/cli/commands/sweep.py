@@ -6,15 +6,19 @@ from typing import Annotated
 
 import typer
 
-from gridtide.cli import options
+from gridtide.cli.options import Json, Scenario, with_run_flags
+from gridtide.inputs.options import RunOptions
+
+_RUN_FLAGS = ("seed", "method", "loss", "rounds", "tolerance", "reference")
+_OWN_HELP = {"seed": "The first of those seeds."}
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(sweep)
+    app.command()(with_run_flags(sweep, *_RUN_FLAGS, own_help=_OWN_HELP))
 
 
 def sweep(
-    scenario: options.Scenario,
+    scenario: Scenario,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -24,12 +28,8 @@ def sweep(
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="How many seeds each case gets.")] = 1,
-    seed: Annotated[int, typer.Option(metavar="N", help="The first of those seeds.")] = 0,
-    method: options.Method = None,
-    loss: options.Loss = None,
-    rounds: options.Rounds = 5000,
-    tolerance: options.Tolerance = 1e-4,
-    reference: options.Reference = "auto",
+    *,
+    options: RunOptions,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler. Default: this machine's cores."),
@@ -40,10 +40,9 @@ def sweep(
             metavar="DIR", help="Write the table and the plots here. A sweep there is resumed."
         ),
     ] = None,
-    as_json: options.Json = False,
+    as_json: Json = False,
 ) -> None:
     """Run many variations of a scenario, with seeds, and plot them."""
-    from common.basics.validation import FLAGS, validate
     from common.basics.wording import count
     from common.errors import GridtideError
     from gridtide.cli.display.run import warn_of_no_optimum
@@ -56,20 +55,19 @@ def sweep(
     from observer.results.folder import check_output_folder
 
     require_dask()
-    when = validate(Deployment, {"reference": reference}, FLAGS).reference
+    when = Deployment.from_options(options).reference
     if out is not None:
         check_output_folder(out, "sweep")
     variations = parse_variations(vary or [])
-    flags = {"method": method, "loss": loss, "rounds": rounds, "tolerance": tolerance, "seed": seed}
-    cases = plan_cases(scenario, variations, flags, seeds)
+    cases = plan_cases(scenario, variations, options, seeds)
     name = next((case.scenario.name for case in cases if case.scenario), scenario)
-    work = Sweep(name, variations, cases, range(seed, seed + seeds), when, out)
+    work = Sweep(name, variations, cases, range(options.seed, options.seed + seeds), when, out)
     warn_of_no_optimum((case.scenario for case in cases if case.scenario), when)
     if work.resumed:
         print(f"Resuming: {work.resumed:,} of {len(work.runs):,} runs are done.", file=sys.stderr)
     try:
         with counting_progress("runs", work.remaining) as show_remaining:
-            work.carry_out(scheduler, lambda: show_remaining(work.remaining))
+            work.run(scheduler, lambda: show_remaining(work.remaining))
     except KeyboardInterrupt:
         if out is not None:
             print("Interrupted. Give the same command again to resume.", file=sys.stderr)

@@ -1,31 +1,24 @@
 """`gridtide up`."""
 
-from typing import Annotated
-
 import typer
 
-from gridtide.cli import options, service_options
+from gridtide.cli import service_options
+from gridtide.cli.options import with_run_flags
+from gridtide.inputs.options import RunOptions
+
+_RUN_FLAGS = ("method", "loss", "pace", "tolerance", "seed", "hosts", "broker")
+_OWN_HELP = {"pace": "A round's least length. Default: slow enough to watch."}
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(up)
+    app.command()(with_run_flags(up, *_RUN_FLAGS, own_help=_OWN_HELP))
 
 
 def up(
     scenario: service_options.Scenario = service_options.DEFAULT_SCENARIO,
     port: service_options.Port = service_options.DEFAULT_PORT,
-    method: options.Method = None,
-    loss: options.Loss = None,
-    pace: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS", help="A round's least length. Default: slow enough to watch."
-        ),
-    ] = None,
-    tolerance: options.Tolerance = 1e-4,
-    seed: options.Seed = 0,
-    hosts: options.Hosts = 1,
-    broker: options.Broker = None,
+    *,
+    options: RunOptions,
     expose: service_options.Expose = None,
 ) -> None:
     """Keep a neighbourhood running, with a live dashboard, until Ctrl-C."""
@@ -41,17 +34,14 @@ def up(
     from gridtide.runtime.partition import Partition
     from gridtide.runtime.restart import kept_running
 
-    given = None if broker is None else BrokerAddress.parse(broker)
+    given = None if options.broker is None else BrokerAddress.parse(options.broker)
     access = Access(exposed_as=expose, token=read_token() if expose else None)
     with until_stopped(), listen(access, port) as listener:
         loaded = load_scenario(scenario)
-        settings = watched_settings(
-            loaded, method=method, loss=loss, pace=pace, tolerance=tolerance, seed=seed
-        )
-        partition = Partition.load(loaded, hosts, f"up-{secrets.token_hex(6)}")
-        mesh = controllers_mesh(
-            [*(load_loss(loss, loaded.homes.names) if loss else ()), *loaded.loss]
-        )
+        settings = watched_settings(loaded, options)
+        partition = Partition.load(loaded, options.hosts, f"up-{secrets.token_hex(6)}")
+        asked_loss = load_loss(options.loss, loaded.homes.names) if options.loss else []
+        mesh = controllers_mesh([*asked_loss, *loaded.loss])
         follower = None
 
         def under_way() -> bool:

@@ -7,9 +7,9 @@ import numpy as np
 
 from common.files.documents import read_document
 from common.scenario.document import Scenario, build_scenario
+from gridtide.api import run
 from gridtide.inputs.loading import load_scenario
 from gridtide.inputs.shipped import shipped
-from gridtide.runtime.running import run
 from gridtide.studies.sweeps.keys import with_key
 from observer.analysis.baselines import at_flat_price
 from observer.results.result import Result

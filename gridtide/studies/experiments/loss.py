@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 from gridtide.inputs.loading import load_scenario, run_settings
+from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
 from gridtide.studies.sweeps.measuring import Figures, Prepared, measure
 
@@ -30,8 +31,10 @@ def study_loss(
         # With no loss, neither the channel nor the seed changes the run.
         if percent or method not in lossless:
             rule = channels[channel] | {"rate": percent / 100}
-            flags = {"rounds": MOST_ROUNDS, "tolerance": TOLERANCE, "seed": seed}
-            figures = measure(Prepared(scenario), run_settings(scenario, method, [rule], **flags))
+            options = RunOptions(
+                method=method, loss=[rule], rounds=MOST_ROUNDS, tolerance=TOLERANCE, seed=seed
+            )
+            figures = measure(Prepared(scenario), run_settings(scenario, options))
         if not percent:
             figures = lossless.setdefault(method, figures)
         labels = {"method": method, "loss": f"{percent}%", "channel": channel, "seed": seed}

@@ -12,8 +12,9 @@ import numpy as np
 from common.errors import InfeasibleError
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
+from gridtide.inputs.options import RunOptions
 from gridtide.runtime.jobs import Deployment, Job
-from gridtide.runtime.running import carry_out
+from gridtide.runtime.runner import Runner
 from observer.reference.optimum import When, find_reference
 from observer.reference.solution import optimum_of
 
@@ -79,9 +80,11 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
     if prepared.infeasible:
         return without_result("infeasible", prepared.infeasible)
     started_s = perf_counter()
-    in_memory = Deployment(transport="memory", reference=prepared.reference)
+    in_memory = Deployment.from_options(
+        RunOptions(transport="memory", reference=prepared.reference)
+    )
     try:
-        result = carry_out(Job(prepared.scenario, settings, in_memory))
+        result = Runner(Job(prepared.scenario, settings, in_memory)).run()
     except InfeasibleError as error:
         return without_result("infeasible", str(error))
     optimum = prepared.optimum if result.optimum is None else result.optimum

@@ -75,7 +75,7 @@ class Sweep:
     def remaining(self) -> int:
         return len(self._to_do)
 
-    def carry_out(self, scheduler: str | None, watch: Callable[[], None] = lambda: None) -> None:
+    def run(self, scheduler: str | None, watch: Callable[[], None] = lambda: None) -> None:
         if self._to_do:
             with dask_client(scheduler, len(self._to_do)) as client:
                 self._collect(run_on(client, dict(self._to_do), self._reference), watch)

@@ -1,8 +1,8 @@
 """From `--vary KEY=A,B,C` to the checked scenario and settings of every combination."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from common.scenario.horizon import HorizonSpec
 from common.scenario.supply import CostSpec, SupplySpec
 from gridtide.inputs.loading import run_settings
 from gridtide.inputs.mesh_loss import derived
+from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import locate
 from gridtide.studies.sweeps.keys import with_key
 
@@ -124,7 +125,7 @@ def _split(listed: str) -> list[str]:
 
 
 def plan_cases(
-    scenario: str, variations: Sequence[Variation], flags: Mapping[str, Any], seeds: int
+    scenario: str, variations: Sequence[Variation], options: RunOptions, seeds: int
 ) -> list[Case]:
     """Reads every file and checks every value, so that no mistake waits for its run."""
     if seeds < 1:
@@ -152,7 +153,8 @@ def plan_cases(
             values = {
                 each.key: each.values[text] for each, text in chosen if each.section in _FLAGS
             }
-            cases.append(Case(labels, built[identity], _settings(built[identity], flags, values)))
+            settings = _settings(built[identity], options, values)
+            cases.append(Case(labels, built[identity], settings))
         except InfeasibleError as error:
             cases.append(Case(labels, infeasible=str(error)))
         except InputError as error:
@@ -161,10 +163,10 @@ def plan_cases(
     return cases
 
 
-def _settings(scenario: Scenario, flags: Mapping[str, Any], values: dict[str, Any]) -> RunSettings:
+def _settings(scenario: Scenario, options: RunOptions, values: dict[str, Any]) -> RunSettings:
     """A dotted key under `method` or `loss` changes the one in force, wherever that came from."""
     whole = {key: value for key, value in values.items() if key in _FLAGS}
-    settings = run_settings(scenario, **{**flags, **whole})
+    settings = run_settings(scenario, replace(options, **whole))
     if len(whole) == len(values):
         return settings
     data = settings.as_data()
@@ -172,4 +174,6 @@ def _settings(scenario: Scenario, flags: Mapping[str, Any], values: dict[str, An
         data = with_key(data, key, values[key])
     rules = parse_rules(data.pop("loss"), scenario.homes.names, scenario.folder, "--vary")
     rules = derived(rules, scenario.homes.names)
-    return run_settings(scenario, **data, loss=[]).model_copy(update={"loss": rules})
+    changed = {key: value for key, value in data.items() if key in _FLAGS}
+    settings = run_settings(scenario, replace(options, **changed, loss=[]))
+    return settings.model_copy(update={"loss": rules})

@@ -16,6 +16,7 @@ from common.scenario.document import build_scenario
 from common.timegrid import parse_duration
 from gridtide import GridtideError, InfeasibleError, InputError
 from gridtide.inputs.loading import load_loss, run_settings
+from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
 
 FORMATS = Path(__file__).parents[2] / "formats"
@@ -191,7 +192,8 @@ def test_numpy_and_pandas_stand_for_lists_and_numbers():
         method = {"name": "subgradient", "step": {"rule": "constant", "a": real(0.5)}}
         rule = {"model": "outage", "meters": series([7]), "from_round": whole(2)}
         losses = (real(0.25), [rule])
-        return scenario.spec, [run_settings(scenario, method, x, seed=whole(1)) for x in losses]
+        options = [RunOptions(method=method, loss=loss, seed=whole(1)) for loss in losses]
+        return scenario.spec, [run_settings(scenario, each) for each in options]
 
     plain = street(list, int, float)
     assert street(np.array, np.int64, np.float32) == plain

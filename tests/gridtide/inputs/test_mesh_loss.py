@@ -17,6 +17,7 @@ from common.protocol.messages.codec import decode, encode
 from common.protocol.settings import settings_from_wire
 from common.protocol.topics import Topics
 from gridtide.inputs.loading import load_scenario, run_settings
+from gridtide.inputs.options import RunOptions
 from gridtide.runtime.wireless import load_mesh
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
 from tests.support.meshes import line_document, line_mesh
@@ -83,7 +84,7 @@ def test_a_rule_from_outside_reads_no_file_and_the_utility_takes_none_without_fi
 
 
 def test_distant_meters_of_the_shipped_mesh_lose_more_and_the_run_converges():
-    nodes = run_settings(load_scenario("six-homes"), loss="mesh").loss[0].nodes
+    nodes = run_settings(load_scenario("six-homes"), RunOptions(loss="mesh")).loss[0].nodes
     assert [node.spans for node in nodes] == [[(meter, 1)] for meter in range(6)]
     for rates in ([node.up for node in nodes], [node.down for node in nodes]):
         assert rates[0] < 0.05 and 0.25 < rates[-1] < 0.75

@@ -13,8 +13,9 @@ import pytest
 from paho.mqtt import client as mqtt
 
 import gridtide
+from gridtide.inputs.options import RunOptions
 from gridtide.runtime.jobs import plan_job
-from gridtide.runtime.running import carry_out
+from gridtide.runtime.runner import Runner
 from tests.support.mosquitto import Mosquitto
 
 
@@ -111,7 +112,7 @@ def test_a_fleet_too_large_for_one_message_gives_the_same_load_as_in_memory(mosq
 def run_with_fault(fault, broker=None, **settings):
     """`fault` is called once, in the middle of the rounds."""
     settings = {"method": "subgradient", "tolerance": 1e-3, "pace": 0.015, **settings}
-    job = plan_job("six-homes", hosts=2, broker=broker, **settings)
+    job = plan_job("six-homes", RunOptions(hosts=2, broker=broker, **settings))
     done = []
 
     def watch(log):
@@ -119,7 +120,7 @@ def run_with_fault(fault, broker=None, **settings):
             assert log.state == "running"
             done.append(fault())
 
-    return carry_out(job, watch)
+    return Runner(job, watch).run()
 
 
 def own_children(package):

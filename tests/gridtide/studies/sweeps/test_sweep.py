@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import gridtide
 from gridtide.cli.commands import build_app
+from gridtide.inputs.options import RunOptions
 from gridtide.studies.sweeps import cluster
 from gridtide.studies.sweeps.measuring import measure
 from gridtide.studies.sweeps.report import band_figure
@@ -43,7 +44,7 @@ def write_street(folder):
 
 def planned(street, folder, vary=VARY, seeds=SEEDS):
     variations = parse_variations(vary)
-    cases = plan_cases(str(street), variations, FLAGS, seeds)
+    cases = plan_cases(str(street), variations, RunOptions(**FLAGS), seeds)
     return Sweep("street", variations, cases, range(seeds), "auto", folder)
 
 
@@ -70,7 +71,7 @@ def local(street, tmp_path_factory):
         }
 
     before = listening()
-    planned(street, folder).carry_out(None, lambda: addresses or addresses.update(listening()))
+    planned(street, folder).run(None, lambda: addresses or addresses.update(listening()))
     return folder, addresses - before
 
 
@@ -113,7 +114,7 @@ def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
             killed.extend(busiest[1])
 
     try:
-        sweep.carry_out(scheduler, kill_a_worker)
+        sweep.run(scheduler, kill_a_worker)
     finally:
         write_street(street.parent)
     assert killed
@@ -130,10 +131,10 @@ def test_an_interrupted_sweep_resumes_where_it_was(street, local, scheduler, tmp
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        first.carry_out(scheduler, interrupt)
+        first.run(scheduler, interrupt)
     second = planned(street, tmp_path)
     assert 0 < second.remaining == first.remaining < total
-    second.carry_out(scheduler)
+    second.run(scheduler)
     assert (tmp_path / "sweep.csv").read_bytes() == (local[0] / "sweep.csv").read_bytes()
 
 

@@ -5,13 +5,14 @@ import json
 import pytest
 
 from common.errors import InputError
+from gridtide.inputs.options import RunOptions
 from gridtide.studies.sweeps.keys import with_key
 from gridtide.studies.sweeps.measuring import measure, pack_scenario, prepare, scenario_digest
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
 
 
 def plan(*vary, scenario="six-homes", **flags):
-    return plan_cases(scenario, parse_variations(vary), flags, seeds=1)
+    return plan_cases(scenario, parse_variations(vary), RunOptions(**flags), seeds=1)
 
 
 def car_energies(case):
