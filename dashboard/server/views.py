@@ -72,6 +72,7 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
             if event.slot >= first_slot
         ],
         "scenario": scenario.name,
+        "notes": whole.notes,
         "homes": len(names),
         "hosts": len(neighbourhood.roster),
         "sampled_homes": [names[int(meter)] for meter in sampled_meters(len(names))],

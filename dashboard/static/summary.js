@@ -4,6 +4,8 @@ import { amount, count, element, percent, whole, write } from "./text.js";
 export function setUp(setup) {
   document.title = `${setup.scenario} · Gridtide`;
   write("scenario", setup.scenario);
+  write("notes", setup.notes.join("\n"));
+  element("notes").hidden = !setup.notes.length;
   const size = `${count(setup.homes, "home")} on ${count(setup.hosts, "meter host")}`;
   write("size", setup.replanned ? `${size} · replanned from ${setup.slot_times[0]}` : size);
 }

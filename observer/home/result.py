@@ -58,6 +58,7 @@ class HomeRun:
             "peak_kw": float(load_kw.max()),
             "seconds": self.seconds,
             "homes": each,
+            "notes": self.notes(),
         }
 
     def description(self) -> str:
@@ -71,8 +72,8 @@ class HomeRun:
         return f"Every device can run this schedule. Its gap to the proved bound is {gap}."
 
     def notes(self) -> list[str]:
-        """Notes on the scenario keys that apply differently than in a neighbourhood run."""
-        supply, notes = self.scenario.supply, []
+        """The scenario's notes, and how it is read differently than in a neighbourhood run."""
+        supply, notes = self.scenario.supply, list(self.scenario.notes)
         if supply.other_load_kw.any():
             notes.append("other_load_kw belongs to no home, and is left out.")
         if supply.limits.bounded and len(self.scenario.homes) > 1:

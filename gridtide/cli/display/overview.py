@@ -9,6 +9,7 @@ from common.files.series.reader import Reading
 from common.loss.rules import describe_rules
 from common.model.supply import Supply
 from common.scenario.document import Scenario
+from common.scenario.notes import reading_notes
 from gridtide.cli.display.terminal import plain_console, print_rows
 from observer.reference.solution import Reference
 
@@ -35,6 +36,8 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
     if reference is not None:
         label = "Central optimum" if reference.exact else "Lower bound"
         rows.append((label, wording.amount(reference.objective)))
+    of_files = reading_notes(scenario.readings)
+    rows += [("Note", note) for note in scenario.notes if note not in of_files]
     print_rows(console, rows)
     by_column = sorted(dict.fromkeys(scenario.readings), key=_source)
     for (file, column), group in groupby(by_column, key=_source):
