@@ -41,7 +41,11 @@ def output(*command, folder, **variables):
 def gridtide(tmp_path_factory):
     """The installed command. It borrows this environment's libraries, but not its Gridtide."""
     folder = tmp_path_factory.mktemp("wheel")
-    leftovers = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "results")
+    anywhere = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
+
+    def leftovers(parent, names):
+        return anywhere(parent, names) | ({"build", "results"} if Path(parent) == ROOT else set())
+
     source = shutil.copytree(ROOT, folder / "source", ignore=leftovers)
     build = "import sys, setuptools.build_meta as backend; backend.build_wheel(sys.argv[1])"
     output(sys.executable, "-c", build, folder, folder=source)
