@@ -1,4 +1,4 @@
-// The page's link to the server: a stream of events that mends itself, and requests.
+// The page's link to the server: an event stream that reconnects, and requests.
 const SILENCE_MS = 7000;
 const RETRY_MS = 1500;
 

@@ -1,15 +1,15 @@
 // Joins the panels to the server's events. A panel is a module with `setUp(setup)`, called on each
 // connection, and `show(view, setup)`, called on each update.
+import * as gapChart from "./charts/gap_chart.js";
+import * as homeChart from "./charts/home_chart.js";
+import * as lossMap from "./charts/loss_map.js";
+import * as slotCharts from "./charts/slot_charts.js";
 import { follow } from "./connection.js";
-import * as gapChart from "./gap_chart.js";
-import * as homeChart from "./home_chart.js";
-import * as lossControls from "./loss_controls.js";
-import * as lossMap from "./loss_map.js";
-import * as replanControls from "./replan_controls.js";
-import * as runControls from "./run_controls.js";
-import * as slotCharts from "./slot_charts.js";
+import * as lossControls from "./controls/loss_controls.js";
+import * as replanControls from "./controls/replan_controls.js";
+import * as runControls from "./controls/run_controls.js";
+import { setUpTabs } from "./controls/tabs.js";
 import * as summary from "./summary.js";
-import { setUpTabs } from "./tabs.js";
 import { element } from "./text.js";
 import * as wireless from "./wireless.js";
 

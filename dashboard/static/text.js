@@ -1,4 +1,4 @@
-// Numbers as words, and words into the page. Users' text is never parsed as markup.
+// Formats numbers, and writes text into the page. Users' text is never parsed as markup.
 export const element = (id) => document.getElementById(id);
 
 // A screen reader announces every write to a live region, so only a change is written.

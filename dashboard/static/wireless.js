@@ -1,6 +1,6 @@
 // The wireless tab: the controller's progress, its mesh, and what each node loses.
+import { BLUE, GREY, ORANGE, draw, themeColour } from "./charts/plot.js";
 import { ask } from "./connection.js";
-import { BLUE, GREY, ORANGE, draw, themeColour } from "./plot.js";
 import { amount, count, element, percent, plotText, shorten, write } from "./text.js";
 
 const LINE_WIDTHS = 6;

@@ -154,7 +154,7 @@ def test_it_says_when_its_connection_drops_and_then_recovers(browser):
         expect(page.locator("#trouble")).to_be_hidden()
 
 
-@pytest.mark.parametrize("file", ["plotly.min.js", "tabs.js", "layout.json"])
+@pytest.mark.parametrize("file", ["plotly.min.js", "controls/tabs.js", "layout.json"])
 def test_it_offers_to_load_again_when_a_file_does_not_arrive(browser, live, file):
     page = browser.new_page()
     page.route(f"**/static/{file}", lambda route: route.abort(), times=1)

@@ -1,6 +1,6 @@
 // The gap by round on a log scale, with each change of loss, over the curves of earlier runs.
 import { BLUE, GREY, ORANGE, draw, key } from "./plot.js";
-import { capital, plotText, shorten, write } from "./text.js";
+import { capital, plotText, shorten, write } from "../text.js";
 
 const MOST_LINEAR_ROUNDS = 150;
 const MOST_DECADE_TICKS = 7;

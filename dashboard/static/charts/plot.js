@@ -1,5 +1,5 @@
 // Draws charts in the report's style, and again when their size or the reader's theme changes.
-import { element } from "./text.js";
+import { element } from "../text.js";
 
 const defaults = await (await fetch("static/layout.json")).json();
 export const [BLUE, ORANGE, GREEN, RED, , , , GREY] = defaults.colorway;

@@ -1,6 +1,6 @@
 // The run card: method, pace, pause, restart and download.
-import { ask } from "./connection.js";
-import { amount, capital, element, write } from "./text.js";
+import { ask } from "../connection.js";
+import { amount, capital, element, write } from "../text.js";
 
 // As multiples of the method's usual length of a round.
 const PACES = { Slow: 3, Normal: 1, Fast: 0.25, "Flat out": 0 };

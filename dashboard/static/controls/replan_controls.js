@@ -1,6 +1,6 @@
 // The event card: something changes at a slot, and the rest of the day is planned again.
-import { ask } from "./connection.js";
-import { element, write } from "./text.js";
+import { ask } from "../connection.js";
+import { element, write } from "../text.js";
 
 const [kind, at, size, button] = ["event-kind", "event-at", "event-size", "replan"].map(element);
 const CHARGER_KW = 7.2;

@@ -1,6 +1,6 @@
 // The loss card. Its controls show the rules in force, and each edit sends them back changed.
-import { ask } from "./connection.js";
-import { capital, element, write } from "./text.js";
+import { ask } from "../connection.js";
+import { capital, element, write } from "../text.js";
 
 // Arrow keys move the slider a step at a time, and only the last step is worth a run.
 const SETTLE_MS = 300;

@@ -1,6 +1,6 @@
 // What became of each meter's messages in the latest rounds.
 import { RED, draw, key } from "./plot.js";
-import { plotText, shorten, whole, write } from "./text.js";
+import { plotText, shorten, whole, write } from "../text.js";
 
 const STATES = [
   ["Fresh", "rgba(86,180,233,0.35)"],

@@ -1,6 +1,6 @@
 // One home's devices, fetched from its meter as the rounds go by.
 import { draw, slotAxis } from "./plot.js";
-import { element, write } from "./text.js";
+import { element, write } from "../text.js";
 
 const LEAST_PAUSE_MS = 700;
 const [menu, typed] = [element("home"), element("home-name")];
