@@ -18,5 +18,5 @@ def _build(part: bytes) -> Peer:
 
 
 if hasattr(os, "nice"):
-    os.nice(5)  # The rounds and the page come first.
+    os.nice(5)  # The negotiation and the dashboard have priority.
 serve_as_child(_build)

@@ -1,4 +1,4 @@
-"""The wireless controller as a peer: it runs both phases once, and repeats what it has found."""
+"""The wireless controller as a peer: it runs both phases once, and keeps publishing the results."""
 
 import threading
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ from wireless_controller.online.phase import operate_mesh
 from wireless_controller.progress import Snapshot
 
 _WORKING_EVERY_S = HEARTBEAT_S / 2
-_RESTING_EVERY_S = 2 * HEARTBEAT_S
+_IDLE_EVERY_S = 2 * HEARTBEAT_S
 
 
 class Controller(Peer):
@@ -53,38 +53,38 @@ class Controller(Peer):
         if self._worker.ident is None:
             self._worker.start()
         working = self._worker.is_alive()
-        self.wake_at_s = now_s + (_WORKING_EVERY_S if working else _RESTING_EVERY_S)
+        self.wake_at_s = now_s + (_WORKING_EVERY_S if working else _IDLE_EVERY_S)
         return [Outgoing(self.topics.progress(WIRELESS), self.latest)]
 
     def work(self) -> None:
         try:
             self._run_phases()
         except GridtideError as error:
-            self._note(phase="failed", trouble=str(error))
+            self._update(phase="failed", trouble=str(error))
         except Exception as error:
-            self._note(phase="failed", trouble=f"The wireless controller failed: {error!r}.")
+            self._update(phase="failed", trouble=f"The wireless controller failed: {error!r}.")
             raise
 
     def _run_phases(self) -> None:
         mesh = self._mesh
-        design = design_mesh(mesh, listener=self._take)
+        design = design_mesh(mesh, listener=self._on_snapshot)
         load = design.routes.link_load(mesh)
-        self._note(traffic=pack((load + load[mesh.reverse_link])[self._forward]))
-        outcome = operate_mesh(mesh, design, listener=self._take)
+        self._update(traffic=pack((load + load[mesh.reverse_link])[self._forward]))
+        outcome = operate_mesh(mesh, design, listener=self._on_snapshot)
         try:
             meter_nodes(mesh)
         except InputError as error:
-            self._note(phase="finished", trouble=str(error))
+            self._update(phase="finished", trouble=str(error))
         else:
-            self._note(phase="finished", figures=mesh_figures(mesh, design, outcome))
+            self._update(phase="finished", figures=mesh_figures(mesh, design, outcome))
 
-    def _take(self, snapshot: Snapshot) -> None:
+    def _on_snapshot(self, snapshot: Snapshot) -> None:
         phase, history = snapshot["phase"], self.latest.history
         before = history.get(phase, {})
         figures = {"done": float(snapshot["done"]), **snapshot["figures"]}
         longer = {name: [*before.get(name, ()), float(value)] for name, value in figures.items()}
         done_share = snapshot["done"] / snapshot["total"]
-        self._note(phase=phase, done_share=done_share, history=history | {phase: longer})
+        self._update(phase=phase, done_share=done_share, history=history | {phase: longer})
 
-    def _note(self, **changes: Any) -> None:
+    def _update(self, **changes: Any) -> None:
         self.latest = replace(self.latest, **changes)

@@ -1,4 +1,4 @@
-"""The utility of rates and the cost of power, and the choices that prices make of them."""
+"""The utility of rates, the cost of power, and the best rates and powers at given prices."""
 
 import numpy as np
 

@@ -88,7 +88,7 @@ class Mesh:
             *(radio.self_gain, radio.power_budget, cost.weight, cost.exponent),
             *(utility.fairness, utility.min_rate, utility.max_rate),
         ]
-        # Rounded, so that another machine's last digit makes no other mesh.
+        # Rounded, so that floating-point differences between machines do not change it.
         digits = [f"{number:.6g}" for number in numbers]
         text = repr((self.link_names(), self.flow_names(), digits))
         return hashlib.sha256(text.encode()).hexdigest()[:16]

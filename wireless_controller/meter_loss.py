@@ -77,7 +77,7 @@ def node_loss(
     def path(flow: int) -> PathLoss:
         source, destination = mesh.source[flow], int(mesh.destination[flow])
         if destination not in walks:
-            walks[destination] = _walk(mesh, design, destination, hop_success)
+            walks[destination] = _hops_and_success(mesh, design, destination, hop_success)
         hops, success = walks[destination]
         faded = float(np.clip(1 - success[source], 0, 1))
         return PathLoss(float(hops[source]), faded, float(late[flow]))
@@ -89,9 +89,9 @@ def node_loss(
 
 
 def late_share(outcome: OnlineOutcome, deadline_slots: int) -> Floats:
-    """For each flow, the share that missed the deadline, of the traffic whose fate is known.
+    """For each flow, the share that missed the deadline, of the traffic with a known outcome.
 
-    What is still queued counts once it is as old as the deadline. Where no fate is known, a flow
+    What is still queued counts once it is as old as the deadline. With no known outcome, a flow
     that offered traffic has delivered none, and counts as late.
     """
     first, width = outcome.delay_edges[:-1], np.diff(outcome.delay_edges)
@@ -102,7 +102,7 @@ def late_share(outcome: OnlineOutcome, deadline_slots: int) -> Floats:
     return np.asarray(np.divide(late, known, 1.0 * (outcome.offered > 0), where=known > 0))
 
 
-def _walk(
+def _hops_and_success(
     mesh: Mesh, design: Design, destination: int, hop_success: Floats
 ) -> tuple[Floats, Floats]:
     """From each node, the mean hops to a destination and the chance of surviving them all.
@@ -113,7 +113,7 @@ def _walk(
     used = routes.destination == destination
     link = routes.link[used]
     sender, receiver = mesh.sender[link], mesh.receiver[link]
-    # The slight leak keeps the equations regular if an unfinished design holds a closed loop.
+    # Slight damping keeps the equations nonsingular if an unfinished design holds a closed loop.
     share = routes.rate[used] / np.bincount(sender, routes.rate[used], nodes)[sender] * (1 - 1e-12)
     moves, survives = np.zeros((2, nodes, nodes))
     moves[sender, receiver], survives[sender, receiver] = share, share * hop_success[link]

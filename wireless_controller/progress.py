@@ -1,4 +1,4 @@
-"""What the two phases tell a listener while they run."""
+"""Progress snapshots that the two phases pass to a listener."""
 
 from collections.abc import Callable
 from typing import Literal, TypedDict
@@ -21,5 +21,5 @@ Listener = Callable[[Snapshot], None]
 
 
 def checkpoints(total: int) -> set[int]:
-    """Evenly spread counts at which to take stock. The last is `total`."""
+    """Evenly spread counts at which to take a snapshot. The last is `total`."""
     return set(np.ceil(np.arange(1, _CHECKPOINTS + 1) * total / _CHECKPOINTS).astype(int).tolist())

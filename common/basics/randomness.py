@@ -1,7 +1,7 @@
 """Random numbers as pure functions of (seed, purpose, item, step).
 
-Nothing depends on the order of the draws or on who makes them, so a home is the same home, and a
-message is lost or delivered alike, however the homes are split among processes.
+Nothing depends on the order of the draws or on who makes them, so drawn homes and lost
+messages are the same however the homes are split among processes.
 """
 
 from hashlib import blake2b

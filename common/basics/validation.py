@@ -86,7 +86,7 @@ Many = Annotated[list[Entry], Field(fail_fast=True)]
 
 
 class Spec(BaseModel):
-    """Immutable, finite and strict about unknown keys, but easy about how a key is spelled."""
+    """Immutable, finite and strict about unknown keys, but tolerant of a key's spelling."""
 
     model_config = ConfigDict(
         frozen=True,

@@ -1,4 +1,4 @@
-"""How numbers are put to people."""
+"""Formats numbers for summaries and messages."""
 
 
 def amount(value: float | None) -> str:

@@ -18,7 +18,7 @@ Rounds = Annotated[Whole, Field(le=1_000_000_000)]
 
 
 class Delivery(NamedTuple):
-    """What becomes of each meter's message in one round and direction. None: nothing, to any."""
+    """Each meter's loss, delay and duplication in one round and direction. None: no meter's."""
 
     lost: Mask | None = None
     delay: Ints | None = None
@@ -33,7 +33,7 @@ Channel = Callable[[int], Delivery]
 
 @dataclass(frozen=True)
 class Links:
-    """The meters that a channel serves, and its own source of chance."""
+    """The meters that a channel serves, and its own random numbers."""
 
     meters: Ints
     """Their numbers in the whole neighbourhood, which run on from the first."""
@@ -66,7 +66,7 @@ class LossRule(Spec, ABC):
         """A few words for people, without the direction or the meters."""
 
     def longest_silence(self) -> float:
-        """More rounds than it will plausibly keep a meter silent for, unless that is for ever."""
+        """A likely upper bound on the rounds that it keeps a meter silent, permanent loss aside."""
         return 0
 
     def longest_delay(self) -> int:

@@ -1,4 +1,4 @@
-"""The `events` of a scenario: changes that nobody knows of until their time comes."""
+"""The `events` of a scenario: unforeseen changes, each of which causes a replan."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self

@@ -49,7 +49,7 @@ class _Relocation:
         self.moved: dict[str, str] = {}
         self.meshes: set[str] = set()
         self._folder = folder
-        # What an alias shares stays shared, or it could grow a thousandfold.
+        # YAML aliases stay shared, since expanding them could make the file huge.
         self._done: dict[int, Any] = {}
 
     def of(self, value: Any) -> Any:

@@ -73,9 +73,9 @@ def compose_file(scenario_name: str, hosts: int, scenario_folder: str, build_fol
         _setup(scenario_name, hosts, scenario_folder, build_folder, volumes),
         _broker(hosts, build_folder),
         _dashboard(scenario_name, hosts),
-        _in_the_field(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
+        _field_service(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
         _controller(),
-        *(_in_the_field(layout.meter_service(host), "meter", host) for host in names),
+        *(_field_service(layout.meter_service(host), "meter", host) for host in names),
     ]
     declared = "".join(f"  {volume}: {{}}\n" for volume in volumes)
     return "\n".join(
@@ -153,7 +153,7 @@ def _dashboard(scenario: str, hosts: int) -> str:
 """
 
 
-def _in_the_field(service: str, command: str, role: str) -> str:
+def _field_service(service: str, command: str, role: str) -> str:
     return f"""\
   {service}:
     <<: *in-the-field

@@ -1,4 +1,4 @@
-"""A service's entry point in Compose: the `gridtide` command, until the setup writes anew.
+"""A service's entry point in Compose: the `gridtide` command, stopped when its config changes.
 
 Compose leaves a running container alone when only its volume has changed. So the service stops by
 itself, and its restart policy starts it on the new scenario.

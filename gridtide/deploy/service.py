@@ -1,4 +1,4 @@
-"""The life of a service that starts alone: it logs changes, shows its health, and stops on cue."""
+"""Runs a standalone service: it logs changes, touches a health file, and stops on a signal."""
 
 import asyncio
 import os
@@ -14,10 +14,10 @@ from common.protocol.messages.codec import decode
 from common.protocol.peer import HEARTBEAT_S, Peer
 from common.transport import BrokerAddress, Link, run_service
 from common.transport.serving import serve
-from gridtide.deploy.narration import Narrator
+from gridtide.deploy.status_log import StatusLog
 
-# How long a farewell may take. A broker that is out of reach would hold it up for longer.
-_FAREWELL_S = 2.0
+# How long a clean disconnect may take. A broker that is out of reach would hold it up for longer.
+_SHUTDOWN_TIMEOUT_S = 2.0
 _MENTION_WAITING_AFTER_S = 3
 
 
@@ -37,33 +37,33 @@ def _on_stop(act: Callable[[], object]) -> None:
 
 
 class _Service:
-    """It stands between the peer and its link, and so sees what the peer says."""
+    """Wraps the peer's link, to log what the peer publishes."""
 
     def __init__(
         self, name: str, peer: Peer, address: BrokerAddress, health_file: Path | None
     ) -> None:
         self._name, self._peer, self._address = name, peer, address
         self._health_file = health_file
-        self._narrator = Narrator()
+        self._status_log = StatusLog()
         self._link: Link | None = None
         self._was_connected = False
 
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
-        serving = asyncio.create_task(serve(self._peer, self._address, None, self._tap))
+        serving = asyncio.create_task(serve(self._peer, self._address, None, self._wrap_link))
 
         def stop() -> None:
-            self._say("is stopping")
-            loop.call_later(_FAREWELL_S, os._exit, 0)
+            self._log("is stopping")
+            loop.call_later(_SHUTDOWN_TIMEOUT_S, os._exit, 0)
             serving.cancel()
 
         _on_stop(lambda: loop.call_soon_threadsafe(stop))
         self._show_health(False)
-        beats = 0
+        heartbeats = 0
         while not (await asyncio.wait([serving], timeout=HEARTBEAT_S))[0]:
-            beats += 1
-            if self._link is None and beats == _MENTION_WAITING_AFTER_S:
-                self._say(f"cannot reach the broker at {self._address} yet, and keeps trying")
+            heartbeats += 1
+            if self._link is None and heartbeats == _MENTION_WAITING_AFTER_S:
+                self._log(f"cannot reach the broker at {self._address} yet, and keeps trying")
             self._check_connection()
         self._show_health(False)
         with suppress(asyncio.CancelledError):
@@ -76,15 +76,15 @@ class _Service:
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
         assert self._link is not None
         if reliable:  # Prices and reports are not, so a round costs no decoding.
-            for line in self._narrator.lines(decode(payload)):
-                self._say(line)
+            for line in self._status_log.lines(decode(payload)):
+                self._log(line)
         await self._link.publish(topic, payload, reliable=reliable)
 
     async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
         assert self._link is not None
         return await self._link.receive(timeout_s)
 
-    def _tap(self, link: Link) -> Link:
+    def _wrap_link(self, link: Link) -> Link:
         self._link = link
         self._check_connection()
         return self
@@ -92,7 +92,7 @@ class _Service:
     def _check_connection(self) -> None:
         if self.connected != self._was_connected:
             self._was_connected = self.connected
-            self._say(
+            self._log(
                 f"{'connected to' if self.connected else 'lost'} the broker at {self._address}"
             )
         self._show_health(self.connected)
@@ -110,5 +110,5 @@ class _Service:
                 f"Cannot touch {self._health_file}: {error.strerror}. Name another --health-file."
             ) from None
 
-    def _say(self, news: str) -> None:
-        print(f"{datetime.now():%H:%M:%S} {self._name} {news}", file=sys.stderr, flush=True)
+    def _log(self, text: str) -> None:
+        print(f"{datetime.now():%H:%M:%S} {self._name} {text}", file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""The published method: all four families of constraints are priced, starting from zero."""
+"""The published method: all four families of constraints have dual variables, from zero."""
 
 import numpy as np
 

@@ -27,7 +27,7 @@ class Routes:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Running averages, and the prices that steer the physical layer.
+    """Running averages, and the physical layer's prices (dual variables).
 
     `admitted` has a value a flow; `capacity` and `link_price` a link; `power` and `power_price` a
     node. `history` holds a list for each figure of the progress snapshots, and `iteration`.

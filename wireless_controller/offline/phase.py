@@ -20,7 +20,7 @@ _LAST_STEP_SHARE = 0.1
 
 
 class Method(Protocol):
-    """The layers above the radio, with the prices."""
+    """A routing method: the transport and network layers, and the dual variables (prices)."""
 
     default_step: float
     link_price: Floats
@@ -36,7 +36,7 @@ class Method(Protocol):
         """The price of each flow at its source, and of each link's capacity."""
 
 
-class _Averages:
+class _WeightedSums:
     """Sums weighted by the step."""
 
     def __init__(self, mesh: Mesh) -> None:
@@ -62,12 +62,12 @@ def design_mesh(
     solver = solver or find_solver(mesh.scenario.solver)
     radio = Radio(mesh, solver, np.random.default_rng([seed, 0]))
     decay = (1 / _LAST_STEP_SHARE - 1) / settings.iterations * (settings.step_rule == "diminishing")
-    marks, averages = checkpoints(settings.iterations), _Averages(mesh)
+    marks, averages = checkpoints(settings.iterations), _WeightedSums(mesh)
     history: dict[str, list[float]] = defaultdict(list)
 
     for iteration in range(settings.iterations):
         if iteration == int(settings.burn_in * settings.iterations):
-            averages = _Averages(mesh)
+            averages = _WeightedSums(mesh)
         step = (settings.step or method.default_step) / (1 + decay * iteration)
         admitted, capacity = method.route(step, averages.routed)
         power = power_at(mesh, method.power_price)
@@ -87,7 +87,7 @@ def design_mesh(
         )
         method.reprice(step, capacity - rate, power_used - power)
         if (done := iteration + 1) in marks:
-            figures = _take_stock(mesh, averages)
+            figures = _progress_figures(mesh, averages)
             for name, value in {"iteration": done, **figures}.items():
                 history[name].append(value)
             if listener:
@@ -107,7 +107,7 @@ def design_mesh(
     )
 
 
-def _take_stock(mesh: Mesh, averages: _Averages) -> dict[str, float]:
+def _progress_figures(mesh: Mesh, averages: _WeightedSums) -> dict[str, float]:
     """The objective and violation of the averages, and the mean of each family of prices."""
     routes = Routes.from_dense(averages.routed / averages.steps)
     excesses = [

@@ -43,7 +43,9 @@ class ShortestPath:
     def route(self, step: float, routed: Floats) -> tuple[Floats, Floats]:
         mesh = self._mesh
         graph = mesh.first_link, mesh.receiver, mesh.reverse_link
-        distance, inward_link = _grow_trees(*graph, self.link_price, self._root, self._outward)
+        distance, inward_link = _shortest_path_trees(
+            *graph, self.link_price, self._root, self._outward
+        )
         self._route_price = distance[self._tree, self._leaf]
         admitted = admitted_at(mesh, self._route_price)
         trees = mesh.receiver, mesh.reverse_link, inward_link, self._outward
@@ -85,7 +87,7 @@ def _move(
 ) -> None:
     """price *= exp(step * excess / size), where size is the root mean square of earlier excesses.
 
-    The mean forgets the start ever more slowly, so the scaling settles and adds no lasting bias.
+    The averaging window grows with the iterations, so the scaling settles and adds no lasting bias.
     """
     for row in range(price.size):
         size = max(np.sqrt(mean_square[row]), least_size)
@@ -95,10 +97,10 @@ def _move(
 
 
 @kernel
-def _grow_trees(
+def _shortest_path_trees(
     first_link: Ints, receiver: Ints, reverse_link: Ints, price: Floats, roots: Ints, outward: Mask
 ) -> tuple[Floats, Ints]:
-    """Dijkstra's method from or to each root: each node's distance, and its link rootwards."""
+    """Dijkstra's method from or to each root: each node's distance, and its link in the tree."""
     nodes = first_link.size - 1
     distance = np.full((roots.size, nodes), np.inf)
     inward_link = np.full((roots.size, nodes), -1)

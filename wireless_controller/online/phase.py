@@ -53,12 +53,12 @@ class _AdaptivePrices:
     """The design's prices, scaled by each link's queue and by each node's overspending.
 
     A link's price is the design's when its queue holds the usual amount, and zero when it is
-    empty. That is a max-weight rule: a link that falls behind wins the air until it catches up.
+    empty. That is a max-weight rule: a link with a long queue gets more power until it drains.
     """
 
     def __init__(self, mesh: Mesh, design: Design) -> None:
         usual_backlog = _SLOTS_OF_TRAFFIC * design.capacity + _LEAST_BURST_SHARE * mesh.max_capacity
-        # A link that the design prices at zero must still be able to call for service.
+        # A link that the design prices at zero must still get power when its queue grows.
         least = design.link_price.mean() / 1000 or 1.0
         self._price_per_nat = np.maximum(design.link_price, least) / usual_backlog
         self._power_price, self._budget = design.power_price, mesh.scenario.radio.power_budget

@@ -1,12 +1,12 @@
-"""Fluid first-in first-out queues whose contents remember their flow and their slot of birth.
+"""Fluid first-in first-out queues that record the flow and the arrival slot of their traffic.
 
 A node has a network queue for each destination and a physical queue for each link. A queue is a
 linked list of parcels from one pool. Serving part of a parcel splits it, and nothing ever merges
 across flows or slots, so order and delay are exact.
 
-An averaged design has thousands of thin routes. If each cut its own sliver in every slot, the
-slivers would far outnumber the parcels that arrive. So a route cuts nothing finer than a grain of
-the flow: it takes more than its due, and pays that back from its next slots.
+An averaged design has thousands of thin routes. If each split off a tiny parcel in every slot,
+these would far outnumber the parcels that arrive. So a route takes at least the flow's `grain`,
+and the excess over its rate is deducted from its next slots.
 """
 
 from typing import NamedTuple

@@ -36,7 +36,7 @@ def certify(
 ) -> CertifiedPowers:
     """Improve on `start` until no allocation can be better by more than the share `gap`."""
     gain = problem.link_gain()
-    # Links that sound the same everywhere, at one price and mask, leave one sender.
+    # Links with the same gains to every receiver, price and mask count as one sender.
     traits = np.vstack([gain, problem.price, problem.max_power])
     _, first, sender = np.unique(traits, axis=1, return_index=True, return_inverse=True)
     if first.size > MAX_SENDERS:
@@ -110,22 +110,22 @@ def _bound_sender(
 
 
 @kernel
-def _least_harm(
+def _least_cross_price(
     problem: PowerProblem,
     order: Ints,
     edges: Ints,
     low: Floats,
     high: Floats,
     frozen: Floats,
-    harm: Floats,
+    cross_price: Floats,
 ) -> None:
-    """A price on each sender's power above `low`, which the others are sure to lose in this box.
+    """A lower bound, in this box, on the interference price of each sender's power above `low`.
 
     A rate is convex in the interference, so it lies below its chord, whose slope is least at the
     least signal. Counting that makes the bound's error shrink with the square of the box's width.
     """
     gain, _, _, weight, _, max_power, _ = problem
-    harm[:] = 0.0
+    cross_price[:] = 0.0
     for node in range(low.size):
         if low[node] == 0.0 or high[node] > max_power[order[edges[node]]]:
             continue
@@ -147,7 +147,7 @@ def _least_harm(
                     least[other] = min(least[other], slope[position] * gain[link, other])
         for other in range(low.size):
             if other != node and np.isfinite(least[other]):
-                harm[other] += least[other]
+                cross_price[other] += least[other]
 
 
 @kernel
@@ -165,7 +165,7 @@ def _search(
     frozen, floor = np.empty(links), np.empty(links)
     at_mask, power = np.empty(links), np.zeros(links)
     total, blame, reach = np.empty(senders), np.empty(senders), np.empty(senders)
-    harm = np.empty(senders)
+    cross_price = np.empty(senders)
     top, upper_bound = 0, best_value
     for _ in range(max_boxes):
         low, high = lows[top], highs[top]
@@ -175,7 +175,7 @@ def _search(
                 if node != sender[link]:
                     frozen[link] += gain[link, node] * low[node]
             floor[link] = frozen[link] / gain[link, sender[link]]
-        _least_harm(problem, order, edges, low, high, frozen, harm)
+        _least_cross_price(problem, order, edges, low, high, frozen, cross_price)
         bound = 0.0
         for node in range(senders):
             # At an optimum no link is on once its sender's total passes weight / price - floor.
@@ -195,13 +195,13 @@ def _search(
             elif high[node] > 0.0:
                 # The usual case, in which one link takes the whole total, is kept free of calls.
                 chosen, most, chosen_level = first, -np.inf, 0.0
-                charge = price[first] + harm[node]
+                charge = price[first] + cross_price[node]
                 for position in range(edges[node], edges[node + 1]):
                     link = order[position]
                     level = low[node]
                     if weight[link] > charge * (floor[link] + level):
                         level = min(weight[link] / charge - floor[link], high[node])
-                    worth = harm[node] * low[node] - charge * level
+                    worth = cross_price[node] * low[node] - charge * level
                     if level > 0.0:
                         worth += weight[link] * np.log1p(level / floor[link])
                     if worth > most:
@@ -211,7 +211,7 @@ def _search(
 
         split = -1
         if bound > best_value * (1.0 + gap):
-            # Try the point that gave the bound, and blame each sender for its shortfall.
+            # Try the point that gave the bound, and attribute its shortfall to the senders.
             total[:], blame[:], reach[:] = 0.0, 0.0, np.inf
             for link in range(links):
                 total[sender[link]] += power[link]
@@ -243,7 +243,7 @@ def _search(
         elif top + 1 == _MAX_DEPTH:
             break
         else:
-            # Halve the ignored interference on a log scale, as the rates feel it.
+            # Halve the ignored interference on a log scale, since the rates are logarithmic in it.
             width = high[split] - low[split]
             cut = low[split] + width / (1.0 + np.sqrt(1.0 + width / reach[split]))
             for node in range(senders):

@@ -1,7 +1,7 @@
 """The default solver: switch links on one at a time, then refine their powers.
 
 Good allocations are sparse, so all the work is on the list of links that are on. The search is
-repeated from each of the links that are worth most alone, and the best outcome wins.
+repeated from each of the links with the highest objective alone, and the best result is kept.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _FINAL_TOLERANCE = 1e-5
 
 
 @kernel
-def _fill(weight: float, price: float, floor: float, max_power: float) -> float:
+def _water_fill(weight: float, price: float, floor: float, max_power: float) -> float:
     """The p in [0, max_power] that maximises weight * ln(1 + p / floor) - price * p."""
     return min(max(weight / price - floor, 0.0), max_power)
 
@@ -34,22 +34,26 @@ def greedy(problem: PowerProblem) -> Floats:
         direct[link] = gain[receiver[link], transmitter[link]]
         if weight[link] * direct[link] > price[link] * noise[link]:
             floor = noise[link] / direct[link]
-            level = _fill(weight[link], price[link], floor, max_power[link])
+            level = _water_fill(weight[link], price[link], floor, max_power[link])
             alone[link] = weight[link] * np.log1p(level / floor) - price[link] * level
     ranked = np.argsort(-alone)[: np.count_nonzero(alone > 0.0)]
 
     best, best_value = np.zeros(links), 0.0
-    power, interference, promise = np.empty(links), np.empty(links), np.empty(links)
+    power, interference, last_rise = np.empty(links), np.empty(links), np.empty(links)
     active = np.empty(links, np.int64)
     links_grown = 0
     for seed in ranked[:_SEEDS]:
         power[:] = 0.0
-        power[seed] = _fill(weight[seed], price[seed], noise[seed] / direct[seed], max_power[seed])
+        power[seed] = _water_fill(
+            weight[seed], price[seed], noise[seed] / direct[seed], max_power[seed]
+        )
         interference[seed] = noise[seed]
         active[0], count = seed, 1
         for _ in range(_MAX_PASSES):
-            promise[:] = alone
-            grown = _add_links(problem, direct, ranked, promise, power, interference, active, count)
+            last_rise[:] = alone
+            grown = _add_links(
+                problem, direct, ranked, last_rise, power, interference, active, count
+            )
             if grown == count:
                 break
             count = _refine(problem, direct, power, interference, active, grown, _SEARCH_TOLERANCE)
@@ -73,7 +77,7 @@ def _add_links(
     problem: PowerProblem,
     direct: Floats,
     ranked: Ints,
-    promise: Floats,
+    last_rise: Floats,
     power: Floats,
     interference: Floats,
     active: Ints,
@@ -81,33 +85,33 @@ def _add_links(
 ) -> int:
     """Switch on the link that raises the objective most, until none does. Returns the count.
 
-    A link is tried at the power that suits it alone, and at the lower one that also pays for its
-    harm at the margin. `promise` is what it last offered. Offers seldom rise as others join, so a
-    link that cannot beat the leader is not tried again.
+    A link is tried at its water-filling power, and at the lower one that includes its interference
+    price, `cross_price`. `last_rise` is its gain in the objective when last tried. That seldom
+    grows as others join, so a link whose last gain is below the best so far is skipped.
     """
     gain, receiver, transmitter, weight, noise, max_power, price = problem
     while True:
         chosen, chosen_rise, chosen_power, chosen_heard = -1, 0.0, 0.0, 0.0
         for link in ranked:
-            if promise[link] <= chosen_rise or power[link] > 0.0:
+            if last_rise[link] <= chosen_rise or power[link] > 0.0:
                 continue
             heard = noise[link]
             for position in range(count):
                 other = active[position]
                 heard += gain[receiver[link], transmitter[other]] * power[other]
-            promise[link] = 0.0
+            last_rise[link] = 0.0
             if weight[link] * direct[link] <= price[link] * heard:
                 continue
-            harm = 0.0
+            cross_price = 0.0
             for position in range(count):
                 other = active[position]
                 leak = gain[receiver[other], transmitter[link]]
                 if leak > 0.0:
                     signal, rest = direct[other] * power[other], interference[other]
-                    harm += weight[other] * leak * signal / (rest * (rest + signal))
+                    cross_price += weight[other] * leak * signal / (rest * (rest + signal))
             floor, tried = heard / direct[link], 0.0
-            for charge in (price[link], price[link] + harm):
-                level = _fill(weight[link], charge, floor, max_power[link])
+            for charge in (price[link], price[link] + cross_price):
+                level = _water_fill(weight[link], charge, floor, max_power[link])
                 if level == tried or level == 0.0:
                     break
                 tried = level
@@ -119,7 +123,7 @@ def _add_links(
                         signal, rest = direct[other] * power[other], interference[other]
                         lost = signal / rest * leak / (rest + leak + signal)
                         rise -= weight[other] * np.log1p(lost)
-                promise[link] = max(promise[link], rise)
+                last_rise[link] = max(last_rise[link], rise)
                 if rise > chosen_rise:
                     chosen, chosen_rise, chosen_power, chosen_heard = link, rise, level, heard
         if chosen < 0:
@@ -142,10 +146,10 @@ def _refine(
     count: int,
     tolerance: float,
 ) -> int:
-    """Sweep p = clip(weight / (price + harm) - interference / gain). Returns how many stay on.
+    """Iterate p = clip(weight / (price + cross_price) - interference / gain). Returns the count on.
 
-    `harm` is the slope of the others' weighted rates in p. They are convex in p, so their tangent
-    lies below them and no step lowers the objective.
+    `cross_price` is the interference price: the others' loss of weighted rate per unit of p. Their
+    rates are convex in p, so their tangent lies below them and no step lowers the objective.
     """
     gain, receiver, transmitter, weight, noise, max_power, price = problem
     settled = False
@@ -161,15 +165,15 @@ def _refine(
             break
         settled = True
         for link in active[:count]:
-            harm = 0.0
+            cross_price = 0.0
             for position in range(count):
                 other = active[position]
                 leak = gain[receiver[other], transmitter[link]]
                 if leak > 0.0 and other != link:
                     signal, rest = direct[other] * power[other], interference[other]
-                    harm += weight[other] * leak * signal / (rest * (rest + signal))
+                    cross_price += weight[other] * leak * signal / (rest * (rest + signal))
             floor = interference[link] / direct[link]
-            level = _fill(weight[link], price[link] + harm, floor, max_power[link])
+            level = _water_fill(weight[link], price[link] + cross_price, floor, max_power[link])
             change, power[link] = level - power[link], level
             if abs(change) > tolerance * level:
                 settled = False

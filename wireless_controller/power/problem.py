@@ -1,8 +1,8 @@
-"""The power allocation of one tone, and what a choice of powers is worth.
+"""The power allocation of one tone, and its objective.
 
     maximise  sum of weight * ln(1 + SINR) - price * power,  with 0 <= power <= max_power
 
-A link's SINR is its own received power over the noise and all else that its receiver hears.
+A link's SINR is its own received power over the noise and interference at its receiver.
 """
 
 from collections.abc import Callable

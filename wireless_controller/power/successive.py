@@ -1,7 +1,7 @@
 """The high-SINR approximation, and the three successive convex approximations.
 
 Each round maximises a concave function that lies below the objective and touches it at the last
-point. The inner solvers only ever climb, so the objective cannot fall even if one stops early.
+point. The inner solvers are ascent methods, so the objective cannot fall even if one stops early.
 """
 
 import numpy as np
@@ -31,20 +31,20 @@ def scale(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
     power = problem.max_power / 10
     weight = problem.weight * (direct * problem.max_power > 0)
     for _ in range(rounds + 1):
-        _climb_in_logs(problem, cross, weight, weight, power)
+        _ascend_in_log_power(problem, cross, weight, weight, power)
         signal = direct * power
         weight = problem.weight * signal / (signal + problem.noise + cross @ power)
     return power
 
 
 def condensation(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
-    """Replace all that a receiver hears by the monomial that matches it at the last point."""
+    """Replace the total received power by the monomial that matches it at the last point."""
     gain, starts = problem.link_gain(), _dense_and_sparse_starts(problem)
     _, cross = problem.direct_and_cross_gain()
     for power in starts:
         for _ in range(rounds):
             exponent = power * ((problem.weight / (problem.noise + gain @ power)) @ gain)
-            _climb_in_logs(problem, cross, exponent, problem.weight, power)
+            _ascend_in_log_power(problem, cross, exponent, problem.weight, power)
     return max(starts, key=problem.value)
 
 
@@ -55,7 +55,7 @@ def affine(problem: PowerProblem, rounds: int = ROUNDS) -> Floats:
     for power in starts:
         for _ in range(rounds):
             charge = problem.price + (problem.weight / (problem.noise + cross @ power)) @ cross
-            _climb_by_coordinates(problem, gain, charge, power)
+            _coordinate_ascent(problem, gain, charge, power)
     return max(starts, key=problem.value)
 
 
@@ -75,7 +75,7 @@ def _dense_and_sparse_starts(problem: PowerProblem) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _climb_in_logs(
+def _ascend_in_log_power(
     problem: PowerProblem, cross: Floats, exponent: Floats, weight: Floats, power: Floats
 ) -> None:
     """Maximise sum of exponent * ln(power) - weight * ln(interference) - price * power, in place.
@@ -108,13 +108,11 @@ def _climb_in_logs(
 
 
 @kernel
-def _climb_by_coordinates(
-    problem: PowerProblem, gain: Floats, charge: Floats, power: Floats
-) -> None:
+def _coordinate_ascent(problem: PowerProblem, gain: Floats, charge: Floats, power: Floats) -> None:
     """Maximise sum of weight * ln(noise + gain power) - charge * power, in place.
 
     In one coordinate the reciprocal of the first term's slope is concave and rising, so Newton's
-    method on it climbs from zero to the maximiser without overshooting.
+    method on it rises from zero to the maximiser without overshooting.
     """
     links = power.size
     for _ in range(_MAX_SWEEPS):

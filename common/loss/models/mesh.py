@@ -1,4 +1,4 @@
-"""Loss that comes from a radio mesh: a meter loses what its node does."""
+"""Loss that comes from a radio mesh: a meter has its node's loss rates."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self

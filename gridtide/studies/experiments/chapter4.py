@@ -40,7 +40,7 @@ def reproduce_chapter4(
 ) -> dict[str, Any]:
     """Design mesh-8 with SCALE and with high SINR, then run the first at its stored prices.
 
-    The listener hears the three runs one after another. Table 4.5 compares only at the default
+    The listener gets the three runs one after another. Table 4.5 compares only at the default
     `iterations`, since the high-SINR design is far from converged there.
     """
     mesh = with_settings(

@@ -1,4 +1,4 @@
-"""What a service has to say in its log, judged by what it publishes."""
+"""A service's log lines, derived from the messages that it publishes."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from common.protocol.messages.observing import Progress
 _MOST_HOSTS_NAMED = 8
 
 
-class Narrator:
+class StatusLog:
     """Gives a line for each change, and none for a round."""
 
     def __init__(self) -> None:
