@@ -27,7 +27,7 @@ FORMATS = Path(__file__).parent / "formats"
 )
 @pytest.mark.parametrize("version", ["format: 2", "Format: '2'", "format: 2.0"])
 def test_a_newer_file_is_refused_as_such_whatever_its_keys(tmp_path, read, version):
-    (tmp_path / "new.yaml").write_text(f"injector: sunny\n{version}\n")
+    (tmp_path / "new.yaml").write_text(f"weather: sunny\n{version}\n")
     with pytest.raises(InputError, match=r"new\.yaml: format 2.* is newer .* Upgrade"):
         read(tmp_path / "new.yaml")
 

@@ -100,7 +100,8 @@ def test_missing_file_and_folder(tmp_path):
 
 @pytest.mark.parametrize("prefix", ["", "# YAML\n"])
 def test_depth_limit(read, prefix):
-    assert read(prefix + "[" * MAX_DEPTH + "]" * MAX_DEPTH)
+    deepest = "[" * MAX_DEPTH + "]" * MAX_DEPTH
+    assert read(prefix + deepest) == json.loads(deepest)
     for depth in (MAX_DEPTH + 1, 200_000):
         with pytest.raises(InputError, match="nest deeper"):
             read(prefix + "[" * depth + "]" * depth)

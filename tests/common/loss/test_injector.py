@@ -108,7 +108,9 @@ def test_bad_loss_is_refused_with_the_way_out(loss, words):
 
 
 def test_a_rate_may_be_a_share_or_a_percentage():
-    assert load_loss("30%", NAMES) == load_loss("0.3", NAMES) == load_loss(0.3, NAMES)
+    for written in ("30%", "0.3", 0.3):
+        (rule,) = load_loss(written, NAMES)
+        assert (rule.model, rule.rate, rule.direction) == ("independent", 0.3, "both")
 
 
 @pytest.mark.parametrize("name", shipped("loss profile"))

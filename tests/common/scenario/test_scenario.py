@@ -13,7 +13,6 @@ from common.model.names import NameRun, Names
 from common.protocol.service_config import HostConfig, UtilityConfig
 from common.protocol.topics import Topics
 from common.scenario.document import build_scenario
-from common.timegrid import parse_duration
 from gridtide import GridtideError, InfeasibleError, InputError
 from gridtide.inputs.loading import load_loss, run_settings
 from gridtide.inputs.options import RunOptions
@@ -143,19 +142,6 @@ def test_a_trace_finds_homes_under_a_spreadsheets_headers_and_a_rate_may_have_a_
     assert load_loss("0,3", names)[0].rate == 0.3
 
 
-@pytest.mark.parametrize(
-    ("text", "seconds"), [("30 secs", 30), ("15m", 900), ("1.5 Hrs", 5400), (" 2 days", 172_800)]
-)
-def test_a_duration_may_be_spelled_loosely(text, seconds):
-    assert parse_duration(text) == seconds
-
-
-@pytest.mark.parametrize("text", ["15", "5ms", "0s", "1.5s", "-1h", "4000d"])
-def test_a_duration_is_whole_seconds_with_a_unit(text):
-    with pytest.raises(ValueError, match=text):
-        parse_duration(text)
-
-
 def test_keys_and_words_may_be_spelled_loosely():
     loose = {"Kind": "Deferrable", "name": "car", "Energy kWh": "4", "max-kw": 2, "window": None}
     assert build_scenario(document(loose)).spec == build_scenario(document(CAR)).spec
@@ -262,18 +248,6 @@ def test_a_population_follows_its_distributions():
     assert abs(np.corrcoef(cars.energy_kwh, cars.max_kw)[0, 1]) < 0.07
     assert abs(np.corrcoef(homes.base_load_kw[:, :2].T)[0, 1]) < 0.04
     assert homes.names[7999] == "home-8000"
-
-
-@given(st.lists(st.integers(0, 4), min_size=1, max_size=5), st.data())
-def test_names_slice_and_search_like_a_list(lengths, data):
-    runs = [NameRun(f"g{at}", 1, n) if n else NameRun(f"one-{at}") for at, n in enumerate(lengths)]
-    everyone = list(Names(runs))
-    start = data.draw(st.integers(0, len(everyone) - 1))
-    stop = data.draw(st.integers(start + 1, len(everyone)))
-    some = Names(runs).between(start, stop)
-    assert list(some) == everyone[start:stop]
-    for index, name in enumerate(everyone):
-        assert some.find(name) == (index - start if start <= index < stop else None)
 
 
 def test_a_part_holds_only_what_its_service_may_know():

@@ -90,7 +90,8 @@ def test_distant_meters_of_the_shipped_mesh_lose_more_and_the_run_converges():
         assert rates[0] < 0.05 and 0.25 < rates[-1] < 0.75
         assert np.corrcoef(rates, np.arange(6))[0, 1] > 0.8
     result = gridtide.run("six-homes", loss="mesh", transport="memory")
-    assert result.status == "converged"
+    assert result.status == "converged" and result.messages["lost"] > 0
+    assert result.objective == pytest.approx(result.optimum, rel=1e-4)
 
 
 def test_a_sweep_varies_the_mesh_and_gets_the_controllers_figures(tmp_path):

@@ -10,9 +10,11 @@ from itertools import pairwise
 import pytest
 from typer.testing import CliRunner
 
+import gridtide
 from common.errors import InputError
 from gridtide.cli.commands import build_app
 from gridtide.studies.reproduction import find_studies
+from observer.reference.optimum import find_reference
 from tests.support.stored import assert_keeps_every_key
 
 SHORT = {
@@ -58,15 +60,30 @@ def test_no_flat_price_beats_coordination_and_a_battery_helps(reproduced):
     assert data["six_homes_battery"]["objective"] < data["six_homes"]["objective"]
 
 
+def test_the_costs_are_near_those_of_tables_2_4_and_2_6(reproduced):
+    """The base loads are stand-ins and the feeder is one draw, so only the level compares."""
+    data = reproduced[0]["chapter2"]
+    cases = (
+        data["six_homes"],
+        data["six_homes_battery"],
+        *map(data["feeder"].get, ("optimal", "flat")),
+    )
+    published = [614.09, 601.37, 49_264, 51_341]
+    assert [case["objective"] for case in cases] == pytest.approx(published, rel=0.05)
+
+
 def test_stale_answers_still_lead_to_the_optimum(reproduced):
     data = reproduced[0]["chapter2"]
-    for each in data["staleness"]:
-        assert each["objective"][-1] == pytest.approx(data["six_homes"]["objective"], rel=0.01)
+    optimum = find_reference(gridtide.load_scenario("six-homes")).objective
+    assert data["six_homes"]["objective"] == pytest.approx(optimum, rel=1e-5)
+    last = [each["objective"][-1] for each in data["staleness"]]
+    assert last == pytest.approx([optimum] * 2, rel=0.01)
 
 
 def test_the_proximal_method_needs_fewer_rounds_under_every_loss(reproduced):
     runs = reproduced[0]["loss"]["runs"]
     assert {run["status"] for run in runs} == {"converged"}
+    assert [run["method"] for run in runs] == ["proximal"] * 4 + ["subgradient"] * 4
     for proximal, subgradient in zip(runs[:4], runs[4:], strict=True):
         assert proximal["rounds"] < subgradient["rounds"]
 

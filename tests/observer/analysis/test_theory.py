@@ -34,6 +34,17 @@ def test_the_measurements_stay_within_their_bounds(seed):
         assert theory["violation_kw"] <= theory["violation_bound_kw"]
 
 
+def test_the_bounds_of_a_case_worked_by_hand():
+    """At a load of 1 kW and a cost of P^2 / 2, supply equals the price: 1 - 2^-n after n steps."""
+    homes = [{"id": "a", "base_load_kw": 1}]
+    street = {"horizon": {"slots": 1}, "supply": {"cost": {"quadratic": 0.5}}, "homes": homes}
+    theory = constant_step(street, 0.5, rounds=10).theory
+    terms = {"step": 0.25, "first_price": 0.1, "staleness": 0, "early_rounds": 0, "rounding": 0}
+    assert theory["gap_terms"] == pytest.approx(terms, abs=1e-4)
+    assert theory["gap_bound"] == pytest.approx(0.35, abs=1e-4)
+    assert theory["violation_kw"] == pytest.approx((1 - 2**-10) / 5)
+
+
 def test_without_loss_the_violation_meets_its_bound_and_nothing_is_owed_to_staleness():
     theory = constant_step("six-homes", 0.02, rounds=100).theory
     assert theory["violation_kw"] == pytest.approx(theory["violation_bound_kw"], rel=1e-4)

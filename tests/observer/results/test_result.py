@@ -88,9 +88,9 @@ def test_format_1_still_opens_and_today_s_result_has_all_its_keys(saved):
     stored = json.loads((STORED / "result.json").read_text())
     assert stored.items() <= gridtide.load_result(STORED).to_dict().items()
     assert set(stored) <= set(saved[0].to_dict())
-    for table in STORED.glob("*.csv"):
-        header = table.read_text().partition("\n")[0]
-        assert (saved[1] / table.name).read_text(encoding="utf-8").startswith(header)
+    for name in ("schedule.csv", "bills.csv", "rounds.csv"):
+        header = (STORED / name).read_text().partition("\n")[0]
+        assert (saved[1] / name).read_text(encoding="utf-8").startswith(header)
 
 
 @pytest.mark.parametrize(

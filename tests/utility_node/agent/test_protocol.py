@@ -11,6 +11,7 @@ from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.codec import decode, encode
 from common.protocol.messages.meters import Confirm, Prices, Reports
 from common.protocol.messages.packing import unpack
+from observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes
 from tests.support.wiring import Wiring
@@ -107,8 +108,10 @@ def test_total_loss_ends_soon_and_names_every_meter(clock):
 
 
 def test_a_long_outage_is_waited_out():
-    result = Wiring(STREET, loss={"model": "outage", "to_round": 300}).finish()
-    assert result.status == "converged"
+    wiring = Wiring(STREET, loss={"model": "outage", "to_round": 300})
+    result = wiring.finish()
+    assert result.status == "converged" and result.rounds > 300
+    assert result.objective == pytest.approx(find_reference(wiring.scenario).objective, rel=1e-4)
 
 
 def at_round(number, action):
@@ -124,7 +127,11 @@ def at_round(number, action):
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
 def test_a_restarted_host_rejoins_and_the_run_converges(method):
     restart = at_round(3, lambda wiring: wiring.restart("host-2"))
-    assert Wiring(STREET, 2, restart, method=method, tolerance=1e-2).finish().status == "converged"
+    wiring = Wiring(STREET, 2, restart, method=method, tolerance=1e-2)
+    result = wiring.finish()
+    assert len({batch.epoch for batch in wiring.messages(Reports)}) == 3
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(find_reference(wiring.scenario).objective, rel=1e-2)
 
 
 def test_a_host_that_dies_without_a_word_leaves_its_meters_silent():

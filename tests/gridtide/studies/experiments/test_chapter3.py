@@ -19,7 +19,8 @@ def test_the_optimum_and_its_multiplier_are_those_found_by_enumeration(study):
 
 
 def test_the_thesis_case_has_no_gap_and_a_harder_one_loses_it_with_finer_slots(study):
-    assert all(row["gap"] < 1e-8 for row in study["gaps"])
+    gaps = {row["slots"]: row["gap"] for row in study["gaps"]}
+    assert gaps == pytest.approx({5: 0, 10: 0, 30: 0}, abs=1e-8)
     coarse, *_, fine = study["gaps_with_large_minimum"]
     assert coarse["gap"] > 1e-5
-    assert fine["gap"] < coarse["gap"] * coarse["slots"] / fine["slots"]
+    assert -1e-8 < fine["gap"] < coarse["gap"] * coarse["slots"] / fine["slots"]

@@ -1,14 +1,32 @@
-"""The chapter 4 study. The full comparison with Table 4.5 is in the benchmark `wireless_mesh`."""
+"""The chapter 4 study against Table 4.5 of the thesis."""
 
 import json
 
+import pytest
+
 from gridtide.studies.experiments.chapter4 import reproduce_chapter4
 
+TABLE_4_5 = {
+    ("1", "2"): 3.9,
+    ("4", "2"): 5.2,
+    ("4", "3"): 14.7,
+    ("4", "5"): 14.4,
+    ("2", "1"): 5.2,
+    ("2", "3"): 11.7,
+    ("2", "4"): 5.2,
+    ("2", "5"): 15.9,
+}
 
-def test_a_short_study_is_plain_data_in_which_scale_beats_high_sinr():
-    study = json.loads(json.dumps(reproduce_chapter4(iterations=200, slots=50), allow_nan=False))
-    assert len(study["table_4_5"]) == 8
-    assert all(0 < row["ours"] < 100 for row in study["table_4_5"])
+
+def test_the_capacities_are_those_of_table_4_5_and_the_violation_falls():
+    """The table holds only at the published 5,000 iterations, so only the online phase is cut."""
+    study = json.loads(json.dumps(reproduce_chapter4(slots=50), allow_nan=False))
+    ours, published = (
+        {tuple(row["link"]): row[key] for row in study["table_4_5"]}
+        for key in ("ours", "published")
+    )
+    assert published == TABLE_4_5
+    assert ours == pytest.approx(TABLE_4_5, abs=3)
     violation = study["designs"]["scale"]["history"]["network_violation"]
     assert violation[-1] < violation[10] / 2
     assert len(study["online"]["power"]) == len(study["nodes"]) == 8

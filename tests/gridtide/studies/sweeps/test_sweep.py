@@ -91,7 +91,9 @@ def test_a_row_is_what_the_run_gives_alone(street, local):
         rows = list(csv.DictReader(file))
     assert len(rows) == 8 * SEEDS
     assert {row["status"] for row in rows if row["supply.limit_kw"] == "1"} == {"infeasible"}
-    for row in (row for row in rows if row["supply.limit_kw"] == "40" and row["seed"] == "2"):
+    sample = [row for row in rows if row["supply.limit_kw"] == "40" and row["seed"] == "2"]
+    assert len(sample) == 4
+    for row in sample:
         flags = {"loss": row["loss"], "method": row["method"], "seed": 2, **FLAGS}
         result = gridtide.run(street, transport="memory", **flags)
         assert (int(row["rounds"]), row["status"]) == (result.rounds, result.status)

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import gridtide
 from common.errors import InputError
 from gridtide.inputs.options import RunOptions
 from gridtide.studies.sweeps.keys import with_key
@@ -74,7 +75,12 @@ def test_events_count_in_the_digest_and_in_the_optimum():
     cases = plan('events=[{at: "18:00", tariff: 1}],[{at: "18:00", tariff: 2}]')
     assert scenario_digest(cases[0].scenario) != scenario_digest(cases[1].scenario)
     figures = measure(prepare(pack_scenario(cases[1].scenario), "auto"), cases[1].settings)
-    assert figures["objective"] > 700 and abs(figures["gap"]) < 1e-4
+    alone = gridtide.run(cases[1].scenario, transport="memory")
+    assert [plan["slot"] for plan in alone.plans] == [0, 10]
+    assert (figures["objective"], figures["optimum"]) == pytest.approx(
+        (alone.objective, alone.optimum)
+    )
+    assert abs(figures["gap"]) < 1e-4
 
 
 @pytest.mark.parametrize(

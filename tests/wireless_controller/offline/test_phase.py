@@ -20,7 +20,7 @@ from wireless_controller.offline.design_file import (
 from wireless_controller.offline.phase import design_mesh
 from wireless_controller.online.phase import operate_mesh
 
-FORMATS = Path(__file__).parents[1] / "formats" / "mesh-1"
+FORMATS = Path(__file__).parents[2] / "formats" / "mesh-1"
 
 
 def one_link_optimum(tones, fairness, budget):
@@ -59,9 +59,11 @@ def test_one_link_reaches_the_water_filling_optimum(offline, tones, fairness, bu
 
 
 def test_a_rate_that_cannot_be_carried_shows_as_violation():
-    assert (
-        design_mesh(line_mesh(utility={"min_rate": 5}, offline={"iterations": 300})).violation > 5
-    )
+    """Four flows of 5 nats on a line. No link can carry more than the best does alone."""
+    mesh = line_mesh(utility={"min_rate": 5}, offline={"iterations": 300})
+    load = np.array([10, 10, 5, 5])
+    violation = design_mesh(mesh).violation
+    assert np.linalg.norm(load - mesh.max_capacity) <= violation < np.linalg.norm(load)
 
 
 def test_default_routes_conserve_flow_and_progress_is_small_json():
