@@ -10,12 +10,11 @@ import os
 import secrets
 import shutil
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from common.basics.versions import refuse_newer
 from common.errors import GridtideError, InputError
@@ -23,8 +22,7 @@ from common.errors import GridtideError, InputError
 MANIFEST = ".gridtide-output.json"
 _FORMAT = 1
 _SCRATCH_PREFIX = ".gridtide-scratch-"
-_ABANDONED_AFTER_S = 86_400
-_FILE_MANAGERS_OWN = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
+_FILE_MANAGER_FILES = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
 
 
 def check_output_folder(path: str | Path, command: str) -> None:
@@ -36,8 +34,9 @@ def check_output_folder(path: str | Path, command: str) -> None:
             blocker = "it" if nearest == folder else nearest
             raise InputError(f"Cannot write results to {path}: {blocker} is a file. Name a folder.")
         if nearest == folder:
-            _refuse_other_command(folder, command, shown_as=path)
-            _refuse_other_files(folder, shown_as=path)
+            manifest = _Manifest.read(folder)
+            manifest.refuse_other_command(command, shown_as=path)
+            manifest.refuse_other_files(shown_as=path)
         # Some file systems refuse a name only when it is made.
         with _scratch_in(nearest) as scratch:
             (scratch / folder.relative_to(nearest)).mkdir(parents=True, exist_ok=True)
@@ -54,18 +53,17 @@ def output_folder(path: str | Path, command: str) -> Iterator[Path]:
     A new folder appears by one rename. One that exists keeps its identity, since it may be a mount
     point or a shell's working directory: all the old files are renamed out, then the new ones in,
     and any failure undoes this. A user's file that has come since `check_output_folder` stays,
-    as NAME.kept-1 if a result needs its name.
+    as NAME.kept-1 if a result needs its name. A killed process leaves its hidden scratch directory,
+    which later runs ignore and keep: it may hold the only copy of the earlier results.
     """
     try:
         folder = _resolved(path)
-        nearest = _nearest_existing(folder)
-        _refuse_other_command(folder, command, shown_as=path)
-        _remove_abandoned_scratch(nearest)
-        with _scratch_in(nearest) as scratch:
+        _Manifest.read(folder).refuse_other_command(command, shown_as=path)
+        with _scratch_in(_nearest_existing(folder)) as scratch:
             staging = scratch / "new"
             staging.mkdir()
             yield staging
-            _seal(staging, command)
+            _add_manifest_and_sync(staging, command)
             if folder.exists():
                 _exchange_files(folder, staging, retired=scratch / "old")
             else:
@@ -80,7 +78,7 @@ def output_folder(path: str | Path, command: str) -> Iterator[Path]:
 
 @contextmanager
 def _scratch_in(place: Path) -> Iterator[Path]:
-    """Not `mkdtemp`: on Windows it spins where it may not write, and results keep its ACL."""
+    """Not `mkdtemp`: on Windows it hangs in a read-only place, and results keep its ACL."""
     scratch = place / f"{_SCRATCH_PREFIX}{secrets.token_hex(6)}"
     scratch.mkdir()
     try:
@@ -124,48 +122,52 @@ def _digest(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
-    """A missing or damaged manifest vouches for nothing."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
-        return {}
-    refuse_newer(manifest, _FORMAT, folder)
-    return manifest if isinstance(manifest, dict) else {}
+@dataclass(frozen=True)
+class _Manifest:
+    """What Gridtide last wrote in a folder. A missing or damaged manifest lists no files."""
 
+    folder: Path
+    command: str | None
+    digests: dict[str, str]
 
-def _digests(folder: Path) -> dict[str, str]:
-    files = _read_manifest(folder).get("files")
-    return files if isinstance(files, dict) else {}
+    @classmethod
+    def read(cls, folder: Path) -> "_Manifest":
+        try:
+            stored = json.loads((folder / MANIFEST).read_bytes())
+        except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
+            stored = None
+        refuse_newer(stored, _FORMAT, folder)
+        if isinstance(stored, dict) and isinstance(stored.get("files"), dict):
+            return cls(folder, stored.get("command"), stored["files"])
+        return cls(folder, None, {})
 
+    def matches(self, name: str) -> bool:
+        return name in self.digests and self.digests[name] == _digest(self.folder / name)
 
-def _refuse_other_command(folder: Path, command: str, shown_as: str | Path) -> None:
-    """Any command may have a folder whose manifest names none, or whose results are gone."""
-    writer = _read_manifest(folder).get("command", command)
-    if writer != command and not _digests(folder).keys().isdisjoint(_files(folder)):
-        raise InputError(
-            f"The folder {shown_as} holds the output of `gridtide {writer}`, and "
-            f"`gridtide {command}` would replace it. Choose another folder, or delete this one."
-        )
+    def refuse_other_command(self, command: str, shown_as: str | Path) -> None:
+        """Any command may use a folder whose manifest names none, or whose results are gone."""
+        if self.command not in (None, command) and self.digests.keys() & _files(self.folder):
+            raise InputError(
+                f"The folder {shown_as} holds the output of `gridtide {self.command}`, and "
+                f"`gridtide {command}` would replace it. Choose another folder, or delete this one."
+            )
 
-
-def _refuse_other_files(folder: Path, shown_as: str | Path) -> None:
-    digests = _digests(folder)
-    for name in _files(folder):
-        if Path(name).name in _FILE_MANAGERS_OWN:
-            continue
-        if name not in digests:
-            fault = "Gridtide did not write"
-        elif digests[name] != _digest(folder / name):
-            fault = "has changed since Gridtide wrote it"
-        elif _is_locked(folder / name):
-            fault = "is read-only or open in another program"
-        else:
-            continue
-        raise InputError(
-            f"The folder {shown_as} holds {name!r}, which {fault}. "
-            "Move that away, or choose a new or empty folder."
-        )
+    def refuse_other_files(self, shown_as: str | Path) -> None:
+        for name in _files(self.folder):
+            if Path(name).name in _FILE_MANAGER_FILES:
+                continue
+            if name not in self.digests:
+                fault = "Gridtide did not write"
+            elif not self.matches(name):
+                fault = "has changed since Gridtide wrote it"
+            elif _is_locked(self.folder / name):
+                fault = "is read-only or open in another program"
+            else:
+                continue
+            raise InputError(
+                f"The folder {shown_as} holds {name!r}, which {fault}. "
+                "Move that away, or choose a new or empty folder."
+            )
 
 
 def _is_locked(file: Path) -> bool:
@@ -178,8 +180,8 @@ def _is_locked(file: Path) -> bool:
     return False
 
 
-def _seal(staging: Path, command: str) -> None:
-    """Add the manifest, and force all to disk: some file systems only then admit to being full."""
+def _add_manifest_and_sync(staging: Path, command: str) -> None:
+    """Some file systems report a full disk only when a file is synced."""
     digests = {name: _digest(staging / name) for name in _files(staging)}
     manifest = json.dumps({"format": _FORMAT, "command": command, "files": digests}, indent=2)
     (staging / MANIFEST).write_text(manifest + "\n", encoding="utf-8")
@@ -190,8 +192,7 @@ def _seal(staging: Path, command: str) -> None:
 
 
 def _exchange_files(folder: Path, staging: Path, retired: Path) -> None:
-    digests = _digests(folder)
-    old = [n for n in _files(folder) if n in digests and digests[n] == _digest(folder / n)]
+    old = list(filter(_Manifest.read(folder).matches, _files(folder)))
     with ExitStack() as undo:
 
         def move(source: Path, destination: Path) -> None:
@@ -224,7 +225,7 @@ def _remove_empty_parents(folder: Path, name: str) -> None:
 
 
 def _obstacle(folder: Path, name: str) -> Path | None:
-    """Whatever of the user's stands where a result, or a directory above it, must go."""
+    """The user's file or link, if any, that has the name of a result or of a directory above it."""
     for parent in reversed(Path(name).parents[:-1]):
         place = folder / parent
         if place.is_symlink() or (place.exists() and not place.is_dir()):
@@ -235,11 +236,3 @@ def _obstacle(folder: Path, name: str) -> Path | None:
 def _unused_name(path: Path) -> Path:
     names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
     return next(name for name in names if not os.path.lexists(name))
-
-
-def _remove_abandoned_scratch(place: Path) -> None:
-    """A killed process leaves its scratch directory. A recent one may still be in use."""
-    for scratch in place.glob(f"{_SCRATCH_PREFIX}*"):
-        with suppress(OSError):
-            if time.time() - scratch.stat().st_mtime > _ABANDONED_AFTER_S:
-                shutil.rmtree(scratch)

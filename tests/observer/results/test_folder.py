@@ -161,11 +161,12 @@ def test_a_failure_at_any_step_of_the_swap_is_undone(results, monkeypatch):
     assert contents(results) == SECOND
 
 
-def test_scratch_left_by_a_killed_run_is_removed_once_it_is_old(results):
-    fill(results, {".gridtide-scratch-old/new/x": "", ".gridtide-scratch-busy/new/x": ""})
-    os.utime(results / ".gridtide-scratch-old", (0, 0))
+def test_scratch_left_by_a_killed_run_is_kept_and_is_no_obstacle(results):
+    left = {".gridtide-scratch-killed/old/result.json": "0"}
+    fill(results, left)
+    os.utime(results / ".gridtide-scratch-killed", (0, 0))
     write(results, SECOND)
-    assert contents(results) == SECOND | {".gridtide-scratch-busy/new/x": ""}
+    assert contents(results) == SECOND | left
 
 
 def test_a_folder_of_format_1_is_recognised(tmp_path):
@@ -176,7 +177,7 @@ def test_a_folder_of_format_1_is_recognised(tmp_path):
     assert contents(tmp_path / "old") == SECOND
 
 
-def test_a_manifest_that_names_no_command_still_vouches_for_its_files(results):
+def test_a_manifest_that_names_no_command_still_covers_its_files(results):
     manifest = json.loads((results / MANIFEST).read_text())
     del manifest["command"]
     fill(results, {MANIFEST: json.dumps(manifest)})
@@ -191,7 +192,7 @@ def test_a_newer_format_is_refused(results):
 
 
 @pytest.mark.parametrize("manifest", ["", "[]", '{"format": "1"}', '{"format": 1, "files": 3}'])
-def test_a_damaged_manifest_vouches_for_nothing(results, manifest):
+def test_a_damaged_manifest_covers_no_file(results, manifest):
     fill(results, {MANIFEST: manifest})
     with pytest.raises(InputError, match="did not write"):
         check_output_folder(results, "run")
