@@ -32,7 +32,7 @@ class RunSettings(Spec):
     pace: Pace = 0.0
     """Seconds in a round: exactly on the realtime clock, and at least in lockstep."""
     attended: bool = False
-    """Someone is watching, and may mend a fault: the run never gives up on a silent meter."""
+    """A user is watching and may fix a fault, so the run waits for a silent meter for ever."""
 
     def lateness(self) -> int:
         """How many rounds after it was sent a report may still be counted."""
@@ -40,7 +40,7 @@ class RunSettings(Spec):
         return int(delay + (_REALTIME_LATENESS if self.clock == "realtime" else 0))
 
     def patience_rounds(self) -> float:
-        """A meter that is silent for longer than this is silent for good."""
+        """A meter that is silent for longer than this counts as gone."""
         return float(_LEAST_PATIENCE_ROUNDS + sum(rule.longest_silence() for rule in self.loss))
 
     def as_data(self) -> dict[str, Any]:

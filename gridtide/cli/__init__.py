@@ -29,7 +29,7 @@ def main() -> None:
         _fail("The memory ran out. Use fewer homes, slots or hosts, or --reference never.")
     except OSError as error:
         sys.stdout = None  # Or Python would try again to write what it still holds.
-        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has had enough.
+        if isinstance(error, BrokenPipeError):  # The reader, such as `head`, has closed the pipe.
             sys.exit(GridtideError.exit_code)
         _fail(f"{error.filename or 'Input or output failed'}: {error.strerror or error}.")
 

@@ -1,4 +1,4 @@
-"""Speaks to a running dashboard."""
+"""The HTTP client of a running dashboard."""
 
 import json
 from http.client import HTTPConnection, HTTPException, HTTPSConnection

@@ -20,7 +20,7 @@ _SCENARIO = typer.Argument(
 )
 Scenario = Annotated[str, _SCENARIO]
 OptionalScenario = Annotated[str | None, _SCENARIO]
-Part = Annotated[
+ConfigFile = Annotated[
     Path | None,
     _option("FILE", "GRIDTIDE_PART", "In place of a scenario: only this service's share of one."),
 ]

@@ -119,7 +119,7 @@ def _attribute_docs(model: type) -> dict[str, str]:
     return docs
 
 
-def _tidied(part: Any, definitions: Schema) -> Any:
+def _tidied(fragment: Any, definitions: Schema) -> Any:
     """Without the bounds that only keep numbers finite, and with short names for generic models.
 
     Pydantic names those after their whole parameter, which would change with its releases.
@@ -149,4 +149,4 @@ def _tidied(part: Any, definitions: Schema) -> Any:
             return [walk(entry) for entry in node]
         return renamed.get(node, node) if isinstance(node, str) else node
 
-    return walk(part)
+    return walk(fragment)

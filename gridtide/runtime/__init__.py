@@ -1,1 +1,1 @@
-"""Carrying out a run: jobs, partitioning, launching, child processes and restarts."""
+"""A run: its job, runner and launchers, and the services' configs, processes and restarts."""

@@ -1,4 +1,4 @@
-"""Says at once what is wrong with a user's broker, on which the services would wait for ever."""
+"""Reports a fault in a user's broker at once. The services would wait on it for ever."""
 
 from concurrent.futures import ThreadPoolExecutor
 

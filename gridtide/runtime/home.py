@@ -1,4 +1,4 @@
-"""Schedules each home of a scenario against the tariff, and writes what came of it."""
+"""Schedules each home of a scenario against the tariff, and writes the results."""
 
 import json
 from collections.abc import Callable
@@ -30,7 +30,7 @@ def solver_named(name: str) -> Solver:
 def run_homes(
     scenario: Scenario, solver: Solver = "auto", remaining: Callable[[int], None] = lambda _: None
 ) -> HomeRun:
-    """`remaining` hears, after each home, how many are left."""
+    """After each home, `remaining` is called with the number left."""
     started_s = perf_counter()
     try:
         schedules = schedule_alone(scenario.homes, scenario.supply, solver, remaining)

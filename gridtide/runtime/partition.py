@@ -1,4 +1,4 @@
-"""A service's part: cut from a scenario, or read from the file that holds nothing else."""
+"""Each service's config: taken from a scenario, or read from the file that `--part` names."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from common.protocol.topics import Topics, host_name
 if TYPE_CHECKING:
     from common.scenario.document import Scenario
 
-Part = TypeVar("Part", HostConfig, UtilityConfig)
+Config = TypeVar("Config", HostConfig, UtilityConfig)
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,10 @@ class Partition:
         return self.host(name)
 
 
-def read_part(kind: type[Part], path: Path, scenario: str | None, **flags: object) -> Part:
-    """A part settles the scenario and those flags, so none of them may be given too."""
+def read_service_config(
+    kind: type[Config], path: Path, scenario: str | None, **flags: object
+) -> Config:
+    """The file determines the scenario and `flags`, so none of them may be given too."""
     others = {"the scenario": scenario} | {f"--{name}": value for name, value in flags.items()}
     if given := [name for name, value in others.items() if value is not None]:
         raise InputError(

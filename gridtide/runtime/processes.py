@@ -1,4 +1,4 @@
-"""The services as child processes, which meet only through the broker."""
+"""The services as child processes, which communicate only through the broker."""
 
 import os
 import subprocess
@@ -24,15 +24,15 @@ class Services:
 
     def __init__(self, broker: BrokerAddress) -> None:
         self._environment = {**os.environ, **_ONE_THREAD, **broker.environment()}
-        self._environment["PYTHONIOENCODING"] = "utf-8"  # Their last words are read as that.
+        self._environment["PYTHONIOENCODING"] = "utf-8"  # `ended` decodes their errors as that.
         self._children: dict[str, tuple[subprocess.Popen[bytes], IO[bytes]]] = {}
-        self._feeding = threading.Lock()
+        self._sending = threading.Lock()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
-        for child, _complaints in self._children.values():
+        for child, _stderr in self._children.values():
             child.kill()
         for name in list(self._children):
             self._reap(name)
@@ -44,19 +44,19 @@ class Services:
         """It waits for its observer to ask for a run, so that no round goes unseen."""
         self.start(UTILITY, "utility_node", partition.idle_utility().to_bytes)
 
-    def start(self, name: str, package: str, make_part: Callable[[], bytes]) -> None:
-        """Run `python -m package` and hand it its part. Starting a name again replaces it."""
+    def start(self, name: str, package: str, make_config: Callable[[], bytes]) -> None:
+        """Run `python -m package` with its config on stdin. Starting a name again replaces it."""
         if name in self._children:
             self._children[name][0].kill()
             self._reap(name)
         try:
-            complaints = tempfile.TemporaryFile()  # noqa: SIM115
+            stderr = tempfile.TemporaryFile()  # noqa: SIM115
             child = subprocess.Popen(
                 # -P: folders in the user's working directory must not shadow our packages.
                 [sys.executable, "-P", "-m", package],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
-                stderr=complaints,
+                stderr=stderr,
                 env=self._environment,
                 # Ctrl-C is for the parent, which then ends its children.
                 start_new_session=True,
@@ -66,35 +66,37 @@ class Services:
             raise GridtideError(
                 f"Cannot start {name}: {error.strerror}. Use fewer hosts, or raise that limit."
             ) from None
-        self._children[name] = child, complaints
-        threading.Thread(target=self._feed, args=(child, make_part), daemon=True).start()
+        self._children[name] = child, stderr
+        threading.Thread(target=self._send_config, args=(child, make_config), daemon=True).start()
 
-    def _feed(self, child: subprocess.Popen[bytes], make_part: Callable[[], bytes]) -> None:
+    def _send_config(
+        self, child: subprocess.Popen[bytes], make_config: Callable[[], bytes]
+    ) -> None:
         assert child.stdin is not None
-        # One part at a time, since a part can be as large as the fleet.
-        with self._feeding, suppress(OSError, ValueError):
-            part = make_part()
-            child.stdin.write(b"%d\n" % len(part))
-            child.stdin.write(part)
+        # One config at a time, since a config can be as large as the fleet.
+        with self._sending, suppress(OSError, ValueError):
+            config = make_config()
+            child.stdin.write(b"%d\n" % len(config))
+            child.stdin.write(config)
             child.stdin.flush()
 
     def ended(self) -> dict[str, str]:
-        """The children that have ended, each with its last words, if any."""
-        last_words = {}
-        for name, (child, complaints) in self._children.items():
+        """The children that have ended, each with the last line of its stderr, if any."""
+        errors = {}
+        for name, (child, stderr) in self._children.items():
             if child.poll() is not None:
-                complaints.seek(0)
-                lines = complaints.read().decode(errors="replace").strip().splitlines()
-                last_words[name] = lines[-1] if lines else ""
-        return last_words
+                stderr.seek(0)
+                lines = stderr.read().decode(errors="replace").strip().splitlines()
+                errors[name] = lines[-1] if lines else ""
+        return errors
 
     def exit_code(self, name: str) -> int | None:
         return self._children[name][0].poll()
 
     def _reap(self, name: str) -> None:
-        child, complaints = self._children.pop(name)
+        child, stderr = self._children.pop(name)
         child.wait()
-        complaints.close()
+        stderr.close()
         with suppress(OSError):
             assert child.stdin is not None
             child.stdin.close()

@@ -1,14 +1,14 @@
-"""Keeps a neighbourhood's processes alive: whichever dies is started again."""
+"""The processes of `gridtide up`, each of which is restarted if it ends."""
 
 import json
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
+from typing import Self
 
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
@@ -19,53 +19,86 @@ from gridtide.runtime.partition import Partition
 from gridtide.runtime.processes import Services
 
 _BROKER = "the broker"
-_LOOK_EVERY_S = 0.5
-# One that dies again within this time is restarted ever more slowly, up to this pause.
-_SETTLED_S = 60.0
+_POLL_EVERY_S = 0.5
+# The pause between a process's restarts doubles up to this. Twice as long without one resets it.
+_LONGEST_PAUSE_S = 60.0
 
 
-@contextmanager
-def kept_running(
-    partition: Partition,
-    broker: BrokerAddress | None,
-    mesh: Path,
-    under_way: Callable[[], bool],
-) -> Iterator[BrokerAddress]:
-    """Runs the utility, the meter hosts and, unless one is given, a broker. Yields its address.
+class RestartingServices:
+    """The utility, the meter hosts and, unless one is given, a broker, for one `with` block.
 
-    The wireless controller starts on `mesh` once the rounds are `under_way`, not to delay them.
+    The wireless controller starts on `mesh` only once `rounds_began`, so as not to delay them.
     """
-    if broker is not None:
-        check_broker(broker, partition.topics)
-    with ExitStack() as own_broker:
-        address = broker or own_broker.enter_context(embedded_broker())
-        with Services(address) as services:
-            starters = {
-                host: partial(services.start_host, partition, host) for host in partition.roster
-            }
-            starters[UTILITY] = partial(services.start_utility, partition)
-            for start in starters.values():
-                start()
-            mesh_part = json.dumps([partition.topics.neighbourhood, str(mesh)]).encode
-            starters[WIRELESS] = partial(services.start, WIRELESS, "wireless_controller", mesh_part)
 
-            def restart_broker() -> None:
-                own_broker.close()
-                own_broker.enter_context(embedded_broker(address.port))
+    def __init__(
+        self,
+        partition: Partition,
+        broker: BrokerAddress | None,
+        mesh: Path,
+        rounds_began: Callable[[], bool],
+    ) -> None:
+        self._partition, self._given_broker = partition, broker
+        self._mesh, self._rounds_began = mesh, rounds_began
+        self._own_broker, self._stop = ExitStack(), threading.Event()
 
-            def ended() -> dict[str, str]:
-                return services.ended() | ({} if broker or _listens(address) else {_BROKER: ""})
+    def __enter__(self) -> Self:
+        if self._given_broker is not None:
+            check_broker(self._given_broker, self._partition.topics)
+        with ExitStack() as stack:
+            stack.enter_context(self._own_broker)
+            self.address = self._given_broker or self._own_broker.enter_context(embedded_broker())
+            self._services = stack.enter_context(Services(self.address))
+            for name in (*self._partition.roster, UTILITY):
+                self._start(name)
+            monitor = threading.Thread(target=self._monitor)
+            monitor.start()
+            stack.callback(monitor.join)
+            stack.callback(self._stop.set)
+            self._started = stack.pop_all()
+        return self
 
-            stop = threading.Event()
-            keeper = threading.Thread(
-                target=_keep, args=(ended, {**starters, _BROKER: restart_broker}, under_way, stop)
-            )
-            keeper.start()
-            try:
-                yield address
-            finally:
-                stop.set()
-                keeper.join()
+    def __exit__(self, *_: object) -> None:
+        self._started.close()
+
+    def _start(self, name: str) -> None:
+        if name == _BROKER:
+            self._own_broker.close()
+            self._own_broker.enter_context(embedded_broker(self.address.port))
+        elif name == UTILITY:
+            self._services.start_utility(self._partition)
+        elif name == WIRELESS:
+            config = json.dumps([self._partition.topics.neighbourhood, str(self._mesh)])
+            self._services.start(WIRELESS, "wireless_controller", config.encode)
+        else:
+            self._services.start_host(self._partition, name)
+
+    def _try_to_start(self, name: str) -> None:
+        try:
+            self._start(name)
+        except GridtideError as error:
+            print(error, file=sys.stderr)
+
+    def _ended(self) -> dict[str, str]:
+        ended = self._services.ended()
+        return ended if self._given_broker or _listens(self.address) else ended | {_BROKER: ""}
+
+    def _monitor(self) -> None:
+        restarts: dict[str, tuple[float, float]] = {}
+        controller_due = True
+        while not self._stop.wait(_POLL_EVERY_S):
+            if controller_due and self._rounds_began():
+                controller_due = False
+                self._try_to_start(WIRELESS)
+            for name, error in self._ended().items():
+                restarted_at_s, pause_s = restarts.get(name, (-float("inf"), 0.0))
+                since_s = monotonic() - restarted_at_s
+                if since_s < pause_s:
+                    continue
+                was_stable = since_s > 2 * _LONGEST_PAUSE_S
+                pause_s = 1.0 if was_stable else min(2 * pause_s, _LONGEST_PAUSE_S)
+                restarts[name] = monotonic(), pause_s
+                print(f"Restarting {name}, which stopped. {error}".strip(), file=sys.stderr)
+                self._try_to_start(name)
 
 
 def _listens(address: BrokerAddress) -> bool:
@@ -74,33 +107,3 @@ def _listens(address: BrokerAddress) -> bool:
     except OSError as error:
         return not isinstance(error, ConnectionRefusedError)
     return True
-
-
-def _keep(
-    ended: Callable[[], dict[str, str]],
-    starters: dict[str, Callable[[], None]],
-    under_way: Callable[[], bool],
-    stop: threading.Event,
-) -> None:
-    restarts: dict[str, tuple[float, float]] = {}
-    controller_due = True
-
-    def start(name: str) -> None:
-        try:
-            starters[name]()
-        except GridtideError as error:
-            print(error, file=sys.stderr)
-
-    while not stop.wait(_LOOK_EVERY_S):
-        if controller_due and under_way():
-            controller_due = False
-            start(WIRELESS)
-        for name, last_words in ended().items():
-            restarted_at_s, pause_s = restarts.get(name, (-float("inf"), 0.0))
-            since_s = monotonic() - restarted_at_s
-            if since_s < pause_s:
-                continue
-            pause_s = 1.0 if since_s > 2 * _SETTLED_S else min(2 * pause_s, _SETTLED_S)
-            restarts[name] = monotonic(), pause_s
-            print(f"Restarting {name}, which stopped. {last_words}".strip(), file=sys.stderr)
-            start(name)

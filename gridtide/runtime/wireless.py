@@ -1,4 +1,4 @@
-"""Loads a mesh, runs both phases on it, and writes what came of them."""
+"""Loads a mesh, runs both phases on it, and writes the results."""
 
 import json
 from os import PathLike

@@ -16,7 +16,7 @@ def register(app: typer.Typer) -> None:
 
 def meter(
     scenario: service_options.OptionalScenario = None,
-    part: service_options.Part = None,
+    part: service_options.ConfigFile = None,
     host: service_options.Host = None,
     hosts: service_options.Hosts = None,
     broker: service_options.Broker = None,
@@ -28,16 +28,16 @@ def meter(
 
     def build() -> tuple[str, "Peer"]:
         from common.protocol.service_config import HostConfig
-        from gridtide.runtime.partition import Partition, read_part
+        from gridtide.runtime.partition import Partition, read_service_config
 
         if part is None:
-            own = Partition.load(scenario, hosts, neighbourhood).numbered_host(host)
+            config = Partition.load(scenario, hosts, neighbourhood).numbered_host(host)
         else:
-            own = read_part(
+            config = read_service_config(
                 HostConfig, part, scenario, host=host, hosts=hosts, neighbourhood=neighbourhood
             )
         from smart_meter.agent.host import MeterHost
 
-        return own.host, MeterHost(own)
+        return config.host, MeterHost(config)
 
     run_alone(build, broker, health_file)

@@ -32,7 +32,7 @@ def up(
     from gridtide.inputs.loading import load_loss, load_scenario, watched_settings
     from gridtide.inputs.mesh_loss import controllers_mesh
     from gridtide.runtime.partition import Partition
-    from gridtide.runtime.restart import kept_running
+    from gridtide.runtime.restart import RestartingServices
 
     given = None if options.broker is None else BrokerAddress.parse(options.broker)
     access = Access(exposed_as=expose, token=read_token() if expose else None)
@@ -44,11 +44,11 @@ def up(
         mesh = controllers_mesh([*asked_loss, *loaded.loss])
         follower = None
 
-        def under_way() -> bool:
+        def rounds_began() -> bool:
             return bool(follower and follower.run and follower.run.round)
 
-        with kept_running(partition, given, mesh, under_way) as address:
+        with RestartingServices(partition, given, mesh, rounds_began) as services:
             follower = build_follower(partition, settings)
             print_address(loaded, access, listener)
             print("Press Ctrl-C to stop.", flush=True)
-            serve_dashboard(follower, address, access, listener)
+            serve_dashboard(follower, services.address, access, listener)

@@ -16,7 +16,7 @@ def register(app: typer.Typer) -> None:
 
 def utility(
     scenario: service_options.OptionalScenario = None,
-    part: service_options.Part = None,
+    part: service_options.ConfigFile = None,
     hosts: service_options.Hosts = None,
     broker: service_options.Broker = None,
     neighbourhood: service_options.Neighbourhood = None,
@@ -27,13 +27,15 @@ def utility(
 
     def build() -> tuple[str, "Peer"]:
         from common.protocol.service_config import UtilityConfig
-        from gridtide.runtime.partition import Partition, read_part
+        from gridtide.runtime.partition import Partition, read_service_config
         from utility_node.agent.utility import Utility
 
         if part is None:
-            own = Partition.load(scenario, hosts, neighbourhood).eager_utility()
+            config = Partition.load(scenario, hosts, neighbourhood).eager_utility()
         else:
-            own = read_part(UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood)
-        return "utility", Utility(own)
+            config = read_service_config(
+                UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood
+            )
+        return "utility", Utility(config)
 
     run_alone(build, broker, health_file)

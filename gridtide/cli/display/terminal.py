@@ -41,7 +41,7 @@ def print_table(console: Console, header: Sequence[str], rows: Sequence[Sequence
 
 
 def progress_bar(*columns: ProgressColumn | str) -> Progress:
-    """On standard error, if that is a terminal. It leaves no trace."""
+    """On standard error, if that is a terminal. It is erased at the end."""
     console = Console(stderr=True)
     spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
     return Progress(

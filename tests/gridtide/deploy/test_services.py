@@ -12,7 +12,7 @@ import pytest
 import gridtide
 from common.errors import InputError
 from common.protocol.service_config import HostConfig, UtilityConfig
-from gridtide.runtime.partition import Partition, read_part
+from gridtide.runtime.partition import Partition, read_service_config
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
@@ -137,12 +137,12 @@ def test_a_wrong_part_is_refused(tmp_path):
         Partition.load("six-homes", 1, None).host("host-1").to_bytes(),
     )
     with pytest.raises(InputError, match="Cannot read"):
-        read_part(HostConfig, path, None)
+        read_service_config(HostConfig, path, None)
     path.write_bytes(content)
     with pytest.raises(InputError, match="not the part of a utility"):
-        read_part(UtilityConfig, path, None)
+        read_service_config(UtilityConfig, path, None)
     with pytest.raises(InputError, match="settles the scenario and --hosts"):
-        read_part(HostConfig, path, "six-homes", host=None, hosts=2)
+        read_service_config(HostConfig, path, "six-homes", host=None, hosts=2)
     path.write_bytes(content.replace(b"slot_hours", b"slot_xxxxx"))
     with pytest.raises(InputError, match="damaged"):
-        read_part(HostConfig, path, None)
+        read_service_config(HostConfig, path, None)
