@@ -4,8 +4,8 @@ from time import process_time
 from typing import Any
 
 from common.files.documents import read_document
+from gridtide import run
 from gridtide.inputs.shipped import shipped
-from gridtide.runtime.running import run
 
 _MOST_GAP = 0.005
 _ROUNDING_KW = 1e-5
