@@ -1,4 +1,4 @@
-"""The scheduling problem of homes that are alike, as one convex programme with a row each.
+"""The scheduling problem of homes that are alike, as one convex programme with a row for each.
 
     minimise    constant + sum(cost * x + curvature / 2 * x^2)      (per hour of a slot)
     subject to  A x = target,  lower <= x <= upper
@@ -51,11 +51,16 @@ class OnOffChoice(NamedTuple):
     """[home, slot]: where there is a choice to make."""
     slots_on: Floats | None
     """[home, 2]: the fewest and the most slots that can be on, if the constraints limit them."""
+    limited_by_state: bool = False
+    """One side forces power into or out of a state, so a choice can break the state's bounds."""
 
     def take(self, homes: Ints) -> "OnOffChoice":
         slots_on = None if self.slots_on is None else self.slots_on[homes]
-        return OnOffChoice(
-            self.variables, self.lower[homes], self.upper[homes], self.open[homes], slots_on
+        return self._replace(
+            lower=self.lower[homes],
+            upper=self.upper[homes],
+            open=self.open[homes],
+            slots_on=slots_on,
         )
 
 
@@ -77,6 +82,8 @@ class Program:
     powers: list[list[Term]]
     """For each of a home's devices, the terms that sum to its power in each slot."""
     choices: list[OnOffChoice]
+    bands: tuple[Ints, ...] = ()
+    """Under a piecewise tariff: for each band above the first, the variable of each slot's load."""
 
     def device_kw(self, device: int, x: Floats, rows: Ints) -> Floats:
         kw = np.zeros((len(rows), len(self.net)))
@@ -99,6 +106,7 @@ class ProgramBuilder:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._powers: list[list[Term]] = []
         self._choices: list[OnOffChoice] = []
+        self._state_inputs: set[int] = set()
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, curvature: ArrayLike = 0.0
@@ -110,6 +118,24 @@ class ProgramBuilder:
         self._variable_count += width
         return np.arange(self._variable_count - width, self._variable_count)
 
+    def state(
+        self,
+        variables: Ints,
+        initial: Floats,
+        outflows: list[Term],
+        retention: Floats | float = 1.0,
+        inflow: Floats | float = 0.0,
+    ) -> None:
+        """Makes `variables` a state: x[t] = retention * x[t-1] + inflow[t] - outflows[t].
+
+        `initial` is each home's value before the first slot, and `retention` is one for each home.
+        """
+        slots, kept = self.slots, np.reshape(retention, (-1, 1))
+        before = Term(slots[1:], variables[:-1], -kept)
+        carried_in = kept * np.outer(initial, slots == 0)
+        self.in_each_slot([Term(slots, variables), before, *outflows], carried_in + inflow)
+        self._state_inputs.update(*(term.variables.tolist() for term in outflows))
+
     def in_each_slot(self, terms: Iterable[Term], equals: ArrayLike = 0.0) -> None:
         self._constrain(terms, equals, self.slots)
 
@@ -119,7 +145,7 @@ class ProgramBuilder:
         self._constrain([term], equals[:, None], np.array([len(self.slots)]))
 
     def draws(self, *terms: Term) -> None:
-        """States a device's power. Each device calls this once."""
+        """Declares a device's power. Each device calls this once."""
         self._powers.append(list(terms))
 
     def chooses(
@@ -161,8 +187,16 @@ class ProgramBuilder:
             net,
             np.argsort(order)[-len(self.slots) :],
             self._powers,
-            self._choices,
+            [
+                choice._replace(limited_by_state=self._forces_a_state(choice))
+                for choice in self._choices
+            ],
         )
+
+    def _forces_a_state(self, choice: OnOffChoice) -> bool:
+        excludes_zero = ((choice.lower > 0) | (choice.upper < 0)) & choice.open[:, None, None]
+        forced = choice.variables[excludes_zero.any(axis=(0, 1))]
+        return not self._state_inputs.isdisjoint(forced.tolist())
 
     def _constrain(self, terms: Iterable[Term], equals: ArrayLike, row_slots: Ints) -> None:
         first_row = sum(map(len, self._row_slots))

@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.errors import GridtideError
+from common.model.connection import Connections
 from common.model.devices.base import DeviceTable
 from common.model.names import Names
 
@@ -22,7 +24,7 @@ class Homes:
     names: Names
     slot_hours: float
     base_load_kw: Floats
-    export_limit_kw: Floats
+    connection: Connections
     first_device: Ints
     """Home `i` has the devices from `first_device[i]` up to `first_device[i + 1]`."""
     device_labels: list[str]
@@ -52,7 +54,7 @@ class Homes:
         return self.device_labels[int(self.device_label[device])]
 
     def between(self, start: int, stop: int) -> "Homes":
-        """The homes from `start` up to `stop`, with nothing of the others, not even a name."""
+        """The homes from `start` up to `stop`, holding no data of the others."""
         first, last = self.first_device[start], self.first_device[stop]
         used, device_label = np.unique(self.device_label[first:last], return_inverse=True)
         tables, devices_of = {}, {}
@@ -64,7 +66,7 @@ class Homes:
             self.names.between(start, stop),
             self.slot_hours,
             self.base_load_kw[start:stop],
-            self.export_limit_kw[start:stop],
+            self.connection.take(slice(start, stop)),
             self.first_device[start : stop + 1] - first,
             [self.device_labels[label] for label in used],
             device_label,
@@ -93,7 +95,11 @@ class Homes:
             kind: table.after(plan_kw[self.devices_of[kind], :slot], self.slot_hours)
             for kind, table in self.tables.items()
         }
-        return replace(self, base_load_kw=self.base_load_kw[:, slot:].copy(), tables=tables)
+        base_load_kw, connection = (
+            self.base_load_kw[:, slot:].copy(),
+            self.connection.from_slot(slot),
+        )
+        return replace(self, base_load_kw=base_load_kw, connection=connection, tables=tables)
 
     def chunks(self) -> Iterator[tuple[int, slice, "Homes"]]:
         """Pieces of modest size: each one's first home, its rows in a plan, and its homes."""
@@ -120,17 +126,30 @@ class Homes:
         return net_kw
 
     def discomfort(self, plan_kw: Floats) -> Floats:
-        """Each home's discomfort and battery wear."""
+        """Each home's sum of its devices' own costs, such as discomfort and wear."""
         cost = np.zeros(self.device_count)
         for kind, table in self.tables.items():
             devices = self.devices_of[kind]
             cost[devices] = table.discomfort(plan_kw[devices], self.slot_hours)
         return np.bincount(self.owner, cost, len(self)).astype(float)
 
+    def with_only(self, allowed: Callable[[str, DeviceTable], Mask | bool]) -> Mask:
+        """The homes in which every device passes `allowed(kind, table)`."""
+        found = np.ones(len(self), dtype=bool)
+        for kind, table in self.tables.items():
+            passed = np.broadcast_to(allowed(kind, table), len(table))
+            found[self.owner[self.devices_of[kind][~passed]]] = False
+        return found
+
+    def require(self, accepted: Mask, solver: str, rows: Ints | slice = slice(None)) -> None:
+        """Raises unless `solver` accepts each home of `rows`, so that it ignores no constraint."""
+        for home in np.arange(len(self))[rows][~accepted[rows]][:1].tolist():
+            raise GridtideError(
+                f"Home {self.names[home]!r} has a device, limit or charge that {solver} does not "
+                "model."
+            )
+
     @cached_property
     def discrete(self) -> Mask:
         """The homes that have a device with on/off choices."""
-        found = np.zeros(len(self), dtype=bool)
-        for kind, table in self.tables.items():
-            found[self.owner[self.devices_of[kind][table.discrete()]]] = True
-        return found
+        return ~self.with_only(lambda _, table: ~table.discrete())

@@ -1,8 +1,8 @@
-"""What each service is told of a scenario: the utility no home, and a host only its own."""
+"""Each service's part of a scenario. The utility gets no homes, and a host only its own."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import msgspec
@@ -11,6 +11,7 @@ import numpy as np
 from common.basics.plugins import discover
 from common.basics.versions import refuse_newer
 from common.errors import InputError
+from common.model.connection import Connections
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
 from common.model.supply import Supply
@@ -73,7 +74,7 @@ class HostConfig:
             homes={
                 "slot_hours": homes.slot_hours,
                 "base_load_kw": homes.base_load_kw,
-                "export_limit_kw": homes.export_limit_kw,
+                **homes.connection.columns(),
                 "first_device": homes.first_device,
                 "device_labels": homes.device_labels,
                 "device_label": homes.device_label,
@@ -86,12 +87,14 @@ class HostConfig:
     def from_bytes(cls, data: bytes, source: str = "the part") -> "HostConfig":
         kinds = discover("common.model.devices", "TABLE")
         with _decoded(data, "meter", source) as part:
-            tables = part["tables"].items()
+            tables, arrays = part["tables"].items(), _with_arrays(part["homes"])
+            connection = {field.name: arrays.pop(field.name) for field in fields(Connections)}
             homes = Homes(
                 names=Names([NameRun(*run) for run in part["names"]]),
                 tables={kind: kinds[kind](**_with_arrays(columns)) for kind, columns in tables},
                 devices_of=_with_arrays(part["devices_of"]),
-                **_with_arrays(part["homes"]),
+                connection=Connections(**connection),
+                **arrays,
             )
             return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
 
@@ -120,11 +123,11 @@ def _decoded(data: bytes, role: str, source: str) -> Iterator[dict[str, Any]]:
         raise InputError(f"{source} is damaged. `docker compose up` writes it anew.") from None
 
 
-def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    """Takes the raw bytes out of `fields` as it goes, so that a fleet is never held twice."""
+def _with_arrays(encoded: dict[str, Any]) -> dict[str, Any]:
+    """Takes the raw bytes out of `encoded` as it goes, so that a fleet is never held twice."""
     found = {}
-    for name in list(fields):
-        value = fields.pop(name)
+    for name in list(encoded):
+        value = encoded.pop(name)
         if isinstance(value, dict):
             value = np.frombuffer(value["data"], value["dtype"]).reshape(value["shape"]).copy()
         found[name] = value

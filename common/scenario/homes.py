@@ -12,6 +12,7 @@ from common.basics.arrays import Ints
 from common.basics.plugins import discover
 from common.basics.validation import Name, Spec, Whole, named_by, plain_word
 from common.errors import InfeasibleError, InputError
+from common.model.connection import Connections
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
@@ -47,6 +48,9 @@ class Household(Spec):
             if count > 1:
                 raise ValueError(f"{count} devices are called {name!r}. Give each its own `name`")
         return self
+
+    def connection(self, sampler: Sampler) -> Connections:
+        return Connections(sampler.number(self, "export_limit_kw"))
 
 
 class HomeSpec(Household):
@@ -84,7 +88,7 @@ def _entries(mapping: object, key: str) -> list[object]:
 def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) -> Homes:
     names = _names(households, sampler.place)
     _check_size(households, len(names), sampler)
-    base_load_kw, export_limit_kw, device_counts = [], [], []
+    base_load_kw, connections, device_counts = [], [], []
     labels: dict[str, int] = {}
     labelled: list[tuple[Ints, int]] = []
     pieces: dict[str, list[tuple[Ints, DeviceTable]]] = defaultdict(list)
@@ -92,7 +96,7 @@ def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) ->
     for household in households:
         own = _own_sampler(household, sampler)
         base_load_kw.append(own.series(household, "base_load_kw"))
-        export_limit_kw.append(own.number(household, "export_limit_kw"))
+        connections.append(household.connection(own))
         drawn = [_draw_device(device, own) for device in household.devices]
         counts = np.zeros(own.count, dtype=np.int64)
         for owners, _ in drawn:
@@ -119,7 +123,7 @@ def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) ->
         names,
         sampler.grid.slot_hours,
         base_load_kw[0] if len(households) == 1 else np.concatenate(base_load_kw),
-        np.concatenate(export_limit_kw),
+        Connections.join(connections),
         np.concatenate([[0], np.concatenate(device_counts).cumsum()]),
         list(labels),
         device_label,
@@ -142,19 +146,17 @@ def check_homes(homes: Homes, slot_labels: Sequence[str], source: str) -> None:
                     f"{source}, home {homes.names[int(homes.owner[device])]!r}, "
                     f"device {homes.device_name(device)!r}: {fault.explain(row)}"
                 )
-    if homes.export_limit_kw.min() < 0:
-        home = int(homes.export_limit_kw.argmin())
-        raise InputError(
-            f"{source}, home {homes.names[home]!r}: export_limit_kw is "
-            f"{homes.export_limit_kw[home]:g}. Give the most that it may export, as 0 or more."
-        )
+    for fault in homes.connection.faults():
+        if fault.rows.any():
+            row = int(fault.rows.argmax())
+            raise fault.error(f"{source}, home {homes.names[row]!r}: {fault.explain(row)}")
     if homes.base_load_kw.min() < 0:
         most_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[1]))
-        for home, slot in np.argwhere(most_kw < -homes.export_limit_kw[:, None] - SLACK)[:1]:
+        for home, slot in np.argwhere(most_kw < homes.connection.least_net_kw() - SLACK)[:1]:
             raise InfeasibleError(
                 f"{source}, home {homes.names[int(home)]!r}: base_load_kw is "
                 f"{homes.base_load_kw[home, slot]:g} at {slot_labels[slot]}, which exports more "
-                f"than export_limit_kw {homes.export_limit_kw[home]:g} allows. Raise the limit, or "
+                f"than {homes.connection.export_limit_text(home)} allows. Raise the limit, or "
                 "give generation as a `solar` device."
             )
 

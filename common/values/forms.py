@@ -1,5 +1,6 @@
 """The forms that a value may take in a scenario: numbers, series, windows and random draws."""
 
+from dataclasses import dataclass
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
@@ -15,11 +16,29 @@ from common.basics.validation import (
     plain_word,
 )
 from common.files.series.reader import FileSeries
+from common.files.units import Quantity
 from common.values.windows import clock_seconds, window_edges
 
 Option = TypeVar("Option")
 
 MAX_OPTIONS = 1_000
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Declares a series' quantity, as in `Annotated[DrawnSeries, Measures("temperature")]`.
+
+    Numbers and lists are taken to be in its standard unit, and a file's values are converted to
+    that: kW, currency per kWh, degrees Celsius, or none for a "number".
+    """
+
+    quantity: Quantity
+
+
+def quantity_of(spec: Spec, key: str) -> Quantity:
+    """What a field's annotation declares, or else power."""
+    notes = type(spec).model_fields[key].metadata
+    return next((note.quantity for note in notes if isinstance(note, Measures)), "power")
 
 
 def form_of(value: Any) -> str | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from common.basics.randomness import KeyedRandom
 from common.basics.validation import Spec
 from common.errors import InputError
 from common.files.series.reader import FileSeries, SeriesReader
+from common.files.units import Quantity
 from common.timegrid import TimeGrid
-from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform
+from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform, quantity_of
 from common.values.windows import clock_seconds, slots_between, window_edges
 
 
@@ -54,7 +55,9 @@ class Sampler:
             return drawn
         return np.full(self.count, value, dtype=float)
 
-    def series(self, spec: Spec, key: str, quantity: Literal["power", "price"] = "power") -> Floats:
+    def series(self, spec: Spec, key: str, quantity: Quantity | None = None) -> Floats:
+        """[home, slot]. The quantity defaults to the one that the field declares."""
+        quantity = quantity or quantity_of(spec, key)
         value = getattr(spec, key)
         if isinstance(value, Uniform):
             low, high = (self._one_series(end, key, quantity) for end in value.uniform)
@@ -68,7 +71,7 @@ class Sampler:
             return np.array(options)[self._pick(value, key)]
         if isinstance(value, FileProfiles):
             try:
-                profiles = self.files.read_many(value, value.each)
+                profiles = self.files.read_many(value, value.each, quantity)
             except InputError as problem:
                 raise self.error(key, problem) from None
             picks: Ints = (self.random(key).uniform() * len(profiles)).astype(int)
@@ -114,7 +117,7 @@ class Sampler:
         except ValueError as problem:
             raise InputError(f"{self.place}: {problem}.") from None
 
-    def _one_series(self, value: Any, key: str, quantity: Literal["power", "price"]) -> Floats:
+    def _one_series(self, value: Any, key: str, quantity: Quantity) -> Floats:
         if isinstance(value, FileSeries):
             try:
                 return self.files.read(value, quantity)

@@ -16,7 +16,7 @@ from common.scenario.document import Scenario
 
 # The flat price is searched on this many homes times slots at most, then checked on all homes.
 _SAMPLE_VALUES = 25_000
-_FIRST_GRID, _ZOOMS = 33, 14
+_FIRST_GRID, _REFINEMENTS = 33, 14
 _BISECTIONS = 40
 _HUGE_PRICE = 1e30
 _ROUNDING = 1e-9
@@ -113,7 +113,7 @@ def _add_up(
         plan_kw = np.empty((chunk.device_count, chunk.slots))
         for kind, kw in plans_kw.items():
             plan_kw[chunk.devices_of[kind]] = kw
-        floor_kw = -chunk.export_limit_kw[:, None]
+        floor_kw = chunk.connection.least_net_kw()
         if chunk.base_load_kw.min() < 0:
             drawn_kw = chunk.net_kw(np.maximum(plan_kw, 0))
             exports_too_much |= bool((drawn_kw < floor_kw - _ROUNDING).any())
@@ -125,7 +125,7 @@ def _add_up(
 def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:
     """Load falls as the price rises, so the best price lies among the marginal costs in reach.
 
-    The objective may have several dips there, hence a grid before the zoom.
+    The objective may have several local minima there, so a grid search precedes the refinement.
     """
     least, most = at(_HUGE_PRICE), at(-_HUGE_PRICE)
     if np.array_equal(least.load_kw, most.load_kw):
@@ -142,7 +142,7 @@ def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:
 
     best = cheapest(np.linspace(low, high, _FIRST_GRID).tolist())
     reach = (high - low) / (_FIRST_GRID - 1)
-    for _ in range(_ZOOMS):
+    for _ in range(_REFINEMENTS):
         centre, reach = best.price or 0.0, reach / 2
         best = cheapest([max(centre - reach, low), min(centre + reach, high)], best)
     return best
@@ -176,7 +176,7 @@ def _spread_sample(homes: Homes, count: int) -> Homes:
         homes,
         names=Names([NameRun("sample", 1, count)]),
         base_load_kw=homes.base_load_kw[chosen],
-        export_limit_kw=homes.export_limit_kw[chosen],
+        connection=homes.connection.take(chosen),
         first_device=first_device,
         device_label=homes.device_label[devices],
         tables=tables,

@@ -1,11 +1,10 @@
 """How the optimal objective moves with the scenario's parameters: section 2.5 of the thesis.
 
-At the optimum, it moves as the Lagrangian does with the schedules and prices held still. So no
+At the optimum, it moves as the Lagrangian does with the schedules and prices held fixed. So no
 further solve is needed, and the figures are as good as the run's schedules and prices.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from common.model.homes import Homes
 from common.model.supply import Supply
 
 _MOST_DEVICE_NAMES = 100
-# For each kind whose own cost is proportional to one parameter: its key, and its table's column.
-_COST_PARAMETERS = {"elastic": ("discomfort", "weight"), "battery": ("wear_cost", "wear_cost")}
 
 
 class Sensitivity(NamedTuple):
@@ -66,18 +63,16 @@ def _of_devices(homes: Homes, plan_kw: Floats) -> list[Sensitivity]:
     """Devices of one name count together. Of very many names, those that matter most are kept."""
     totals: dict[str, Floats] = {}
     for _, rows, chunk in homes.chunks():
-        for kind in _COST_PARAMETERS.keys() & chunk.tables.keys():
-            key, column = _COST_PARAMETERS[kind]
-            table, devices = chunk.tables[kind], chunk.devices_of[kind]
-            at_one = replace(table, **{column: np.ones(len(table))})
-            slopes = at_one.discomfort(plan_kw[rows][devices], homes.slot_hours)
+        for kind, table in chunk.tables.items():
+            devices = chunk.devices_of[kind]
             labels = chunk.device_label[devices]
-            sums = np.array(
-                [np.bincount(labels, slopes), np.bincount(labels, slopes * getattr(table, column))]
-            )
-            for label in np.flatnonzero(np.bincount(labels)):
-                name = f"devices.{chunk.device_labels[label]}.{key}"
-                totals[name] = totals.get(name, 0) + sums[:, label]
+            for key, values, slopes in table.sensitivities(
+                plan_kw[rows][devices], homes.slot_hours
+            ):
+                sums = np.array([np.bincount(labels, slopes), np.bincount(labels, slopes * values)])
+                for label in np.flatnonzero(np.bincount(labels)):
+                    name = f"devices.{chunk.device_labels[label]}.{key}"
+                    totals[name] = totals.get(name, 0) + sums[:, label]
     ranked = sorted(totals, key=lambda name: (-totals[name][1], name))[:_MOST_DEVICE_NAMES]
     return [
         Sensitivity(name, float(totals[name][0]), float(totals[name][1]) / 100) for name in ranked

@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from common.basics.arrays import Mask
 from common.basics.plugins import discover
 from common.errors import GridtideError
 from common.model.homes import Homes
@@ -16,19 +17,31 @@ from observer.reference.solution import Reference
 _ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 
 
+def _models() -> dict[str, Any]:
+    return discover("observer.reference.devices", "model")
+
+
+def accepts(homes: Homes) -> Mask:
+    """The homes whose every device, limit and charge is in the model."""
+    modelled = homes.with_only(lambda kind, _: kind in _models())
+    return modelled & homes.connection.uses_only("export_limit_kw")
+
+
 def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
     """The homes' total load in each slot, their discomfort, and their constraints."""
+    homes.require(accepts(homes), "the central reference")
     slots, load_kw = homes.slots, homes.base_load_kw.sum(axis=0) + np.zeros(homes.slots)
     least_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
-    may_export = np.flatnonzero(least_kw < -homes.export_limit_kw[:, None])
-    headroom_kw: Any = (homes.base_load_kw + homes.export_limit_kw[:, None]).reshape(-1)[may_export]
-    discomfort, models = 0.0, discover("observer.reference.devices", "model")
+    floor_kw = homes.connection.least_net_kw()
+    may_export = np.flatnonzero(least_kw < floor_kw)
+    headroom_kw: Any = (homes.base_load_kw - floor_kw).reshape(-1)[may_export]
+    discomfort = 0.0
     constraints: list[Any] = []
     for kind, table in homes.tables.items():
         if not any(extreme.any() for extreme in table.power_range_kw()):
             discomfort += table.discomfort(np.zeros((len(table), slots)), homes.slot_hours).sum()
             continue
-        kw, own_constraints, cost = models[kind](table, homes.slot_hours)
+        kw, own_constraints, cost = _models()[kind](table, homes.slot_hours)
         discomfort, constraints = discomfort + cost, constraints + own_constraints
         load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw
         if len(may_export):

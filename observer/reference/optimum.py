@@ -35,7 +35,7 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     )
     raise InfeasibleError(
         f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot take up what "
-        f"export_limit_kw {homes.export_limit_kw[stuck]:g} keeps from the grid. Raise the limit, "
+        f"{homes.connection.export_limit_text(stuck)} keeps from the grid. Raise the limit, "
         "or give generation as a `solar` device, which can be curtailed."
     )
 
@@ -61,7 +61,7 @@ def _check_unavoidable_load(scenario: Scenario) -> None:
     least_kw = supply.other_load_kw.copy()
     for _, _, homes in scenario.homes.chunks():
         net_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
-        least_kw += np.maximum(net_kw, -homes.export_limit_kw[:, None]).sum(axis=0)
+        least_kw += np.maximum(net_kw, homes.connection.least_net_kw()).sum(axis=0)
     slot = int((least_kw - supply.limit_kw).argmax())
     if least_kw[slot] > supply.limit_kw[slot] * (1 + 1e-9) + 1e-9:
         raise limit_too_low(

@@ -1,4 +1,4 @@
-"""Checks the word of hosts that were started elsewhere, perhaps from another scenario."""
+"""Checks the schedules of hosts that were started elsewhere, perhaps from another scenario."""
 
 import numpy as np
 
@@ -26,12 +26,12 @@ def audit_schedules(scenario: Scenario, log: RunLog, plan_kw: Floats) -> None:
                 f"Home {homes.names[int(homes.owner[device])]!r} committed to a schedule that its "
                 f"{homes.device_name(device)!r} cannot run in {scenario.source}. {_ADVICE}"
             )
-        export_kw = -homes.net_kw(plan_kw[rows]).min(axis=1)
-        too_much = own & (export_kw > homes.export_limit_kw * (1 + _ROUNDING) + _ROUNDING)
+        export_kw, allowed_kw = -homes.net_kw(plan_kw[rows]), -homes.connection.least_net_kw()
+        too_much = own & (export_kw > allowed_kw * (1 + _ROUNDING) + _ROUNDING).any(axis=1)
         for home in np.flatnonzero(too_much)[:1].tolist():
             raise GridtideError(
-                f"Home {homes.names[home]!r} committed to export {export_kw[home]:.4g} kW, more "
-                f"than {scenario.source} allows it. {_ADVICE}"
+                f"Home {homes.names[home]!r} committed to export {export_kw[home].max():.4g} kW, "
+                f"more than {scenario.source} allows it. {_ADVICE}"
             )
     scale = discomfort + abs(scenario.supply.cost(log.load_kw))
     if abs(discomfort - log.ending.discomfort) > _ROUNDING * scale:

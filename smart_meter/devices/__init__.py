@@ -7,5 +7,6 @@ A module is named after its kind, and has:
   `add` are all of one variant, so it may leave out what that variant does not need.
 
 The variables and constraints relax any on/off choice, to the convex hull where that is cheap.
-`program.chooses` states the choice itself, which is all that the on/off solvers need to know.
+`program.chooses` declares the choice itself, and `program.state` a quantity that is carried from
+slot to slot. The on/off solvers need to know nothing else.
 """

@@ -1,4 +1,4 @@
-"""stored[t] = stored[t-1] + h * (charge * its efficiency - discharge / its efficiency)."""
+"""State of charge: stored[t] = stored[t-1] + h * (charge * efficiency - discharge / efficiency)."""
 
 import numpy as np
 
@@ -6,18 +6,18 @@ from common.basics.arrays import Ints
 from common.model.devices.battery import Batteries
 from smart_meter.program import Bound, ProgramBuilder, Term
 
-_TWO_WAYS, _LIMITED_DRAW = 1, 2
+_SPLIT_POWER, _LIMITED_DRAW = 1, 2
 
 
 def variant(devices: Batteries) -> Ints:
-    two_ways = devices.discrete() | (devices.wear_cost > 0)
-    return np.asarray(_TWO_WAYS * two_ways + _LIMITED_DRAW * (devices.usable_share < 1))
+    split_power = devices.discrete() | (devices.wear_cost > 0)
+    return np.asarray(_SPLIT_POWER * split_power + _LIMITED_DRAW * (devices.usable_share < 1))
 
 
 def add(program: ProgramBuilder, devices: Batteries) -> None:
     slots, hours, needs = program.slots, program.slot_hours, int(variant(devices)[0])
     least_kw, most_kw = devices.power_range_kw()
-    if needs & _TWO_WAYS:
+    if needs & _SPLIT_POWER:
         charge = program.variables(0.0, most_kw)
         discharge = program.variables(0.0, -least_kw, devices.wear_cost[:, None])
         program.draws(Term(slots, charge), Term(slots, discharge, -1.0))
@@ -34,14 +34,12 @@ def add(program: ProgramBuilder, devices: Batteries) -> None:
         taken_kwh = Term(slots, power, -hours)
         outflow_kwh = [taken_kwh]
 
-    floor_kwh = np.outer(devices.final_kwh, slots == slots[-1])
-    stored = program.variables(floor_kwh, devices.capacity_kwh[:, None])
-    carried_in_kwh = np.outer(devices.initial_kwh, slots == 0)
-    before = Term(slots[1:], stored[:-1], -1.0)
-    program.in_each_slot([Term(slots, stored), before, *outflow_kwh], carried_in_kwh)
+    stored = program.variables(devices.least_stored_kwh(), devices.capacity_kwh[:, None])
+    program.state(stored, devices.initial_kwh, outflow_kwh)
 
     if needs & _LIMITED_DRAW:
         share = devices.usable_share[:, None]
+        carried_in_kwh = np.outer(devices.initial_kwh, slots == 0)
         spare = program.variables(0.0, devices.capacity_kwh[:, None] + hours * most_kw + 1)
         usable = Term(slots[1:], stored[:-1], -share)
         program.in_each_slot([taken_kwh, Term(slots, spare), usable], share * carried_in_kwh)

@@ -1,10 +1,11 @@
 """Homes whose devices must be solved together: any mix, by the interior-point method."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints, Mask
 from common.basics.plugins import discover
 from common.errors import GridtideError
 from common.model.homes import Homes
@@ -32,11 +33,18 @@ def cohorts(homes: Homes, rows: Ints) -> Iterator[Ints]:
         yield rows[group.reshape(-1) == number]
 
 
+def programmable(homes: Homes) -> Mask:
+    """The homes whose every device, limit and charge `build_program` models."""
+    modelled = homes.with_only(lambda kind, _: kind in _ADD)
+    return modelled & homes.connection.uses_only("export_limit_kw")
+
+
 def build_program(homes: Homes, rows: Ints) -> Program:
     """The programme of a cohort."""
+    homes.require(programmable(homes), "the meter", rows)
     builder = ProgramBuilder(len(rows), homes.slots, homes.slot_hours)
     base_load_kw = homes.base_load_kw[rows]
-    # A bound that the devices already imply is widened, to leave the method room inside it.
+    # A bound that the devices already imply is widened, so that the interior is not empty.
     least_kw, most_kw = base_load_kw - 1, base_load_kw + 1
     for position in range(homes.first_device[rows[0] + 1] - homes.first_device[rows[0]]):
         devices = homes.first_device[rows] + position
@@ -45,7 +53,7 @@ def build_program(homes: Homes, rows: Ints) -> Program:
         _ADD[kind](builder, table)
         lowest_kw, highest_kw = table.power_range_kw()
         least_kw, most_kw = least_kw + lowest_kw, most_kw + highest_kw
-    floor_kw = -homes.export_limit_kw[rows, None]
+    floor_kw = homes.connection.least_net_kw()[rows]
     return builder.finish(
         base_load_kw, np.where(least_kw + 1 < floor_kw, floor_kw, least_kw), most_kw
     )
@@ -54,7 +62,16 @@ def build_program(homes: Homes, rows: Ints) -> Program:
 class BatchQpHomes:
     """One cohort. `members` are positions in `rows`, the cohort's homes."""
 
+    @staticmethod
+    def accepts(homes: Homes) -> Mask:
+        return programmable(homes) & ~homes.discrete
+
+    @classmethod
+    def for_rows(cls, homes: Homes, rows: Ints) -> list[Self]:
+        return [cls(homes, cohort) for cohort in cohorts(homes, rows)]
+
     def __init__(self, homes: Homes, rows: Ints) -> None:
+        homes.require(self.accepts(homes), "the interior-point solver", rows)
         self.rows = rows
         self._homes = homes
         self._program = program = build_program(homes, rows)

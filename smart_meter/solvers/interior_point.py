@@ -4,9 +4,9 @@ It is Mehrotra's predictor-corrector on the normal equations A D A' dy = r. Rows
 so the matrix is a narrow band with a few full rows at the end, and its factor fills only that
 envelope: a step costs time in proportion to the slots.
 
-Homes are solved side by side. Every working array is [item, lane], and every inner loop runs over
-the lanes, so it becomes vector instructions. A lane that has converged stands still, so no home's
-answer depends on its neighbours.
+Homes are solved side by side, each in a vector lane. Every working array is [item, lane], and every
+inner loop runs over the lanes, so it becomes vector instructions. A lane that has converged stops
+moving, so no home's answer depends on the others.
 """
 
 from typing import NamedTuple
@@ -35,6 +35,73 @@ class Pattern(NamedTuple):
     """For each pair of entries in one column of A: their place in the envelope, and the two."""
 
 
+class _Data(NamedTuple):
+    """The arguments of `solve_lanes`."""
+
+    value: Floats
+    target: Floats
+    cost: Floats
+    curvature: Floats
+    lower: Floats
+    upper: Floats
+
+
+class _Iterate(NamedTuple):
+    """A fixed variable has slacks of 1 and dual variables of 0, and never moves."""
+
+    x: Floats
+    free: Floats
+    """1 for a variable whose bounds differ, else 0."""
+    lower_slack: Floats
+    upper_slack: Floats
+    lower_dual: Floats
+    upper_dual: Floats
+    y: Floats
+    """The dual variables of A x = target."""
+    bound_y: Floats
+    """The `y` that the lower bound is taken at."""
+
+
+class _Newton(NamedTuple):
+    """The linearised optimality conditions at an iterate."""
+
+    gradient: Floats
+    inverse_lower_slack: Floats
+    inverse_upper_slack: Floats
+    scaling: Floats
+    """The diagonal of D."""
+    residual: Floats
+    pivot: Floats
+    envelope: Floats
+
+
+class _Direction(NamedTuple):
+    x: Floats
+    lower_dual: Floats
+    upper_dual: Floats
+    scratch: Floats
+    y: Floats
+    length: Floats
+    """Of the step, for each lane."""
+    centring: Floats
+    """The corrector's target for each product of a slack and its dual variable."""
+
+
+class _Progress(NamedTuple):
+    """A number for each lane."""
+
+    cost_scale: Floats
+    x_scale: Floats
+    bound_count: Floats
+    gap: Floats
+    """The sum of the products of slacks and their dual variables."""
+    violation: Floats
+    residual_share: Floats
+    """The share of the first residuals that exact steps would have left."""
+    steps_since_tight: Floats
+    active: Floats
+
+
 def find_pattern(entry_row: Ints, entry_column: Ints, rows: int) -> Pattern:
     order = np.lexsort((entry_row, entry_column))
     upper, lower = [order], [order]
@@ -53,9 +120,9 @@ def find_pattern(entry_row: Ints, entry_column: Ints, rows: int) -> Pattern:
 
 @inner_kernel
 def _factor(
-    pattern: Pattern, value: Floats, spread: Floats, envelope: Floats, pivot: Floats
+    pattern: Pattern, value: Floats, scaling: Floats, envelope: Floats, pivot: Floats
 ) -> None:
-    """A diag(spread) A' = L D L'. `envelope` gets L, and `pivot` gets 1 / D."""
+    """A diag(scaling) A' = L D L'. `envelope` gets L, and `pivot` gets 1 / D."""
     first, origin, lanes = pattern.first_column, pattern.row_origin, value.shape[1]
     envelope.fill(0.0)
     for pair in range(len(pattern.products)):
@@ -66,7 +133,7 @@ def _factor(
         )
         column = pattern.entry_column[one]
         for lane in range(lanes):
-            envelope[place, lane] += value[one, lane] * value[other, lane] * spread[column, lane]
+            envelope[place, lane] += value[one, lane] * value[other, lane] * scaling[column, lane]
     for row in range(len(first)):
         diagonal = origin[row] + row
         for column in range(first[row], row):
@@ -85,8 +152,8 @@ def _factor(
                 envelope[place, lane] = scaled
         for lane in range(lanes):
             # A row that rounding has made dependent on the others is left out of this step.
-            sound = pivot[row, lane] > 1e-15 * envelope[diagonal, lane]
-            pivot[row, lane] = 1.0 / pivot[row, lane] if sound else 0.0
+            independent = pivot[row, lane] > 1e-15 * envelope[diagonal, lane]
+            pivot[row, lane] = 1.0 / pivot[row, lane] if independent else 0.0
 
 
 @inner_kernel
@@ -126,6 +193,221 @@ def _copy(source: Floats, target: Floats) -> None:
             target[item, lane] = source[item, lane]
 
 
+@inner_kernel
+def _start(data: _Data, point: _Iterate, progress: _Progress) -> None:
+    """Starts at the centre of the box, with dual variables in proportion to the costs."""
+    _, _, cost, curvature, lower, upper = data
+    x, free, lower_slack, upper_slack, lower_dual, upper_dual, _, _ = point
+    scale, size, bounds = progress.cost_scale, progress.x_scale, progress.bound_count
+    count, lanes = x.shape
+    for item in range(count):
+        for lane in range(lanes):
+            width = upper[item, lane] - lower[item, lane]
+            x[item, lane] = lower[item, lane] + width / 2
+            free[item, lane] = 1.0 if width > 1e-12 else 0.0
+            lower_slack[item, lane] = upper_slack[item, lane] = width / 2 if width > 1e-12 else 1.0
+            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
+            scale[lane] += abs(slope) * width + curvature[item, lane] * width * width / 8
+            size[lane] = max(size[lane], abs(lower[item, lane]), abs(upper[item, lane]))
+            bounds[lane] += 2 * free[item, lane]
+    for lane in range(lanes):
+        scale[lane] = scale[lane] if scale[lane] > 0 else 1.0
+        bounds[lane] = max(bounds[lane], 1.0)
+        progress.active[lane] = progress.residual_share[lane] = 1.0
+    for item in range(count):
+        for lane in range(lanes):
+            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
+            centred = scale[lane] / bounds[lane] / lower_slack[item, lane]
+            lower_dual[item, lane] = free[item, lane] * (centred + max(slope, 0.0))
+            upper_dual[item, lane] = free[item, lane] * (centred + max(-slope, 0.0))
+
+
+@inner_kernel
+def _measure(
+    pattern: Pattern, data: _Data, point: _Iterate, newton: _Newton, progress: _Progress
+) -> None:
+    """Sets the primal residual and its largest entry, the cost's gradient, and the gap."""
+    x, _, lower_slack, upper_slack, lower_dual, upper_dual, _, _ = point
+    cost, curvature, gradient, residual = (
+        data.cost,
+        data.curvature,
+        newton.gradient,
+        newton.residual,
+    )
+    violation, gap, (count, lanes) = progress.violation, progress.gap, x.shape
+    _copy(data.target, residual)
+    _subtract_product(pattern.entry_row, pattern.entry_column, data.value, x, residual)
+    violation.fill(0.0)
+    gap.fill(0.0)
+    for row in range(len(residual)):
+        for lane in range(lanes):
+            violation[lane] = max(violation[lane], abs(residual[row, lane]))
+    for item in range(count):
+        for lane in range(lanes):
+            gradient[item, lane] = cost[item, lane] + curvature[item, lane] * x[item, lane]
+            gap[lane] += (
+                lower_slack[item, lane] * lower_dual[item, lane]
+                + upper_slack[item, lane] * upper_dual[item, lane]
+            )
+
+
+@inner_kernel
+def _stop_converged(progress: _Progress) -> bool:
+    """Makes the lanes that have converged inactive. Returns whether all are."""
+    scale, size, _, gap, violation, residual_share, since_tight, active = progress
+    working = 0.0
+    for lane in range(len(active)):
+        tight = gap[lane] <= _GAP * scale[lane] and residual_share[lane] <= 100 * _GAP
+        # Rounding error can leave a residual that no step removes. Further steps only inflate y,
+        # which would loosen the bound. So the bound keeps the y at which the gap was first tight.
+        since_tight[lane] += 1.0 if tight or since_tight[lane] > 0 else 0.0
+        allowed = _RESIDUAL * size[lane] * (1 if since_tight[lane] < 3 else 30)
+        if (tight and violation[lane] <= allowed) or gap[lane] < 1e-22 * scale[lane]:
+            active[lane] = 0.0
+        working += active[lane]
+    return working == 0
+
+
+@inner_kernel
+def _linearise(
+    pattern: Pattern, data: _Data, point: _Iterate, newton: _Newton, progress: _Progress
+) -> None:
+    """Subtracts A' y from the gradient, and forms and factors the normal equations."""
+    _, free, lower_slack, upper_slack, lower_dual, upper_dual, y, _ = point
+    gradient, inverse_lower, inverse_upper, scaling, _, pivot, envelope = newton
+    scale, size, bounds = progress.cost_scale, progress.x_scale, progress.bound_count
+    curvature, (count, lanes) = data.curvature, free.shape
+    _subtract_product(pattern.entry_column, pattern.entry_row, data.value, y, gradient)
+    for item in range(count):
+        for lane in range(lanes):
+            inverse_lower[item, lane] = 1.0 / lower_slack[item, lane]
+            inverse_upper[item, lane] = 1.0 / upper_slack[item, lane]
+    for item in range(count):
+        for lane in range(lanes):
+            barrier = (
+                lower_dual[item, lane] * inverse_lower[item, lane]
+                + upper_dual[item, lane] * inverse_upper[item, lane]
+            )
+            ridge = 1e-11 * scale[lane] / (bounds[lane] * (size[lane] * size[lane] + 1e-30))
+            scaling[item, lane] = free[item, lane] / (curvature[item, lane] + barrier + ridge)
+    _factor(pattern, data.value, scaling, envelope, pivot)
+
+
+@inner_kernel
+def _find_direction(
+    pattern: Pattern,
+    value: Floats,
+    point: _Iterate,
+    newton: _Newton,
+    direction: _Direction,
+    to_boundary: float,
+) -> None:
+    """Solves the Newton system, and steps at most the share `to_boundary` of the way to a bound.
+
+    On entry, the direction of each bound's dual variable holds the target for its product with
+    the slack, divided by the slack.
+    """
+    gradient, inverse_lower, inverse_upper, scaling, residual, pivot, envelope = newton
+    dx, d_lower, d_upper, scratch, dy, length, _ = direction
+    lower_dual, upper_dual, (count, lanes) = point.lower_dual, point.upper_dual, dx.shape
+    for item in range(count):
+        for lane in range(lanes):
+            dx[item, lane] = gradient[item, lane] - d_lower[item, lane] + d_upper[item, lane]
+            scratch[item, lane] = -scaling[item, lane] * dx[item, lane]
+    _copy(residual, dy)
+    _subtract_product(pattern.entry_row, pattern.entry_column, value, scratch, dy)
+    _substitute(pattern, envelope, pivot, dy)
+    _subtract_product(pattern.entry_column, pattern.entry_row, value, dy, dx)
+    # Until the last loop, `length` is the largest relative fall of a slack or a dual variable.
+    length.fill(1e-30)
+    for item in range(count):
+        for lane in range(lanes):
+            dx[item, lane] *= -scaling[item, lane]
+        for lane in range(lanes):
+            slack_rise = dx[item, lane] * inverse_lower[item, lane]
+            d_lower[item, lane] -= lower_dual[item, lane] * (1 + slack_rise)
+            dual_fall = -d_lower[item, lane] / (lower_dual[item, lane] + 1e-300)
+            length[lane] = max(length[lane], max(-slack_rise, dual_fall))
+        for lane in range(lanes):
+            slack_fall = dx[item, lane] * inverse_upper[item, lane]
+            d_upper[item, lane] -= upper_dual[item, lane] * (1 - slack_fall)
+            dual_fall = -d_upper[item, lane] / (upper_dual[item, lane] + 1e-300)
+            length[lane] = max(length[lane], max(slack_fall, dual_fall))
+    for lane in range(lanes):
+        length[lane] = min(1.0, to_boundary / length[lane])
+
+
+@inner_kernel
+def _set_corrector_targets(
+    free: Floats, newton: _Newton, direction: _Direction, progress: _Progress
+) -> None:
+    """Mehrotra's rule: centre by the cube of the share of the gap that the predictor leaves."""
+    dx, d_lower, d_upper, _, _, length, centring = direction
+    inverse_lower, inverse_upper = newton.inverse_lower_slack, newton.inverse_upper_slack
+    gap, bounds, (count, lanes) = progress.gap, progress.bound_count, dx.shape
+    centring.fill(0.0)
+    for item in range(count):
+        for lane in range(lanes):
+            centring[lane] += dx[item, lane] * (d_lower[item, lane] - d_upper[item, lane])
+    for lane in range(lanes):
+        left = max(
+            1 - length[lane] + length[lane] ** 2 * centring[lane] / (gap[lane] + 1e-300), 0.0
+        )
+        centring[lane] = min(left, 1.0) ** 3 * gap[lane] / bounds[lane]
+    for item in range(count):
+        for lane in range(lanes):
+            second_order = length[lane] * dx[item, lane] * d_lower[item, lane]
+            product = centring[lane] * free[item, lane] - second_order
+            d_lower[item, lane] = product * inverse_lower[item, lane]
+        for lane in range(lanes):
+            second_order = length[lane] * dx[item, lane] * d_upper[item, lane]
+            product = centring[lane] * free[item, lane] + second_order
+            d_upper[item, lane] = product * inverse_upper[item, lane]
+
+
+@inner_kernel
+def _take_step(point: _Iterate, direction: _Direction, progress: _Progress) -> None:
+    x, _, lower_slack, upper_slack, lower_dual, upper_dual, y, bound_y = point
+    dx, d_lower, d_upper, _, dy, length, _ = direction
+    since_tight, (count, lanes) = progress.steps_since_tight, x.shape
+    for lane in range(lanes):
+        length[lane] *= progress.active[lane]
+        progress.residual_share[lane] *= 1 - length[lane]
+    for item in range(count):
+        for lane in range(lanes):
+            x[item, lane] += length[lane] * dx[item, lane]
+            lower_slack[item, lane] += length[lane] * dx[item, lane]
+            upper_slack[item, lane] -= length[lane] * dx[item, lane]
+        for lane in range(lanes):
+            lower_dual[item, lane] += length[lane] * d_lower[item, lane]
+            upper_dual[item, lane] += length[lane] * d_upper[item, lane]
+    for row in range(len(y)):
+        for lane in range(lanes):
+            y[row, lane] += length[lane] * dy[row, lane]
+            if since_tight[lane] == 0:
+                bound_y[row, lane] = y[row, lane]
+
+
+@inner_kernel
+def _add_dual_bound(
+    pattern: Pattern, data: _Data, y: Floats, size: Floats, gradient: Floats, bound: Floats
+) -> None:
+    """Adds the Lagrangian's least value over the box at `y`, less a margin for rounding error."""
+    value, target, cost, curvature, lower, upper = data
+    count, lanes = cost.shape
+    _copy(cost, gradient)
+    _subtract_product(pattern.entry_column, pattern.entry_row, value, y, gradient)
+    for row in range(len(y)):
+        for lane in range(lanes):
+            bound[lane] += y[row, lane] * target[row, lane]
+            bound[lane] -= _ROUNDING * abs(y[row, lane]) * size[lane]
+    for item in range(count):
+        for lane in range(lanes):
+            slope, low, high = gradient[item, lane], lower[item, lane], upper[item, lane]
+            best = min(max(-slope / (curvature[item, lane] + 1e-300), low), high)
+            bound[lane] += (slope + curvature[item, lane] * best / 2) * best
+
+
 @kernel
 def solve_lanes(
     pattern: Pattern,
@@ -139,181 +421,34 @@ def solve_lanes(
     """Minimises sum(cost x + curvature x^2 / 2) with A x = target and lower <= x <= upper.
 
     Returns x, a lower bound on the minimum, and the largest violation of A x = target. The bound
-    is the Lagrangian's least value over the box, so it holds however far the method got.
+    is a value of the dual function, so it holds however far the method got.
     """
     (count, lanes), rows = cost.shape, len(target)
-    row_of, column_of = pattern.entry_row, pattern.entry_column
-    # `below` and `above` are the distances to the bounds; `floor` and `ceiling`, their multipliers.
-    # A fixed variable has distances of 1 and multipliers of 0, and never moves.
-    work, row_work, lane_work = (
-        np.zeros((14, count, lanes)),
-        np.zeros((4, rows, lanes)),
-        np.zeros((9, lanes)),
-    )
-    x, free, below, above, floor, ceiling = work[0], work[1], work[2], work[3], work[4], work[5]
-    gradient, spread, move, scratch = work[6], work[7], work[8], work[9]
-    floor_move, ceiling_move, near_below, near_above = work[10], work[11], work[12], work[13]
-    y, y_move, residual, pivot = row_work[0], row_work[1], row_work[2], row_work[3]
-    scale, size, pairs, gap, violation = (
-        lane_work[0],
-        lane_work[1],
-        lane_work[2],
-        lane_work[3],
-        lane_work[4],
-    )
-    reach, aim, active, drift = lane_work[5], lane_work[6], lane_work[7], lane_work[8]
-    kept_y, settling = np.zeros((rows, lanes)), np.zeros(lanes)
+    # Work arrays: one for each variable (v), each row of A (r), and each lane (n).
+    v, r, n = np.zeros((14, count, lanes)), np.zeros((5, rows, lanes)), np.zeros((11, lanes))
     envelope = np.zeros((pattern.row_origin[rows - 1] + rows, lanes))
+    data = _Data(value, target, cost, curvature, lower, upper)
+    point = _Iterate(v[0], v[1], v[2], v[3], v[4], v[5], r[0], r[1])
+    newton = _Newton(v[6], v[7], v[8], v[9], r[2], r[3], envelope)
+    direction = _Direction(v[10], v[11], v[12], v[13], r[4], n[0], n[1])
+    progress = _Progress(n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9])
 
-    for item in range(count):
-        for lane in range(lanes):
-            width = upper[item, lane] - lower[item, lane]
-            x[item, lane] = lower[item, lane] + width / 2
-            free[item, lane] = 1.0 if width > 1e-12 else 0.0
-            below[item, lane] = above[item, lane] = width / 2 if width > 1e-12 else 1.0
-            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
-            scale[lane] += abs(slope) * width + curvature[item, lane] * width * width / 8
-            size[lane] = max(size[lane], abs(lower[item, lane]), abs(upper[item, lane]))
-            pairs[lane] += 2 * free[item, lane]
-    for lane in range(lanes):
-        scale[lane] = scale[lane] if scale[lane] > 0 else 1.0
-        pairs[lane] = max(pairs[lane], 1.0)
-        active[lane] = drift[lane] = 1.0
-    for item in range(count):
-        for lane in range(lanes):
-            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
-            centred = scale[lane] / pairs[lane] / below[item, lane]
-            floor[item, lane] = free[item, lane] * (centred + max(slope, 0.0))
-            ceiling[item, lane] = free[item, lane] * (centred + max(-slope, 0.0))
-
+    _start(data, point, progress)
     for step in range(_MAX_STEPS + 1):
-        _copy(target, residual)
-        _subtract_product(row_of, column_of, value, x, residual)
-        violation.fill(0.0)
-        gap.fill(0.0)
-        for row in range(rows):
-            for lane in range(lanes):
-                violation[lane] = max(violation[lane], abs(residual[row, lane]))
-        for item in range(count):
-            for lane in range(lanes):
-                gradient[item, lane] = cost[item, lane] + curvature[item, lane] * x[item, lane]
-                gap[lane] += (
-                    below[item, lane] * floor[item, lane] + above[item, lane] * ceiling[item, lane]
-                )
-        working = 0.0
-        for lane in range(lanes):
-            # `drift` is the share of the first residuals that exact steps would have left.
-            tight = gap[lane] <= _GAP * scale[lane] and drift[lane] <= 100 * _GAP
-            # Rounding can leave a residual that no step removes. Chasing it only inflates y, and
-            # would ruin the bound. So the bound keeps the y at which the gap was first tight.
-            settling[lane] += 1.0 if tight or settling[lane] > 0 else 0.0
-            allowed = _RESIDUAL * size[lane] * (1 if settling[lane] < 3 else 30)
-            if (tight and violation[lane] <= allowed) or gap[lane] < 1e-22 * scale[lane]:
-                active[lane] = 0.0
-            working += active[lane]
-        if working == 0 or step == _MAX_STEPS:
+        _measure(pattern, data, point, newton, progress)
+        if _stop_converged(progress) or step == _MAX_STEPS:
             break
+        _linearise(pattern, data, point, newton, progress)
+        direction.lower_dual.fill(0.0)
+        direction.upper_dual.fill(0.0)
+        _find_direction(pattern, value, point, newton, direction, 1.0)
+        _set_corrector_targets(point.free, newton, direction, progress)
+        _find_direction(pattern, value, point, newton, direction, 0.995)
+        _take_step(point, direction, progress)
 
-        _subtract_product(column_of, row_of, value, y, gradient)
-        for item in range(count):
-            for lane in range(lanes):
-                near_below[item, lane] = 1.0 / below[item, lane]
-                near_above[item, lane] = 1.0 / above[item, lane]
-        for item in range(count):
-            for lane in range(lanes):
-                stiffness = (
-                    floor[item, lane] * near_below[item, lane]
-                    + ceiling[item, lane] * near_above[item, lane]
-                )
-                least = 1e-11 * scale[lane] / (pairs[lane] * (size[lane] * size[lane] + 1e-30))
-                spread[item, lane] = free[item, lane] / (curvature[item, lane] + stiffness + least)
-        _factor(pattern, value, spread, envelope, pivot)
-
-        floor_move.fill(0.0)
-        ceiling_move.fill(0.0)
-        for corrector in range(2):
-            # Each multiplier's move enters holding its aim for the product, over its distance.
-            for item in range(count):
-                for lane in range(lanes):
-                    move[item, lane] = (
-                        gradient[item, lane] - floor_move[item, lane] + ceiling_move[item, lane]
-                    )
-                    scratch[item, lane] = -spread[item, lane] * move[item, lane]
-            _copy(residual, y_move)
-            _subtract_product(row_of, column_of, value, scratch, y_move)
-            _substitute(pattern, envelope, pivot, y_move)
-            _subtract_product(column_of, row_of, value, y_move, move)
-            reach.fill(1e-30)
-            for item in range(count):
-                for lane in range(lanes):
-                    move[item, lane] *= -spread[item, lane]
-                for lane in range(lanes):
-                    down = move[item, lane] * near_below[item, lane]
-                    floor_move[item, lane] -= floor[item, lane] * (1 + down)
-                    pull = -floor_move[item, lane] / (floor[item, lane] + 1e-300)
-                    reach[lane] = max(reach[lane], max(-down, pull))
-                for lane in range(lanes):
-                    up = move[item, lane] * near_above[item, lane]
-                    ceiling_move[item, lane] -= ceiling[item, lane] * (1 - up)
-                    pull = -ceiling_move[item, lane] / (ceiling[item, lane] + 1e-300)
-                    reach[lane] = max(reach[lane], max(up, pull))
-            for lane in range(lanes):
-                reach[lane] = min(1.0, (0.995 if corrector else 1.0) / reach[lane])
-            if corrector:
-                break
-            aim.fill(0.0)
-            for item in range(count):
-                for lane in range(lanes):
-                    aim[lane] += move[item, lane] * (
-                        floor_move[item, lane] - ceiling_move[item, lane]
-                    )
-            for lane in range(lanes):
-                left = max(
-                    1 - reach[lane] + reach[lane] ** 2 * aim[lane] / (gap[lane] + 1e-300), 0.0
-                )
-                aim[lane] = min(left, 1.0) ** 3 * gap[lane] / pairs[lane]
-            for item in range(count):
-                for lane in range(lanes):
-                    product = (
-                        aim[lane] * free[item, lane]
-                        - reach[lane] * move[item, lane] * floor_move[item, lane]
-                    )
-                    floor_move[item, lane] = product * near_below[item, lane]
-                for lane in range(lanes):
-                    product = (
-                        aim[lane] * free[item, lane]
-                        + reach[lane] * move[item, lane] * ceiling_move[item, lane]
-                    )
-                    ceiling_move[item, lane] = product * near_above[item, lane]
-
-        for lane in range(lanes):
-            reach[lane] *= active[lane]
-            drift[lane] *= 1 - reach[lane]
-        for item in range(count):
-            for lane in range(lanes):
-                x[item, lane] += reach[lane] * move[item, lane]
-                below[item, lane] += reach[lane] * move[item, lane]
-                above[item, lane] -= reach[lane] * move[item, lane]
-            for lane in range(lanes):
-                floor[item, lane] += reach[lane] * floor_move[item, lane]
-                ceiling[item, lane] += reach[lane] * ceiling_move[item, lane]
-        for row in range(rows):
-            for lane in range(lanes):
-                y[row, lane] += reach[lane] * y_move[row, lane]
-                if settling[lane] == 0:
-                    kept_y[row, lane] = y[row, lane]
-
-    bound = np.zeros(lanes)
-    _copy(cost, gradient)
-    _subtract_product(column_of, row_of, value, kept_y, gradient)
-    for row in range(rows):
-        for lane in range(lanes):
-            bound[lane] += kept_y[row, lane] * target[row, lane]
-            bound[lane] -= _ROUNDING * abs(kept_y[row, lane]) * size[lane]
+    x, bound = point.x, n[10]
+    _add_dual_bound(pattern, data, point.bound_y, progress.x_scale, newton.gradient, bound)
     for item in range(count):
         for lane in range(lanes):
-            slope, low, high = gradient[item, lane], lower[item, lane], upper[item, lane]
-            best = min(max(-slope / (curvature[item, lane] + 1e-300), low), high)
-            bound[lane] += (slope + curvature[item, lane] * best / 2) * best
-            x[item, lane] = min(max(x[item, lane], low), high)
-    return x, bound, violation
+            x[item, lane] = min(max(x[item, lane], lower[item, lane]), upper[item, lane])
+    return x, bound, progress.violation

@@ -61,7 +61,7 @@ class Problem:
         return hourly
 
     def solve(self) -> Solution:
-        """The least cost within the bounds, whatever that makes of the choices."""
+        """The least cost within the bounds, with the on/off choices relaxed."""
         program = self.program
         x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
         for start in range(0, len(self), _MOST_LANES):

@@ -6,13 +6,20 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
-from smart_meter.solvers.batch_qp import BatchQpHomes, cohorts
-from smart_meter.solvers.closed_form import ClosedFormHomes, closed_form_homes
+from smart_meter.solvers.batch_qp import BatchQpHomes
+from smart_meter.solvers.closed_form import ClosedFormHomes
 from smart_meter.solvers.on_off.homes import OnOffHomes
+
+# Fastest first. A home goes to the first that accepts it.
+_SOLVERS: tuple[type[ClosedFormHomes | BatchQpHomes], ...] = (
+    ClosedFormHomes,
+    BatchQpHomes,
+    OnOffHomes,
+)
 
 
 class Scheduler:
-    """Holds each home's latest plan, and replaces it when asked. It begins near an even spread.
+    """Holds each home's latest plan, and replaces it when asked. The first is near an even plan.
 
     A home minimises its discomfort plus, in each slot of h hours,
 
@@ -26,19 +33,17 @@ class Scheduler:
         self.net_kw: Floats = np.zeros((len(homes), homes.slots), dtype=np.float32)
         self.discomfort = np.zeros(len(homes))
         self.least_cost = np.zeros(len(homes))
-        simple = closed_form_homes(homes)
-        discrete = cohorts(homes, np.flatnonzero(homes.discrete))
-        convex = cohorts(homes, np.flatnonzero(~simple & ~homes.discrete))
-        self._groups: list[ClosedFormHomes | BatchQpHomes] = [
-            *(OnOffHomes(homes, rows) for rows in discrete),
-            *(BatchQpHomes(homes, rows) for rows in convex),
-        ]
-        if simple.any():
-            self._groups.append(ClosedFormHomes(homes, np.flatnonzero(simple)))
+        self._groups: list[ClosedFormHomes | BatchQpHomes] = []
+        assigned = np.zeros(len(homes), dtype=bool)
+        for solver in _SOLVERS:
+            if len(rows := np.flatnonzero(solver.accepts(homes) & ~assigned)):
+                self._groups += solver.for_rows(homes, rows)
+                assigned[rows] = True
+        homes.require(assigned, "the meter")
         resting_kw = homes.net_kw(homes.plan_of(lambda table: table.resting_kw(homes.slot_hours)))
-        everyone, free = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
+        everyone, zeros = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
         self.answer(
-            everyone, free, free + 1, resting_kw.astype(np.float32), np.full(len(homes), np.nan)
+            everyone, zeros, zeros + 1, resting_kw.astype(np.float32), np.full(len(homes), np.nan)
         )
 
     def answer(
@@ -56,12 +61,12 @@ class Scheduler:
         into = self.plan_kw, self.net_kw, self.discomfort
         for group, members in self._members(asked):
             if rounding_draw is not None and isinstance(group, OnOffHomes):
-                group.answer_runnably(members, price, penalty, anchor_kw, rounding_draw, *into)
+                group.answer_rounded(members, price, penalty, anchor_kw, rounding_draw, *into)
             else:
                 group.answer(members, price, penalty, anchor_kw, *into)
 
     def approach(self, asked: Mask, anchor_kw: Floats, rounding_draw: Floats) -> None:
-        """Gives homes with on/off choices a schedule near `anchor_kw`, with no price to go by."""
+        """Gives homes with on/off choices a schedule near `anchor_kw`, without a price."""
         for group, members in self._members(asked):
             if isinstance(group, OnOffHomes):
                 group.approach(

@@ -1,55 +1,53 @@
 """What every device kind provides. Power is positive when drawn, and negative when given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints, Mask
+from common.basics.arrays import Floats, Mask
 from common.basics.validation import Fraction, Name, Spec
-from common.errors import GridtideError, InputError
+from common.model.columns import Columns, Fault
 
 if TYPE_CHECKING:
     from common.values.sampler import Sampler
 
-# Relative room for rounding, where a user's figures fit exactly.
+# Relative tolerance, so that rounding error does not refuse figures that fit exactly.
 SLACK = 1e-9
 
 
-class Fault(NamedTuple):
-    """The rows that break a rule, and the sentence for one of them."""
+class State(NamedTuple):
+    """A quantity that a device carries from slot to slot, such as its state of charge."""
 
-    rows: Mask
-    explain: Callable[[int], str]
-    error: type[GridtideError] = InputError
+    quantity: str
+    """Its name, which ends in its unit: `stored_kwh`."""
+    unit: str
+    initial: str
+    """The column that holds its value at the horizon's start."""
+
+
+class Trajectory(NamedTuple):
+    """A state at the end of each slot. The other fields broadcast to `values`, [device, slot]."""
+
+    values: Floats
+    lower: Floats | float
+    upper: Floats | float
+    per_kw: Floats | float
+    """About how far 1 kW for one slot moves the state, as a positive number."""
 
 
 @dataclass(frozen=True)
-class DeviceTable(ABC):
-    """Devices of one kind. Every field is an array with a row for each device."""
+class DeviceTable(Columns, ABC):
+    """Devices of one kind, with a row each."""
 
     PRESENCE: ClassVar[str] = "window"
-    """The field that is zero in each slot where a device cannot run."""
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-    def columns(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def take(self, rows: Ints | slice) -> Self:
-        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
-
-    @classmethod
-    def join(cls, tables: Sequence[Self]) -> Self:
-        if len(tables) == 1:
-            return tables[0]
-        names = [field.name for field in fields(cls)]
-        return cls(
-            **{name: np.concatenate([getattr(table, name) for table in tables]) for name in names}
-        )
+    """The series that is zero in each slot where a device cannot run."""
+    STATES: ClassVar[tuple[State, ...]] = ()
+    """The audit checks their bounds, and a replan starts from their values. See `trajectory`."""
+    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {}
+    """Each key that scales a term of `discomfort`, and its column. A run reports a sensitivity."""
 
     @abstractmethod
     def faults(self, slot_hours: float) -> Iterator[Fault]:
@@ -61,7 +59,7 @@ class DeviceTable(ABC):
 
     @abstractmethod
     def resting_kw(self, slot_hours: float) -> Floats:
-        """An even, price-blind plan to start from. It need not be feasible."""
+        """An even plan that ignores prices, to start from. It need not be feasible."""
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
         """What the device does when nobody schedules it."""
@@ -74,12 +72,30 @@ class DeviceTable(ABC):
             return np.where(discrete[:, None], self.uncoordinated_kw(slot_hours), kw)
         return kw
 
+    def trajectory(self, state: State, kw: Floats, slot_hours: float) -> Trajectory:
+        """One of `STATES` and its bounds, if the devices run at `kw` over the whole horizon."""
+        raise NotImplementedError(f"{type(self).__name__} gives no values for {state.quantity}")
+
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
         """Each device's own cost of running at `kw`. It is convex in `kw`."""
         return np.zeros(len(self))
 
+    def sensitivities(self, kw: Floats, slot_hours: float) -> Iterator[tuple[str, Floats, Floats]]:
+        """For each cost parameter: its key, its values, and the derivatives of `discomfort`."""
+        for key, column in self.COST_PARAMETERS.items():
+            values = getattr(self, column)
+            at_zero, at_one = (
+                replace(self, **{column: np.full_like(values, value)}).discomfort(kw, slot_hours)
+                for value in (0, 1)
+            )
+            yield key, values, at_one - at_zero
+
     def most_discomfort(self, slot_hours: float) -> Floats:
-        """A ceiling on `discomfort` over all schedules."""
+        """An upper bound on `discomfort` over all schedules.
+
+        It holds for a sum of convex, non-negative terms, each of one slot's power or of a state
+        that is monotone in the power. A kind with any other cost must override it.
+        """
         least, most = self.power_range_kw()
         return self.discomfort(least, slot_hours) + self.discomfort(most, slot_hours)
 
@@ -91,13 +107,22 @@ class DeviceTable(ABC):
         """About how far each device is from being able to run at `kw`: zero or less if it can."""
         least, most = self.power_range_kw()
         beyond: Floats = np.maximum(least - kw, kw - most).max(axis=1)
+        for state in self.STATES:
+            values, lower, upper, per_kw = self.trajectory(state, kw, slot_hours)
+            outside_kw = np.maximum(lower - values, values - upper) / per_kw
+            beyond = np.maximum(beyond, outside_kw.max(axis=1))
         return beyond
 
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         """What is left of each device's task once it has drawn `past_kw` in the first slots."""
-        by_slot = {name: column for name, column in self.columns().items() if column.ndim == 2}
-        slot = past_kw.shape[1]
-        return replace(self, **{name: column[:, slot:].copy() for name, column in by_slot.items()})
+        slot, initial = past_kw.shape[1], {}
+        for state in self.STATES if slot else ():
+            kw = np.zeros(getattr(self, self.PRESENCE).shape)
+            kw[:, :slot] = past_kw
+            values, lower, upper, _ = self.trajectory(state, kw, slot_hours)
+            # Clipped, so that the solvers' rounding error leaves no state just out of bounds.
+            initial[state.initial] = np.clip(values, lower, upper)[:, slot - 1].copy()
+        return replace(self.from_slot(slot), **initial)
 
     def absent_before(self, slot: int) -> Self:
         """The same devices, but unable to run before `slot`."""
@@ -115,6 +140,7 @@ def _negative_sentence(name: str, least: Floats) -> Callable[[int], str]:
 
 
 class DeviceSpec(Spec, ABC):
+    # A series is in kW, unless its annotation says otherwise: see `common.values.forms.Measures`.
     kind: str
     name: Name | None = None
     """Unique within its home. The default is the kind."""

@@ -1,20 +1,24 @@
 """A battery. Its power is as the meter sees it: positive when it charges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.errors import InfeasibleError
-from common.model.devices.base import SLACK, DeviceSpec, DeviceTable, Fault
+from common.model.columns import Fault
+from common.model.devices.base import SLACK, DeviceSpec, DeviceTable, State, Trajectory
 from common.values.forms import DrawnFraction, DrawnNumber
 from common.values.sampler import Sampler
 
 
 @dataclass(frozen=True)
 class Batteries(DeviceTable):
+    STATES = (State("stored_kwh", "kWh", initial="initial_kwh"),)
+    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"wear_cost": "wear_cost"}
+
     capacity_kwh: Floats
     max_charge_kw: Floats
     max_discharge_kw: Floats
@@ -71,25 +75,24 @@ class Batteries(DeviceTable):
             self.window * self.max_charge_kw[:, None],
         )
 
+    def trajectory(self, state: State, kw: Floats, slot_hours: float) -> Trajectory:
+        floor_kwh, capacity_kwh = self.least_stored_kwh(), self.capacity_kwh[:, None]
+        return Trajectory(self.stored_kwh(kw, slot_hours), floor_kwh, capacity_kwh, slot_hours)
+
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         stored_kwh = self.stored_kwh(kw, slot_hours)
         before_kwh = np.column_stack([self.initial_kwh, stored_kwh[:, :-1]])
-        floor_kwh = (1 - self.usable_share[:, None]) * before_kwh
-        beyond_kwh = np.maximum(floor_kwh - stored_kwh, stored_kwh - self.capacity_kwh[:, None])
-        missed_kwh = np.maximum(beyond_kwh.max(axis=1), self.final_kwh - stored_kwh[:, -1])
-        return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), missed_kwh / slot_hours))
+        overdrawn_kwh = ((1 - self.usable_share[:, None]) * before_kwh - stored_kwh).max(axis=1)
+        return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), overdrawn_kwh / slot_hours))
 
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         rest = super().after(past_kw, slot_hours)
         if not past_kw.shape[1]:
             return rest
-        # Clipped, so that the solvers' rounding leaves no charge that is just out of reach.
-        stored_kwh = np.clip(self.stored_kwh(past_kw, slot_hours)[:, -1], 0, self.capacity_kwh)
+        # The solvers' rounding error must not leave `final_kwh` just out of reach.
         hours = rest.window.sum(axis=1) * slot_hours
-        reach_kwh = stored_kwh + self.charge_efficiency * self.max_charge_kw * hours
-        return replace(
-            rest, initial_kwh=stored_kwh, final_kwh=np.minimum(self.final_kwh, reach_kwh)
-        )
+        reach_kwh = rest.initial_kwh + self.charge_efficiency * self.max_charge_kw * hours
+        return replace(rest, final_kwh=np.minimum(self.final_kwh, reach_kwh))
 
     def resting_kw(self, slot_hours: float) -> Floats:
         """Idle, but for an even charge up to `final_kwh`."""
@@ -103,11 +106,16 @@ class Batteries(DeviceTable):
         return wear
 
     def discrete(self) -> Mask:
-        """With losses, charging and discharging at once would burn energy, so it must choose."""
+        """With losses, charging and discharging at once wastes energy, so a slot does only one."""
         return self.charge_efficiency * self.discharge_efficiency < 1
 
+    def least_stored_kwh(self) -> Floats:
+        """The lower bound on the state of charge at the end of each slot."""
+        slots = np.arange(self.window.shape[1])
+        return np.outer(self.final_kwh, slots == slots[-1])
+
     def stored_kwh(self, kw: Floats, slot_hours: float) -> Floats:
-        """The energy held at the end of each slot."""
+        """The state of charge at the end of each slot."""
         inflow_kw = np.where(
             kw > 0, kw * self.charge_efficiency[:, None], kw / self.discharge_efficiency[:, None]
         )

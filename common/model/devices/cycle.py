@@ -10,7 +10,8 @@ from pydantic import Field
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.validation import Many, Number
 from common.errors import InfeasibleError
-from common.model.devices.base import DeviceSpec, DeviceTable, Fault
+from common.model.columns import Fault
+from common.model.devices.base import DeviceSpec, DeviceTable
 from common.model.devices.opening import opening_slot
 from common.values.forms import Window
 from common.values.sampler import Sampler
@@ -54,13 +55,13 @@ class Cycles(DeviceTable):
         return self.kw_from(self.starts / self.starts.sum(axis=1, keepdims=True))
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        """From when its window opens."""
+        """It starts when its window opens."""
         slots = self.starts.shape[1]
         start = opening_slot(self.starts, np.clip(slots - self.length, 0, slots - 1))
         return self.kw_from(self.starts * 1.0 * (np.arange(slots) == start[:, None]))
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
-        """From the allowed start that its power points to."""
+        """The distance from the profile at the allowed start nearest to the centre of `kw`."""
         slots = np.arange(kw.shape[1])
         energy = np.maximum(self.profile_kw.sum(axis=1), 1e-12)
         start = (kw - self.profile_kw) @ slots / energy

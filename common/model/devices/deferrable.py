@@ -8,7 +8,8 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.errors import InfeasibleError
-from common.model.devices.base import SLACK, Fault
+from common.model.columns import Fault
+from common.model.devices.base import SLACK
 from common.model.devices.opening import opening_slot
 from common.model.devices.ranged import RangedSpec, RangedTable
 from common.values.forms import DrawnNumber
@@ -74,7 +75,7 @@ class Deferrables(RangedTable):
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         rest = super().after(past_kw, slot_hours)
         left_kwh = self.energy_kwh - slot_hours * past_kw.sum(axis=1)
-        # The solvers' rounding must not leave an amount that the device just fails to reach.
+        # The solvers' rounding error must not leave an amount that the device just fails to reach.
         left_kwh = np.where(left_kwh > _ROUNDING_KWH, left_kwh, 0)
         slots_on = np.where(
             self.interruptible,
@@ -92,7 +93,7 @@ class Deferrables(RangedTable):
         return even
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        """As fast as it can, from when its window opens, and on round the horizon's end."""
+        """At full power from when its window opens, wrapping round the horizon's end."""
         rank, count = self.window.cumsum(axis=1), self.window.sum(axis=1)
         rank -= np.take_along_axis(rank, opening_slot(self.window)[:, None], axis=1)
         rank += (rank < 0) * count[:, None]

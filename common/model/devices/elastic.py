@@ -1,15 +1,15 @@
 """A device whose owner trades comfort against the bill: an air conditioner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from common.basics.arrays import Floats
 from common.basics.validation import Fraction, Many
-from common.model.devices.base import Fault
+from common.model.columns import Fault
 from common.model.devices.ranged import RangedSpec, RangedTable
 from common.values.forms import DrawnNumber, DrawnSeries
 from common.values.sampler import Sampler
@@ -17,6 +17,8 @@ from common.values.sampler import Sampler
 
 @dataclass(frozen=True)
 class Elastics(RangedTable):
+    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"discomfort": "weight"}
+
     preferred_kw: Floats
     weight: Floats
 
@@ -36,9 +38,11 @@ class Elastics(RangedTable):
 
     def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
         """The allowed power nearest to preferred - price / (2 * weight)."""
-        wish_kw = self.preferred_kw - (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
-        kw = np.clip(wish_kw, self.min_kw[:, None], self.max_kw[:, None])
-        nearer_off = self.interruptible[:, None] & (wish_kw < self.min_kw[:, None] / 2)
+        unconstrained_kw = (
+            self.preferred_kw - (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
+        )
+        kw = np.clip(unconstrained_kw, self.min_kw[:, None], self.max_kw[:, None])
+        nearer_off = self.interruptible[:, None] & (unconstrained_kw < self.min_kw[:, None] / 2)
         return np.where(self.window & ~nearer_off, kw, 0.0)
 
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
-from common.model.devices.base import DeviceSpec, DeviceTable, Fault
+from common.model.columns import Fault
+from common.model.devices.base import DeviceSpec, DeviceTable
 from common.values.forms import DrawnNumber, Window
 from common.values.sampler import Sampler
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.model.devices.base import DeviceSpec, DeviceTable, Fault
+from common.model.columns import Fault
+from common.model.devices.base import DeviceSpec, DeviceTable
 from common.values.forms import DrawnNumber, DrawnSeries
 from common.values.sampler import Sampler
 

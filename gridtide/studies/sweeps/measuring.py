@@ -121,7 +121,7 @@ def scenario_digest(scenario: Scenario) -> str:
 def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
     homes = scenario.homes
     yield from (np.asarray(getattr(scenario.supply, key.name)) for key in fields(scenario.supply))
-    yield from (homes.base_load_kw, homes.export_limit_kw, homes.first_device)
+    yield from (homes.base_load_kw, *homes.connection.columns().values(), homes.first_device)
     for kind, table in homes.tables.items():
         yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *table.columns().values())
     for event in scenario.events:

@@ -1,4 +1,4 @@
-"""Homes that each face a tariff alone, with no utility to answer."""
+"""Homes that each face a tariff alone, with no utility."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class HomeSchedules:
     lower_bound: Floats
     """For each home: no schedule has a lower sum of bill and discomfort."""
     scale: Floats
-    """For each home: what its relative gap is relative to."""
+    """For each home: the denominator of its relative gap."""
 
 
 def schedule_alone(
@@ -59,7 +59,7 @@ def home_problems(homes: Homes, supply: Supply) -> Iterator[tuple[int, Problem]]
 
 
 def _with_bands(program: Program, supply: Supply) -> Program:
-    """`net` is now the load up to the first kink, and each dearer band has variables of its own."""
+    """Makes `net` the load up to the first breakpoint, and adds variables for each higher band."""
     most_kw = np.minimum(program.upper[:, program.net], supply.limit_kw)
     edges_kw = [np.minimum(most_kw, edge_kw) for edge_kw in (*supply.kinks_kw, np.inf)]
     lower, upper = program.lower.copy(), program.upper.copy()
@@ -79,7 +79,7 @@ def _with_bands(program: Program, supply: Supply) -> Program:
             "entry_value": zeros - 1,
         }
         grown = {name: np.hstack([getattr(program, name), more]) for name, more in added.items()}
-        program = replace(program, **grown)  # type: ignore[arg-type]
+        program = replace(program, bands=(*program.bands, variables), **grown)  # type: ignore[arg-type]
     return program
 
 
@@ -89,7 +89,7 @@ def _no_schedule(homes: Homes, home: int, supply: Supply, proved: bool) -> Gridt
         shown = f" {supply.limit_kw[0]:g}" if (supply.limit_kw == supply.limit_kw[0]).all() else ""
         limits.append(f"the supply's limit_kw{shown}")
     if homes.base_load_kw[home].min() < 0 or not limits:
-        limits.append(f"export_limit_kw {homes.export_limit_kw[home]:g}")
+        limits.append(homes.connection.export_limit_text(home))
     finding = "no schedule keeps" if proved else "the search found no schedule that keeps"
     return (InfeasibleError if proved else GridtideError)(
         f"home {homes.names[home]!r}: {finding} its net load within {' and '.join(limits)}. "

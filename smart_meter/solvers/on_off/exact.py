@@ -1,8 +1,8 @@
 """One home as a mixed-integer programme, by outer approximation.
 
-HiGHS takes linear costs only, so each square is replaced by tangents below it, and its bound is a
-true one. The choices of each solution are then solved with the real squares, and tangents are added
-there. A set of choices that comes back is priced exactly, so the method ends at the optimum.
+HiGHS takes linear costs only, so each square is replaced by tangents below it, and its bound is
+valid. The choices of each solution are then solved with the real squares, and tangents are added
+there. A set of choices that recurs has its exact cost, so the method ends at the optimum.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ from smart_meter.solvers.problem import Problem
 
 _FIRST_TANGENTS = 5
 _MOST_PASSES = 30
-# A pass counts as this many nodes for each choice, since its first node is much the dearest.
+# A pass counts as this many nodes for each choice, since its first node takes much the longest.
 _NODES_A_CHOICE = 1
 # What HiGHS's tolerances may add to a bound, as a share of the costs' size.
 _ROUNDING = 1e-9
@@ -61,10 +61,10 @@ class MixedProgram:
         self._switches: list[Any] = []
         self._add_tangents(relaxed_x)
 
-    def relaxed_multipliers(self) -> Floats:
-        """Those of A x = target. Call this before `search`."""
+    def relaxed_duals(self) -> Floats:
+        """The dual variables of A x = target. Call this before `search`."""
         self._model.solve()
-        return self._unit * self._model.multipliers()[: self._problem.program.target.shape[1]]
+        return self._unit * self._model.duals()[: self._problem.program.target.shape[1]]
 
     def tighten(self, bounds: SlotBounds) -> None:
         matrix = sparse.hstack([bounds.linear / self._unit, bounds.squares[:, self._curved]])
@@ -82,7 +82,7 @@ class MixedProgram:
         seen = set()
         for _ in range(_MOST_PASSES):
             if best.x is not None:
-                self._suggest(best.x)
+                self._warm_start(best.x)
             model.configure(mip_max_nodes=nodes)
             values = model.solve()
             if values is None:
@@ -111,7 +111,7 @@ class MixedProgram:
         for choice in self._problem.choices:
             slots = np.flatnonzero(choice.open[0])
             switches = model.add_columns(np.zeros(len(slots)), 0.0, 1.0)
-            model.make_whole(switches)
+            model.make_integer(switches)
             self._switches.append(switches)
             for at, variables in enumerate(choice.variables[:, slots]):
                 for sign, sides in ((1, choice.lower), (-1, choice.upper)):
@@ -123,11 +123,9 @@ class MixedProgram:
                 model.add_sums(terms, *choice.slots_on[0])
 
     def _add_tangents(self, x: Floats) -> None:
-        slope = self._curvature * x[self._curved]
-        terms: list[Any] = [(self._squares, 1.0), (self._curved, -slope)]
-        self._model.add_sums(terms, -slope * x[self._curved] / 2)
+        self._model.add_tangents(self._squares, self._curved, self._curvature, x[self._curved])
 
-    def _suggest(self, x: Floats) -> None:
+    def _warm_start(self, x: Floats) -> None:
         values = [x, self._curvature * x[self._curved] ** 2 / 2]
         for choice in self._problem.choices:
             own = x[choice.variables]

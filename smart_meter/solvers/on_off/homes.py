@@ -1,22 +1,27 @@
-"""The answers of homes with on/off choices: relaxed as any coupled home's, or runnable."""
+"""The answers of homes with on/off choices: relaxed, or rounded to a feasible schedule."""
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints, Mask
 from common.errors import GridtideError, InfeasibleError
-from smart_meter.solvers.batch_qp import BatchQpHomes
+from common.model.homes import Homes
+from smart_meter.solvers.batch_qp import BatchQpHomes, programmable
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.problem import Problem
 
 _PROBE_NODES = 20
-# With no price to go by, a kW away from the anchor weighs this many of the home's own costs.
+# Without a price, the penalty is this multiple of the home's largest cost coefficient.
 _ANCHOR_WEIGHT = 10
 
 
 class OnOffHomes(BatchQpHomes):
     """`into` is the plans, net loads and discomforts to write to."""
 
-    def answer_runnably(
+    @staticmethod
+    def accepts(homes: Homes) -> Mask:
+        return programmable(homes) & homes.discrete
+
+    def answer_rounded(
         self,
         members: Ints,
         price: Floats,
@@ -27,7 +32,7 @@ class OnOffHomes(BatchQpHomes):
     ) -> None:
         rows = self.rows[members]
         problem = self._problem(members, price - penalty * anchor_kw[rows], penalty)
-        self._record(members, self._runnable(problem, rounding_draw[rows]), *into)
+        self._record(members, self._rounded(problem, rounding_draw[rows]), *into)
 
     def approach(
         self, members: Ints, anchor_kw: Floats, rounding_draw: Floats, *into: Floats
@@ -35,24 +40,23 @@ class OnOffHomes(BatchQpHomes):
         program = self._program
         own = (np.abs(program.cost[members]) + program.curvature[members]).max(axis=1)
         penalty = _ANCHOR_WEIGHT * np.where(own > 0, own, 1.0)[:, None]
-        self.answer_runnably(members, np.zeros(1), penalty, anchor_kw, rounding_draw, *into)
+        self.answer_rounded(members, np.zeros(1), penalty, anchor_kw, rounding_draw, *into)
 
     def least_cost_exactly(self, members: Ints, price: Floats, least_cost: Floats) -> None:
-        from smart_meter.solvers.on_off.search import (
-            search,  # Few runs need HiGHS, which is slow to load.
-        )
+        # Few runs need HiGHS, which is slow to load.
+        from smart_meter.solvers.on_off.search import search
 
         problem = self._problem(members, price, np.zeros(len(price)))
         searches = (search(problem.take([at]), "exact", _PROBE_NODES) for at in range(len(members)))
         bound = np.array([min(best.bound, best.value) for best in searches])
-        sound = np.where(np.isfinite(bound), bound, problem.solve().bound)
-        least_cost[self.rows[members]] = self._whole_cost(members, sound)
+        finite = np.where(np.isfinite(bound), bound, problem.solve().bound)
+        least_cost[self.rows[members]] = self._whole_cost(members, finite)
 
-    def _runnable(self, problem: Problem, rounding_draw: Floats) -> Floats:
+    def _rounded(self, problem: Problem, rounding_draw: Floats) -> Floats:
         x, _, found = round_choices(problem, problem.solve(), rounding_draw)
-        if len(unlucky := np.flatnonzero(~found & ~np.isnan(rounding_draw))):
-            again = problem.take(unlucky)
-            x[unlucky], _, found[unlucky] = round_choices(again, again.solve())
+        if len(failed := np.flatnonzero(~found & ~np.isnan(rounding_draw))):
+            again = problem.take(failed)
+            x[failed], _, found[failed] = round_choices(again, again.solve())
         for row in np.flatnonzero(~found).tolist():
             from smart_meter.solvers.on_off.search import any_schedule
 

@@ -1,8 +1,9 @@
-"""One home's dual function: with a multiplier on all that ties slots together, they fall apart.
+"""One home's Lagrangian dual function.
 
-A slot's own problem has its balance, and a flow in kW for each term of it. A flow is usually a
-variable of that slot. A variable that draws in several slots, as a cycle's start does, gets a
-copy in each, and one more multiplier holds the copy to it.
+Each constraint that couples slots gets a multiplier (a dual variable), so the problem separates
+into one for each slot. That has the slot's power balance, and a flow in kW for each term of it. A
+flow is usually a variable of that slot. A variable that draws in several slots, as a cycle's start
+does, gets a copy in each, and one more multiplier for the constraint that the copy equals it.
 """
 
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from smart_meter.solvers.on_off.exact import SlotBounds
 from smart_meter.solvers.on_off.patterns import best_patterns
 from smart_meter.solvers.problem import Problem
 
-# In a slot with more patterns than this, the last devices stay relaxed. The bound is still true.
+# In a slot with more patterns than this, the last devices stay relaxed. The bound stays valid.
 _MOST_PATTERNS = 2048
 
 
@@ -29,6 +30,8 @@ class DualPoint(NamedTuple):
     flow_kw: Floats
     """[slot, flow]."""
     slot_values: Floats
+    free_x: Floats
+    """The minimising values of `Lagrangian.free`."""
 
 
 class Lagrangian:
@@ -50,7 +53,7 @@ class Lagrangian:
         elsewhere = np.isin(variable // slots, variable[variable % slots != slot] // slots)
         own, copied = ~elsewhere, elsewhere & (problem.upper[0] > problem.lower[0])[variable]
         self.free = np.setdiff1d(np.arange(count), variable[own])
-        """The variables that are no slot's flow. Their costs are linear."""
+        """The variables that are no slot's flow, such as states. Each is minimised on its own."""
         self._flows_of_x = sparse.csr_array((factor, (flow, variable)), (size, count))
         self._x_of_flows = sparse.csr_array(
             (1 / factor[own], (variable[own], flow[own])), (count, size)
@@ -58,9 +61,11 @@ class Lagrangian:
         self._kept = np.setdiff1d(np.arange(len(target)), balance)
         self._copy_slots = slot[copied]
         copies = sparse.eye_array(size, format="csr")[flow[copied]]
-        tying = matrix[self._kept]
-        self.flow_matrix = sparse.vstack([tying @ self._x_of_flows, copies], format="csr")
-        self.free_matrix = sparse.vstack([tying, -copies @ self._flows_of_x], "csr")[:, self.free]
+        coupling = matrix[self._kept]
+        self.flow_matrix = sparse.vstack([coupling @ self._x_of_flows, copies], format="csr")
+        self.free_matrix = sparse.vstack([coupling, -copies @ self._flows_of_x], "csr")[
+            :, self.free
+        ]
         self.target = np.concatenate([target[self._kept], np.zeros(copies.shape[0])])
         self.cost = (problem.cost[0] @ self._x_of_flows).reshape(self.shape)
         self.curvature = (problem.curvature[0] @ self._x_of_flows.power(2)).reshape(self.shape)
@@ -82,11 +87,15 @@ class Lagrangian:
             *self._patterns, self._flow_cost(multipliers), self.curvature, self._total_kw
         )
         slope = problem.cost[0, self.free] - multipliers @ self.free_matrix
-        free_x = np.where(slope > 0, problem.lower[0, self.free], problem.upper[0, self.free])
-        parts = np.concatenate([slot_values, slope * free_x, multipliers * self.target])
+        curvature = problem.curvature[0, self.free]
+        lower, upper = problem.lower[0, self.free], problem.upper[0, self.free]
+        stationary = np.clip(-slope / np.where(curvature > 0, curvature, 1.0), lower, upper)
+        free_x = np.where(curvature > 0, stationary, np.where(slope > 0, lower, upper))
+        free_values = (slope + curvature * free_x / 2) * free_x
+        parts = np.concatenate([slot_values, free_values, multipliers * self.target])
         value = float(parts.sum() - 1e-12 * np.abs(slot_values[np.isfinite(slot_values)]).sum())
         reached = self.flow_matrix @ flow_kw.reshape(-1) + self.free_matrix @ free_x
-        return DualPoint(multipliers, value, self.target - reached, flow_kw, slot_values)
+        return DualPoint(multipliers, value, self.target - reached, flow_kw, slot_values, free_x)
 
     def by_slot(self, values: Floats) -> sparse.csr_array:
         """A row for each slot, with `values` at that slot's flows."""
@@ -94,7 +103,7 @@ class Lagrangian:
         return sparse.csr_array((values.reshape(-1), (rows, np.arange(values.size))))
 
     def slot_bounds(self, point: DualPoint) -> SlotBounds:
-        """What the point proves of each slot, in the programme's own variables."""
+        """The lower bound that the point gives for each slot, in the programme's own variables."""
         linear = self.by_slot(self._flow_cost(point.multipliers)) @ self._flows_of_x
         squares = self.by_slot(np.ones(self.shape)) @ (self._x_of_flows != 0).T
         return SlotBounds(linear, squares, point.slot_values - 1e-9 * np.abs(point.slot_values))
@@ -122,7 +131,7 @@ class Lagrangian:
         return np.cumsum([0, *map(len, tables)]), lower, upper
 
     def _options(self, variables: Ints) -> Iterator[Floats]:
-        """For each choice: [option, lower and upper, variable], with NaN where it has no say."""
+        """For each choice: [option, lower and upper, variable], NaN where it sets no bound."""
         slots = self.shape[0]
         for choice in self._problem.choices:
             member = variables[:, None] // slots == choice.variables[:, 0] // slots

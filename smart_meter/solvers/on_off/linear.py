@@ -19,7 +19,7 @@ _OPTIONS = {
 }
 
 
-def _spread(count: int, *values: ArrayLike) -> list[Floats]:
+def _broadcast(count: int, *values: ArrayLike) -> list[Floats]:
     return [np.array(np.broadcast_to(value, count), dtype=float) for value in values]
 
 
@@ -43,13 +43,13 @@ class LinearProgram:
     ) -> Ints:
         first, count = self.highs.getNumCol(), len(cost)
         entries = _entries(sparse.csc_array((1, count) if matrix is None else matrix))
-        self.highs.addCols(count, *_spread(count, cost, lower, upper), *entries)
+        self.highs.addCols(count, *_broadcast(count, cost, lower, upper), *entries)
         return np.arange(first, first + count, dtype=np.int32)
 
     def add_rows(self, matrix: Any, lower: ArrayLike, upper: ArrayLike = np.inf) -> None:
         count = matrix.shape[0]
         entries = _entries(sparse.csr_array(matrix, copy=True))
-        self.highs.addRows(count, *_spread(count, lower, upper), *entries)
+        self.highs.addRows(count, *_broadcast(count, lower, upper), *entries)
 
     def add_sums(
         self, terms: list[tuple[Ints, ArrayLike]], lower: ArrayLike, upper: ArrayLike = np.inf
@@ -57,11 +57,16 @@ class LinearProgram:
         """Row i bounds the sum, over the terms, of `factor[i] * x[columns[i]]`."""
         count = len(terms[0][0])
         places = np.tile(np.arange(count), len(terms)), np.concatenate([term[0] for term in terms])
-        factors = np.concatenate(_spread(count, *(term[1] for term in terms)))
+        factors = np.concatenate(_broadcast(count, *(term[1] for term in terms)))
         matrix = sparse.csr_array((factors, places), (count, self.highs.getNumCol()))
         self.add_rows(matrix, lower, upper)
 
-    def make_whole(self, columns: Ints) -> None:
+    def add_tangents(self, squares: Ints, columns: Ints, curvature: Floats, at: Floats) -> None:
+        """Holds each of `squares` above the tangent to curvature / 2 * x[columns]^2 at `at`."""
+        slope = curvature * at
+        self.add_sums([(squares, 1.0), (columns, -slope)], -slope * at / 2)
+
+    def make_integer(self, columns: Ints) -> None:
         self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
 
     def solve(self) -> Floats | None:
@@ -74,5 +79,5 @@ class LinearProgram:
     def infeasible(self) -> bool:
         return bool(self.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
 
-    def multipliers(self) -> Floats:
+    def duals(self) -> Floats:
         return np.array(self.highs.getSolution().row_dual)

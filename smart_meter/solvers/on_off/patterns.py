@@ -27,19 +27,19 @@ def _respond(
 def _balance(
     total: float, cost: Floats, curvature: Floats, lower: Floats, upper: Floats, kw: Floats
 ) -> bool:
-    """The flows' sum rises with the price, in straight pieces. This finds the piece of `total`."""
+    """The flows' sum is piecewise linear and rising in the price. This solves it for `total`."""
     below, above = -np.inf, np.inf
     for flow in range(len(kw)):
         if lower[flow] < upper[flow]:
             for end in (lower[flow], upper[flow]):
-                corner = cost[flow] + curvature[flow] * end
-                if below < corner < above:
-                    if _respond(corner, cost, curvature, lower, upper, kw) <= total:
-                        below = corner
+                kink = cost[flow] + curvature[flow] * end
+                if below < kink < above:
+                    if _respond(kink, cost, curvature, lower, upper, kw) <= total:
+                        below = kink
                     else:
-                        above = corner
+                        above = kink
     missing = total - _respond(below, cost, curvature, lower, upper, kw)
-    give = 0.0
+    slope = 0.0
     for flow in range(len(kw)):
         if curvature[flow] == 0 and cost[flow] == below:
             added = min(max(missing, 0.0), upper[flow] - lower[flow])
@@ -51,10 +51,10 @@ def _balance(
             last = cost[flow] + curvature[flow] * upper[flow]
             if first <= below < last:
                 if stage:
-                    kw[flow] += missing / give / curvature[flow]
+                    kw[flow] += missing / slope / curvature[flow]
                 else:
-                    give += 1 / curvature[flow]
-    return give > 0 or abs(missing) <= _SLACK_KW
+                    slope += 1 / curvature[flow]
+    return slope > 0 or abs(missing) <= _SLACK_KW
 
 
 @kernel

@@ -1,8 +1,9 @@
 """From a relaxed solution to a schedule, for many homes at once.
 
-One device at a time makes the choices that the solution leaves torn, and the rest of the home is
-solved again around them. A device is always left a way to meet its own needs, so this can fail
-only where a limit on the home's net load ties its devices together.
+One device at a time makes the choices that the solution leaves fractional, and the rest of the
+home is solved again around them. Where a choice can break a state's bounds, it is made one slot at
+a time, and reversed if the home then has no solution. Rounding can still fail, through those bounds
+or a limit on the net load. It then says so in `found`, and callers turn to an exact search.
 """
 
 import numpy as np
@@ -34,20 +35,31 @@ def round_choices(
     turns = np.zeros(len(problem))
     while True:
         changed = np.zeros(len(problem), dtype=bool)
-        for choice, waiting in _most_rigid_first(problem.choices, undecided):
+        reversible: list[tuple[OnOffChoice, Mask, Mask]] = []
+        for choice, waiting in _counted_first(problem.choices, undecided):
             to_off, to_on = _distances(choice, x)
-            torn = waiting & (at_once | (np.minimum(to_off, to_on) > _NEAR))
-            homes = torn.any(axis=1) & found & (at_once | ~changed)
+            fractional = waiting & (at_once | (np.minimum(to_off, to_on) > _NEAR))
+            homes = fractional.any(axis=1) & found & (at_once | ~changed)
             if homes.any():
-                where = (torn if choice.slots_on is None else waiting) & homes[:, None]
                 draw = (rounding_draw + _GOLDEN * turns) % 1
-                problem.narrow(choice, where, _slots_on(choice, where, to_off, to_on, draw))
+                if choice.limited_by_state and not at_once:
+                    where = fractional & (fractional.cumsum(axis=1) == 1) & homes[:, None]
+                    on = _slots_on(choice._replace(slots_on=None), where, to_off, to_on, draw)
+                    reversible.append((choice, where, on))
+                else:
+                    where = (fractional if choice.slots_on is None else waiting) & homes[:, None]
+                    on = _slots_on(choice, where, to_off, to_on, draw)
+                problem.narrow(choice, where, on)
                 waiting &= ~where
                 changed |= homes
                 turns += homes
         if not changed.any():
             break
         x[changed], _, found[changed] = problem.take(np.flatnonzero(changed)).solve()
+        for choice, where, on in reversible:
+            if (failed := where.any(axis=1) & ~found).any():
+                problem.narrow(choice, where & failed[:, None], ~on)
+                x[failed], _, found[failed] = problem.take(np.flatnonzero(failed)).solve()
         x[~found] = relaxed.x[~found]
     for choice, waiting in zip(problem.choices, undecided, strict=True):
         to_off, to_on = _distances(choice, x)
@@ -55,7 +67,7 @@ def round_choices(
     return Solution(np.clip(x, problem.lower, problem.upper), relaxed.bound, found)
 
 
-def _most_rigid_first(
+def _counted_first(
     choices: list[OnOffChoice], undecided: list[Mask]
 ) -> list[tuple[OnOffChoice, Mask]]:
     return sorted(zip(choices, undecided, strict=True), key=lambda pair: pair[0].slots_on is None)

@@ -1,4 +1,4 @@
-"""The best schedule of one home, with a bound that says how good it is."""
+"""The best schedule of one home, with a lower bound on its cost."""
 
 from typing import Literal
 
@@ -34,17 +34,17 @@ def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Be
         return any_schedule(problem)
 
     mixed = MixedProgram(problem, relaxed.x[0])
-    # Under a linear tariff, a slot's patterns prove little that the relaxation does not.
-    if solver == "dual" or (solver == "auto" and _bends(problem)):
+    # Under a linear tariff, the dual bound is hardly tighter than the relaxation's.
+    if solver == "dual" or (solver == "auto" and _has_nonlinear_tariff(problem)):
         dual = Lagrangian(problem)
-        start = dual.from_relaxed(mixed.relaxed_multipliers())
+        start = dual.from_relaxed(mixed.relaxed_duals())
         point, mix = maximise(problem, dual, start, gap / 4)
         best = best.with_bound(point.value)
         if mix is not None:
-            best = _draw(_draw(best, problem, mix, at_once=True), problem, mix)
+            best = _best_rounding(_best_rounding(best, problem, mix, at_once=True), problem, mix)
             mixed.tighten(dual.slot_bounds(point))
     if not best.within(gap):
-        best = _draw(best, problem, relaxed.x[0])
+        best = _best_rounding(best, problem, relaxed.x[0])
     if solver != "dual" and not best.within(gap):
         best = mixed.search(best, gap, nodes)
     if best.x is None and best.bound < np.inf:
@@ -53,24 +53,23 @@ def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Be
 
 
 def any_schedule(problem: Problem) -> Best:
-    """For a home whose limits defeat rounding."""
+    """The first feasible schedule that HiGHS finds, for a home where rounding finds none."""
     mixed = MixedProgram(problem, np.zeros(problem.cost.shape[1]))
     return mixed.search(Best(None, np.inf, -np.inf), 1e30, _NODES_FOR_ANY)
 
 
 def cost_scale(problem: Problem, x: Floats) -> float:
-    """What a relative gap is relative to: the cost, or near zero a share of a typical bill."""
+    """The denominator of a relative gap: the cost, or near zero a share of a typical bill."""
     cost = float(problem.value(x[None])[0] + problem.program.constant[problem.members[0]])
     return max(abs(cost), 1e-2 * problem.typical_slope() * len(problem.program.net))
 
 
-def _bends(problem: Problem) -> bool:
+def _has_nonlinear_tariff(problem: Problem) -> bool:
     program = problem.program
-    banded = program.net[-1] + 1 < problem.cost.shape[1]
-    return bool(banded or problem.curvature[0, program.net].any())
+    return bool(program.bands or problem.curvature[0, program.net].any())
 
 
-def _draw(best: Best, problem: Problem, x: Floats, at_once: bool = False) -> Best:
+def _best_rounding(best: Best, problem: Problem, x: Floats, at_once: bool = False) -> Best:
     """Rounds `x` in several ways."""
     copies = problem.take([0] * _DRAWS)
     start = Solution(np.tile(x, (_DRAWS, 1)), np.zeros(_DRAWS), np.ones(_DRAWS, dtype=bool))
