@@ -96,7 +96,7 @@ class BatchQpHomes:
         self._record(members, x, plan_kw, net_kw, discomfort)
 
     def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
-        bound = self._problem(members, price, np.zeros(len(price))).solve().bound
+        bound = self._problem(members, price, np.zeros_like(price)).solve().bound
         least_cost[self.rows[members]] = self._whole_cost(members, bound)
 
     def _problem(self, members: Ints, price: Floats, penalty: Floats) -> Problem:

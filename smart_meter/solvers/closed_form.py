@@ -77,11 +77,12 @@ class ClosedFormHomes:
         self._run(members, price, penalty, anchor_kw, plan_kw, net_kw, discomfort)
 
     def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
-        empty = np.zeros((0, len(price)))
+        empty = np.zeros((0, self._homes.slots))
         unused = empty.astype(np.float32)
-        self._run(members, price, np.zeros(len(price)), unused, empty, unused, least_cost)
+        self._run(members, price, np.zeros(self._homes.slots), unused, empty, unused, least_cost)
 
-    def _run(self, members: Ints, price: Floats, *arrays: Floats) -> None:
+    def _run(self, members: Ints, price: Floats, penalty: Floats, *arrays: Floats) -> None:
+        price, penalty = np.atleast_2d(price, penalty)
         _answer(
             self.rows[members],
             self._homes.slot_hours,
@@ -90,9 +91,10 @@ class ClosedFormHomes:
             self._elastics,
             self._preferred_kw,
             self._energy_dual,
-            np.zeros((9, len(price))),
+            np.zeros((9, self._homes.slots)),
             price.argsort(kind="stable"),
             price,
+            penalty,
             *arrays,
         )
 
@@ -107,9 +109,9 @@ def _answer(
     preferred_kw: Floats,
     energy_dual: Floats,
     work: Floats,
-    cheapest: Ints,
-    price: Floats,
-    penalty: Floats,
+    slots_by_price: Ints,
+    prices: Floats,
+    penalties: Floats,
     anchor_kw: Floats,
     plan_kw: Floats,
     net_kw: Floats,
@@ -123,16 +125,22 @@ def _answer(
         e(v) = clip(anchor - base + (v - price) / penalty - clip(preferred - v / (2 weight)))
 
     and a bracketed Newton search finds the v that gives the sum. `cost` gets the discomfort; if
-    `net_kw` is empty it gets the bill as well, and no plan is written.
+    `net_kw` is empty it gets the bill as well, and no plan is written. `prices` and `penalties`
+    have one row for all the homes, or a row for each.
     """
+    price, penalty, cheapest = prices[0], penalties[0], slots_by_price[0]
     slots, penalised, cost_only = len(price), penalty[0] > 0, len(net_kw) == 0
     inverse_penalty, shift, max_penalty = work[7], work[8], 0.0
-    for slot in range(slots):
-        inverse_penalty[slot], shift[slot] = 1.0 / penalty[slot], price[slot] / penalty[slot]
-        max_penalty = max(max_penalty, penalty[slot])
     low, high, elastic_low, elastic_high = work[0], work[1], work[2], work[3]
     preferred, wanted, deferrable_kw = work[4], work[5], work[6]
-    for home in rows:
+    for member, home in enumerate(rows):
+        if member < max(len(prices), len(penalties)):
+            price, cheapest = prices[member % len(prices)], slots_by_price[member % len(prices)]
+            penalty, max_penalty = penalties[member % len(penalties)], 0.0
+            for slot in range(slots):
+                inverse_penalty[slot] = 1.0 / penalty[slot]
+                shift[slot] = price[slot] / penalty[slot]
+                max_penalty = max(max_penalty, penalty[slot])
         deferrable, elastic, weight = deferrables.row[home], elastics.row[home], 0.0
         if elastic >= 0:
             weight, least, most = (

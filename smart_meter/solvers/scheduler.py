@@ -24,6 +24,8 @@ class Scheduler:
     A home minimises its discomfort plus, in each slot of h hours,
 
         h * (price * net + penalty / 2 * (net - anchor)^2)
+
+    A price or a penalty is [slot], or [home, slot] where homes have their own.
     """
 
     def __init__(self, homes: Homes) -> None:
@@ -60,10 +62,11 @@ class Scheduler:
         """
         into = self.plan_kw, self.net_kw, self.discomfort
         for group, members in self._members(asked):
+            quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
             if rounding_draw is not None and isinstance(group, OnOffHomes):
-                group.answer_rounded(members, price, penalty, anchor_kw, rounding_draw, *into)
+                group.answer_rounded(members, *quote, anchor_kw, rounding_draw, *into)
             else:
-                group.answer(members, price, penalty, anchor_kw, *into)
+                group.answer(members, *quote, anchor_kw, *into)
 
     def approach(self, asked: Mask, anchor_kw: Floats, rounding_draw: Floats) -> None:
         """Gives homes with on/off choices a schedule near `anchor_kw`, without a price."""
@@ -76,12 +79,18 @@ class Scheduler:
     def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
         """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""
         for group, members in self._members(asked):
+            own_price = _of(group.rows, members, price)
             if exact and isinstance(group, OnOffHomes):
-                group.least_cost_exactly(members, price, self.least_cost)
+                group.least_cost_exactly(members, own_price, self.least_cost)
             else:
-                group.least_cost(members, price, self.least_cost)
+                group.least_cost(members, own_price, self.least_cost)
 
     def _members(self, asked: Mask) -> Iterator[tuple[ClosedFormHomes | BatchQpHomes, Ints]]:
         for group in self._groups:
             if len(members := asked[group.rows].nonzero()[0]):
                 yield group, members
+
+
+def _of(rows: Ints, members: Ints, values: Floats) -> Floats:
+    """What a solver takes: [slot] as it is, or a row for each of its members."""
+    return values if values.ndim == 1 else values[rows[members]]

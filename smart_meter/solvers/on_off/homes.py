@@ -46,7 +46,7 @@ class OnOffHomes(BatchQpHomes):
         # Few runs need HiGHS, which is slow to load.
         from smart_meter.solvers.on_off.search import search
 
-        problem = self._problem(members, price, np.zeros(len(price)))
+        problem = self._problem(members, price, np.zeros_like(price))
         searches = (search(problem.take([at]), "exact", _PROBE_NODES) for at in range(len(members)))
         bound = np.array([min(best.bound, best.value) for best in searches])
         finite = np.where(np.isfinite(bound), bound, problem.solve().bound)

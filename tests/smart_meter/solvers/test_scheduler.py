@@ -75,6 +75,23 @@ def test_a_homes_answer_does_not_depend_on_its_neighbours_by_a_single_bit(mix):
     assert np.array_equal(np.concatenate(apart), plan_kw(homes))
 
 
+@pytest.mark.parametrize("own_penalty", [False, True])
+def test_a_home_with_its_own_price_answers_as_if_all_had_that_price(own_penalty):
+    random, _, scenario = street(3, 12, [("deferrable", 0.8), ("elastic", 0.7), ("battery", 0.4)])
+    price, penalty = random.normal(1, 1, (12, 24)), random.uniform(0.1, 1, (12, 24))
+    penalty = penalty if own_penalty else penalty[0]
+    together, apart, asked = Scheduler(scenario.homes), Scheduler(scenario.homes), np.arange(12) > 1
+    anchor_kw = together.net_kw.copy()
+    together.answer(asked, price, penalty, anchor_kw)
+    together.probe(asked, price)
+    for home in range(2, 12):
+        alone = np.arange(12) == home
+        apart.answer(alone, price[home], penalty[home] if own_penalty else penalty, anchor_kw)
+        apart.probe(alone, price[home])
+    assert np.array_equal(together.plan_kw, apart.plan_kw)
+    assert np.array_equal(together.least_cost, apart.least_cost)
+
+
 def test_a_deferrable_gives_each_slot_its_minimum_and_then_fills_the_cheapest():
     car = {"kind": "deferrable", "energy_kwh": 5, "min_kw": 0.5, "max_kw": 2}
     scenario = build_scenario(
