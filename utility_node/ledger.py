@@ -9,6 +9,17 @@ from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
 from common.protocol.messages.packing import pack, unpack
 
+Rows = slice | Ints | Mask
+
+
+def read_meters(data: bytes, own: range) -> Ints:
+    """One or more meter numbers, which must rise and be the host's own."""
+    numbers = unpack(data, -1, dtype="<i4")
+    inside = int(numbers[0]) in own and int(numbers[-1]) in own
+    if not inside or (numbers[1:] <= numbers[:-1]).any():
+        raise BadMessage("it reports another host's meters, or reports them out of order")
+    return numbers
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -26,10 +37,8 @@ class Batch:
 
     @classmethod
     def read(cls, reports: Reports, own: range, slots: int) -> "Batch":
-        numbers = unpack(reports.meter, -1, dtype="<i4")
+        numbers = read_meters(reports.meter, own)
         count, first, last = len(numbers), int(numbers[0]), int(numbers[-1])
-        if first not in own or last not in own or (numbers[1:] <= numbers[:-1]).any():
-            raise BadMessage("it reports another host's meters, or reports them out of order")
         answer = unpack(reports.answer, count, dtype="<i4")
         if answer.max() > reports.round:
             raise BadMessage("it answers a price that is not out yet")
@@ -57,6 +66,8 @@ class Ledger:
         self.held = np.full(meters, NOTHING_HELD, dtype=np.int32)
         self.reported_in = np.zeros(meters, dtype=np.int32)
         """The last round in which a report of each meter arrived."""
+        self.newest = self.held.copy()
+        """The newest answer of each meter that has arrived, whether or not it is held."""
         self.load_kw = np.zeros((meters, slots), dtype=np.float32)
         self.discomfort = np.zeros(meters)
         self.discrete = np.zeros(meters, dtype=bool)
@@ -68,6 +79,7 @@ class Ledger:
     def note(self, batch: Batch, round_number: int) -> None:
         """These reports have arrived, whether or not they are held."""
         self.reported_in[batch.meters] = round_number
+        self.newest[batch.meters] = np.maximum(self.newest[batch.meters], batch.answer)
         if batch.discrete is not None:
             self.discrete[batch.meters] = batch.discrete
 
@@ -106,7 +118,7 @@ class Ledger:
     def forget(self, meters: range) -> None:
         """Their host has restarted, and no longer knows these answers."""
         rows = slice(meters.start, meters.stop)
-        self.held[rows] = NOTHING_HELD
+        self.held[rows] = self.newest[rows] = NOTHING_HELD
         self.load_kw[rows] = self.discomfort[rows] = 0
         self._rounding_kw = {at: kw for at, kw in self._rounding_kw.items() if at not in meters}
         if self._averages is not None:
@@ -116,10 +128,10 @@ class Ledger:
         if self._averages is not None:
             self._averages.add(weight, self)
 
-    def held_load_kw(self) -> Floats:
-        return _column_sums(self.load_kw)
+    def held_load_kw(self, rows: Rows = slice(None)) -> Floats:
+        return _column_sums(self.load_kw[rows])
 
-    def standing(self, rows: slice = slice(None)) -> tuple[Floats, float]:
+    def standing(self, rows: Rows = slice(None)) -> tuple[Floats, float]:
         """The total load that the homes would commit to, and a ceiling on their discomfort."""
         if self._averages is not None:
             return self._averages.totals(rows)
@@ -164,10 +176,11 @@ class _Averages:
         self._weight[rows] = self._load_kw[rows] = self._discomfort[rows] = self.gain[rows] = 0
 
     def means(self) -> tuple[Floats, Floats]:
-        """Each meter's load and discomfort, once every one has been counted."""
-        return self._load_kw / self._weight[:, None], (self._discomfort - self.gain) / self._weight
+        """Each meter's load and discomfort: zero for one that was never counted."""
+        weight = np.where(self._weight > 0, self._weight, 1)
+        return self._load_kw / weight[:, None], (self._discomfort - self.gain) / weight
 
-    def totals(self, rows: slice) -> tuple[Floats, float]:
+    def totals(self, rows: Rows) -> tuple[Floats, float]:
         weight = self._weight[rows]
         share = np.divide(1, weight, out=np.zeros_like(weight), where=weight > 0)
         discomfort = ((self._discomfort[rows] - self.gain[rows]) * share).sum()

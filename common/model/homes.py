@@ -116,6 +116,20 @@ class Homes:
             plan_kw[self.devices_of[kind]] = kw_of(table)
         return plan_kw
 
+    def uncoordinated_kw(self) -> Floats:
+        """The plan in which nobody schedules anything."""
+        return self.curtailed(self.plan_of(lambda table: table.uncoordinated_kw(self.slot_hours)))
+
+    def curtailed(self, plan_kw: Floats) -> Floats:
+        """A plan in which only generation gives power, with that cut to each export limit."""
+        if plan_kw.min(initial=0) >= 0:
+            return plan_kw
+        giving_kw = np.minimum(plan_kw, 0)
+        generated_kw = self.base_load_kw - self.net_kw(giving_kw)
+        spilled_kw = np.clip(self.connection.least_net_kw() - self.net_kw(plan_kw), 0, generated_kw)
+        share = spilled_kw / np.where(generated_kw > 0, generated_kw, 1)
+        return np.asarray(plan_kw - giving_kw * share[self.owner])
+
     def net_kw(self, plan_kw: Floats) -> Floats:
         """What each meter sees: the base load and all of the home's devices."""
         net_kw = self.base_load_kw.copy()

@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.model.limits import Limits
+from common.model.limits import SUPPLY_ROW, Limits
+
+# An objective near zero is measured against this share of the money that changes hands instead.
+_SMALLEST_SCALE = 1e-2
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Supply:
     rises: Floats
     limit_kw: Floats
     other_load_kw: Floats
+    silent_home_kw: Floats | None = None
+    """The load to allow for each home that is not heard. None leaves it to the utility."""
 
     @property
     def slots(self) -> int:
@@ -34,8 +40,9 @@ class Supply:
 
     def after(self, slot: int) -> "Supply":
         """The slots from `slot` on."""
-        by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw")
-        return replace(self, **{name: getattr(self, name)[slot:] for name in by_slot})
+        by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw", "silent_home_kw")
+        series = {name: getattr(self, name) for name in by_slot}
+        return replace(self, **{name: kw[slot:] for name, kw in series.items() if kw is not None})
 
     def slot_costs(self, load_kw: Floats) -> Floats:
         hourly = (self.quadratic * load_kw + self.linear) * load_kw
@@ -52,6 +59,20 @@ class Supply:
         for kink_kw, rise in zip(self.kinks_kw, self.rises, strict=True):
             price += rise * (load_kw > kink_kw)
         return price
+
+    def overload_kwh(self, load_kw: Floats) -> float:
+        """The energy over the supply limit. What rounding explains is none."""
+        excess_kw = self.limits.excess_kw(load_kw)[SUPPLY_ROW]
+        return self.slot_hours * float(
+            excess_kw[excess_kw > _ROUNDING * np.abs(load_kw).max()].sum()
+        )
+
+    def cost_scale(self, objective: float, load_kw: Floats) -> float:
+        """What a relative gap is relative to: the objective's size, with a floor near zero."""
+        # A kW in each slot keeps it above zero where the homes need nothing from the grid.
+        size_kw = np.maximum(np.abs(load_kw), 1)
+        turnover = self.slot_hours * float(np.abs(self.marginal_price(size_kw)) @ size_kw)
+        return max(abs(objective), _SMALLEST_SCALE * turnover, 1e-12)
 
     def shadow_price(self, price: Floats, load_kw: Floats) -> Floats:
         """[row, slot]: the part of a price that the limits cause, and not the marginal cost."""

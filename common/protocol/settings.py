@@ -8,15 +8,17 @@ from common.basics.plugins import discover
 from common.basics.validation import AnySpelling, Number, Spec, Whole, named_by
 from common.loss.rules import Rules
 from common.protocol.messages.base import BadMessage
+from common.protocol.messages.meters import Announcement
 
 DEFAULT_METHOD = "proximal"
 METHODS = discover("common.protocol.methods", "SPEC")
 Method: Any = named_by("name", METHODS)
+Deadline = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
 Pace = Annotated[Number, Field(ge=0, le=3600)]
 
 # On the realtime clock a slow host's reports are still welcome for this many rounds.
 _REALTIME_LATENESS = 50
-_LEAST_PATIENCE_ROUNDS = 100
+_LEAST_PATIENCE_ROUNDS = 30
 
 
 class RunSettings(Spec):
@@ -26,6 +28,8 @@ class RunSettings(Spec):
     loss: Rules = Field(default_factory=list)
     """Resolved: none of the rules names a file."""
     rounds: Annotated[Whole, Field(ge=1, le=1_000_000_000)] = 5000
+    deadline: Deadline | None = None
+    """The day starts after this many rounds, of prices and of settlement together."""
     tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
     seed: Whole = 0
     clock: Annotated[Literal["lockstep", "realtime"], AnySpelling] = "lockstep"
@@ -41,10 +45,15 @@ class RunSettings(Spec):
 
     def patience_rounds(self) -> float:
         """A meter that is silent for longer than this counts as gone."""
-        return float(_LEAST_PATIENCE_ROUNDS + sum(rule.longest_silence() for rule in self.loss))
+        silence = sum(rule.longest_silence() + 2 * rule.longest_delay() for rule in self.loss)
+        return float(_LEAST_PATIENCE_ROUNDS + silence + self.lateness())
 
     def as_data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
+
+
+def announced_settings(announcement: Announcement) -> RunSettings:
+    return settings_from_wire(announcement.settings | {"deadline": announcement.deadline or None})
 
 
 def settings_from_wire(data: dict[str, Any]) -> RunSettings:

@@ -60,6 +60,8 @@ class SupplySpec(Spec):
     """The most that the total load may be. The default is no limit."""
     other_load_kw: Series = 0.0
     """Load that belongs to no home and cannot be moved."""
+    silent_home_kw: Series = None
+    """The load that the utility allows for each home that it has not heard. It estimates one."""
 
     def build(self, sampler: Sampler) -> Supply:
         slots, segments = sampler.grid.slots, self.cost.piecewise
@@ -80,4 +82,7 @@ class SupplySpec(Spec):
             rises=np.diff([segment.price for segment in segments or []]),
             limit_kw=limit_kw,
             other_load_kw=sampler.series(self, "other_load_kw")[0],
+            silent_home_kw=(
+                None if self.silent_home_kw is None else sampler.series(self, "silent_home_kw")[0]
+            ),
         )

@@ -15,7 +15,6 @@ from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.watched_run import WatchedRun
 from observer.analysis.baselines import uncoordinated_load_kw
-from observer.reference.optimum import find_reference
 from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
 
@@ -28,9 +27,9 @@ class _NoFiles(SeriesReader):
 async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
     """The day so far, with this finished run as its latest plan. One caller at a time."""
     neighbourhood, log = follower.neighbourhood, run.log
-    plan_kw = await follower.schedules.of_all(log.run, log.silent())
+    homes = await follower.schedules.of_all(log)
     timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
-    timeline.record(log, plan_kw, neighbourhood.reference)
+    timeline.record(log, homes, neighbourhood.reference)
     return timeline
 
 
@@ -46,7 +45,7 @@ def _after_event(whole: Neighbourhood, timeline: Timeline, asked: EventSpec | in
     return replace(
         whole,
         scenario=rest,
-        reference=find_reference(rest, "auto" if whole.reference else "never"),
+        reference=timeline.find_reference("auto" if whole.reference else "never"),
         uncoordinated_kw=uncoordinated_load_kw(rest),
         timeline=timeline,
         replan_inputs=ReplanInputs(rest, timeline.last_price(), whole.roster, whole.topics),

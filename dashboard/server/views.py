@@ -6,7 +6,6 @@ import msgspec
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.protocol.messages.packing import unpack
 from common.protocol.roster import sampled_meters
 from dashboard.state.curves import current_curve, gap, rounded
 from dashboard.state.follower import Follower
@@ -31,7 +30,7 @@ def state(follower: Follower) -> dict[str, Any]:
         "run": run.log.run if run else None,
         "state": run.log.state if run else "idle",
         "status": ending.status if ending else None,
-        "stop_reason": "stalled" if ending and ending.stalled else None,
+        "stop_reason": ending.stop_reason if ending else None,
         "absent_hosts": run.log.absent_hosts if run else [],
         "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
         "method": settings.method.name,
@@ -112,7 +111,7 @@ def _charts(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
     return {
         "curve": current_curve(run, optimum),
         "price": rounded(log.price),
-        "load_kw": rounded(unpack(log.ending.load_kw, -1) if log.ending else log.load_kw),
+        "load_kw": rounded(log.load_kw),
         "recent_rounds": [record.round for record in run.recent],
         "staleness": [list(record.staleness) for record in run.recent],
     }

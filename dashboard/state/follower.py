@@ -9,7 +9,7 @@ from common.protocol.messages.mesh import MeshProgress
 from common.protocol.messages.meters import Announcement, Schedules, Settle
 from common.protocol.messages.observing import Adjust, HomesRequest, Progress
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
-from common.protocol.settings import RunSettings, settings_from_wire
+from common.protocol.settings import RunSettings, announced_settings
 from common.protocol.topics import ANY, UTILITY, WIRELESS
 from dashboard.state.curves import earlier_curve
 from dashboard.state.mesh_monitor import MeshMonitor
@@ -121,7 +121,7 @@ class Follower(Peer):
         self.requested.see_state(progress.state)
 
     def _take_announcement(self, announcement: Announcement) -> None:
-        settings, run = settings_from_wire(announcement.settings), self.run
+        settings, run = announced_settings(announcement), self.run
         if run is not None and run.log.run == announcement.run:
             if announcement.revision <= run.revision:
                 return

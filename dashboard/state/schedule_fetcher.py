@@ -1,16 +1,17 @@
 """Fetches schedules from the meter hosts: one home's current ones, or all of a finished run."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 
-from common.basics.arrays import Floats, Mask
-from common.errors import GridtideError
+from common.basics.arrays import Floats
 from common.protocol.messages.meters import ScheduleRequest, Schedules
 from common.protocol.messages.packing import unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
 from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.waiting import until
-from observer.supervision.collector import ScheduleCollector
+from observer.supervision.collector import HomePlans, ScheduleCollector
+from observer.supervision.run_log import RunLog
 
 _HOME_TIMEOUT_S = 3.0
 _COLLECTING_TIMEOUT_S = 10.0
@@ -52,20 +53,17 @@ class ScheduleFetcher:
             self._pending.remove(pending)
         return pending.answer
 
-    async def of_all(self, run: str, silent: Mask) -> Floats:
+    async def of_all(self, log: RunLog) -> HomePlans:
         """One caller at a time."""
-        collector = ScheduleCollector(run, self._homes, self._roster, self._topics, silent)
-        self._collector, self._collected_run, self._repeat_at_s = collector, run, 0.0
+        collector = ScheduleCollector(log, self._homes, self._roster, self._topics)
+        self._collector, self._collected_run, self._repeat_at_s = collector, log.run, 0.0
         try:
-            while waiting := dict(collector.fetched):
-                if not await until(lambda: collector.fetched != waiting, _COLLECTING_TIMEOUT_S):
-                    raise GridtideError(
-                        f"{', '.join(waiting)} did not hand over this run's schedules, and may "
-                        "have restarted since. Restart the run, and download when it has finished."
-                    )
+            while waiting := deepcopy(collector.awaited):
+                if not await until(lambda: collector.awaited != waiting, _COLLECTING_TIMEOUT_S):
+                    collector.give_up(waiting)
         finally:
             self._collector = None
-        return collector.plan_kw
+        return collector.plans()
 
     def requests(self, now_s: float) -> Iterator[Outgoing]:
         for pending in [pending for pending in self._pending if not pending.sent]:

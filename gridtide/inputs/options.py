@@ -48,6 +48,10 @@ class RunOptions:
         ),
     ] = None
     rounds: Annotated[int, Flag("N", "The most rounds to run.")] = 5000
+    deadline: Annotated[
+        int | None,
+        Flag("N", "The day starts after N rounds, whatever each home has heard by then."),
+    ] = None
     tolerance: Annotated[
         float, Flag("T", "Stop when this relative gap is proved. 0 runs all the rounds.")
     ] = 1e-4

@@ -6,8 +6,6 @@ from pathlib import Path
 from time import perf_counter
 from typing import get_args
 
-import numpy as np
-
 from common.basics.validation import plain_word
 from common.errors import GridtideError, InputError, suggest
 from common.scenario.document import Scenario
@@ -48,7 +46,4 @@ def write_run(run: HomeRun, path: Path) -> None:
     with output_folder(path, "home") as folder:
         (folder / "result.json").write_text(result_json(run) + "\n", encoding="utf-8")
         (folder / "report.html").write_text(render_report(run), encoding="utf-8")
-        nobody = np.zeros(len(homes), dtype=bool)
-        write_lines(
-            folder / "schedule.csv", schedule_csv(homes, grid, run.schedules.plan_kw, nobody)
-        )
+        write_lines(folder / "schedule.csv", schedule_csv(homes, grid, run.schedules.plan_kw))

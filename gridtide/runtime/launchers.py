@@ -57,6 +57,8 @@ class MemoryLauncher(Launcher):
 class MqttLauncher(Launcher):
     """Child processes that serve every plan, and an embedded broker unless the job names one."""
 
+    _begun = False
+
     def __enter__(self) -> Self:
         from broker.embedded import embedded_broker
 
@@ -85,10 +87,11 @@ class MqttLauncher(Launcher):
 
     def check(self, log: RunLog) -> None:
         """A host that is killed in the rounds leaves its meters silent. Any other exit is fatal."""
+        self._begun |= log.state != "gathering"
         for name, error in self._services.ended().items():
             if self._services.exit_code(name) == InfeasibleError.exit_code:
                 raise InfeasibleError(error)
-            if error or name == UTILITY or log.state == "gathering":
+            if error or name == UTILITY or (log.state == "gathering" and not self._begun):
                 raise GridtideError(
                     f"{name} stopped: {error or 'it was killed, perhaps for want of memory.'}"
                 )

@@ -10,10 +10,10 @@ from common.scenario.document import Scenario
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.launchers import Launcher, launcher_for
 from gridtide.runtime.partition import Partition
-from observer.reference.optimum import cost_ceiling, find_reference, limit_too_low
+from observer.reference.optimum import cost_ceiling, limit_too_low
 from observer.reference.solution import Reference
 from observer.results.result import Result, result_of
-from observer.supervision.audit import audit_schedules
+from observer.supervision.audit import audited
 from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
 from observer.supervision.run_log import RunLog
@@ -34,8 +34,6 @@ class Runner:
         with launcher_for(job, self._partition) as launcher:
             self._plan_remaining_slots(launcher)
             for _, events in groupby(job.scenario.events, key=lambda event: event.slot):
-                if timeline.silent.any():  # What those homes did in the past is unknown.
-                    break
                 timeline.advance(list(events))
                 self._plan_remaining_slots(launcher)
         return result_of(timeline, job.settings)
@@ -45,8 +43,8 @@ class Runner:
         roster, topics = self._partition.roster, self._partition.topics
         rest = timeline.remaining
         # The services start up meanwhile, and the rounds begin only once this is done.
-        reference = find_reference(rest, deployment.reference)
-        feasibility = _FeasibilityCheck(rest, reference)
+        reference = timeline.find_reference(deployment.reference)
+        feasibility = _FeasibilityCheck(rest, reference, timeline.past_was_disturbed)
         replan_inputs = None
         if timeline.is_replan:
             replan_inputs = ReplanInputs(rest, timeline.last_price(), roster, topics)
@@ -55,9 +53,10 @@ class Runner:
         launcher.run(supervisor)
         feasibility.check(supervisor.log)
         assert supervisor.collector is not None
+        homes = supervisor.collector.plans()
         if deployment.remote_hosts:
-            audit_schedules(rest, supervisor.log, supervisor.collector.plan_kw)
-        timeline.record(supervisor.log, supervisor.collector.plan_kw, reference)
+            homes = audited(rest, supervisor.log, homes)
+        timeline.record(supervisor.log, homes, reference)
 
     def _next_settings(self) -> RunSettings:
         """Rounds count from 1 in each plan, so the same seed would lose the same messages again."""
@@ -76,9 +75,9 @@ class Runner:
 class _FeasibilityCheck:
     """With no exact central solve, an infeasible limit shows as a lower bound above any cost."""
 
-    def __init__(self, scenario: Scenario, reference: Reference | None) -> None:
+    def __init__(self, scenario: Scenario, reference: Reference | None, excused: bool) -> None:
         self._scenario = scenario
-        self._proved_feasible = reference is not None and reference.exact
+        self._needless = excused or (reference is not None and reference.exact)
 
     @cached_property
     def _cost_ceiling(self) -> float:
@@ -86,7 +85,7 @@ class _FeasibilityCheck:
 
     def check(self, log: RunLog) -> None:
         latest = log.latest
-        if self._proved_feasible or not latest or not latest.limit_excess_kw:
+        if self._needless or not latest or not latest.limit_excess_kw:
             return
         if latest.lower_bound is not None and latest.lower_bound > self._cost_ceiling:
             raise limit_too_low(self._scenario)

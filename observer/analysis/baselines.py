@@ -1,4 +1,4 @@
-"""What coordination is compared with: nobody scheduling anything, and the best flat price."""
+"""What coordination is compared with: no scheduling, the best flat price, and a bare tariff."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -47,6 +47,7 @@ class Baseline:
             "peak_kw": float(self.load_kw.max()),
             "load_factor": load_factor(self.load_kw),
             "limit_excess_kw": self.excess_kw(supply),
+            "overload_kwh": supply.overload_kwh(self.load_kw),
             "feasible": not (self.excess_kw(supply) or self.exports_too_much),
         }
 
@@ -61,13 +62,37 @@ def uncoordinated_load_kw(scenario: Scenario) -> Floats:
     return uncoordinated(scenario.supply, scenario.homes).load_kw
 
 
+def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:
+    unscheduled = uncoordinated(supply, homes)
+    return {
+        "flat_price": best_flat_price(supply, homes),
+        "tariff_only": at_tariff(supply, homes, supply.marginal_price(unscheduled.load_kw)),
+        "uncoordinated": unscheduled,
+    }
+
+
 def uncoordinated(supply: Supply, homes: Homes) -> Baseline:
-    return _add_up(homes, supply.other_load_kw, lambda t: t.uncoordinated_kw(homes.slot_hours))
+    return _add_up(homes, supply.other_load_kw, Homes.uncoordinated_kw)
+
+
+def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
+    """Each home answers one broadcast. All move to the same cheap slots: the rebound peak."""
+    from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
+
+    def answers_kw(chunk: Homes) -> Floats:
+        scheduler, no_penalty = Scheduler(chunk, opening_plan=False), np.zeros(chunk.slots)
+        everyone, nearest = np.ones(len(chunk), dtype=bool), np.full(len(chunk), np.nan)
+        scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
+        return scheduler.plan_kw
+
+    return _add_up(homes, supply.other_load_kw, answers_kw)
 
 
 def at_flat_price(supply: Supply, homes: Homes, price: float) -> Baseline:
-    found = _add_up(homes, supply.other_load_kw, lambda t: t.flat_price_kw(price, homes.slot_hours))
-    return replace(found, price=price)
+    def plan_kw(chunk: Homes) -> Floats:
+        return chunk.curtailed(chunk.plan_of(lambda t: t.flat_price_kw(price, chunk.slot_hours)))
+
+    return replace(_add_up(homes, supply.other_load_kw, plan_kw), price=price)
 
 
 def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
@@ -97,28 +122,15 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
     return min(first, second, key=lambda each: (each.excess_kw(supply) > 0, each.objective(supply)))
 
 
-def _add_up(
-    homes: Homes, other_load_kw: Floats, kw_of: Callable[[DeviceTable], Floats]
-) -> Baseline:
-    """Generation is curtailed to each home's export limit."""
+def _add_up(homes: Homes, other_load_kw: Floats, plan_of: Callable[[Homes], Floats]) -> Baseline:
     load_kw, discomfort, exports_too_much = other_load_kw.copy(), 0.0, False
     for _, _, chunk in homes.chunks():
-        plans_kw = {kind: kw_of(table) for kind, table in chunk.tables.items()}
-        for kind, kw in plans_kw.items():
-            discomfort += float(chunk.tables[kind].discomfort(kw, chunk.slot_hours).sum())
-        parts_kw = [chunk.base_load_kw, *plans_kw.values()]
-        if all(kw.min() >= 0 for kw in parts_kw):
-            load_kw += sum(kw.sum(axis=0) for kw in parts_kw)
-            continue
-        plan_kw = np.empty((chunk.device_count, chunk.slots))
-        for kind, kw in plans_kw.items():
-            plan_kw[chunk.devices_of[kind]] = kw
-        floor_kw = chunk.connection.least_net_kw()
+        plan_kw = plan_of(chunk)
+        load_kw += chunk.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0)
+        discomfort += float(chunk.discomfort(plan_kw).sum())
         if chunk.base_load_kw.min() < 0:
-            drawn_kw = chunk.net_kw(np.maximum(plan_kw, 0))
-            exports_too_much |= bool((drawn_kw < floor_kw - _ROUNDING).any())
-            floor_kw = np.minimum(floor_kw, drawn_kw)
-        load_kw += np.maximum(chunk.net_kw(plan_kw), floor_kw).sum(axis=0)
+            floor_kw = chunk.connection.least_net_kw() - _ROUNDING
+            exports_too_much |= bool((chunk.net_kw(plan_kw) < floor_kw).any())
     return Baseline(load_kw, discomfort, exports_too_much)
 
 

@@ -2,21 +2,22 @@
 
 import json
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from common.basics.arrays import Floats, Mask
-from common.errors import GridtideError
-from common.protocol.messages.observing import RoundRecord
+from common.basics.arrays import Floats, Ints
+from common.protocol.messages.meters import HomeState
+from common.protocol.messages.observing import RoundRecord, Status, StopReason, status_of
 from common.protocol.messages.packing import unpack
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
-from observer.analysis.baselines import best_flat_price, load_factor, uncoordinated
+from observer.analysis.baselines import baselines, load_factor
 from observer.analysis.bills import Accounts
 from observer.analysis.sensitivity import sensitivities
 from observer.analysis.theory import constant_step_bounds, has_constant_step
 from observer.reference.solution import Reference, optimum_of
+from observer.supervision.outcome import Outcome
 from observer.supervision.run_log import RunLog
 
 RESULT_FORMAT = 1
@@ -31,7 +32,9 @@ class RunData:
     reference: Reference | None
     records: list[RoundRecord]
     plan_kw: Floats
-    silent: Mask
+    states: Ints
+    """Each home's `HomeState`."""
+    outcome: Outcome
     plans: list[dict[str, Any]] | None = None
 
 
@@ -44,9 +47,8 @@ class RunFigures:
 
     format: int
     scenario: str
-    status: Literal["converged", "round_limit", "incomplete"]
-    stop_reason: Literal["stalled"] | None = None
-    """Set if the rounds ended early, because on/off schedules had stopped improving."""
+    status: Status
+    stop_reason: StopReason | None = None
     method: str
     rounds: int
     objective: float | None
@@ -72,6 +74,8 @@ class RunFigures:
     utility_profit: float | None
     sensitivities: list[dict[str, Any]] | None
     theory: dict[str, Any] | None
+    outcome: dict[str, Any] | None = None
+    """What all the homes really run. A result stored by release 1 has none."""
     plans: list[dict[str, Any]] | None = None
     """After events: the first plan and each replan, with the figures of its own slots."""
     notes: list[str] = field(default_factory=list)
@@ -89,18 +93,14 @@ RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
 
 
 def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFigures:
-    """The figures come from the schedules themselves, and must agree with what was settled."""
+    """The figures come from the schedules themselves, and cover every home."""
     scenario, ending, latest = run_data.scenario, log.ending, log.latest
     assert ending is not None
     supply, homes, reference = scenario.supply, scenario.homes, run_data.reference
-    load_kw, gross_kw = accounts.homes_kw + supply.other_load_kw, accounts.gross_kw
-    if np.abs(load_kw - unpack(ending.load_kw, -1)).max() > 1e-6 * gross_kw:
-        raise GridtideError(
-            "The load that the utility settled is not the sum of this scenario's homes. Check that "
-            "every meter host was started from the same scenario and data files."
-        )
-    complete = ending.status != "incomplete"
-    supply_cost, discomfort = supply.cost(load_kw), float(accounts.discomfort.sum())
+    outcome, gross_kw = run_data.outcome, accounts.gross_kw
+    load_kw, supply_cost, discomfort = outcome.load_kw, outcome.supply_cost, outcome.discomfort
+    silent = np.flatnonzero(run_data.states != HomeState.SETTLED)
+    complete = not len(silent)
     objective = supply_cost + discomfort if complete else None
     optimum = optimum_of(reference)
     findings = {name: unpack(values, -1) for name, values in ending.findings.items()}
@@ -116,14 +116,14 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
     return RunFigures(
         format=RESULT_FORMAT,
         scenario=scenario.name,
-        status=ending.status,
-        stop_reason="stalled" if ending.stalled else None,
+        status=status_of(ending.proved, complete),
+        stop_reason=ending.stop_reason,
         method=run_data.settings.method.name,
         rounds=latest.round if latest else 0,
         objective=objective,
         supply_cost=supply_cost if complete else None,
         discomfort=discomfort if complete else None,
-        lower_bound=latest.lower_bound if latest else None,
+        lower_bound=log.lower_bound,
         optimum=optimum,
         price=log.price.tolist(),
         average_price=findings["average_price"].tolist() if "average_price" in findings else None,
@@ -133,14 +133,11 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         limit_excess_kw=supply.limits.largest_excess_kw(load_kw),
         messages={"sent": latest.sent if latest else 0, "lost": ending.lost},
         dropped_messages=log.dropped,
-        silent_meters=[homes.names[int(home)] for home in np.flatnonzero(run_data.silent)],
+        silent_meters=[homes.names[int(home)] for home in silent],
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={
-            "flat_price": best_flat_price(supply, homes).figures(supply),
-            "uncoordinated": uncoordinated(supply, homes).figures(supply),
-        },
+        baselines={name: each.figures(supply) for name, each in baselines(supply, homes).items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
         utility_profit=sum(payments.values()) - supply_cost if complete else None,
@@ -148,6 +145,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
             sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price) if complete else None
         ),
         theory=theory,
+        outcome=outcome.figures(),
         plans=run_data.plans,
         notes=list(scenario.notes),
     )

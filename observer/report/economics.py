@@ -3,12 +3,15 @@
 import numpy as np
 
 from common.basics import wording
+from common.basics.arrays import Ints
 from common.basics.wording import amount
 from common.model.homes import Homes
+from common.protocol.messages.meters import HomeState
 from observer.analysis.bills import Accounts
 from observer.analysis.figures import RunFigures
 from observer.report import summary_text
 from observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, TableBlock
+from observer.supervision.outcome import Outcome
 
 _MOST_BILLS_IN_A_TABLE = 20
 _BINS = 40
@@ -25,39 +28,36 @@ def _signed(change: float) -> str:
     return f"{'+' if change > 0 else ''}{amount(change)}"
 
 
-def baseline_blocks(result: RunFigures) -> list[Block]:
+def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
     def row(name: str, figures: dict[str, float], change: str) -> list[str]:
-        factor = figures["load_factor"]
+        factor, overload = figures["load_factor"], f"{figures['overload_kwh']:,.4g}"
         costs = (amount(figures[key]) for key in ("objective", "supply_cost", "discomfort"))
         peak = f"{figures['peak_kw']:,.1f}"
-        return [name, *costs, change, peak, "-" if factor is None else f"{factor:.3f}"]
+        return [name, *costs, change, overload, peak, "-" if factor is None else f"{factor:.3f}"]
 
-    rows = [] if result.objective is None else [row("This run", result.to_dict(), "-")]
-    warnings: list[Block] = []
+    rows = [row("This run", result.to_dict() | outcome.figures(), "-")]
     for key, figures in result.baselines.items():
-        name, change = summary_text.BASELINES[key], "-"
-        if result.objective is not None:
-            change = _signed(figures["objective"] - result.objective)
-        if fault := summary_text.baseline_violation(figures):
-            warnings.append(Paragraph(f"{name}: this baseline {fault}.", warning=True))
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
-        rows.append(row(name + price + (" (not allowed)" if fault else ""), figures, change))
-    columns = ["", "Objective", "Supply", "Discomfort", "Extra cost", "Peak kW", "Load factor"]
-    caption = (
-        "At a flat price, elastic devices respond to it and deferrable ones spread evenly. "
-        "Uncoordinated, every device runs as soon and as much as it likes. Batteries idle in both."
-    )
-    return [
-        Heading("What coordination gains"),
-        TableBlock(columns, rows, caption=caption),
-        *warnings,
+        allowed = " (not allowed)" if summary_text.baseline_violation(figures) else ""
+        change = _signed(figures["objective"] - outcome.objective)
+        rows.append(row(summary_text.BASELINES[key] + price + allowed, figures, change))
+    warnings = [
+        Paragraph(f"{summary_text.BASELINES[key]}: this baseline {fault}.", warning=True)
+        for key, figures in result.baselines.items()
+        if (fault := summary_text.baseline_violation(figures))
     ]
+    columns = ["", "Objective", "Supply", "Discomfort", "Extra cost"]
+    columns += ["Overload kWh", "Peak kW", "Load factor"]
+    caption = (
+        "At a flat price, elastic devices respond to it and deferrable ones spread evenly. Under a "
+        "tariff only, every home answers one broadcast of prices, with no feedback. Uncoordinated, "
+        "every device runs as soon and as much as it likes."
+    )
+    table = TableBlock(columns, rows, caption=caption)
+    return [Heading("What coordination gains"), table, *warnings]
 
 
-def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts) -> list[Block]:
-    committed = np.flatnonzero(~accounts.silent)
-    if not len(committed):
-        return []
+def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts, states: Ints) -> list[Block]:
     totals = {"The homes pay": amount(result.payments["homes"])}
     if result.payments["other_load"]:
         totals["The other load pays"] = amount(result.payments["other_load"])
@@ -66,17 +66,19 @@ def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts) -> list[Bl
         totals["The utility's profit"] = amount(result.utility_profit)
     blocks: list[Block] = [Heading("Bills at the final prices"), Stats(totals)]
     caption = "Each home pays each slot's price for its net load. bills.csv lists every home."
-    if len(committed) <= _MOST_BILLS_IN_A_TABLE:
+    if len(homes) <= _MOST_BILLS_IN_A_TABLE:
         columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
         rows = [
-            [homes.names[int(home)], *(amount(round(column[home], 9) + 0.0) for column in columns)]
-            for home in committed
+            [
+                name,
+                *(amount(round(column[home], 9) + 0.0) for column in columns),
+                HomeState(states[home]).name.lower(),
+            ]
+            for home, name in enumerate(homes.names)
         ]
-        return [
-            *blocks,
-            TableBlock(["Home", "Energy kWh", "Bill", "Discomfort"], rows, "", caption),
-        ]
-    bills = accounts.bill[committed]
+        headers = ["Home", "Energy kWh", "Bill", "Discomfort", "Ended"]
+        return [*blocks, TableBlock(headers, rows, "", caption)]
+    bills = accounts.bill
     # Equal bills differ by rounding, which is too narrow a range to divide.
     margin = 1e-6 * float(np.abs(bills).max()) or 0.5
     counts, edges = np.histogram(bills, _BINS, (bills.min() - margin, bills.max() + margin))

@@ -28,8 +28,14 @@ from observer.report.page import (
 )
 from observer.report.rounds import convergence, loss_map
 from observer.report.slots import home_traces, slot_axis, steps
+from observer.supervision.outcome import Outcome
 
 _MOST_HOMES = 12
+_PLAN_STATUS = {
+    "converged": "converged",
+    "round_limit": "not proved",
+    "incomplete": "not all settled",
+}
 
 
 def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> str:
@@ -39,32 +45,32 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
         f"loss: {describe_rules(run_data.settings.loss)} · seed {result.seed}"
     )
     blocks: list[Block] = [
-        Paragraph(summary_text.headline(result), warning=result.status == "incomplete"),
+        Paragraph(" ".join(summary_text.answer(result)), warning=summary_text.overloaded(result)),
+        Paragraph(summary_text.headline(result), warning=summary_text.failed(result)),
         *(Paragraph(note, warning=True) for note in result.notes),
-        _stats(result),
+        _stats(result, run_data.outcome),
         *_plans(result),
         *convergence(result, run_data),
         _prices(result, run_data),
         _load(result, run_data),
         loss_map(run_data),
         *_schedules(run_data),
-        *economics.baseline_blocks(result),
-        *economics.bill_blocks(result, scenario.homes, accounts),
+        *economics.baseline_blocks(result, run_data.outcome),
+        *economics.bill_blocks(result, scenario.homes, accounts, run_data.states),
         *economics.sensitivity_blocks(result),
         *economics.theory_blocks(result),
     ]
     return render_page(scenario.name, subtitle, blocks)
 
 
-def _stats(result: RunFigures) -> Stats:
-    items = {"Objective": wording.amount(result.objective)}
+def _stats(result: RunFigures, outcome: Outcome) -> Stats:
+    items = {"The day's cost": wording.amount(outcome.objective)}
+    items["Overload"] = f"{outcome.overload_kwh:,.4g} kWh"
     if result.optimum is not None:
         items["Central optimum"] = wording.amount(result.optimum)
     items["Proved lower bound"] = wording.amount(result.lower_bound)
     items["Messages lost"] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
-    if result.limit_excess_kw > 1e-6:
-        items["Over the limit"] = f"{result.limit_excess_kw:.3g} kW"
     if result.load_factor is not None:
         items["Load factor"] = f"{result.load_factor:.3f}"
     return Stats(items)
@@ -82,14 +88,23 @@ def _plans(result: RunFigures) -> list[TableBlock]:
         [
             plan["start"],
             plan["event"] or "The first plan",
-            plan["status"].replace("round_limit", "not proved"),
+            _PLAN_STATUS[plan["status"]],
             f"{plan['rounds']:,}",
-            wording.amount(plan["objective"]),
+            wording.amount(plan["outcome"]["objective"]),
+            f"{plan['outcome']['overload_kwh']:,.4g}",
             wording.amount(plan["lower_bound"]),
         ]
         for plan in result.plans
     ]
-    columns = ["From", "Because", "Status", "Rounds", "Cost from there on", "Proved bound"]
+    columns = [
+        "From",
+        "Because",
+        "Status",
+        "Rounds",
+        "Cost from there on",
+        "Overload kWh",
+        "Proved bound",
+    ]
     caption = (
         "Each plan holds until the next event. The rest of this page is the day as it was lived."
     )
@@ -116,10 +131,10 @@ def _prices(result: RunFigures, run_data: RunData) -> Figure:
 def _load(result: RunFigures, run_data: RunData) -> Figure:
     scenario, reference = run_data.scenario, run_data.reference
     grid, limit_kw = scenario.grid, scenario.supply.limit_kw
-    data = [steps("Committed", result.load_kw, grid, color=BLUE)]
+    data = [steps("This run", result.load_kw, grid, color=BLUE)]
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.load_kw, grid))
-    for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREY), strict=True):
+    for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREEN, GREY), strict=True):
         data.append(
             steps(summary_text.BASELINES[key], figures["load_kw"], grid, color=colour, width=1)
         )
@@ -127,16 +142,14 @@ def _load(result: RunFigures, run_data: RunData) -> Figure:
         data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))
     axis = {"title": {"text": "kW"}, "rangemode": "tozero"}
     layout = {"xaxis": slot_axis(grid), "yaxis": axis, "showlegend": True}
-    return Figure("Total load", "The homes that committed, and any other load.", data, layout)
+    return Figure("Total load", "Every home, settled or not, and any other load.", data, layout)
 
 
 def _schedules(run_data: RunData) -> list[Figure]:
     """The homes with the most devices, one at a time, chosen from a menu."""
     homes, grid = run_data.scenario.homes, run_data.scenario.grid
     busiest = np.argsort(-np.diff(homes.first_device), kind="stable")
-    shown = [int(home) for home in busiest[~run_data.silent[busiest]][:_MOST_HOMES]]
-    if not shown:
-        return []
+    shown = [int(home) for home in busiest[:_MOST_HOMES]]
     data: list[dict[str, Any]] = []
     owners = []
     for home in shown:
@@ -173,5 +186,5 @@ def _schedules(run_data: RunData) -> list[Figure]:
             }
         ],
     }
-    caption = "What the home committed to. The utility saw only the net load."
+    caption = "What the home runs. The utility saw only the net load."
     return [Figure("A home's schedule", caption, data, layout, wide=True)]

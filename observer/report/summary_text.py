@@ -2,17 +2,82 @@
 
 from typing import Any
 
-from common.basics.wording import amount, count
+from common.basics.wording import amount, count, percent
 from observer.analysis.figures import RunFigures
 
 _SILENT_SHOWN = 5
-BASELINES = {"flat_price": "Best flat price", "uncoordinated": "Uncoordinated"}
+BASELINES = {
+    "flat_price": "Best flat price",
+    "tariff_only": "Tariff only",
+    "uncoordinated": "Uncoordinated",
+}
+# A run that is proved may leave a sliver over the limit, which is no news.
+_NOTABLE_EXCESS = 5e-4
+
+
+def answer(result: RunFigures) -> list[str]:
+    """What the day costs, what it overloads, and what the homes run, in a few sentences."""
+    assert result.outcome is not None
+    against = "the optimum" if result.optimum is not None else "the best lower bound"
+    sentences = outcome_sentences(result.outcome, against, overloaded(result))
+    if result.outcome["homes"]["settled"] < sum(result.outcome["homes"].values()):
+        sentences.append(homes_sentence(result.outcome["homes"]))
+    return sentences
+
+
+def outcome_sentences(outcome: dict[str, Any], against: str, notable: bool) -> list[str]:
+    """Breaking a limit is cheap, so a cost never stands without its overload."""
+    overload_kwh, cost = outcome["overload_kwh"], f"The day costs {amount(outcome['objective'])}"
+    if (target := outcome["measured_against"]) is not None:
+        difference = outcome["objective"] - target
+        side = "more" if difference >= 0 else "less"
+        if abs(outcome["excess_cost"]) < 1e-7:
+            cost += f", the same as {against}"
+        else:
+            size = f"{amount(float(f'{abs(difference):.3g}'))} ({percent(outcome['excess_cost'])})"
+            cost += f", which is {size} {side} than {against}"
+    overload = f"{amount(float(f'{overload_kwh:.3g}'))} kWh"
+    if notable:
+        return [f"The supply limit is not held: {overload} go over it.", f"{cost}."]
+    return [f"{cost}, with {f'an overload of just {overload}' if overload_kwh else 'no overload'}."]
+
+
+def homes_sentence(homes: dict[str, int]) -> str:
+    phrases = {
+        "settled": ("has settled", "have settled"),
+        "unsettled": ("runs its latest plan", "run their latest plan"),
+        "unreached": ("is unreached and runs uncoordinated", "are unreached and run uncoordinated"),
+    }
+    parts = [
+        f"{count(number, 'home')} {phrases[state][number > 1]}"
+        for state, number in homes.items()
+        if number
+    ]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
+
+
+def overloaded(result: RunFigures) -> bool:
+    if not (result.outcome and result.outcome["overload_kwh"]):
+        return False
+    sliver_kw = _NOTABLE_EXCESS * max(result.peak_kw, 1e-3)
+    return result.status != "converged" or result.limit_excess_kw > sliver_kw
+
+
+def failed(result: RunFigures) -> bool:
+    """Under a deadline, homes that have not settled are an answer and not a failure."""
+    return result.status == "incomplete" and "deadline" not in result.settings
 
 
 def headline(result: RunFigures) -> str:
+    """How the rounds ended."""
     rounds = count(result.rounds, "round")
     if result.status == "converged":
         return f"Converged in {rounds}."
+    if result.stop_reason == "deadline":
+        deadline = count(result.settings["deadline"], "round")
+        if result.plans:
+            return f"Each of the {len(result.plans)} plans had a deadline of {deadline}."
+        return f"The day started at its deadline, after {deadline}."
     if result.status == "incomplete":
         silent = result.silent_meters
         names = ", ".join(silent[:_SILENT_SHOWN]) + (", ..." if len(silent) > _SILENT_SHOWN else "")
@@ -20,6 +85,8 @@ def headline(result: RunFigures) -> str:
             f"Incomplete after {rounds}: {count(len(silent), 'meter')} went unheard or did not "
             f"confirm ({names})."
         )
+    if result.stop_reason == "silent":
+        return f"Stopped after {rounds}: some meters fell silent, and the rest have converged."
     if result.plans and result.settings["tolerance"]:
         unproved = [plan for plan in result.plans if plan["status"] != "converged"]
         why = "on/off schedules stopped improving" if result.stop_reason else "the rounds ran out"

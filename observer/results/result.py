@@ -18,7 +18,6 @@ from observer.analysis.figures import (
 )
 from observer.results.run_files import write_result
 from observer.supervision.replanning import Timeline
-from observer.supervision.run_log import RunLog
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,23 +57,20 @@ def load_result(folder: str | PathLike[str]) -> Result:
     return Result(**{key: stored[key] for key in RESULT_KEYS if key in stored})
 
 
-def build_result(log: RunLog, run_data: RunData) -> Result:
-    homes = run_data.scenario.homes
-    accounts = compute_accounts(homes, run_data.plan_kw, run_data.silent, log.price)
-    figures = compute_figures(log, run_data, accounts)
-    return Result(**figures.to_dict(), _run_data=run_data, _accounts=accounts)
-
-
 def result_of(timeline: Timeline, settings: RunSettings) -> Result:
     """All the plans of a day, as one result."""
-    log, plans = timeline.log, timeline.plans if timeline.is_replan else None
+    log, homes, outcome = timeline.log, timeline.homes, timeline.outcome
+    assert outcome is not None
     run_data = RunData(
         timeline.whole,
         settings,
         timeline.reference,
         log.records,
-        timeline.plan_kw,
-        timeline.silent,
-        plans,
+        homes.plan_kw,
+        homes.states,
+        outcome,
+        timeline.plans if timeline.is_replan else None,
     )
-    return build_result(log, run_data)
+    accounts = compute_accounts(timeline.whole.homes, homes.plan_kw, log.price)
+    figures = compute_figures(log, run_data, accounts)
+    return Result(**figures.to_dict(), _run_data=run_data, _accounts=accounts)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from common.basics.arrays import Floats, Mask
+from common.basics.arrays import Floats, Ints
 from common.model.homes import Homes
+from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import RoundRecord
 from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
@@ -35,9 +36,9 @@ def write_result(
         (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
         report = render_report(result, run_data, accounts)
         (staging / "report.html").write_text(report, encoding="utf-8")
-        write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts))
+        write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts, run_data.states))
         write_lines(staging / "rounds.csv", rounds_csv(run_data.records))
-        schedule = schedule_csv(scenario.homes, scenario.grid, run_data.plan_kw, run_data.silent)
+        schedule = schedule_csv(scenario.homes, scenario.grid, run_data.plan_kw)
         write_lines(staging / "schedule.csv", schedule)
 
 
@@ -46,14 +47,16 @@ def write_lines(path: Path, lines: Iterator[str]) -> None:
         file.writelines(lines)
 
 
-def bills_csv(homes: Homes, accounts: Accounts) -> Iterator[str]:
-    yield "home,energy_kwh,bill,discomfort\n"
+def bills_csv(homes: Homes, accounts: Accounts, states: Ints) -> Iterator[str]:
+    yield "home,energy_kwh,bill,discomfort,ended\n"
+    endings = [state.name.lower() for state in HomeState]
     for start, _, chunk in homes.chunks():
-        committed = start + np.flatnonzero(~accounts.silent[start : start + len(chunk)])
+        own = slice(start, start + len(chunk))
         columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
-        figures = ((column[committed] + 0.0).tolist() for column in columns)
-        for home, energy_kwh, bill, discomfort in zip(committed.tolist(), *figures, strict=True):
-            yield f"{csv_cell(homes.names[home])},{energy_kwh:.12g},{bill:.12g},{discomfort:.12g}\n"
+        figures = zip(*((column[own] + 0.0).tolist() for column in columns), strict=True)
+        for name, row, state in zip(chunk.names, figures, states[own].tolist(), strict=True):
+            numbers = ",".join(f"{figure:.12g}" for figure in row)
+            yield f"{csv_cell(name)},{numbers},{endings[state]}\n"
 
 
 def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:
@@ -63,17 +66,16 @@ def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:
         yield ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
 
 
-def schedule_csv(homes: Homes, grid: TimeGrid, plan_kw: Floats, silent: Mask) -> Iterator[str]:
-    """A row for each device and slot. A silent meter has committed to nothing, so it has none."""
+def schedule_csv(homes: Homes, grid: TimeGrid, plan_kw: Floats) -> Iterator[str]:
+    """A row for each device and slot."""
     yield "home,device,slot,start,kw\n"
     # One format call writes all of a device's rows. Ten decimals keep energies exact to 1e-6.
     template = "".join(
         f"{{0}},{slot},{start},{{{slot + 1}}}\n" for slot, start in enumerate(grid.labels)
     )
-    for first_home, rows, chunk in homes.chunks():
+    for _, rows, chunk in homes.chunks():
         device_cells = [csv_cell(label) for label in chunk.device_labels]
         values = (np.round(plan_kw[rows], 10) + 0.0).tolist()
         for device, home in enumerate(chunk.owner.tolist()):
-            if not silent[first_home + home]:
-                names = f"{csv_cell(chunk.names[home])},{device_cells[chunk.device_label[device]]}"
-                yield template.format(names, *values[device])
+            names = f"{csv_cell(chunk.names[home])},{device_cells[chunk.device_label[device]]}"
+            yield template.format(names, *values[device])

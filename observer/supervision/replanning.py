@@ -6,12 +6,17 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from common.basics.arrays import Floats, Mask
-from common.protocol.messages.observing import Ending, RoundRecord
-from common.protocol.messages.packing import pack, unpack
+from common.basics.arrays import Floats
+from common.errors import InfeasibleError
+from common.protocol.messages.meters import HomeState
+from common.protocol.messages.observing import Ending, RoundRecord, status_of
 from common.scenario.document import Scenario
 from common.scenario.events import Event
+from observer.reference.optimum import When, find_reference
 from observer.reference.solution import Reference, optimum_of
+from observer.supervision.audit import check_confirmed_load, runnable
+from observer.supervision.collector import HomePlans
+from observer.supervision.outcome import Outcome, outcome_of
 from observer.supervision.run_log import RunLog
 
 
@@ -25,8 +30,10 @@ class Timeline:
         self.plans: list[dict[str, Any]] = []
         self.log = RunLog("", len(scenario.homes), scenario.grid.slots)
         """All the plans as if they were one run, whose costs include those of the past."""
-        self.plan_kw: Floats = np.zeros((0, scenario.grid.slots))
-        self.silent: Mask = np.zeros(len(scenario.homes), dtype=bool)
+        nobody = np.zeros(len(scenario.homes), dtype=bool)
+        self.homes = HomePlans(np.zeros((0, scenario.grid.slots)), nobody.astype(np.uint8), nobody)
+        """A home is settled if it was in every plan, and unreached if it was in all of them."""
+        self.outcome: Outcome | None = None
         self.reference: Reference | None = None
         self.cause = ""
         self._past_kw: Floats = np.zeros(0)
@@ -36,19 +43,34 @@ class Timeline:
     def is_replan(self) -> bool:
         return self.remaining is not self.whole
 
+    @property
+    def past_was_disturbed(self) -> bool:
+        """Some home did not settle, which may have left too little time to hold the limit."""
+        return self.is_replan and bool(self.homes.silent.any())
+
+    def find_reference(self, when: When) -> Reference | None:
+        """For the remaining slots. An overload that loss has made unavoidable is no error."""
+        try:
+            return find_reference(self.remaining, when)
+        except InfeasibleError:
+            if not self.past_was_disturbed:
+                raise
+            return None
+
     def last_price(self) -> Floats:
         return self.log.price[self.first_slot :]
 
     def advance(self, events: list[Event]) -> None:
         """Fix the plan up to the slot of `events`, and apply them to the scenario."""
-        slot, plan_kw = events[0].slot, self.plan_kw
+        slot, plan_kw = events[0].slot, self.homes.plan_kw
         supply, homes = self.whole.supply, self.whole.homes
         for event in events:
-            if event.arrival is not None:
-                plan_kw = np.insert(plan_kw, homes.first_device[event.arrival.home + 1], 0, axis=0)
+            if (new := event.arrival) is not None:
+                unscheduled_kw = new.table.uncoordinated_kw(homes.slot_hours)
+                plan_kw = np.insert(plan_kw, homes.first_device[new.home + 1], unscheduled_kw, 0)
             supply, homes = event.changed_supply(supply), event.changed_homes(homes)
         self.whole = whole = replace(self.whole, supply=supply, homes=homes)
-        self.first_slot, self.plan_kw = slot, plan_kw
+        self.first_slot, self.homes = slot, replace(self.homes, plan_kw=plan_kw)
         self.cause = "; ".join(event.description for event in events)
         self.remaining = rest = replace(
             whole,
@@ -64,68 +86,93 @@ class Timeline:
         self._past_kw = load_kw[:slot]
         self._past_cost = float(supply.slot_costs(load_kw)[:slot].sum() + discomfort)
 
-    def record(self, log: RunLog, plan_kw: Floats, reference: Reference | None) -> None:
+    def record(self, log: RunLog, homes: HomePlans, reference: Reference | None) -> None:
         """Store a finished plan of the remaining slots."""
-        ending, rest, silent = log.ending, self.remaining, log.silent()
+        ending, rest = log.ending, self.remaining
         assert ending is not None
-        settled = rest.supply.cost(unpack(ending.load_kw, -1)) + ending.discomfort
+        check_confirmed_load(rest.homes, log, homes)
+        homes = self.with_earlier_plans(homes)
+        outcome = outcome_of(rest, homes, log.load_kw, reference, log.lower_bound)
+        complete = not homes.silent.any()
         self.plans = [
             *self.plans,
             {
                 "slot": self.first_slot,
                 "start": rest.grid.labels[0],
                 "event": self.cause or None,
-                "status": ending.status,
+                "status": status_of(ending.proved, complete),
                 "rounds": log.latest.round if log.latest else 0,
-                "objective": None if silent.any() else settled,
-                "lower_bound": log.latest.lower_bound if log.latest else None,
+                "objective": outcome.objective if complete else None,
+                "lower_bound": log.lower_bound,
                 "optimum": optimum_of(reference),
+                "outcome": outcome.figures(),
             },
         ]
-        self.silent = silent
         if not self.is_replan:
-            self.log, self.plan_kw, self.reference = log, plan_kw, reference
+            self.log, self.homes, self.reference, self.outcome = log, homes, reference, outcome
             return
-        self.plan_kw = np.hstack([self.plan_kw[:, : self.first_slot], plan_kw])
+        before = self.homes
+        self.homes = HomePlans(
+            np.hstack([before.plan_kw[:, : self.first_slot], homes.plan_kw]),
+            np.where(homes.states == before.states, homes.states, HomeState.UNSETTLED),
+            homes.gone,
+        )
         self.reference = reference and replace(
             reference,
             objective=reference.objective + self._past_cost,
             price=np.append(self.log.price[: self.first_slot], reference.price),
             load_kw=np.append(self._past_kw, reference.load_kw),
         )
-        self.log = self._joined(log, ending)
+        self.log = log = self._joined(log, ending)
+        self.outcome = outcome_of(
+            self.whole, self.homes, log.load_kw, self.reference, log.lower_bound
+        )
+
+    def with_earlier_plans(self, homes: HomePlans) -> HomePlans:
+        """A home that no price of this plan has reached keeps to its last, if it still can.
+
+        A device that has arrived since then runs uncoordinated.
+        """
+        missed = (homes.states == HomeState.UNREACHED) & ~homes.gone
+        missed &= self.homes.states != HomeState.UNREACHED
+        if not missed.any():
+            return homes
+        rest, earlier_kw = self.remaining.homes, self.homes.plan_kw[:, self.first_slot :]
+        missed &= runnable(rest, earlier_kw)
+        return HomePlans(
+            np.where(missed[rest.owner, None], earlier_kw, homes.plan_kw),
+            np.where(missed, HomeState.UNSETTLED, homes.states),
+            homes.gone,
+        )
 
     def _joined(self, log: RunLog, ending: Ending) -> RunLog:
         earlier, before = self.log, self.log.ending
-        assert before is not None and earlier.latest is not None
-        joined = RunLog(log.run, len(self.silent), self.whole.grid.slots)
+        assert before is not None
+        joined = RunLog(log.run, len(self.whole.homes), self.whole.grid.slots)
         joined.dropped = log.dropped
         joined.price = np.append(earlier.price[: self.first_slot], log.price)
+        joined.load_kw = np.append(earlier.load_kw[: self.first_slot], log.load_kw)
         joined.records = earlier.records + [
             self._continued(record, earlier.latest, before.lost) for record in log.records
         ]
-        past_kw = self._past_kw
-        if self.silent.any():  # A result leaves out the silent homes, for the whole horizon.
-            net_kw = self.whole.homes.net_kw(self.plan_kw)
-            past_kw = past_kw - net_kw[self.silent, : self.first_slot].sum(axis=0)
         joined.ending = msgspec.structs.replace(
             ending,
-            status=before.status if ending.status == "converged" else ending.status,
-            stalled=before.stalled if ending.status == "converged" else ending.stalled,
+            proved=before.proved and ending.proved,
+            complete=before.complete and ending.complete,
+            stop_reason=ending.stop_reason or before.stop_reason,
             seconds=before.seconds + ending.seconds,
-            load_kw=pack(past_kw) + ending.load_kw,
             lost=before.lost + ending.lost,
             findings={},
         )
         return joined
 
-    def _continued(self, record: RoundRecord, last: RoundRecord, lost: int) -> RoundRecord:
+    def _continued(self, record: RoundRecord, last: RoundRecord | None, lost: int) -> RoundRecord:
         objective, bound = record.objective, record.lower_bound
         return msgspec.structs.replace(
             record,
-            round=last.round + record.round,
+            round=(last.round if last else 0) + record.round,
             objective=None if objective is None else objective + self._past_cost,
             lower_bound=None if bound is None else bound + self._past_cost,
-            sent=last.sent + record.sent,
+            sent=(last.sent if last else 0) + record.sent,
             lost=lost + record.lost,
         )

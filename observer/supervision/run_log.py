@@ -20,6 +20,7 @@ class RunLog:
         self.records: list[RoundRecord] = []
         self.price: Floats = np.zeros(slots)
         self.load_kw: Floats = np.zeros(slots)
+        """The total load that the utility expects."""
         self.ending: Ending | None = None
         self._meters = meters
         self._sampled = len(sampled_meters(meters))
@@ -30,15 +31,16 @@ class RunLog:
         if any(len(record.staleness) != self._sampled for record in progress.records):
             raise BadMessage("it is about another number of meters")
         if ending is not None:
-            unpack(ending.load_kw, slots)
+            load_kw = unpack(ending.expected_kw, slots)
+            unpack(ending.confirmed_kw, slots)
             for values in ending.findings.values():
                 unpack(values, -1)
-            unpack(ending.silent, (self._meters + 7) // 8, dtype="|u1")
+            unpack(ending.confirmed, (self._meters + 7) // 8, dtype="|u1")
+        self.absent_hosts = progress.absent_hosts
         if self.ending is not None:
             return
         self.price, self.load_kw, self.ending = price, load_kw, ending
-        self.state, self.absent_hosts = progress.state, progress.absent_hosts
-        self.dropped = progress.dropped
+        self.state, self.dropped = progress.state, progress.dropped
         seen = self.records[-1].round if self.records else 0
         self.records += [record for record in progress.records if record.round > seen]
 
@@ -46,10 +48,15 @@ class RunLog:
     def latest(self) -> RoundRecord | None:
         return self.records[-1] if self.records else None
 
-    def silent(self) -> Mask:
-        """Of a finished run: the meters that were never heard, or did not confirm."""
-        assert self.ending is not None
-        bits = np.frombuffer(self.ending.silent, dtype=np.uint8)
+    @property
+    def lower_bound(self) -> float | None:
+        return self.records[-1].lower_bound if self.records else None
+
+    def confirmed(self) -> Mask:
+        """The meters whose load the utility checked at settlement. None before the end."""
+        if self.ending is None:
+            return np.zeros(self._meters, dtype=bool)
+        bits = np.frombuffer(self.ending.confirmed, dtype=np.uint8)
         return np.unpackbits(bits, count=self._meters).astype(bool)
 
 

@@ -17,7 +17,7 @@ from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.run_log import RunLog
 
 _POLL_INTERVAL_S = 0.1
-_SCHEDULES_DEADLINE_S = 30.0
+_SCHEDULES_TIMEOUT_S = 30.0
 
 
 class Supervisor(Peer):
@@ -59,14 +59,11 @@ class Supervisor(Peer):
                         f"--hosts {len(self._roster)}."
                     )
                 self.log.take(message)
-                if self.log.ending is not None and self.collector is None:
-                    self.collector = ScheduleCollector(
-                        self.log.run,
-                        self._scenario.homes,
-                        self._roster,
-                        self.topics,
-                        self.log.silent(),
-                    )
+                if self.collector is not None:
+                    self.collector.give_up(message.absent_hosts)
+                elif self.log.ending is not None:
+                    homes = self._scenario.homes
+                    self.collector = ScheduleCollector(self.log, homes, self._roster, self.topics)
                     replies = list(self.collector.requests())
                     self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
             case "progress", Progress() if not self._started:
@@ -78,7 +75,7 @@ class Supervisor(Peer):
                 replies = [self._replan_inputs.answer(party, message)]
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
-        self.finished = self.collector is not None and not self.collector.fetched
+        self.finished = self.collector is not None and not self.collector.awaited
         return replies
 
     def wake(self, now_s: float) -> Iterable[Outgoing]:
@@ -89,9 +86,12 @@ class Supervisor(Peer):
         self._repeat_at_s = now_s + HEARTBEAT_S
         if self.collector is None:
             return () if self._started else [self._start]
-        if now_s - self._heard_at_s > _SCHEDULES_DEADLINE_S:
-            raise GridtideError(
-                f"{', '.join(self.collector.fetched)} confirmed its schedules but did not hand "
-                "them over. Check that it is still running, and on the same scenario."
-            )
+        if now_s - self._heard_at_s > _SCHEDULES_TIMEOUT_S:
+            if hosts := list(filter(self.collector.has_confirmed, self.collector.awaited)):
+                raise GridtideError(
+                    f"{', '.join(hosts)} confirmed its schedules but did not hand them over. Check "
+                    "that it is still running, and on the same scenario."
+                )
+            self.collector.give_up(list(self.collector.awaited))
+            self.finished = True
         return list(self.collector.requests())

@@ -47,7 +47,6 @@ class AnswerBook:
         self.held = np.full(count, NOTHING_HELD, dtype=np.int32)
         self.runnable_from = _NEVER
         """The first answer that is runnable and stands whole, without averaging."""
-        self._committed_kw: Floats | None = None
         # Until an answer is held, the opening plan stands in for it.
         self.held_net_kw = scheduler.net_kw.copy()
         self._held_plan_kw = scheduler.plan_kw.copy()
@@ -117,8 +116,6 @@ class AnswerBook:
 
     def standing_kw(self) -> Floats:
         """The plan that the utility counts: the held answer, or the average of those held."""
-        if self._committed_kw is not None:
-            return self._committed_kw
         if self._average is None:
             return self._held_plan_kw
         if self.runnable_from == _NEVER:
@@ -131,15 +128,20 @@ class AnswerBook:
             return self.held_net_kw
         return self._scheduler.homes.net_kw(self.standing_kw()).astype(np.float32)
 
-    def relaxed(self) -> Mask:
-        """The homes that may be unable to run their standing plan. An opening plan is runnable."""
-        early: Mask = (self.held > 0) & (self.held < self.runnable_from)
-        return self._scheduler.homes.discrete & early
+    def stands_by_mean(self) -> Mask:
+        """The homes whose latest answer is only one term of a mean."""
+        if self._average is None:
+            return np.zeros(len(self.held), dtype=bool)
+        return np.asarray((self.held != NOTHING_HELD) & (self.latest < self.runnable_from))
 
-    def commit_to_latest(self, homes: Mask) -> None:
-        """For good: these homes stand by the scheduler's plan, and the rest by what they did."""
-        replaced = homes[self._owner, None]
-        self._committed_kw = np.where(replaced, self._scheduler.plan_kw, self.standing_kw())
+    def relaxed(self, answer: Ints | None = None) -> Mask:
+        """The homes that may be unable to run that answer, by default the held one.
+
+        An opening plan is runnable.
+        """
+        answer = self.held if answer is None else answer
+        early: Mask = (answer > 0) & (answer < self.runnable_from)
+        return self._scheduler.homes.discrete & early
 
     def averaging_gain(self, round_number: int) -> Floats | None:
         return None if self._average is None else self._average.gain(round_number)

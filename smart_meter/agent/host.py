@@ -9,6 +9,7 @@ import numpy as np
 from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
+    PROTOCOL,
     Acknowledgements,
     Announcement,
     Confirm,
@@ -25,15 +26,16 @@ from common.protocol.messages.packing import pack, sane, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
 from common.protocol.service_config import HostConfig
-from common.protocol.settings import RunSettings, settings_from_wire
+from common.protocol.settings import RunSettings, announced_settings
 from common.protocol.topics import UTILITY
 from smart_meter.agent.answers import Acknowledged
-from smart_meter.agent.block import MeterBlock, Quote
+from smart_meter.agent.block import Broadcast, MeterBlock, Quote
 from smart_meter.agent.state_transfer import StateTransfer
 from smart_meter.solvers.scheduler import Scheduler
 
 _BATCH_BYTES = 900_000
 _REPORT_OVERHEAD_BYTES = 40
+_MOST_STATES = 50_000
 # A host with less to solve than this (devices times slots) answers within a heartbeat.
 _QUICK_VALUES = 50_000
 
@@ -73,7 +75,7 @@ class MeterHost(Peer):
             case "control", HomesPiece():
                 return self._take_state(message)
             case "presence", Settle() if message.run == self._run:
-                return self._settle(message)
+                return self._run_round(message, None) if message.round else self._settle(message)
             case "control", ScheduleRequest() if message.run == self._run:
                 return [self._schedules(message)]
         raise BadMessage("it is not for this run, or does not belong on its topic")
@@ -103,6 +105,7 @@ class MeterHost(Peer):
             run=self._run,
             revision=self._revision,
             dropped=self.dropped,
+            protocol=PROTOCOL,
         )
         return Outgoing(self.topics.presence(config.host), hello)
 
@@ -142,7 +145,7 @@ class MeterHost(Peer):
         return [self._hello()]
 
     def _follow(self, announcement: Announcement, homes: Homes) -> None:
-        self._settings = settings_from_wire(announcement.settings)
+        self._settings = announced_settings(announcement)
         if announcement.run != self._run and (self._run or homes is not self._homes):
             # After a stray announcement the host comes back to a run whose answers it has dropped.
             if announcement.run in self._past_runs:
@@ -153,7 +156,7 @@ class MeterHost(Peer):
             self._blocks = self._fresh_blocks()
             self._committed, self._waiting = False, {}
         for block in self._blocks:
-            block.set_loss(self._settings.loss, self._settings.seed)
+            block.link.set_loss(self._settings.loss, self._settings.seed)
         self._run, self._revision = announcement.run, announcement.revision
 
     def _addressed(
@@ -186,11 +189,12 @@ class MeterHost(Peer):
             raise BadMessage("the round or the probe is outside the run")
         if not 0 <= prices.runnable_from <= prices.round:
             raise BadMessage("runnable answers begin outside the run")
+        if not 0 <= prices.sample_every < 2**31:
+            raise BadMessage("the sample's spacing is absurd")
         price = unpack(prices.price, slots)
         probe_price = unpack(prices.probe_price, slots) if prices.probe else price
         # Writable copies: numba would compile its kernels a second time for read-only arrays.
         return Quote(
-            prices.round,
             price.copy(),
             penalty.copy(),
             prices.lateness,
@@ -198,18 +202,24 @@ class MeterHost(Peer):
             probe_price.copy(),
             prices.probe_exact,
             prices.runnable_from,
+            prices.sample_every,
         )
 
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:
-        quote, addressed = self._quote(prices), self._addressed(prices.acknowledgements)
+        yield from self._run_round(prices, self._quote(prices))
+
+    def _run_round(self, message: Prices | Settle, quote: Quote | None) -> Iterator[Outgoing]:
+        if quote is None and not 0 < message.round <= (self._settings.deadline or 0):
+            raise BadMessage("its round is not before the deadline")
+        addressed = self._addressed(message.acknowledgements)
         if self._committed:
             return
-        for block, acknowledgements in addressed:
-            batches = list(block.run_round(quote, acknowledgements))
+        for block, acknowledged in addressed:
+            batches = list(block.run_round(Broadcast(message.round, acknowledged, quote)))
             closes = block is self._blocks[-1]
-            ends_late = not batches or batches[-1][0] != quote.round
+            ends_late = not batches or batches[-1][0] != message.round
             if closes and ends_late and self._settings.clock == "lockstep":
-                batches.append((quote.round, {}))
+                batches.append((message.round, {}))
             for number, (sent_round, batch) in enumerate(batches, start=1):
                 reports = Reports(
                     run=self._run,
@@ -222,7 +232,7 @@ class MeterHost(Peer):
                 yield Outgoing(self.topics.reports(self._config.host), reports, reliable=False)
 
     def _delivered(self) -> int:
-        return sum(block.delivered for block in self._blocks)
+        return sum(block.link.delivered for block in self._blocks)
 
     def _settle(self, settle: Settle) -> Iterator[Outgoing]:
         for block, acknowledgements in self._addressed(settle.acknowledgements):
@@ -245,15 +255,28 @@ class MeterHost(Peer):
         homes = self._homes
         if not 0 <= 8 * homes.slots * request.devices <= _BATCH_BYTES or request.first_device < 0:
             raise BadMessage("it asks for more than one message holds")
-        plans, start = [], request.first_device
+        if not 0 <= request.homes <= _MOST_STATES or request.first_home < 0:
+            raise BadMessage("it asks for more than one message holds")
+        plans, states, device, home = [], [], request.first_device, request.first_home
         for block in self._blocks:
-            rows = slice(max(start, 0), max(start + request.devices, 0))
-            plans.append(block.book.standing_kw()[rows])
-            start -= block.homes.device_count
+            # Only the blocks that are asked for work out their plans.
+            if devices := _overlap(device, request.devices, block.homes.device_count):
+                plans.append(pack(block.plan_kw()[devices]))
+            if rows := _overlap(home, request.homes, len(block.meters)):
+                states.append(pack(block.states()[rows], "u1"))
+            device, home = device - block.homes.device_count, home - len(block.meters)
         schedules = Schedules(
             run=self._run,
             first_device=request.first_device,
             committed=self._committed,
-            kw=pack(np.concatenate(plans)),
+            kw=b"".join(plans),
+            first_home=request.first_home,
+            states=b"".join(states),
         )
         return Outgoing(self.topics.schedules(self._config.host), schedules)
+
+
+def _overlap(first: int, count: int, size: int) -> slice | None:
+    """Those of `count` rows from `first` that lie in a block of `size`, if any do."""
+    start, stop = max(first, 0), min(first + count, size)
+    return slice(start, stop) if start < stop else None

@@ -28,7 +28,7 @@ class Scheduler:
     A price or a penalty is [slot], or [home, slot] where homes have their own.
     """
 
-    def __init__(self, homes: Homes) -> None:
+    def __init__(self, homes: Homes, opening_plan: bool = True) -> None:
         self.homes = homes
         self.plan_kw = np.zeros((homes.device_count, homes.slots))
         # Loads travel in single precision, and an anchor must be the load that the utility holds.
@@ -42,6 +42,8 @@ class Scheduler:
                 self._groups += solver.for_rows(homes, rows)
                 assigned[rows] = True
         homes.require(assigned, "the meter")
+        if not opening_plan:
+            return
         resting_kw = homes.net_kw(homes.plan_of(lambda table: table.resting_kw(homes.slot_hours)))
         everyone, zeros = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
         self.answer(
@@ -68,13 +70,17 @@ class Scheduler:
             else:
                 group.answer(members, *quote, anchor_kw, *into)
 
-    def approach(self, asked: Mask, anchor_kw: Floats, rounding_draw: Floats) -> None:
-        """Gives homes with on/off choices a schedule near `anchor_kw`, without a price."""
+    def runnable_near(self, asked: Mask, plan_kw: Floats, rounding_draw: Floats) -> Floats:
+        """`plan_kw`, but with a schedule near it for the asked homes that have on/off choices.
+
+        It needs no price, and leaves the latest plans as they are.
+        """
+        anchor_kw = self.homes.net_kw(plan_kw)
+        into = plan_kw.copy(), np.empty_like(self.net_kw), np.empty_like(self.discomfort)
         for group, members in self._members(asked):
             if isinstance(group, OnOffHomes):
-                group.approach(
-                    members, anchor_kw, rounding_draw, self.plan_kw, self.net_kw, self.discomfort
-                )
+                group.approach(members, anchor_kw, rounding_draw, *into)
+        return into[0]
 
     def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
         """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""

@@ -20,18 +20,30 @@ def broker_with_meter(mosquitto_broker):
         meter.kill()
 
 
+def run(broker, tmp_path, flags):
+    flags += " --hosts 3 --remote-hosts 1 --neighbourhood elm --loss 30%"
+    command = [sys.executable, "-m", "gridtide", "run", EXAMPLES / "paho_street.yaml"]
+    command += [*flags.split(), "--broker", broker, "--out", tmp_path / "out", "--json"]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert finished.returncode == 0, finished.stderr
+    return json.loads(finished.stdout)
+
+
+@pytest.mark.parametrize(("deadline", "state"), [(4, "unsettled"), (80, "settled")])
+def test_a_meter_of_protocol_1_takes_part_under_a_deadline(
+    broker_with_meter, tmp_path, deadline, state
+):
+    result = run(broker_with_meter, tmp_path, f"--deadline {deadline}")
+    assert (result["outcome"]["homes"][state], result["dropped_messages"]) == (3, 0)
+    unscheduled = result["baselines"]["uncoordinated"]["objective"] / result["optimum"] - 1
+    assert result["outcome"]["excess_cost"] < unscheduled / 4
+
+
 @pytest.mark.parametrize(("method", "tolerance"), [("proximal", 1e-6), ("subgradient", 1e-3)])
 def test_the_run_reaches_the_optimum_while_others_lose_messages(
     broker_with_meter, tmp_path, method, tolerance
 ):
-    flags = "--hosts 3 --remote-hosts 1 --neighbourhood elm --loss 30%"
-    flags += f" --method {method} --tolerance {tolerance}"
-    command = [sys.executable, "-m", "gridtide", "run", EXAMPLES / "paho_street.yaml"]
-    command += [*flags.split(), "--broker", broker_with_meter, "--out", tmp_path / "out", "--json"]
-    finished = subprocess.run(command, capture_output=True, text=True, timeout=240)
-    assert finished.returncode == 0, finished.stderr
-    result = json.loads(finished.stdout)
-
+    result = run(broker_with_meter, tmp_path, f"--method {method} --tolerance {tolerance}")
     assert (result["status"], result["dropped_messages"]) == ("converged", 0)
     assert result["objective"] == pytest.approx(result["optimum"], rel=2 * tolerance)
     assert result["lower_bound"] <= result["optimum"] * (1 + 1e-7)

@@ -7,8 +7,8 @@ from common.protocol.topics import Topics
 from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
 from gridtide.inputs.options import RunOptions
-from observer.analysis.figures import RunData
-from observer.results.result import build_result
+from observer.results.result import result_of
+from observer.supervision.replanning import Timeline
 from observer.supervision.supervisor import Supervisor
 from smart_meter.agent.host import MeterHost
 from utility_node.agent.utility import Utility
@@ -53,7 +53,7 @@ class Wiring(MemoryNetwork):
     def finish(self):
         """Returns the result, and sets `plan_kw`."""
         self.run()
-        log, self.plan_kw = self.supervisor.log, self.supervisor.collector.plan_kw
-        silent = log.silent()
-        run_data = RunData(self.scenario, self.settings, None, log.records, self.plan_kw, silent)
-        return build_result(log, run_data)
+        timeline, homes = Timeline(self.scenario), self.supervisor.collector.plans()
+        timeline.record(self.supervisor.log, homes, None)
+        self.plan_kw, self.states = homes.plan_kw, homes.states
+        return result_of(timeline, self.settings)

@@ -21,6 +21,7 @@ class Attendee:
     """When it last spoke, or was last found missing."""
     misfits: int = 0
     """How many times in a row it has announced other meters or slots than the roster has."""
+    protocol: int = 1
     dropped: int = 0
     delivered: int = 0
     delivered_in_past_epochs: int = 0
@@ -53,6 +54,7 @@ class Attendance:
             host.epoch, host.delivered = hello.epoch, 0
         host.present, host.heard_at_s = True, now_s
         host.follows, host.misfits = (hello.run, hello.revision), 0
+        host.protocol = hello.protocol
         host.dropped = min(max(hello.dropped, 0), 2**40)
         return restarted
 

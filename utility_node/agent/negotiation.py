@@ -2,14 +2,17 @@
 
 With on/off devices the method first solves the relaxed problem, for its prices and its bound. Then
 a `LocalSearch` takes over, and finds schedules that the homes can run.
+
+A meter that stays silent is given up on. The rest then converge on the best that they can do beside
+the load that is allowed for it, and a bound for that problem says when they have.
 """
 
 from collections.abc import Iterator
-from typing import Literal
+from math import ceil, inf, log
 
 import numpy as np
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Mask
 from common.basics.plugins import discover
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Prices
@@ -20,6 +23,7 @@ from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.silent_homes import SilentHomes
 
 # A probe costs each home a second solve, so one opens only when the objective has steadied to
 # within this many tolerances a round, or after this many rounds without one.
@@ -27,8 +31,9 @@ _STEADY = 1.0
 _MOST_ROUNDS_UNPROBED = 10
 _DEFAULT_TOLERANCE = 1e-4
 _MOST_SAMPLED = 2_000
-# If some meters do answer, they get this much longer to converge before the rest are given up on.
-_PATIENCE_WITH_SOME = 5
+# While a meter is unheard, a run waits this many times its patience: with no other meter to plan
+# for, and with some that have not converged.
+_PATIENCE_WITH_NONE, _PATIENCE_WITH_SOME = 2, 15
 # The relaxed stage needs no smaller gap than this, and ends too if its gap falls this slowly.
 _RELAXED_TOLERANCE = 1e-5
 _RELAXED_PATIENCE_PASSES = {False: 30, True: 60}  # Averages are slower.
@@ -37,8 +42,10 @@ _RELAXED_PROGRESS = 2 / 3
 _PASSES_BEFORE_EXACT = 8
 _MOST_EXACT_VALUES = 25_000
 _ROUNDING_KW = 1e-6
-
-Status = Literal["converged", "round_limit"]
+# Answers that the local search refused may be bad together. So it leaves enough rounds before a
+# deadline for settlement to miss only this share of the meters, but at most this share of them.
+_SETTLEMENT_MISSES = 0.01
+_MOST_FOR_SETTLEMENT = 0.25
 
 
 class Negotiation:
@@ -52,13 +59,21 @@ class Negotiation:
         self.rule: PriceRule = rule(settings.method, supply, self.meters)
         self.ledger = Ledger(self.meters, supply.slots, self.rule.averaged)
         self.certificate = Certificate(supply, self.meters)
+        self.silent = SilentHomes(supply, self.ledger)
         self.round = 0
         self.objective: float | None = None
+        """The cost of the held answers, once there is one of every meter."""
         self.load_kw = supply.other_load_kw
-        """The total load that the homes would commit to now."""
-        self.heard = 0
+        """The total load to expect: what the homes would commit to, and the silent ones' load."""
+        self.given_up: Mask | None = None
+        """The meters whose host is away, or that have not answered a price for too long."""
+        self.converged = False
+        """It is proved that the meters that are not given up on cannot do much better."""
         self.stalled = False
         self._search: LocalSearch | None = None
+        self._cost: float | None = None
+        self._bound: float | None = None
+        """Those two are of the problem in which the meters that are given up on cannot move."""
         self._relaxed_gap, self._idle_passes = np.inf, 0.0
         self._previously_held = self.ledger.held.copy()
         self._sample = sampled_meters(self.meters)
@@ -66,6 +81,8 @@ class Negotiation:
         self._lateness = self._oldest_welcome = 0
 
     def open_round(self) -> None:
+        if not self.round and self.settings.deadline:
+            self.rule.expect_deadline(self.settings.deadline)
         self.round += 1
         lateness = self.settings.lateness()
         # A rise must not let in reports of answers that their meters have stopped keeping.
@@ -89,14 +106,12 @@ class Negotiation:
     def _probe_if_due(self) -> None:
         certificate = self.certificate
         unprobed = self.round - certificate.last_closed
-        due = (
-            self._steady or unprobed >= _MOST_ROUNDS_UNPROBED or self.round == self.settings.rounds
-        )
+        due = self._steady or unprobed >= _MOST_ROUNDS_UNPROBED or self.round == self._last_round()
         if due and unprobed >= self.rule.probe_interval:
             certificate.open_probe(self.round, self.rule.best_price())
 
     def prices(self, epochs: dict[str, str]) -> Iterator[Prices]:
-        quoting = self._search or self.rule
+        quoting, settings = self._search or self.rule, self.settings
         probe, penalty = self.certificate.probe, quoting.penalty
         for acknowledgements in self.acknowledgements(epochs):
             yield Prices(
@@ -110,6 +125,7 @@ class Negotiation:
                 probe_price=pack(self.certificate.probe_price) if probe else b"",
                 probe_exact=self.certificate.exact,
                 runnable_from=self._search.first_round if self._search else 0,
+                sample_every=self.silent.sample_every(settings.attended or bool(settings.deadline)),
             )
 
     def acknowledgements(self, epochs: dict[str, str]) -> Iterator[Acknowledgements]:
@@ -138,99 +154,137 @@ class Negotiation:
         if self._search is not None:
             self._search.forget(meters)
 
-    def close_round(self) -> Status | None:
-        """Count what is held and move the price. Returns why the rounds may end, if they may."""
+    def close_round(self, absent: list[range]) -> None:
+        """Count what is held, move the price, and judge whether the rounds may end."""
         ledger, supply, search = self.ledger, self.supply, self._search
-        self.stalled = False
+        self.stalled = self.converged = False
         if search is not None:
-            search.choose()
+            search.choose(lambda: self._recounted_kw(absent))
+        else:
+            self.silent.count(self.round, self.settings.deadline, absent)
         ledger.count_round(self.rule.weight(self.round))
         homes_kw, discomfort = ledger.standing()
-        self.load_kw = homes_kw + supply.other_load_kw
-        self.heard = int(np.count_nonzero(ledger.held != NOTHING_HELD))
+        self.load_kw = self.silent.expected_kw(homes_kw, lambda rows: ledger.standing(rows)[0])
         if search is not None:
             search.quote(self.round + 1, self.load_kw)
-        elif self.heard:
-            self.rule.update(self._demand(ledger.held_load_kw() if ledger.averaged else homes_kw))
-        self.certificate.close_probe(self.round, self.load_kw)
+        elif self.silent.counted:
+            self.rule.update(self._demand(self._held_kw() if ledger.averaged else self.load_kw))
 
-        previous, self.objective = self.objective, None
-        if self.heard == self.meters:
+        self.objective, unheard = None, ledger.held == NOTHING_HELD
+        if not unheard.any():
             self._all_heard_once = True
-            self.objective = objective = supply.cost(self.load_kw) + discomfort
-            tolerance = self.settings.tolerance
-            self._steady = previous is not None and abs(objective - previous) <= _STEADY * (
-                tolerance or _DEFAULT_TOLERANCE
-            ) * self.certificate.scale(objective, self.load_kw)
-            if search is not None:
-                return self._judge_search(search, objective)
-            if ledger.discrete.any():
-                self._end_relaxed_stage_if_due(objective)
-            elif self._proves(tolerance, objective):
-                return "converged"
-        return None
+            self.objective = supply.cost(homes_kw + supply.other_load_kw) + discomfort
+        self.given_up = given_up = self._given_up()
+        self.certificate.close_probe(self.round, self.load_kw, given_up)
+        previous, self._cost = self._cost, None
+        if given_up is None:
+            self._cost, self._bound = self.objective, self.certificate.lower_bound
+        elif not (given_up.all() or (unheard & ~given_up).any()):
+            self._cost = supply.cost(self.load_kw) + discomfort
+            their_kw = self.load_kw - supply.other_load_kw - ledger.standing(~given_up)[0]
+            theirs = ledger.standing(given_up)[1]
+            self._bound = self.certificate.bound_without(given_up, their_kw, theirs)
+        if self._cost is not None:
+            self._judge(self._cost, previous)
+        if search is None and ledger.discrete.any() and self._relaxed_stage_is_over():
+            left = range(self.round + 1, self._last_round() + 1)
+            self._search = LocalSearch(supply, ledger, left, self.rule.best_price(), self.load_kw)
 
-    def _proves(self, tolerance: float, objective: float) -> bool:
-        return self.certificate.proves(tolerance, objective, self.load_kw, self.rule.best_price())
+    def _held_kw(self) -> Floats:
+        return self.silent.expected_kw(self.ledger.held_load_kw(), self.ledger.held_load_kw)
 
-    def _gap(self, objective: float) -> float:
-        bound = self.certificate.lower_bound
-        return np.inf if bound is None else objective - bound
+    def _recounted_kw(self, absent: list[range]) -> Floats:
+        self.silent.count(self.round, self.settings.deadline, absent)
+        return self._held_kw()
 
-    def _end_relaxed_stage_if_due(self, objective: float) -> None:
+    def _given_up(self) -> Mask | None:
+        oldest = self.round - self.settings.patience_rounds()
+        if oldest <= 0 and not self.silent.dead:
+            return None
+        given_up: Mask = self.silent.absent | (np.maximum(self.ledger.newest, 0) < oldest)
+        return given_up if given_up.any() else None
+
+    def _judge(self, cost: float, previous: float | None) -> None:
+        tolerance = self.settings.tolerance
+        scale = self.supply.cost_scale(cost, self.load_kw)
+        steady = _STEADY * (tolerance or _DEFAULT_TOLERANCE) * scale
+        self._steady = previous is not None and abs(cost - previous) <= steady
+        if self._search is None:
+            self.converged = not self.ledger.discrete.any() and self._proves(tolerance, cost)
+        elif tolerance:
+            self._judge_search(self._search, cost, tolerance * scale)
+
+    def _proves(self, tolerance: float, cost: float) -> bool:
         price = self.rule.best_price()
-        hourly = self.supply.limits.hourly_worth_of_excess(self.load_kw, np.abs(price))
-        gap = abs(self._gap(objective)) + self.supply.slot_hours * hourly
+        return self.certificate.proves(tolerance, cost, self._bound, self.load_kw, price)
+
+    def _relaxed_stage_is_over(self) -> bool:
+        half_over, cost = self.round >= self._last_relaxed_round(), self._cost
+        if cost is None:  # A deadline does not wait for every meter to be heard.
+            return half_over and self.settings.deadline is not None
+        price = np.abs(self.rule.best_price())
+        gap = np.inf if self._bound is None else abs(cost - self._bound)
+        gap += self.supply.slot_hours * self.supply.limits.hourly_worth_of_excess(
+            self.load_kw, price
+        )
         if gap < _RELAXED_PROGRESS * self._relaxed_gap:
             self._relaxed_gap, self._idle_passes = gap, 0.0
         tolerance = max((self.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
-        if (
-            self._proves(tolerance, objective)
-            or self._idle_passes >= _RELAXED_PATIENCE_PASSES[self.rule.averaged]
-            or self.round >= self.settings.rounds // 2
-        ):
-            left = range(self.round + 1, self.settings.rounds + 1)
-            self._search = LocalSearch(self.supply, self.ledger, left, price, self.load_kw)
+        idle = self._idle_passes >= _RELAXED_PATIENCE_PASSES[self.rule.averaged]
+        return self._proves(tolerance, cost) or idle or half_over
 
-    def _judge_search(self, search: LocalSearch, objective: float) -> Status | None:
+    def _judge_search(self, search: LocalSearch, cost: float, allowed: float) -> None:
         """A proof allows a sliver over the limit, but that is accepted only when it will not go."""
-        tolerance, load_kw = self.settings.tolerance, self.load_kw
-        if not tolerance:
-            return None
-        gap = 0.0 if self.certificate.lower_bound is None else self._gap(objective)
-        allowed = tolerance * self.certificate.scale(objective, load_kw)
-        stalled = search.stalled(objective, gap, allowed, load_kw, bool(self.certificate.probe))
-        proved = not len(search.relaxed()) and self._proves(tolerance, objective)
-        last_chance = stalled or self.round >= self.settings.rounds
-        if proved and (
-            last_chance or self.supply.limits.largest_excess_kw(load_kw) <= _ROUNDING_KW
-        ):
-            return "converged"
-        self.stalled = stalled
-        return None
+        gap, load_kw = 0.0 if self._bound is None else cost - self._bound, self.load_kw
+        stalled = search.stalled(cost, gap, allowed, load_kw, bool(self.certificate.probe))
+        relaxed = search.relaxed()
+        if self.given_up is not None:
+            relaxed = relaxed[~self.given_up[relaxed]]
+        proved = not len(relaxed) and self._proves(self.settings.tolerance, cost)
+        last_chance = stalled or self.round >= self._last_round()
+        within = self.supply.limits.largest_excess_kw(load_kw) <= _ROUNDING_KW
+        self.converged = proved and (last_chance or within)
+        self.stalled = stalled and not self.converged
+
+    def _last_round(self) -> int:
+        """The last one that may carry a price."""
+        rounds, deadline = self.settings.rounds, self.settings.deadline
+        if deadline is None:
+            return rounds
+        if self.ledger.discrete.any():
+            missed = min(max(1 - self.silent.price_rate, 1e-9), 0.99)
+            needed = ceil(log(_SETTLEMENT_MISSES) / log(missed))
+            deadline -= min(needed, int(_MOST_FOR_SETTLEMENT * deadline))
+        return min(rounds, deadline)
+
+    def _last_relaxed_round(self) -> int:
+        return self._last_round() // 2
 
     def out_of_rounds(self) -> bool:
-        """The round limit is reached, or more rounds cannot help: a stall, or a silent meter."""
-        settings = self.settings
-        if self.round >= settings.rounds or self.stalled:
-            return True
-        if settings.attended or self._all_heard_once:
-            return False
-        if self.heard and not settings.tolerance:
-            return False
-        return self.round >= settings.patience_rounds() * (_PATIENCE_WITH_SOME if self.heard else 1)
+        return self.round >= self._last_round()
 
-    def _demand(self, homes_kw: Floats) -> Demand:
-        held = self.ledger.held
+    def out_of_patience(self) -> bool:
+        """Some meter has never been heard, and more rounds are unlikely to help."""
+        settings, some = self.settings, self.silent.counted
+        if settings.deadline or self._all_heard_once or (some and not settings.tolerance):
+            return False
+        times = _PATIENCE_WITH_SOME if some else _PATIENCE_WITH_NONE
+        return self.round >= times * settings.patience_rounds()
+
+    def _demand(self, load_kw: Floats) -> Demand:
+        held, silent, deadline = self.ledger.held, self.silent, self.settings.deadline
         moved = int(np.count_nonzero(held != self._previously_held))
+        moved_share = min(moved / max(self.meters - silent.dead, 1), 1)
         self._previously_held = held.copy()
-        self._idle_passes += moved / self.meters
+        self._idle_passes += moved_share
+        last = self._last_relaxed_round() if self.ledger.discrete.any() else self._last_round()
         return Demand(
             self.round,
-            homes_kw * (self.meters / self.heard) + self.supply.other_load_kw,
-            moved / self.meters,
+            load_kw,
+            moved_share,
             self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
             oldest_answer=self.round - self.max_staleness(),
+            passes_left=max(last - self.round, 0) * silent.move_rate if deadline else inf,
         )
 
     def holds_relaxed_plans(self) -> bool:

@@ -1,11 +1,10 @@
 """The course of one run: when a round closes, and when the run ends.
 
-    gathering -> running <-> paused
-                    -> settling -> finished
+docs/protocol.md has its states as a table. A round closes in lockstep when each host has marked
+its last batch, and on the realtime clock by a timer. A broadcast that goes unanswered is repeated.
 
-Gathering ends when the hosts are ready. A round closes in lockstep when each host has marked its
-last batch, and on the realtime clock by a timer. A broadcast or a settlement that goes unanswered
-is repeated.
+Without a deadline, settlement is repeated until it is confirmed, outside the rounds. With one it
+takes rounds like the prices, and the run ends when every meter has confirmed or at the deadline.
 """
 
 from collections.abc import Iterator
@@ -15,21 +14,21 @@ import numpy as np
 
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Confirm, Reports, Settle
-from common.protocol.messages.observing import Ending, RoundRecord, State
-from common.protocol.messages.packing import pack
+from common.protocol.messages.observing import Ending, RoundRecord, State, StopReason
+from common.protocol.messages.packing import pack, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
 from common.protocol.topics import UTILITY, Topics
 from utility_node.agent.attendance import Attendance
-from utility_node.agent.negotiation import Negotiation, Status
+from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.settlement import Settlement
-from utility_node.ledger import Batch
+from utility_node.ledger import Batch, read_meters
 
 # How long a missing host may stay away before a run gives up on it, or begins without it.
 _ABSENCE_S = 15.0
 _FIRST_GATHERING_S = 60.0
-# Deadlines for a host that keeps up its heartbeat but never answers.
-_ROUND_DEADLINE_S = 600.0
-_SETTLEMENT_DEADLINE_S = 60.0
+# How long to wait for a host that keeps up its heartbeat but never answers.
+_ROUND_TIMEOUT_S = 600.0
+_SETTLEMENT_TIMEOUT_S = 60.0
 
 
 class Rounds:
@@ -37,7 +36,6 @@ class Rounds:
         self, negotiation: Negotiation, attendance: Attendance, topics: Topics, now_s: float
     ) -> None:
         self.negotiation = negotiation
-        self.state: State = "gathering"
         self.revision = 0
         self.paused = False
         self.records: list[RoundRecord] = []
@@ -45,19 +43,35 @@ class Rounds:
         self.ending: Ending | None = None
         self.closes_at_s = inf
         """When the open round ends, unless its hosts end it sooner."""
+        self.settling_since_s: float | None = None
+        """When the last round of prices closed."""
         self._attendance, self._topics = attendance, topics
         self._awaited: set[str] = set()
-        self._round_open = False
+        self._gathering, self._round_open = True, False
         self._since_s = now_s
-        """When the round opened, or gathering or settling began."""
+        """When the round opened, or gathering began."""
         self._first_broadcast_s = self._repeat_at_s = now_s
-        self._status: Status = "round_limit"
+        self._proved = False
+        self._stop_reason: StopReason | None = None
         self._settlement = Settlement(negotiation.ledger)
         attendance.begin_run()
 
+    @property
+    def state(self) -> State:
+        if self.ending is not None:
+            return "finished"
+        if self._gathering:
+            return "gathering"
+        if self.paused and not self._round_open and self._in_rounds():
+            return "paused"
+        return "running" if self.settling_since_s is None else "settling"
+
+    def _in_rounds(self) -> bool:
+        return self.settling_since_s is None or self.negotiation.settings.deadline is not None
+
     def forget(self, name: str) -> None:
         """The host has restarted, and no longer knows its answers."""
-        if self.state != "finished":
+        if self.ending is None:
             meters = self._attendance.hosts[name].meters
             self.negotiation.forget(meters)
             self._settlement.forget(meters)
@@ -67,21 +81,30 @@ class Rounds:
         host, negotiation = self._attendance.speaker(name, reports.epoch), self.negotiation
         if not 0 < reports.round <= negotiation.round:
             raise BadMessage("its round has not begun")
-        batch = (
-            Batch.read(reports, host.meters, negotiation.supply.slots) if reports.meter else None
-        )
+        slots, sample = negotiation.supply.slots, None
+        batch = Batch.read(reports, host.meters, slots) if reports.meter else None
+        settled = read_meters(reports.settled, host.meters) if reports.settled else None
+        if reports.sampled:
+            sampled = read_meters(reports.sampled, host.meters)
+            sample = sampled, unpack(reports.uncoordinated_kw, len(sampled), slots, dtype="<f4")
         host.note_delivered(reports.delivered, negotiation.round)
         host.present, host.heard_at_s = True, now_s
         if not self._round_open:
             return
-        if batch is not None:
-            negotiation.take(batch, reports.round)
+        if self.settling_since_s is not None:
+            if settled is not None:
+                self._settlement.take_settled(settled)
+        else:
+            if batch is not None:
+                negotiation.take(batch, reports.round)
+            if sample is not None:
+                negotiation.silent.take_sample(*sample)
         if reports.last and reports.round == negotiation.round:
             self._awaited.discard(name)
 
     def take_confirmation(self, name: str, confirm: Confirm) -> None:
         host = self._attendance.speaker(name, confirm.epoch)
-        if self.state == "settling":
+        if self.settling_since_s is not None and self.ending is None:
             self._settlement.take(confirm, host.meters)
             self.negotiation.ledger.note_rounding(confirm)
             host.note_delivered(confirm.delivered, self.negotiation.round)
@@ -89,12 +112,12 @@ class Rounds:
     def advance(self, now_s: float) -> Iterator[Outgoing]:
         """Do whatever is now due."""
         self.closes_at_s = inf
-        if self.state == "gathering" and self._gathered(now_s):
-            self.state, self._first_broadcast_s = "running", now_s
-        if self.state in ("running", "paused"):
+        if self._gathering and self._gathered(now_s):
+            self._gathering, self._first_broadcast_s = False, now_s
+        if not self._gathering and self.ending is None and self._in_rounds():
             yield from self._run_rounds(now_s)
-        if self.state == "settling":
-            yield from self._settle(now_s)
+        if self.ending is None and not self._in_rounds():
+            yield from self._settle_reliably(now_s)
 
     def _gathered(self, now_s: float) -> bool:
         ready = self._attendance.ready(self.negotiation.run)
@@ -111,51 +134,94 @@ class Rounds:
         )
 
     def _run_rounds(self, now_s: float) -> Iterator[Outgoing]:
-        negotiation, ready = self.negotiation, self._attendance.ready(self.negotiation.run)
+        negotiation, settings = self.negotiation, self.negotiation.settings
+        ready = self._attendance.ready(negotiation.run)
         if self._round_open:
-            self._awaited.intersection_update(ready)
-            waiting = self._awaited and negotiation.settings.clock == "lockstep"
-            closes_at_s = self._since_s + (
-                _ROUND_DEADLINE_S if waiting else negotiation.settings.pace
-            )
+            self._awaited = {
+                name for name in self._awaited & ready.keys() if self._owes(name, now_s)
+            }
+            waiting = self._awaited and settings.clock == "lockstep"
+            closes_at_s = self._since_s + (_ROUND_TIMEOUT_S if waiting else settings.pace)
             if now_s < closes_at_s:
                 if waiting and now_s >= self._repeat_at_s:
                     yield from self._broadcast({name: ready[name] for name in self._awaited}, now_s)
                 self.closes_at_s = closes_at_s
                 return
-            self._close_round(len(ready) == len(self._attendance.hosts), now_s)
-        if (
-            not negotiation.settings.attended
-            and self.state != "settling"
-            and self._abandoned(now_s)
-        ):
-            self._begin_settling("round_limit", now_s)
-        if self.state == "settling":
+            self._close_round(ready)
+        if not self._another_round(ready, now_s):
             return
-        self.state = "paused" if self.paused else "running"
-        if ready and not self.paused:
+        if self.settling_since_s is None:
             negotiation.open_round()
-            self._round_open, self._awaited, self._since_s = True, set(ready), now_s
-            yield from self._broadcast(ready, now_s)
-            if negotiation.settings.clock == "realtime":
-                self.closes_at_s = now_s + negotiation.settings.pace
+        else:
+            negotiation.round += 1
+        self._round_open, self._awaited, self._since_s = True, set(ready), now_s
+        yield from self._broadcast(ready, now_s)
+        if settings.clock == "realtime" or not ready:
+            self.closes_at_s = now_s + settings.pace
+
+    def _owes(self, name: str, now_s: float) -> bool:
+        """A host of protocol 1 answers a round of settlement only with its confirmations."""
+        host, since_s = self._attendance.hosts[name], self.settling_since_s
+        if since_s is None or host.protocol > 1:
+            return True
+        return self._settlement.awaits(host.meters) and now_s - since_s < _SETTLEMENT_TIMEOUT_S
+
+    def _another_round(self, ready: dict[str, str], now_s: float) -> bool:
+        """Between two rounds: ends the prices or the run if that is due."""
+        negotiation, deadline = self.negotiation, self.negotiation.settings.deadline
+        if self.settling_since_s is None:
+            everyone = len(ready) == len(self._attendance.hosts)
+            # A deadline passes whoever is away. Without one, a missing host gets time to return.
+            patient = not (everyone or deadline or self._abandoned(now_s))
+            unattended = not negotiation.settings.attended
+            if negotiation.converged and negotiation.given_up is None and everyone:
+                self._end_prices(now_s, proved=True)
+            elif negotiation.stalled and (everyone or (unattended and not patient)):
+                self._end_prices(now_s, "stalled")
+            elif negotiation.out_of_rounds():
+                self._end_prices(now_s)
+            elif unattended and (negotiation.converged or not (ready or deadline)):
+                if patient:
+                    return False
+                self._end_prices(now_s, "silent")
+            elif unattended and negotiation.out_of_patience():
+                self._end_prices(now_s, "silent")
+        if deadline and self.settling_since_s is not None:
+            if not self._settlement.complete() and negotiation.round >= deadline:
+                self._stop_reason = "deadline"
+            if self._settlement.complete() or negotiation.round >= deadline:
+                self._finish(now_s)
+        return (
+            self.ending is None
+            and self._in_rounds()
+            and not self.paused
+            and bool(ready or deadline)
+        )
 
     def _broadcast(self, epochs: dict[str, str], now_s: float) -> list[Outgoing]:
         self._repeat_at_s = now_s + 2 * HEARTBEAT_S + (now_s - self._since_s)
+        if self.settling_since_s is not None:
+            return self._settle(epochs, self.negotiation.round)
         topic = self._topics.prices
+        return [Outgoing(topic, each, reliable=False) for each in self.negotiation.prices(epochs)]
+
+    def _settle(self, epochs: dict[str, str], round_number: int = 0) -> list[Outgoing]:
+        run, topic = self.negotiation.run, self._topics.presence(UTILITY)
         return [
-            Outgoing(topic, prices, reliable=False) for prices in self.negotiation.prices(epochs)
+            Outgoing(topic, Settle(run=run, acknowledgements=each, round=round_number))
+            for each in self.negotiation.acknowledgements(epochs)
         ]
 
     def _messages(self) -> tuple[int, int]:
-        """How many prices and reports were sent so far, and how many of them lost."""
+        """How many messages were sent in the rounds so far, and how many of them lost."""
         sent = 2 * self.negotiation.meters * self.negotiation.round
         return sent, max(sent - self._attendance.delivered(), 0)
 
-    def _close_round(self, everyone_present: bool, now_s: float) -> None:
-        negotiation = self.negotiation
+    def _close_round(self, ready: dict[str, str]) -> None:
+        negotiation, hosts = self.negotiation, self._attendance.hosts
         self._round_open = False
-        status = negotiation.close_round()
+        if self.settling_since_s is None:
+            negotiation.close_round([hosts[name].meters for name in hosts if name not in ready])
         self.records.append(
             RoundRecord(
                 negotiation.round,
@@ -169,42 +235,45 @@ class Rounds:
                 negotiation.holds_relaxed_plans(),
             )
         )
-        # A host that is away could not confirm, so a proof waits for it to come back.
-        negotiation.stalled &= everyone_present
-        if negotiation.out_of_rounds() or (status == "converged" and everyone_present):
-            self._begin_settling(status or "round_limit", now_s)
 
-    def _begin_settling(self, status: Status, now_s: float) -> None:
-        self.state, self._status = "settling", status
-        self._since_s = self._repeat_at_s = now_s
+    def _end_prices(
+        self, now_s: float, reason: StopReason | None = None, proved: bool = False
+    ) -> None:
+        negotiation = self.negotiation
+        deadline = negotiation.settings.deadline
+        if deadline and not (reason or proved) and negotiation.round < negotiation.settings.rounds:
+            reason = "deadline"
+        self._stop_reason, self._proved = reason, proved
+        self.settling_since_s = self._repeat_at_s = now_s
 
-    def _settle(self, now_s: float) -> Iterator[Outgoing]:
-        negotiation, settlement = self.negotiation, self._settlement
+    def _settle_reliably(self, now_s: float) -> Iterator[Outgoing]:
+        assert self.settling_since_s is not None
         awaited = {
             name: host.epoch
             for name, host in self._attendance.hosts.items()
             if host.epoch is not None
-            and settlement.awaits(host.meters)
+            and self._settlement.awaits(host.meters)
             and (host.present or now_s - host.heard_at_s <= _ABSENCE_S)
         }
-        if awaited and now_s - self._since_s < _SETTLEMENT_DEADLINE_S:
-            if now_s >= self._repeat_at_s:
-                self._repeat_at_s = now_s + HEARTBEAT_S + (now_s - self._since_s) / 2
-                for acknowledgements in negotiation.acknowledgements(awaited):
-                    settle = Settle(run=negotiation.run, acknowledgements=acknowledgements)
-                    yield Outgoing(self._topics.presence(UTILITY), settle)
-            return
-        (load_kw, discomfort), silent = settlement.totals(), settlement.silent()
-        self.state = "finished"
+        waited_s = now_s - self.settling_since_s
+        if not awaited or waited_s >= _SETTLEMENT_TIMEOUT_S:
+            self._finish(now_s)
+        elif now_s >= self._repeat_at_s:
+            self._repeat_at_s = now_s + HEARTBEAT_S + waited_s / 2
+            yield from self._settle(awaited)
+
+    def _finish(self, now_s: float) -> None:
+        negotiation, settlement = self.negotiation, self._settlement
+        (confirmed_kw, discomfort), added_kw = settlement.totals(), negotiation.ledger.rounding_kw()
         self.ending = Ending(
-            status="incomplete" if silent.any() else self._status,
+            proved=self._proved,
+            complete=settlement.complete(),
+            stop_reason=self._stop_reason,
             seconds=now_s - self._first_broadcast_s,
-            load_kw=pack(
-                load_kw + negotiation.ledger.rounding_kw() + negotiation.supply.other_load_kw
-            ),
-            discomfort=discomfort,
-            silent=np.packbits(silent).tobytes(),
+            expected_kw=pack(negotiation.load_kw + added_kw),
+            confirmed=np.packbits(settlement.confirmed()).tobytes(),
+            confirmed_kw=pack(confirmed_kw + added_kw),
+            confirmed_discomfort=discomfort,
             lost=self._messages()[1],
             findings={name: pack(values) for name, values in negotiation.rule.findings().items()},
-            stalled=negotiation.stalled,
         )

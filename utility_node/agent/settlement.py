@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.basics.arrays import Floats, Mask
+from common.basics.arrays import Floats, Ints, Mask
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import NOTHING_HELD, Confirm
 from common.protocol.messages.packing import sane, unpack
@@ -16,6 +16,9 @@ class Settlement:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._confirmed = np.zeros(len(ledger.held), dtype=bool)
+        """The meters whose total load a `Confirm` has vouched for."""
+        self._committed = self._confirmed.copy()
+        """Those, and the meters that said in a round of settlement that they have committed."""
         self._totals: dict[int, tuple[Floats, float]] = {}
 
     def take(self, confirm: Confirm, own: range) -> None:
@@ -33,22 +36,28 @@ class Settlement:
             raise BadMessage("it confirms a load other than the one that was counted")
         if not self._confirmed[rows].any():
             self._totals[rows.start] = load_kw, sane(confirm.discomfort)
-            self._confirmed[rows] = True
+            self._confirmed[rows] = self._committed[rows] = True
+
+    def take_settled(self, meters: Ints) -> None:
+        self._committed[meters] = True
 
     def awaits(self, meters: range) -> bool:
         rows = slice(meters.start, meters.stop)
-        return bool((~self._confirmed[rows] & (self._ledger.held[rows] != NOTHING_HELD)).any())
+        return bool((~self._committed[rows] & (self._ledger.held[rows] != NOTHING_HELD)).any())
 
     def forget(self, meters: range) -> None:
         """Their host has restarted, so what it confirmed is gone with it."""
-        self._confirmed[meters.start : meters.stop] = False
+        rows = slice(meters.start, meters.stop)
+        self._confirmed[rows] = self._committed[rows] = False
         self._totals = {
             first: total for first, total in self._totals.items() if first not in meters
         }
 
-    def silent(self) -> Mask:
-        uncommitted: Mask = ~self._confirmed | (self._ledger.held == NOTHING_HELD)
-        return uncommitted
+    def complete(self) -> bool:
+        return bool((self._committed & (self._ledger.held != NOTHING_HELD)).all())
+
+    def confirmed(self) -> Mask:
+        return np.asarray(self._confirmed & (self._ledger.held != NOTHING_HELD))
 
     def totals(self) -> tuple[Floats, float]:
         load_kw, discomfort = np.zeros(self._ledger.load_kw.shape[1]), 0.0

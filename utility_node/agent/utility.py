@@ -97,11 +97,12 @@ class Utility(Peer):
         return self._run
 
     def _adjust(self, run: Rounds, adjust: Adjust, now_s: float) -> Rounds:
-        """Returns the run from now on: a new loss comes too late for one whose rounds are over."""
-        changes = {"loss": adjust.loss, "pace": adjust.pace}
+        """Returns the run from now on: once the prices are over, only its pace can change."""
+        changes = {"loss": adjust.loss, "pace": adjust.pace, "deadline": adjust.deadline}
         if changes := {key: value for key, value in changes.items() if value is not None}:
-            settings = settings_from_wire(run.negotiation.settings.as_data() | changes)
-            if "loss" in changes and run.state in ("settling", "finished"):
+            data = run.negotiation.settings.as_data() | changes
+            settings = settings_from_wire(data | {"deadline": data.get("deadline") or None})
+            if changes.keys() - {"pace"} and run.settling_since_s is not None:
                 run = self._begin(secrets.token_hex(6), settings, now_s)
             else:
                 run.negotiation.settings = settings
@@ -111,12 +112,15 @@ class Utility(Peer):
         return run
 
     def _announcement(self, run: Rounds) -> Outgoing:
+        settings = run.negotiation.settings.as_data()
+        deadline = settings.pop("deadline", 0)
         message = Announcement(
             run=run.negotiation.run,
             revision=run.revision,
-            settings=run.negotiation.settings.as_data(),
+            settings=settings,
             epoch=self._epoch,
             replan=run.negotiation.supply is not self._config.supply,
+            deadline=deadline,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 
@@ -132,7 +136,7 @@ class Utility(Peer):
         """Do whatever is now due, and set the next time to look."""
         if run := self._run:
             yield from run.advance(now_s)
-            # Settling is usually over at once, and telling of it would only delay that.
+            # Reliable settlement is usually over at once, and telling of it would only delay that.
             news = run.state not in (self._told_state, "settling")
             if news or len(run.records) >= _RECORDS_AT_ONCE:
                 self._progress_at_s = now_s

@@ -7,6 +7,8 @@ meter a refusal is a lost report. So no loss or delay can make the cost rise.
 Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
@@ -81,8 +83,11 @@ class LocalSearch:
         self._offered[meters.start : meters.stop] = NOTHING_HELD
         self._last_gain = None
 
-    def choose(self) -> None:
-        """Hold whatever gives a meter its first schedule, and then whatever lowers the cost."""
+    def choose(self, total_kw: Callable[[], Floats]) -> None:
+        """Hold whatever gives a meter its first schedule, and then whatever lowers the cost.
+
+        `total_kw` gives the total load to expect from the answers that are then held.
+        """
         ledger, offering = self._ledger, self._offered != NOTHING_HELD
         self._pass_share = float(np.mean(self._offered > self._newest))
         self.passes += self._pass_share
@@ -90,17 +95,16 @@ class LocalSearch:
         needed = ledger.held == NOTHING_HELD
         needed[self.relaxed()] = True
         self._hold(np.flatnonzero(offering & needed))
-        self._hold(self._improving(np.flatnonzero(offering & ~needed)))
+        self._hold(self._improving(np.flatnonzero(offering & ~needed), total_kw()))
         self._offered[:] = NOTHING_HELD
 
     def _hold(self, meters: Ints) -> None:
         load_kw, discomfort = self._offered_kw[meters], self._offered_discomfort[meters]
         self._ledger.hold(meters, self._offered[meters], load_kw, discomfort)
 
-    def _improving(self, meters: Ints) -> Ints:
+    def _improving(self, meters: Ints, load_kw: Floats) -> Ints:
         """The most promising first. Less excess over the limit comes before any cost."""
         ledger, supply, limits = self._ledger, self._supply, self._supply.limits
-        load_kw = ledger.held_load_kw() + supply.other_load_kw
         moves_kw = self._offered_kw[meters].astype(float) - ledger.load_kw[meters]
         discomforts = self._offered_discomfort[meters] - ledger.discomfort[meters]
         least_kw, costs = _NOISE * self._typical_kw, (self._smoothed or supply).slot_costs
@@ -174,7 +178,7 @@ class LocalSearch:
     def stalled(
         self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
     ) -> bool:
-        """Call once a round, while every meter is held. `allowed` is the gap that would do."""
+        """Call once a round. `allowed` is the gap that would do."""
         excess_kw = float(self._supply.limits.total_excess_kw(load_kw))
         since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
         moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)

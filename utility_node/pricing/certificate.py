@@ -7,13 +7,11 @@ held until every meter has answered it. Loss makes that slower, and never wrong.
 
 import numpy as np
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Mask
 from common.model.supply import Supply
 from utility_node.ledger import Batch
 from utility_node.pricing.dispatch import least_net_cost, price_range
 
-# An objective near zero is measured against this share of the money that changes hands instead.
-_SMALLEST_SCALE = 1e-2
 _MOST_EXCESS = 5e-4
 # What reports in single precision can hide, as a share of the objective.
 _ROUNDING = 2e-8
@@ -31,6 +29,8 @@ class Certificate:
         self.last_closed = 0
         self._answered = np.zeros(meters, dtype=bool)
         self._least_cost = np.zeros(meters)
+        self._of_the_rest: tuple[Mask, Floats, float] | None = None
+        """The meters given up on, a probe's price, and the sum of all the other terms."""
 
     def open_probe(self, round_number: int, price: Floats, exact: bool = False) -> None:
         self.exact = exact
@@ -44,40 +44,57 @@ class Certificate:
             self._least_cost[meters] = batch.least_cost[answers]
             self._answered[meters] = True
 
-    def close_probe(self, round_number: int, load_kw: Floats) -> None:
-        """Take the probe's bound, if every meter has answered it."""
-        if not self.probe or not self._answered.all():
+    def close_probe(self, round_number: int, load_kw: Floats, given_up: Mask | None) -> None:
+        """Take the probe's bound, if every meter that is not given up on has answered it."""
+        if not self.probe:
+            return
+        everyone = self._answered.all()
+        if not everyone and (given_up is None or not (self._answered | given_up).all()):
             return
         utility = least_net_cost(self._supply, self.probe_price, load_kw)
-        rounding = 1e-12 * (abs(utility) + float(np.abs(self._least_cost).sum()))
-        bound = utility + float(self._least_cost.sum()) - rounding
-        self.lower_bound = bound if self.lower_bound is None else max(self.lower_bound, bound)
+        if everyone:
+            bound = _bound(utility, self._least_cost)
+            self.lower_bound = bound if self.lower_bound is None else max(self.lower_bound, bound)
+        if given_up is not None:
+            rest = _bound(utility, self._least_cost[~given_up])
+            self._of_the_rest = given_up, self.probe_price, rest
         self.probe, self.last_closed = 0, round_number
 
-    def scale(self, objective: float, load_kw: Floats) -> float:
-        """What a relative tolerance is relative to."""
-        supply = self._supply
-        # A kW in each slot keeps it above zero where the homes need nothing from the grid.
-        size_kw = np.maximum(np.abs(load_kw), 1)
-        turnover = supply.slot_hours * float(np.abs(supply.marginal_price(size_kw)) @ size_kw)
-        return max(abs(objective), _SMALLEST_SCALE * turnover, 1e-12)
+    def bound_without(self, given_up: Mask, their_kw: Floats, discomfort: float) -> float | None:
+        """A bound on the best that the other homes can do, while these keep to their load."""
+        if self._of_the_rest is None or not np.array_equal(self._of_the_rest[0], given_up):
+            return None
+        _, price, rest = self._of_the_rest
+        return rest + self._supply.slot_hours * float(price @ their_kw) + discomfort
 
-    def proves(self, tolerance: float, objective: float, load_kw: Floats, price: Floats) -> bool:
-        """The limit is held, and the objective is within the tolerance of the optimum.
+    def proves(
+        self,
+        tolerance: float,
+        objective: float,
+        bound: float | None,
+        load_kw: Floats,
+        price: Floats,
+    ) -> bool:
+        """The limits are held, and the objective is within the tolerance of the optimum.
 
-        An excess over the limit makes a schedule look cheaper than it is, by at most the excess at
+        An excess over a limit makes a schedule look cheaper than it is, by at most the excess at
         its shadow price. So that is added to the gap, and must be within the tolerance by itself.
         """
-        if self.lower_bound is None or tolerance == 0:
-            return False
-        # Relative to the optimum, which may be as small as the bound, and with room for rounding.
-        smaller = min(abs(objective), abs(self.lower_bound))
-        allowed = max(tolerance - _ROUNDING, tolerance / 2) * self.scale(smaller, load_kw)
-        if objective - self.lower_bound > allowed:
+        if bound is None or tolerance == 0:
             return False
         supply, limits = self._supply, self._supply.limits
+        # Relative to the optimum, which may be as small as the bound, and with room for rounding.
+        smaller = min(abs(objective), abs(bound))
+        allowed = max(tolerance - _ROUNDING, tolerance / 2) * supply.cost_scale(smaller, load_kw)
+        if objective - bound > allowed:
+            return False
         if not limits.held(load_kw, min(5 * tolerance, _MOST_EXCESS)):
             return False
         shadow_price = supply.shadow_price(price, load_kw)
         excess_cost = supply.slot_hours * limits.hourly_worth_of_excess(load_kw, shadow_price)
-        return max(objective - self.lower_bound, 0) + excess_cost <= allowed
+        return max(objective - bound, 0) + excess_cost <= allowed
+
+
+def _bound(utility: float, least_costs: Floats) -> float:
+    rounding = 1e-12 * (abs(utility) + float(np.abs(least_costs).sum()))
+    return utility + float(least_costs.sum()) - rounding

@@ -7,11 +7,13 @@ How the two sides agree on what is counted, whatever is lost:
 - A report names its `base`: the answer that the meter last knew to be held. The utility takes a
   report only if that is still the one that it holds. So what is held changes at most once between
   two acknowledgements that a meter sees, and the meter never misses a change.
-- To settle, the utility repeats the acknowledgements until each host confirms them.
+- To settle, the utility repeats the acknowledgements until each host confirms them. Under a
+  deadline each repetition is a round, and crosses the lossy link.
 - With on/off devices, the answers from 1 up to `runnable_from` are relaxed, and all others are
   schedules that the home can run. The utility may refuse a runnable one, as if it were lost.
 """
 
+from enum import IntEnum
 from typing import Any
 
 import msgspec
@@ -19,6 +21,19 @@ import msgspec
 from common.protocol.messages.base import Message
 
 NOTHING_HELD = -1
+# Protocol 2 adds optional keys to protocol 1, and both may take part in one run.
+PROTOCOL = 2
+
+
+class HomeState(IntEnum):
+    """What a home runs when the day starts."""
+
+    UNREACHED = 0
+    """It has heard no price, or its host is gone: its uncoordinated plan."""
+    UNSETTLED = 1
+    """It has heard a price: its latest runnable plan, or its mean under a method that averages."""
+    SETTLED = 2
+    """The plan that the utility counted."""
 
 
 class Hello(Message):
@@ -33,6 +48,7 @@ class Hello(Message):
     revision: int = 0
     dropped: int = 0
     """How many bad messages it has dropped."""
+    protocol: int = 1
 
 
 class Goodbye(Message):
@@ -51,6 +67,8 @@ class Announcement(Message):
     """New each time the utility starts, and so forgets what it was asked for."""
     replan: bool = False
     """The run covers the slots that remain after an event: each host asks how its homes stand."""
+    deadline: int = 0
+    """The day starts after this many rounds, or 0. A strict meter would refuse it in `settings`."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):
@@ -87,6 +105,8 @@ class Prices(Message):
     """The probe is worth a search over on/off choices, and not just their relaxation."""
     runnable_from: int = 0
     """The first round whose answers must be runnable, and are never averaged. 0 for none yet."""
+    sample_every: int = 0
+    """If not 0, each meter whose number is a multiple of it reports its uncoordinated load."""
 
 
 class Reports(Message):
@@ -118,6 +138,12 @@ class Reports(Message):
     """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
     discrete: bytes = b""
     """uint8 [report], optional: 1 if the home has on/off choices."""
+    sampled: bytes = b""
+    """int32, rising, optional: the meters that `uncoordinated_kw` is of."""
+    uncoordinated_kw: bytes = b""
+    """float32 [sampled, slot]: the home's net load if nobody schedules it."""
+    settled: bytes = b""
+    """int32, rising, in a round of settlement: meters that have committed to what is held."""
 
 
 class Settle(Message):
@@ -125,6 +151,8 @@ class Settle(Message):
 
     run: str
     acknowledgements: Acknowledgements
+    round: int = 0
+    """Under a deadline: the round that this opens. A meter of protocol 2 answers in `Reports`."""
 
 
 class Confirm(Message):
@@ -149,6 +177,9 @@ class ScheduleRequest(Message):
     run: str
     first_device: int
     devices: int
+    first_home: int = 0
+    homes: int = 0
+    """And for the states of this many of its homes, which it numbers from 0 too."""
 
 
 class Schedules(Message):
@@ -158,4 +189,7 @@ class Schedules(Message):
     first_device: int
     committed: bool
     kw: bytes
-    """float64 [device, slot]."""
+    """float64 [device, slot]: what they would run if the day started now."""
+    first_home: int = 0
+    states: bytes = b""
+    """uint8 [home]: each one's `HomeState`. Empty from a meter of protocol 1."""

@@ -46,6 +46,8 @@ class Adjust(Message):
     loss: list[Any] | None = None
     pace: float | None = None
     paused: bool | None = None
+    deadline: int | None = None
+    """0 removes it."""
 
 
 State = Literal["idle", "gathering", "running", "paused", "settling", "finished"]
@@ -67,20 +69,37 @@ class RoundRecord(msgspec.Struct, frozen=True, array_like=True):
     """The objective counts plans that on/off devices may be unable to run."""
 
 
+Status = Literal["converged", "round_limit", "incomplete"]
+StopReason = Literal["stalled", "silent", "deadline"]
+
+
 class Ending(msgspec.Struct, frozen=True):
-    status: Literal["converged", "round_limit", "incomplete"]
+    """How a run ended, as the utility saw it."""
+
+    proved: bool
+    complete: bool
+    """Every meter was heard to commit."""
+    stop_reason: StopReason | None
     seconds: float
-    load_kw: bytes
-    """float64 [slot]: the confirmed loads and the other load."""
-    discomfort: float
-    silent: bytes
-    """A bit for each meter, highest bit first: it was never heard, or did not confirm."""
+    expected_kw: bytes
+    """float64 [slot]: the total load that it expects, silent homes and the other load included."""
+    confirmed: bytes
+    """A bit for each meter, highest bit first: a `Confirm` has vouched for its load."""
+    confirmed_kw: bytes
+    """float64 [slot]: the total load of those meters."""
+    confirmed_discomfort: float
     lost: int
     """The final count: on the realtime clock the rounds' own counts may lag."""
     findings: dict[str, bytes] = {}
     """float64 arrays that are the method's own, such as `average_price`."""
-    stalled: bool = False
-    """The rounds ended because the schedules had stopped improving."""
+
+    @property
+    def status(self) -> Status:
+        return status_of(self.proved, self.complete)
+
+
+def status_of(proved: bool, complete: bool) -> Status:
+    return "incomplete" if not complete else "converged" if proved else "round_limit"
 
 
 class Progress(Message):
@@ -98,5 +117,5 @@ class Progress(Message):
     price: bytes = b""
     """float64 [slot]."""
     load_kw: bytes = b""
-    """float64 [slot]."""
+    """float64 [slot]: the total load that the utility expects."""
     ending: Ending | None = None

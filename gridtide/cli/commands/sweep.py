@@ -9,7 +9,7 @@ import typer
 from gridtide.cli.options import Json, Scenario, with_run_flags
 from gridtide.inputs.options import RunOptions
 
-_RUN_FLAGS = ("seed", "method", "loss", "rounds", "tolerance", "reference")
+_RUN_FLAGS = ("seed", "method", "loss", "rounds", "deadline", "tolerance", "reference")
 _OWN_HELP = {"seed": "The first of those seeds."}
 
 

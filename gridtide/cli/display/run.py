@@ -37,7 +37,7 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
                     bar.update(task, description=waiting)
                 return
             text = f"Round {latest.round:,}, {latest.lost / latest.sent:.0%} lost"
-            done = latest.round / settings.rounds
+            done = latest.round / min(settings.rounds, settings.deadline or settings.rounds)
             if latest.objective and latest.lower_bound is not None:
                 gap = max(abs(1 - latest.lower_bound / latest.objective), 1e-12)
                 text += f", gap {gap:.1e}"
@@ -68,46 +68,48 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     console = plain_console()
     homes = wording.count(len(scenario.homes), "home")
     console.print(f"{scenario.name}: {homes}, {result.method} method", style="bold")
-    console.print(summary_text.headline(result) + "\n", style=_STATUS_STYLES[result.status])
-    rows = []
-    if result.objective is not None:
-        supply, discomfort = wording.amount(result.supply_cost), wording.amount(result.discomfort)
-        parts = f"supply {supply}, discomfort {discomfort}"
-        rows.append(("Objective", f"{wording.amount(result.objective)} ({parts})"))
-        for label, value in (
-            ("Central optimum", result.optimum),
-            ("Proved bound", result.lower_bound),
-        ):
-            if value is not None:
-                gap = wording.distance(result.objective, value, "it")
-                rows.append((label, f"{wording.amount(value)} (the objective is {gap})"))
-    if len(result.silent_meters) < len(scenario.homes):
-        factor = "" if result.load_factor is None else f", load factor {result.load_factor:.3f}"
-        rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
+    style = "bold red" if summary_text.overloaded(result) else "bold"
+    console.print(" ".join(summary_text.answer(result)), style=style)
+    style = "bold" if result.stop_reason == "deadline" else _STATUS_STYLES[result.status]
+    console.print(summary_text.headline(result) + "\n", style=style)
+    outcome = result.outcome
+    assert outcome is not None
+    supply, discomfort = (wording.amount(outcome[key]) for key in ("supply_cost", "discomfort"))
+    parts = f"supply {supply}, discomfort {discomfort}"
+    rows = [("Objective", f"{wording.amount(outcome['objective'])} ({parts})")]
+    for label, value in (("Central optimum", result.optimum), ("Proved bound", result.lower_bound)):
+        if value is not None:
+            gap = wording.distance(outcome["objective"], value, "it")
+            rows.append((label, f"{wording.amount(value)} (the objective is {gap})"))
+    factor = "" if result.load_factor is None else f", load factor {result.load_factor:.3f}"
+    rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
-    rows += _comparisons(result)
+    if result.silent_meters:
+        mismatch = wording.amount(float(f"{outcome['mismatch_kw']:.3g}"))
+        rows.append(("Mismatch", f"up to {mismatch} kW from the load that the utility expected"))
+    rows += _comparisons(result, outcome["objective"])
     rows += [("Replanned", summary_text.replan(plan)) for plan in (result.plans or [])[1:]]
     rows.append(("Injected loss", describe_rules(settings.loss)))
     rows.append(("Messages lost", summary_text.loss_share(result)))
     if result.dropped_messages:
         rows.append(("Bad messages", f"{result.dropped_messages:,} dropped"))
-    rows.append(("Time", f"{result.seconds:.2f} s from the first price to settlement"))
+    rows.append(("Time", f"{result.seconds:.2f} s from the first price to the last message"))
     rows += [("Note", note) for note in result.notes]
     print_rows(console, rows)
 
 
-def _comparisons(result: Result) -> list[tuple[str, str]]:
-    if result.objective is None:
-        return []
+def _comparisons(result: Result, objective: float) -> list[tuple[str, str]]:
     rows = []
     for key, figures in result.baselines.items():
-        gap = wording.distance(figures["objective"], result.objective, "this run")
+        gap = wording.distance(figures["objective"], objective, "this run")
         text = f"{wording.amount(figures['objective'])} ({gap}), peak {figures['peak_kw']:,.2f} kW"
         fault = summary_text.baseline_violation(figures)
         rows.append((summary_text.BASELINES[key], f"{text}; it {fault}" if fault else text))
-    paid, profit = wording.amount(result.payments["homes"]), wording.amount(result.utility_profit)
-    rows.append(("Bills", f"the homes pay {paid}, and the utility's profit is {profit}"))
+    bills = f"the homes pay {wording.amount(result.payments['homes'])}"
+    if result.utility_profit is not None:
+        bills += f", and the utility's profit is {wording.amount(result.utility_profit)}"
+    rows.append(("Bills", bills))
     if theory := result.theory:
         for label, measured, bound, unit in (
             ("Cost gap", theory["gap"], theory["gap_bound"], ""),

@@ -59,10 +59,16 @@ def test_everyone_s_costs_add_up_to_the_objective(saved):
     assert total == pytest.approx(result.objective)
 
 
-def test_a_silent_meter_has_no_bill_and_the_run_no_profit(tmp_path):
+def test_a_silent_home_is_billed_for_its_uncoordinated_load(tmp_path):
     loss = {"model": "independent", "rate": 1, "meters": "home-2"}
     result = gridtide.run("six-homes", loss=loss, rounds=10, transport="memory", out=tmp_path)
-    assert set(result.bills) == set(read_bills(tmp_path)) == {f"home-{n}" for n in (1, 3, 4, 5, 6)}
+    bills = read_bills(tmp_path)
+    assert set(result.bills) == set(bills) == {f"home-{n}" for n in range(1, 7)}
+    assert [name for name, row in bills.items() if row["ended"] != "settled"] == ["home-2"]
+    assert bills["home-2"]["ended"] == "unreached"
+    assert sum(float(row["energy_kwh"]) for row in bills.values()) == pytest.approx(
+        sum(result.load_kw) - gridtide.load_scenario("six-homes").supply.other_load_kw.sum()
+    )
     assert result.utility_profit is result.sensitivities is None
 
 

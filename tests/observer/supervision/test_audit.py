@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from common.errors import GridtideError
 from common.scenario.document import build_scenario
-from observer.supervision.audit import audit_schedules
+from observer.supervision.audit import audited
 from smart_meter.solvers.scheduler import Scheduler
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.on_off import random_street
@@ -36,7 +36,7 @@ STREET = {
 def finished():
     wiring = Wiring(STREET)
     wiring.finish()
-    audit_schedules(wiring.scenario, wiring.supervisor.log, wiring.plan_kw)
+    audited(wiring.scenario, wiring.supervisor.log, wiring.supervisor.collector.plans())
     return wiring
 
 
@@ -54,7 +54,8 @@ def test_another_copy_of_the_scenario_is_noticed(finished, device, change, words
     home = other["homes"][0]
     (home if device is None else home["devices"][device]).update(change)
     with pytest.raises(GridtideError, match=words):
-        audit_schedules(build_scenario(other), finished.supervisor.log, finished.plan_kw)
+        supervisor = finished.supervisor
+        audited(build_scenario(other), supervisor.log, supervisor.collector.plans())
 
 
 @settings(max_examples=150)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from math import inf
 from typing import Any, ClassVar
 
 from common.basics.arrays import Floats
@@ -14,13 +15,15 @@ class Demand:
 
     round: int
     load_kw: Floats
-    """The total load. Meters not yet heard are taken to be like the rest."""
+    """The total load to expect, with what is allowed for silent homes."""
     moved_share: float
-    """The share of the meters whose held answer changed in this round."""
+    """The share of the live meters whose held answer changed in this round."""
     sample_kw: Floats
     """The held loads of meters spread over the neighbourhood: a view, valid for this round."""
     oldest_answer: int = 0
     """The round of the oldest price that a held answer is to, or 0 if a meter has answered none."""
+    passes_left: float = inf
+    """How many more times a meter can expect to move before the deadline."""
 
 
 class PriceRule(ABC):
@@ -40,6 +43,9 @@ class PriceRule(ABC):
     def start_from(self, price: Floats) -> None:
         """Before the first round: a price from an earlier plan, to be trusted over any guess."""
         self.price, self.warm = price, True
+
+    def expect_deadline(self, rounds: int) -> None:  # noqa: B027 (a rule need not care)
+        """Before the first round of a run that has one. Later, `Demand.passes_left` tells."""
 
     @abstractmethod
     def update(self, demand: Demand) -> None:

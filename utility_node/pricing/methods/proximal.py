@@ -21,6 +21,7 @@ from common.model.supply import Supply
 from common.protocol.methods.proximal import ProximalSpec
 from utility_node.pricing.dispatch import penalised_supply_kw
 from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.methods.deadline import DeadlineCaution
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
 # Rho, in units of a typical price over a typical load: the first, the least and the most.
@@ -47,28 +48,37 @@ class Proximal(PriceRule):
         self._dual = self._best_price = self.price
         self._step: Floats = np.zeros(supply.slots)
         self._begun = False
-        self.penalty = self._balancing.penalty()
+        self._caution = DeadlineCaution(supply)
+        self.penalty = self._balancing.penalty(self._balancing.rho)
+
+    def expect_deadline(self, rounds: int) -> None:
+        guess_kw = self.supply.other_load_kw + self.meters
+        self.penalty = self._balancing.penalty(self._rho(guess_kw, rounds))
+
+    def _rho(self, load_kw: Floats, passes_left: float) -> Floats:
+        least = self._caution.least_rho(load_kw, self._dual, passes_left)
+        return np.maximum(self._balancing.rho, least)
 
     def update(self, demand: Demand) -> None:
         if not demand.moved_share:
             return
         load_kw = demand.load_kw
         if not self._begun:
-            self._begun, self._balancing = (
-                True,
-                _ResidualBalancing(self.supply, load_kw, self.meters),
-            )
+            self._begun = True
+            self._balancing = _ResidualBalancing(self.supply, load_kw, self.meters)
             self._dual = self.price if self.warm else self.supply.marginal_price(load_kw)
         # The last step counts only as far as the meters have answered the price that it led to.
         self._dual = self._dual + demand.moved_share * self._step
-        rho = self._balancing.rho
-        supply_kw = penalised_supply_kw(self.supply, self._dual, rho, load_kw)
+        rho = self._rho(load_kw, demand.passes_left)
+        supply = self._caution.supply_to_aim_for(load_kw, demand.passes_left, demand.moved_share)
+        supply_kw = penalised_supply_kw(supply, self._dual, rho, load_kw)
         imbalance_kw = load_kw - supply_kw
         self._step = rho * imbalance_kw
         self._best_price = self._dual + self._step
         self._balancing.observe(demand, supply_kw)
-        self.price = self._best_price + self._balancing.rho * imbalance_kw
-        self.penalty = self._balancing.penalty()
+        rho = self._rho(load_kw, demand.passes_left)
+        self.price = self._best_price + rho * imbalance_kw
+        self.penalty = self._balancing.penalty(rho)
 
     def best_price(self) -> Floats:
         return self._best_price
@@ -95,10 +105,10 @@ class _ResidualBalancing:
         # Sums of squares: over this pass, and over the passes since the last tuning.
         self._pass_imbalance, self._imbalance, self._movement = np.zeros((3, supply.slots))
 
-    def penalty(self) -> Floats:
+    def penalty(self, rho: Floats) -> Floats:
         ramp = min(self._passes / _RHO_RAMP_PASSES, 1)
         share = _RHO_RAMP_START + (1 - _RHO_RAMP_START) * ramp
-        penalty: Floats = self.rho * self._meters * share
+        penalty: Floats = rho * self._meters * share
         return penalty
 
     def observe(self, demand: Demand, supply_kw: Floats) -> None:

@@ -1,0 +1,74 @@
+"""What the day costs when every home runs its plan, whether or not the utility knows that plan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.model.homes import Homes
+from common.protocol.messages.meters import HomeState
+from common.scenario.document import Scenario
+from observer.reference.solution import Reference, optimum_of
+from observer.supervision.collector import HomePlans
+
+
+@dataclass(frozen=True)
+class Outcome:
+    load_kw: Floats
+    """The total load, other load included."""
+    supply_cost: float
+    discomfort: float
+    measured_against: float | None
+    """The optimum, or else the best lower bound."""
+    excess_cost: float | None
+    overload_kwh: float
+    mismatch_kw: float
+    homes: dict[str, int]
+
+    @property
+    def objective(self) -> float:
+        return self.supply_cost + self.discomfort
+
+    def figures(self) -> dict[str, Any]:
+        """As `result.json` and `/api/state` hold it."""
+        own = {key: value for key, value in vars(self).items() if key != "load_kw"}
+        return {"objective": self.objective} | own
+
+
+def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float]:
+    """The homes' total load in each slot, and their discomfort."""
+    load_kw, discomfort = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0), 0.0
+    for _, rows, chunk in homes.chunks():
+        discomfort += float(chunk.discomfort(plan_kw[rows]).sum())
+    return load_kw, discomfort
+
+
+def outcome_of(
+    scenario: Scenario,
+    plans: HomePlans,
+    expected_kw: Floats,
+    reference: Reference | None,
+    lower_bound: float | None,
+) -> Outcome:
+    """`expected_kw` is the total load that the utility expects, and `lower_bound` its proof."""
+    supply = scenario.supply
+    homes_kw, discomfort = totals(scenario.homes, plans.plan_kw)
+    load_kw = homes_kw + supply.other_load_kw
+    supply_cost, excess_cost = supply.cost(load_kw), None
+    if (against := optimum_of(reference)) is None:
+        bounds = lower_bound, reference.objective if reference else None
+        against = max((bound for bound in bounds if bound is not None), default=None)
+    if against is not None:
+        excess_cost = (supply_cost + discomfort - against) / supply.cost_scale(against, load_kw)
+    counts = np.bincount(plans.states, minlength=len(HomeState))
+    return Outcome(
+        load_kw,
+        supply_cost,
+        discomfort,
+        against,
+        excess_cost,
+        overload_kwh=supply.overload_kwh(load_kw),
+        mismatch_kw=float(np.abs(load_kw - expected_kw).max()),
+        homes={state.name.lower(): int(counts[state]) for state in reversed(HomeState)},
+    )

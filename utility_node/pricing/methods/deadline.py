@@ -1,0 +1,55 @@
+"""Spending the last rounds before a deadline on holding the limit.
+
+ADMM nears the optimum from over the limit, while the limit's shadow price is still being learned.
+A day that starts then is overloaded. So as the deadline nears, rho rises in the slots that are
+close to the limit: homes shed an overload at once, and a low price no longer draws them back. In
+the last passes the utility also aims below the limit, by a share of the latest overload. Both fade
+as a run converges, since they act only on the distance between supply and load.
+
+Time is counted in passes, so that heavy loss makes the utility cautious earlier.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.model.supply import Supply
+from utility_node.pricing.methods.scales import typical_load_kw, typical_price
+
+# At the limit, rho is at least this many typical prices over a typical load, times the urgency.
+# That is 1 with this many passes left, and grows as this power.
+_RHO = 0.5
+_URGENT_PASSES = 20
+_URGENCY_POWER = 1.5
+# This share of the largest dual variable stands in for the typical price, if it is more.
+_DUAL_SHARE = 0.4
+# How much the room under the limit lowers that floor.
+_ROOM_WEIGHT = 0.5
+# The margin is this share of the overload, in the last so many passes. It halves in each pass.
+_MARGIN = 0.15
+_MARGIN_PASSES = 4
+
+
+class DeadlineCaution:
+    def __init__(self, supply: Supply) -> None:
+        self._supply = supply
+        self._margin_kw: Floats = np.zeros(supply.slots)
+
+    def least_rho(self, load_kw: Floats, dual: Floats, passes_left: float) -> Floats | float:
+        if passes_left >= _URGENT_PASSES:
+            return 0.0
+        supply, urgency = self._supply, (_URGENT_PASSES / (passes_left + 1)) ** _URGENCY_POWER
+        price = max(typical_price(supply, load_kw), _DUAL_SHARE * float(np.abs(dual).max()))
+        room_kw = np.maximum(supply.limit_kw - load_kw, 0)
+        rho: Floats = _RHO * price / (_ROOM_WEIGHT * room_kw + typical_load_kw(load_kw) / urgency)
+        return rho
+
+    def supply_to_aim_for(self, load_kw: Floats, passes_left: float, passed: float) -> Supply:
+        """Call once a round. `passed` is the share of a pass that the round was."""
+        supply = self._supply
+        if passes_left >= _MARGIN_PASSES:
+            return supply
+        wanted_kw = _MARGIN * np.maximum(load_kw - supply.limit_kw, 0)
+        self._margin_kw = np.maximum(self._margin_kw / 2**passed, wanted_kw)
+        return replace(supply, limit_kw=supply.limit_kw - self._margin_kw)

@@ -1,0 +1,149 @@
+"""The load that the utility allows for the homes that it cannot count on.
+
+A meter that is not heard yet is usually just unlucky, and will end up like the rest. One that is
+dead, or that no price reaches before the deadline, runs uncoordinated. The utility tells how many
+there are of each from the rates at which prices and reports get through, and learns what an
+uncoordinated home draws from a sample of the meters that do answer.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.model.supply import Supply
+from common.protocol.messages.meters import NOTHING_HELD
+from utility_node.ledger import Ledger
+
+_MOST_SAMPLED = 2_000
+# The utility stops asking once it has this share of the sampled meters that answer.
+_ENOUGH_SAMPLED = 0.9
+# More unheard meters than chance explains, by this many standard deviations, are taken for dead.
+_DEVIATIONS = 2
+
+
+class SilentHomes:
+    def __init__(self, supply: Supply, ledger: Ledger) -> None:
+        self._supply, self._ledger = supply, ledger
+        meters = len(ledger.held)
+        self._stride = 1 + (meters - 1) // _MOST_SAMPLED
+        self._sampled = np.zeros(len(range(0, meters, self._stride)), dtype=bool)
+        self._sample_kw: Floats | None = None
+        self.absent = np.zeros(meters, dtype=bool)
+        """The meters whose host is away."""
+        self.counted = 0
+        """How many meters have an answer held, and a host that is there."""
+        self.dead = 0.0
+        """How many of the others are not expected to answer."""
+        self._uncoordinated = 0.0
+        """How many homes whose host is there will run uncoordinated, and are allowed for so."""
+        self._unheard = meters
+        self._known = np.zeros(meters, dtype=bool)
+        # Successes and trials so far: of a report to arrive, and of it to answer the round's price.
+        self._reports, self._prices = np.zeros((2, 2))
+
+    @property
+    def price_rate(self) -> float:
+        """The share of the prices that get through, as far as the reports show."""
+        return _rate(self._prices)
+
+    @property
+    def report_rate(self) -> float:
+        return _rate(self._reports)
+
+    @property
+    def move_rate(self) -> float:
+        """How often a meter's held answer changes: it takes a price, and then a report."""
+        down, up = self.price_rate, self.report_rate
+        return down * up / max(down + up - down * up, 1e-9)
+
+    def sample_every(self, ahead: bool) -> int:
+        """For the next broadcast. `ahead` asks for the sample before any home is missed."""
+        if self._supply.silent_home_kw is not None or not (ahead or self.dead):
+            return 0
+        answering = np.count_nonzero((self._ledger.newest > 0)[:: self._stride])
+        enough = self._sampled.sum() >= max(_ENOUGH_SAMPLED * answering, 1)
+        return 0 if enough else self._stride
+
+    def take_sample(self, meters: Ints, load_kw: Floats) -> None:
+        if self._sample_kw is None:
+            self._sample_kw = np.zeros((len(self._sampled), self._supply.slots), dtype=np.float32)
+        asked = meters % self._stride == 0
+        self._sample_kw[meters[asked] // self._stride] = load_kw[asked]
+        self._sampled[meters[asked] // self._stride] = True
+
+    def count(self, round_number: int, deadline: int | None, absent: list[range]) -> None:
+        """Call as each round closes, with the meters of each host that is away."""
+        self.absent[:] = False
+        for away in absent:
+            self.absent[away.start : away.stop] = True
+        ledger, present = self._ledger, ~self.absent
+        meters, held = len(present), ledger.held != NOTHING_HELD
+        self.counted = int(np.count_nonzero(held & present))
+        self._unheard, self.dead, self._uncoordinated = 0, 0.0, 0.0
+        if self.counted == meters and deadline is None:
+            return
+        reporting = ledger.reported_in == round_number
+        self._reports += np.count_nonzero([reporting & self._known, present & self._known], axis=1)
+        self._prices += np.count_nonzero([ledger.newest == round_number, reporting], axis=1)
+        self._known |= held
+
+        there = int(np.count_nonzero(present))
+        self._unheard = there - self.counted
+        # With no deadline, settlement reaches any meter that has reported, even an opening plan.
+        silent = (
+            int(np.count_nonzero(present & (ledger.newest <= 0))) if deadline else self._unheard
+        )
+        chance = self._chance_of_silence(round_number, needs_price=bool(deadline))
+        unlucky = (there - silent) * chance / (1 - chance) if chance < 1 else np.inf
+        dead = max(silent - unlucky - _DEVIATIONS * sqrt(unlucky), 0.0)
+        unreached = (there - dead) * (1 - self.price_rate) ** deadline if deadline else 0.0
+        self._uncoordinated = min(dead + unreached, silent)
+        self.dead = meters - there + dead
+
+    def _chance_of_silence(self, rounds: int, needs_price: bool) -> float:
+        """That a live meter has got no report through so far, or none that answers a price."""
+        if not self._reports[1]:
+            return 1.0
+        down, up = 1 - self.price_rate if needs_price else 0.0, 1 - self.report_rate
+        # Either no price came, or the first came in some round and each report since was lost.
+        step = np.array([[down, 0], [(1 - down) * up, up]])
+        return float(np.linalg.matrix_power(step, rounds)[:, 0].sum())
+
+    def expected_kw(self, homes_kw: Floats, part_kw: Callable[[Ints], Floats]) -> Floats:
+        """The total load to expect, from that of the held answers and of any part of them."""
+        meters, given_kw = len(self.absent), self._supply.silent_home_kw
+        other_kw = self._supply.other_load_kw
+        if self.counted == meters and not self._uncoordinated:
+            return homes_kw + other_kw
+        absent = np.flatnonzero(self.absent)
+        if len(absent):
+            homes_kw = homes_kw - part_kw(absent)
+        typical_kw = homes_kw / max(self.counted, 1)
+        if given_kw is not None:
+            allowed = max(self._unheard, self._uncoordinated)
+            allowance_kw = (allowed + len(absent)) * given_kw
+        else:
+            allowed, mean_kw = self._uncoordinated, self._mean_uncoordinated_kw(typical_kw)
+            allowance_kw = allowed * mean_kw + self._absent_kw(absent, mean_kw)
+        like_the_rest = (meters - len(absent) - allowed) / max(self.counted, 1)
+        return homes_kw * like_the_rest + allowance_kw + other_kw
+
+    def _mean_uncoordinated_kw(self, otherwise_kw: Floats) -> Floats:
+        """Meters of protocol 1 give no sample."""
+        if self._sample_kw is None or not self._sampled.any():
+            return otherwise_kw
+        mean_kw: Floats = self._sample_kw.sum(axis=0, dtype=float) / self._sampled.sum()
+        return mean_kw
+
+    def _absent_kw(self, absent: Ints, mean_kw: Floats) -> Floats:
+        """Each one's own uncoordinated load, if it is in the sample."""
+        rows = absent[absent % self._stride == 0] // self._stride
+        rows = rows[self._sampled[rows]]
+        own_kw = 0.0 if self._sample_kw is None else self._sample_kw[rows].sum(axis=0, dtype=float)
+        return own_kw + (len(absent) - len(rows)) * mean_kw
+
+
+def _rate(counts: Floats) -> float:
+    return float(counts[0] / counts[1]) if counts[1] else 1.0
