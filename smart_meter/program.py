@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.model.runs import RunRules
 
 
 class Term(NamedTuple):
@@ -39,6 +40,15 @@ class Bound(NamedTuple):
     upper: ArrayLike = np.inf
 
 
+class Runs(NamedTuple):
+    """A device whose starts cost money, or whose runs have a least length."""
+
+    rules: RunRules
+    on: Ints
+    """The variable of each slot that is 1 if the device is on, as `starts` is if it starts."""
+    starts: Ints
+
+
 class OnOffChoice(NamedTuple):
     """One device's choice between off (side 0) and on (side 1), in each slot."""
 
@@ -51,6 +61,7 @@ class OnOffChoice(NamedTuple):
     """[home, slot]: where there is a choice to make."""
     slots_on: Floats | None
     """[home, 2]: the fewest and the most slots that can be on, if the constraints limit them."""
+    runs: Runs | None = None
     limited_by_state: bool = False
     """One side forces power into or out of a state, so a choice can break the state's bounds."""
 
@@ -61,6 +72,7 @@ class OnOffChoice(NamedTuple):
             upper=self.upper[homes],
             open=self.open[homes],
             slots_on=slots_on,
+            runs=self.runs and self.runs._replace(rules=self.runs.rules.take(homes)),
         )
 
 
@@ -149,7 +161,12 @@ class ProgramBuilder:
         self._powers.append(list(terms))
 
     def chooses(
-        self, where: Mask, off: list[Bound], on: list[Bound], slots_on: Floats | None = None
+        self,
+        where: Mask,
+        off: list[Bound],
+        on: list[Bound],
+        slots_on: Floats | None = None,
+        runs: Runs | None = None,
     ) -> None:
         """In each slot of `where`, the bounds of `off` hold, or those of `on`."""
         if not where.any():
@@ -165,7 +182,7 @@ class ProgramBuilder:
                 at = np.s_[:, side, blocks.index(int(variables[0]) // width)]
                 lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
         variables = width * np.array(blocks)[:, None] + self.slots
-        self._choices.append(OnOffChoice(variables, lower, upper, where, slots_on))
+        self._choices.append(OnOffChoice(variables, lower, upper, where, slots_on, runs))
 
     def finish(self, base_load_kw: Floats, least_kw: Floats, most_kw: Floats) -> Program:
         net = self.variables(least_kw, most_kw)

@@ -79,7 +79,7 @@ class HostConfig:
                 "device_labels": homes.device_labels,
                 "device_label": homes.device_label,
             },
-            tables={kind: table.columns() for kind, table in homes.tables.items()},
+            tables={kind: table.stored_columns() for kind, table in homes.tables.items()},
             devices_of=homes.devices_of,
         )
 
@@ -91,7 +91,7 @@ class HostConfig:
             connection = {field.name: arrays.pop(field.name) for field in fields(Connections)}
             homes = Homes(
                 names=Names([NameRun(*run) for run in part["names"]]),
-                tables={kind: kinds[kind](**_with_arrays(columns)) for kind, columns in tables},
+                tables={kind: kinds[kind].from_stored(_with_arrays(own)) for kind, own in tables},
                 devices_of=_with_arrays(part["devices_of"]),
                 connection=Connections(**connection),
                 **arrays,

@@ -17,6 +17,7 @@ from common.basics.validation import (
 )
 from common.files.series.reader import FileSeries
 from common.files.units import Quantity
+from common.timegrid import parse_duration
 from common.values.windows import clock_seconds, window_edges
 
 Option = TypeVar("Option")
@@ -88,6 +89,15 @@ def _checked_window(text: str) -> str:
     return text
 
 
+def _checked_duration(text: str) -> str:
+    parse_duration(text)
+    return text
+
+
+_Duration = Annotated[str, AfterValidator(_checked_duration)]
+DrawnDuration: Any = either(
+    form_of, 'a duration such as "2h" or "45min"', one=_Duration, choice=Choice[_Duration]
+)
 _Time = Annotated[str, AfterValidator(_checked_time)]
 _WindowText = Annotated[str, AfterValidator(_checked_window)]
 _DrawnTime: Any = either(form_of, "a time or a choice of times", one=_Time, choice=Choice[_Time])

@@ -12,7 +12,7 @@ from common.basics.validation import Spec
 from common.errors import InputError
 from common.files.series.reader import FileSeries, SeriesReader
 from common.files.units import Quantity
-from common.timegrid import TimeGrid
+from common.timegrid import TimeGrid, parse_duration
 from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform, quantity_of
 from common.values.windows import clock_seconds, slots_between, window_edges
 
@@ -54,6 +54,15 @@ class Sampler:
             drawn: Floats = low + (high - low) * self.random(key).uniform()
             return drawn
         return np.full(self.count, value, dtype=float)
+
+    def slots_lasting(self, spec: Spec, key: str) -> Ints:
+        """The fewest slots that last at least a duration: 1 if none is given."""
+        value, grid = getattr(spec, key), self.grid
+        texts = value.choice if isinstance(value, Choice) else [value or "1s"]
+        slots = np.array([-(-parse_duration(text) // grid.slot_seconds) for text in texts])
+        if isinstance(value, Choice):
+            return slots[self._pick(value, key)]
+        return slots.repeat(self.count)
 
     def series(self, spec: Spec, key: str, quantity: Quantity | None = None) -> Floats:
         """[home, slot]. The quantity defaults to the one that the field declares."""

@@ -5,6 +5,7 @@ It reads listed homes with inline numbers, on an undated horizon.
 
 import csv
 from collections import defaultdict
+from itertools import groupby
 
 import numpy as np
 
@@ -38,6 +39,16 @@ def _check_range(device, kw, inside):
     assert (kw <= device["max_kw"] + TOLERANCE).all(), "above max_kw"
 
 
+def run_lengths(kw):
+    """The slots of each unbroken stretch in which a device draws."""
+    return [len(list(run)) for on, run in groupby(np.asarray(kw) > TOLERANCE) if on]
+
+
+def keeps_min_run(device, kw, hours):
+    minutes = int(device.get("min_run", "1min").removesuffix("min"))
+    return all(60 * hours * slots >= minutes for slots in run_lengths(kw))
+
+
 def _check_battery(device, kw, hours):
     assert -device["max_discharge_kw"] - TOLERANCE <= kw.min(), "discharges too fast"
     assert kw.max() <= device["max_charge_kw"] + TOLERANCE, "charges too fast"
@@ -58,6 +69,8 @@ def _check_device(device, kw, clock, hours):
         case "deferrable":
             _check_range(device, kw, inside)
             assert abs(hours * kw.sum() - device["energy_kwh"]) <= TOLERANCE, "wrong energy"
+            assert keeps_min_run(device, kw, hours), "stops too soon"
+            return device.get("start_cost", 0) * len(run_lengths(kw))
         case "elastic":
             _check_range(device, kw, inside)
             missed = np.array(device.get("preferred_kw", device["max_kw"])) - kw

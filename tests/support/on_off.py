@@ -5,7 +5,7 @@ from itertools import product
 import cvxpy as cp
 import numpy as np
 
-from tests.support.feasibility import _grid, _inside
+from tests.support.feasibility import _grid, _inside, keeps_min_run, run_lengths
 
 
 def _device(random, kind, slots, hours):
@@ -72,7 +72,20 @@ def random_street(seed, homes=1, slots=4, devices=2):
     }
 
 
-def _ranges(device, inside):
+def street_with_runs(seed, homes=1, slots=6, devices=1):
+    """Each home has `devices` with a least run or a start cost. Some have no schedule."""
+    document, random = random_street(seed, homes, slots, 0), np.random.default_rng([seed, 1])
+    hours = _grid(document)[1]
+    for home, at in product(document["homes"], range(devices)):
+        device = _device(random, "deferrable", slots, hours)
+        most_slots = min(device["energy_kwh"] / device["min_kw"] / hours + 0.2, 3)
+        device["min_run"] = f"{round(60 * hours * random.uniform(0.5, most_slots))}min"
+        device["start_cost"] = float(random.choice([0, 0.05, 0.5]))
+        home["devices"].append({"kind": "deferrable", "name": f"pump-{at}", **device})
+    return document
+
+
+def _ranges(device, inside, hours):
     """The least and the most power in each slot, under each of the device's patterns."""
     slots = len(inside)
     if device["kind"] == "solar":
@@ -86,7 +99,16 @@ def _ranges(device, inside):
         return [
             ((on - 1) * device["max_discharge_kw"], on * device["max_charge_kw"]) for on in patterns
         ]
-    return [(on * device["min_kw"], on * device["max_kw"]) for on in patterns]
+    ranges = [(on * device["min_kw"], on * device["max_kw"]) for on in patterns]
+    if device["kind"] != "deferrable":
+        return ranges
+    needed_kw = device["energy_kwh"] / hours
+    return [
+        (least, most)
+        for least, most in ranges
+        if least.sum() - 1e-9 <= needed_kw <= most.sum() + 1e-9
+        and keeps_min_run(device, most, hours)
+    ]
 
 
 def _convex_part(device, least, most, inside, hours):
@@ -118,7 +140,7 @@ def brute_force(document):
         for device in home["devices"]:
             inside = _inside(device.get("window"), clock)
             knobs.append([cp.Parameter(len(clock)) for _ in range(3)])
-            options.append(_ranges(device, inside))
+            options.append(_ranges(device, inside, hours))
             kw, cost, own = _convex_part(device, knobs[-1][:2], knobs[-1][2], inside, hours)
             net_kw, hourly, rules = net_kw + kw, hourly + cost, rules + own
         rules.append(net_kw >= -home["export_limit_kw"])
@@ -134,9 +156,11 @@ def brute_force(document):
         hourly += (band["price"] - price) * cp.sum(beyond_kw)
         price, from_kw = band["price"], band.get("up_to_kw")
     problem, least = cp.Problem(cp.Minimize(hours * hourly), rules), np.inf
+    prices = [own.get("start_cost", 0) for home in document["homes"] for own in home["devices"]]
     for ranges in product(*options):
         for (floor, reach, ceiling), (least_kw, most_kw) in zip(knobs, ranges, strict=True):
             floor.value, reach.value = np.maximum(least_kw, 0), np.maximum(-least_kw, 0)
             ceiling.value = most_kw
-        least = min(least, problem.solve(solver=cp.CLARABEL))
+        starts = [len(run_lengths(most_kw)) for _, most_kw in ranges]
+        least = min(least, problem.solve(solver=cp.CLARABEL) + np.dot(prices, starts))
     return least

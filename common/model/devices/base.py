@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +48,19 @@ class DeviceTable(Columns, ABC):
     """The audit checks their bounds, and a replan starts from their values. See `trajectory`."""
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {}
     """Each key that scales a term of `discomfort`, and its column. A run reports a sensitivity."""
+
+    def stored_columns(self) -> dict[str, Any]:
+        """Without the optional numbers that no device uses, which an older service would refuse."""
+        return {
+            name: column
+            for name, column in self.columns().items()
+            if column.ndim > 1 or (column != self.NEUTRAL.get(name, np.nan)).any()
+        }
+
+    @classmethod
+    def from_stored(cls, columns: dict[str, Any]) -> Self:
+        count = max(map(len, columns.values()))
+        return cls(**{name: np.full(count, value) for name, value in cls.NEUTRAL.items()} | columns)
 
     @abstractmethod
     def faults(self, slot_hours: float) -> Iterator[Fault]:

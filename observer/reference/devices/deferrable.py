@@ -1,3 +1,9 @@
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
 from common.model.devices.deferrable import Deferrables
 from observer.reference.devices.base import Model, summing, variables_where
 
@@ -6,4 +12,36 @@ def model(devices: Deferrables, hours: float) -> Model:
     power, kw, row = variables_where(devices.window)
     energy_kwh = hours * summing(row, len(devices)) @ power
     limits = [power >= devices.floor_kw()[row], power <= devices.max_kw[row]]
-    return Model(kw, [*limits, energy_kwh == devices.energy_kwh])
+    cost = 0.0
+    if len(rows := np.flatnonzero(devices.counts_runs())):
+        cells = rows[:, None] * devices.window.shape[1] + np.arange(devices.window.shape[1])
+        rules, cost = _runs(devices.take(rows), kw[cells.reshape(-1)])
+        limits += rules
+    return Model(kw, [*limits, energy_kwh == devices.energy_kwh], cost)
+
+
+def _runs(devices: Deferrables, kw: Any) -> tuple[list[Any], Any]:
+    """The constraints and the cost of starts. Relaxed: a device may be partly on."""
+    rules, (count, slots) = devices.run_rules(), devices.window.shape
+    row, slot = np.divmod(np.arange(count * slots), slots)
+    on, start = (cp.Variable(count * slots, nonneg=True) for _ in range(2))
+
+    def earlier(lag: int, where: Any = True) -> Any:
+        cells = np.flatnonzero((slot >= lag) & where)
+        return sparse.csr_array((np.ones(len(cells)), (cells, cells - lag)), (len(row), len(row)))
+
+    length, was_on, window = rules.min_slots[row], rules.ran_slots > 0, devices.window.reshape(-1)
+    recent = sum(earlier(lag, lag < length) for lag in range(min(length.max(), slots)))
+    forced = window & (~devices.interruptible[row] | (slot < rules.owed_slots()[row]))
+    starts = summing(row, count) @ start
+    constraints = [
+        on >= forced,
+        on <= window,
+        kw >= cp.multiply(devices.min_kw[row], on),
+        kw <= cp.multiply(devices.max_kw[row], on),
+        start >= on - earlier(1) @ on - (was_on[row] & (slot == 0)),
+        start <= (slot + length <= slots),
+        recent @ start <= on,
+        starts >= (devices.energy_kwh > 0) & ~was_on,
+    ]
+    return constraints, devices.start_cost @ starts

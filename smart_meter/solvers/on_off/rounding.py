@@ -9,6 +9,7 @@ or a limit on the net load. It then says so in `found`, and callers turn to an e
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
+from common.model.runs import cheapest_pattern
 from smart_meter.program import OnOffChoice
 from smart_meter.solvers.problem import Problem, Solution
 
@@ -16,6 +17,8 @@ from smart_meter.solvers.problem import Problem, Solution
 _NEAR = 1e-9
 # Steps of the golden ratio spread one random number over a home's devices.
 _GOLDEN = 0.6180339887498949
+# In rounding to whole runs, a start is as bad as this many slots on the wrong side.
+_START_SLOTS = 0.5
 
 
 def round_choices(
@@ -46,6 +49,9 @@ def round_choices(
                     where = fractional & (fractional.cumsum(axis=1) == 1) & homes[:, None]
                     on = _slots_on(choice._replace(slots_on=None), where, to_off, to_on, draw)
                     reversible.append((choice, where, on))
+                elif choice.runs is not None:
+                    where = waiting & homes[:, None]
+                    on = _whole_runs(choice, homes, x, draw)
                 else:
                     where = (fractional if choice.slots_on is None else waiting) & homes[:, None]
                     on = _slots_on(choice, where, to_off, to_on, draw)
@@ -77,6 +83,24 @@ def _distances(choice: OnOffChoice, x: Floats) -> tuple[Floats, Floats]:
     values = x[:, None, choice.variables]
     outside = np.maximum(np.maximum(choice.lower - values, values - choice.upper), 0).sum(axis=2)
     return outside[:, 0], outside[:, 1]
+
+
+def _whole_runs(choice: OnOffChoice, homes: Mask, x: Floats, rounding_draw: Floats) -> Mask:
+    """A run starts each time that the relaxed starts so far pass a whole number, less the draw.
+
+    It stops when the stops do, which keeps the least length and, on average, each slot's load.
+    The result is the pattern nearest to that one which is on for long enough, and no longer.
+    """
+    assert choice.runs is not None and choice.slots_on is not None
+    rows = np.flatnonzero(homes)
+    rules, share = choice.runs.rules.take(rows), x[rows][:, choice.runs.on]
+    begun = x[rows][:, choice.runs.starts].cumsum(axis=1)
+    begun += np.nan_to_num(rounding_draw[rows], nan=0.5)[:, None]
+    drawn = np.floor(begun) - np.floor(begun - share)
+    on_cost = np.where(choice.open[rows], 1 - drawn - share, np.inf)
+    on = np.zeros_like(choice.open)
+    on[rows], _ = cheapest_pattern(rules, choice.slots_on[rows], on_cost, _START_SLOTS)
+    return on
 
 
 def _slots_on(
