@@ -59,7 +59,8 @@ def _solve(objective: Any, constraints: list[Any]) -> float | None:
         warnings.simplefilter("ignore")
         for accuracy in (_ACCURACY, {}):
             try:
-                problem.solve(solver=cp.CLARABEL, **accuracy)
+                # A warm start would reuse the solver, and with it the first attempt's settings.
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **accuracy)
             except cp.SolverError:
                 continue
             if problem.status == cp.OPTIMAL:

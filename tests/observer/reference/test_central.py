@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridtide
+from observer.reference import central
 from observer.reference.optimum import find_reference
 
 
@@ -51,3 +52,11 @@ def test_a_limit_that_is_too_low_says_by_how_much():
         find_reference(one_home([car], {"cost": {"linear": 1}, "limit_kw": 3.25}))
     with pytest.raises(gridtide.InfeasibleError, match=r"At 00:00 .* already 3 kW"):
         find_reference(one_home([], {"cost": {"linear": 1}, "limit_kw": 2}), "never")
+
+
+def test_the_retry_drops_the_first_attempts_settings(monkeypatch):
+    monkeypatch.setattr(central, "_ACCURACY", {"max_iter": 1})
+    car = {"kind": "deferrable", "energy_kwh": 1, "max_kw": 9}
+    assert find_reference(one_home([car], {"cost": {"quadratic": 2}})).objective == pytest.approx(
+        17.5
+    )
