@@ -73,6 +73,10 @@ class LossRule(Spec, ABC):
         """The most rounds late that it makes a message's first copy."""
         return 0
 
+    def notes(self) -> list[str]:
+        """A sentence for each thing that was assumed in reading its files."""
+        return []
+
     def is_complete(self) -> bool:
         """False while it waits for figures that the wireless controller derives."""
         return True

@@ -86,6 +86,10 @@ def resolve_rules(
     return resolved
 
 
+def loss_notes(rules: Sequence[LossRule]) -> list[str]:
+    return list(dict.fromkeys(note for rule in rules for note in rule.notes()))
+
+
 def describe_rules(rules: Sequence[LossRule]) -> str:
     return "; ".join(map(_describe, rules)) or "none"
 

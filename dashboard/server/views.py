@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.loss.rules import loss_notes
 from common.protocol.roster import sampled_meters
 from dashboard.state.curves import current_curve, gap, rounded
 from dashboard.state.follower import Follower
@@ -71,7 +72,7 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
             if event.slot >= first_slot
         ],
         "scenario": scenario.name,
-        "notes": whole.notes,
+        "notes": [*whole.notes, *loss_notes(neighbourhood.settings.loss)],
         "homes": len(names),
         "hosts": len(neighbourhood.roster),
         "sampled_homes": [names[int(meter)] for meter in sampled_meters(len(names))],

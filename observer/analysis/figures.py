@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
+from common.loss.rules import loss_notes
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import RoundRecord, Status, StopReason, status_of
 from common.protocol.messages.packing import unpack
@@ -147,5 +148,5 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         theory=theory,
         outcome=outcome.figures(),
         plans=run_data.plans,
-        notes=list(scenario.notes),
+        notes=[*scenario.notes, *loss_notes(run_data.settings.loss)],
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from common.basics import wording
 from common.files.series.reader import Reading
-from common.loss.rules import describe_rules
+from common.loss.rules import describe_rules, loss_notes
 from common.model.supply import Supply
 from common.scenario.document import Scenario
 from common.scenario.notes import reading_notes
@@ -38,6 +38,7 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
         rows.append((label, wording.amount(reference.objective)))
     of_files = reading_notes(scenario.readings)
     rows += [("Note", note) for note in scenario.notes if note not in of_files]
+    rows += [("Note", note) for note in loss_notes(scenario.loss)]
     print_rows(console, rows)
     by_column = sorted(dict.fromkeys(scenario.readings), key=_source)
     for (file, column), group in groupby(by_column, key=_source):

@@ -1,0 +1,126 @@
+"""Reads a log of received frames as patterns of loss, and says what it assumed."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from common.basics.wording import count
+from common.errors import InputError
+from common.files.tables.table import Table
+from common.files.text import quoted
+from common.loss.frame_counters import Reception, follow
+
+_MOST_FRAMES = 800_000
+_MOST_DEVICES_NOTED = 3
+_NO_COUNTER = ("", "-", "na", "n/a", "nan", "null", "none")
+_DEVICE_HEADER = re.compile(r"(end)?(dev(ice)?|node|meter|sensor)(eui|id|name)?|eui|.+deveui")
+# A counter is whole, so 1,143 and 1.143 are both in thousands.
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:([,.'\u2019\s])\d{3})(?:\2\d{3}){0,5})(?:[.,]00?)?")
+_PLAIN = re.compile(r"\+?(\d{1,20})(?:[.,]0*)?")
+_HEXADECIMAL = re.compile(r"0x[0-9a-f]{1,16}")
+
+
+class FrameLog(NamedTuple):
+    patterns: dict[str, str]
+    """By device, in the order of the log. A lone device has no name."""
+    notes: list[str]
+
+
+def read_frame_log(table: Table, name: str, counter: str, device: str | None) -> FrameLog:
+    """`name` stands for the file in the notes."""
+    counters = _counters(table, table.index(counter))
+    if device is None:
+        _refuse_several_devices(table)
+    devices = [""] * len(table) if device is None else table.text(device)
+    rows_of: dict[str, list[int]] = defaultdict(list)
+    for row in counters:
+        if device is not None and not devices[row]:
+            raise InputError(
+                f"{table.name}, row {table.row_numbers[row]}: {device!r} names no device. "
+                "Fill the cell, or delete the row."
+            )
+        rows_of[devices[row]].append(row)
+    patterns, notes, frames = {}, [], 0
+    for each, rows in rows_of.items():
+        found = follow([counters[row] for row in rows])
+        row_numbers = table.row_numbers[rows].tolist()
+        _refuse_disorder(table.name, counter, found)
+        if (frames := frames + found.sent) > _MOST_FRAMES:
+            raise InputError(
+                f"{table.name}: {counter!r} spans more than the limit of {_MOST_FRAMES:,} frames, "
+                f"with a gap of {found.longest_gap():,}. Check that it is the frame counter, or "
+                "shorten the log."
+            )
+        patterns[each] = found.pattern()
+        source = f"{name}, device {each!r}" if each else name
+        notes.append(f"{source}: {'; '.join(_findings(found, row_numbers))}.")
+    if (more := len(notes) - _MOST_DEVICES_NOTED) > 0:
+        notes[_MOST_DEVICES_NOTED:] = [f"{name}: {count(more, 'more device')}, read likewise."]
+    if skipped := len(table) - len(counters):
+        notes.append(f"{name}: skipped {count(skipped, 'row')} with no counter.")
+    return FrameLog(patterns, notes)
+
+
+def _counters(table: Table, column: int) -> dict[int, int]:
+    """By row, for the rows that have one."""
+    cells = {row: cell.lower() for row, cell in enumerate(table.text(column))}
+    cells = {row: cell for row, cell in cells.items() if cell not in _NO_COUNTER}
+    header = table.headers[column]
+    if not cells:
+        raise InputError(f"{table.name}: {header!r} is empty. Name the frame counter's column.")
+    three_decimals = all(cell.endswith((".000", ",000")) for cell in cells.values())
+    counters = {}
+    for row, cell in cells.items():
+        if match := _GROUPED.fullmatch(cell[:-4] if three_decimals else cell):
+            counters[row] = int(re.sub(r"\D", "", match[1]))
+        elif match := _PLAIN.fullmatch(cell):
+            counters[row] = int(match[1])
+        elif _HEXADECIMAL.fullmatch(cell):
+            counters[row] = int(cell, 16)
+        else:
+            raise InputError(
+                f"{table.name}, row {table.row_numbers[row]}: {header!r} holds "
+                f"{quoted(table.text(column)[row])}, but a frame counter is a whole number from 0. "
+                "Correct the cell, or name another column in `counter`."
+            )
+    return counters
+
+
+def _refuse_several_devices(table: Table) -> None:
+    for index, header in enumerate(table.headers):
+        names_device = _DEVICE_HEADER.fullmatch(re.sub(r"[\W_]", "", header.lower()))
+        if names_device and len(devices := set(table.text(index)) - {""}) > 1:
+            raise InputError(
+                f"{table.name} logs {len(devices):,} devices, and each counts its own frames. "
+                f"Add `device: {header}`."
+            )
+
+
+def _refuse_disorder(name: str, counter: str, found: Reception) -> None:
+    if found.falls > max(3, len(found.positions) / 4):
+        raise InputError(
+            f"{name}: {counter!r} goes backwards {found.falls:,} times. If the log holds several "
+            "devices, name their column in `device`. Otherwise sort it by time, and check that "
+            "this is the frame counter."
+        )
+
+
+def _findings(found: Reception, row_numbers: list[int]) -> list[str]:
+    lost = found.sent - len(found.positions)
+    findings = [
+        f"{lost:,} of {count(found.sent, 'frame')} were lost, at most {found.longest_gap():,} in a "
+        "row, and each frame is taken as one round"
+    ]
+    if found.newest_first:
+        findings.append("the newest row is taken to be the first")
+    for indices, noun, treatment in (
+        (found.repeats, "repeated frame", "counted once"),
+        (found.late, "late frame", "counted as received"),
+        (found.strays, "stray counter", "left out"),
+        (found.wraps, "wrap-around", "counted across"),
+        (found.restarts, "restart", "taken to lose nothing"),
+    ):
+        if indices:
+            where = f"{'first in ' * (len(indices) > 1)}row {row_numbers[min(indices)]}"
+            findings.append(f"{count(len(indices), noun)} ({where}) {treatment}")
+    return findings
