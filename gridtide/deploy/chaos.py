@@ -25,7 +25,8 @@ _NETWORK = "com.docker.compose.network"
 def open_project(name: str | None) -> Iterator["Project"]:
     """The project of that name, or else the one that was started from the current folder."""
     try:
-        with closing(docker.from_env()) as client:
+        # For an ssh:// engine, the system's ssh applies the user's settings, as in `docker` itself.
+        with closing(docker.from_env(use_ssh_client=True)) as client:
             yield Project(client, name)
     except docker.errors.APIError as error:
         raise GridtideError(f"Docker refused: {error.explanation}") from None
