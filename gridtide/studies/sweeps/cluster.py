@@ -25,6 +25,11 @@ _POLL_S = 0.1
 _LOOPBACK = "127.0.0.1"
 # Dask serves HTTP even with no dashboard, so that is left with no pages.
 _LOCAL_CONFIG = {"distributed.scheduler.http.routes": (), "distributed.worker.http.routes": ()}
+# A large scenario is sent in its task on purpose: see `run_on`.
+_CLIENT_CONFIG = {"distributed.admin.large-graph-warning-threshold": "1PB"}
+# Dask logs each lost worker, failed task and connection cut at shutdown with a traceback. The table
+# says what matters in a line. It gives each of these loggers a level, so none follows its parent.
+_LOGGERS = ("distributed", "distributed.client", "distributed.gc", "tornado.application", "asyncio")
 
 
 def require_dask() -> None:
@@ -35,6 +40,11 @@ def require_dask() -> None:
         )
 
 
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker, where `silence_logs` ends before the shutdown does."""
+    logging.disable()
+
+
 @contextmanager
 def dask_client(scheduler: str | None, most_workers: int) -> Iterator[Any]:
     """A client of the scheduler, or else of worker processes on this machine's loopback."""
@@ -43,10 +53,10 @@ def dask_client(scheduler: str | None, most_workers: int) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
-        # Dask logs each lost worker and failed task with a traceback; the table says it in a line.
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        stack.enter_context(dask.config.set(_CLIENT_CONFIG))
         cluster: Any = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_CONFIG))
@@ -60,6 +70,7 @@ def dask_client(scheduler: str | None, most_workers: int) -> Iterator[Any]:
                     worker_dashboard_address=None,
                     scheduler_kwargs={"dashboard": False},
                     silence_logs=logging.CRITICAL,
+                    preload=[__name__],
                 )
             )
         try:

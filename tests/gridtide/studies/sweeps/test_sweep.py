@@ -4,6 +4,8 @@ import csv
 import json
 import shutil
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -84,6 +86,24 @@ def scheduler():
 
 def test_a_local_cluster_listens_on_loopback_alone(local):
     assert {address.ip for address in local[1]} == {"127.0.0.1"}
+
+
+def test_dask_prints_nothing():
+    """A large task, then the errors that Dask logs when a shutdown cuts its connections."""
+    program = """
+import logging
+from gridtide.studies.sweeps.cluster import dask_client
+
+def complain(_=None):
+    for name in ("distributed.worker", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).error("closed", exc_info=OSError())
+
+with dask_client(None, 1) as client:
+    client.submit(complain, bytes(12_000_000)).result()
+    complain()
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_row_is_what_the_run_gives_alone(street, local):
