@@ -2,9 +2,12 @@
 
 import inspect
 import re
+import tomllib
 from dataclasses import fields
+from importlib.metadata import requires
 
 import pytest
+from packaging.requirements import Requirement
 from typer.main import get_command
 
 import gridtide
@@ -87,3 +90,13 @@ def test_a_stated_limit_is_the_one_in_force(row, limit):
 def test_each_key_of_a_result_is_described():
     keys = {field.name for field in fields(gridtide.Result) if not field.name.startswith("_")}
     assert not keys - set(re.findall(r"`(\w+)`", read(DOCS / "results.md")))
+
+
+def test_the_versions_for_intel_macs_meet_every_requirement():
+    recipe = read(DOCS / "limits.md").partition("On an Intel Mac")[2].partition("\n\n")[0]
+    versions = dict(re.findall(r"`([\w-]+)==([\d.]+)`", recipe))
+    declared = tomllib.loads(read(DOCS.parent / "pyproject.toml"))["project"]["dependencies"]
+    indirect = (line for name in ("cvxpy", "argon2-cffi", "paramiko") for line in requires(name))
+    needs = [need for need in map(Requirement, [*declared, *indirect]) if need.name in versions]
+    assert {need.name for need in needs} == set(versions) >= {"scs", "argon2-cffi-bindings"}
+    assert [need for need in needs if versions[need.name] not in need.specifier] == []
