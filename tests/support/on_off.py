@@ -73,12 +73,13 @@ def random_street(seed, homes=1, slots=4, devices=2):
 
 
 def street_with_runs(seed, homes=1, slots=6, devices=1):
-    """Each home has `devices` with a least run or a start cost. Some have no schedule."""
+    """Each home has `devices` with a least run or a start cost. A lone one may be infeasible."""
     document, random = random_street(seed, homes, slots, 0), np.random.default_rng([seed, 1])
     hours = _grid(document)[1]
     for home, at in product(document["homes"], range(devices)):
         device = _device(random, "deferrable", slots, hours)
-        most_slots = min(device["energy_kwh"] / device["min_kw"] / hours + 0.2, 3)
+        fitting = int(device["energy_kwh"] / device["min_kw"] / hours + 1e-9)
+        most_slots = min(fitting + 0.2 * (homes == 1), 3)
         device["min_run"] = f"{round(60 * hours * random.uniform(0.5, most_slots))}min"
         device["start_cost"] = float(random.choice([0, 0.05, 0.5]))
         home["devices"].append({"kind": "deferrable", "name": f"pump-{at}", **device})
