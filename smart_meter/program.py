@@ -140,10 +140,13 @@ class ProgramBuilder:
     ) -> None:
         """Makes `variables` a state: x[t] = retention * x[t-1] + inflow[t] - outflows[t].
 
-        `initial` is each home's value before the first slot, and `retention` is one for each home.
+        `initial` is each home's value before the first slot, and `retention` is one for each home,
+        or [home, slot].
         """
-        slots, kept = self.slots, np.reshape(retention, (-1, 1))
-        before = Term(slots[1:], variables[:-1], -kept)
+        slots = self.slots
+        by_slot = retention if np.ndim(retention) == 2 else np.reshape(retention, (-1, 1))
+        kept = self._full(by_slot, len(slots))
+        before = Term(slots[1:], variables[:-1], -kept[:, 1:])
         carried_in = kept * np.outer(initial, slots == 0)
         self.in_each_slot([Term(slots, variables), before, *outflows], carried_in + inflow)
         self._state_inputs.update(*(term.variables.tolist() for term in outflows))

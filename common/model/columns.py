@@ -16,6 +16,27 @@ class Fault(NamedTuple):
     rows: Mask
     explain: Callable[[int], str]
     error: type[GridtideError] = InputError
+    slot: Ints | None = None
+    """For a rule about slots: the first in which each row breaks it."""
+
+    @classmethod
+    def in_slots(
+        cls,
+        broken: Mask,
+        explain: Callable[[tuple[int, int]], str],
+        error: type[GridtideError] = InputError,
+    ) -> "Fault":
+        """`broken` is [row, slot], and `explain` takes an index into it."""
+        slot = broken.argmax(axis=1)
+        return cls(broken.any(axis=1), lambda row: explain((row, int(slot[row]))), error, slot)
+
+    def when(self, row: int, slot_labels: Sequence[str]) -> str:
+        """The time to name after the row's home or device, if there is one."""
+        if self.slot is None:
+            return ""
+        slot = int(self.slot[row])
+        end = slot_labels[slot + 1] if slot + 1 < len(slot_labels) else "the horizon's end"
+        return f", slot {slot} ({slot_labels[slot]} to {end})"
 
 
 @dataclass(frozen=True)

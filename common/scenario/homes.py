@@ -144,7 +144,8 @@ def check_homes(homes: Homes, slot_labels: Sequence[str], source: str) -> None:
                 device = int(homes.devices_of[kind][row])
                 raise fault.error(
                     f"{source}, home {homes.names[int(homes.owner[device])]!r}, "
-                    f"device {homes.device_name(device)!r}: {fault.explain(row)}"
+                    f"device {homes.device_name(device)!r}{fault.when(row, slot_labels)}: "
+                    f"{fault.explain(row)}"
                 )
     for fault in homes.connection.faults():
         if fault.rows.any():

@@ -18,7 +18,7 @@ from common.basics.validation import (
 from common.files.series.reader import FileSeries
 from common.files.units import Quantity
 from common.timegrid import parse_duration
-from common.values.windows import clock_seconds, window_edges
+from common.values.windows import clock_seconds, parse_span
 
 Option = TypeVar("Option")
 
@@ -85,7 +85,7 @@ def _checked_time(text: str) -> str:
 
 
 def _checked_window(text: str) -> str:
-    window_edges(text)
+    parse_span(text)
     return text
 
 

@@ -1,10 +1,12 @@
 """Turns a scenario's values into arrays, with a row for each home that they describe."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.randomness import KeyedRandom
@@ -14,7 +16,7 @@ from common.files.series.reader import FileSeries, SeriesReader
 from common.files.units import Quantity
 from common.timegrid import TimeGrid, parse_duration
 from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform, quantity_of
-from common.values.windows import clock_seconds, slots_between, window_edges
+from common.values.windows import Spans, clock_seconds, parse_span, slots_inside
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,9 @@ class Sampler:
 
     def error(self, key: str, problem: object) -> InputError:
         return InputError(f"{self.place}, {key}: {str(problem).rstrip('.')}.")
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(f"{self.place}: {sentence}.")
 
     def random(self, key: str) -> KeyedRandom:
         if self.members is None:
@@ -88,28 +93,39 @@ class Sampler:
         return np.tile(self._one_series(value, key, quantity), (self.count, 1))
 
     def window(self, value: Any) -> Mask:
-        if value is None:
-            return np.ones((self.count, self.grid.slots), dtype=bool)
-        if isinstance(value, Choice):
-            options = [self._slots(*window_edges(text)) for text in value.choice]
-            return np.array(options)[self._pick(value, "window")]
-        if isinstance(value, DrawnWindow):
-            return self._drawn_window(value)
-        union = np.zeros(self.grid.slots, dtype=bool)
-        for text in dict.fromkeys(value if isinstance(value, list) else [value]):
-            union |= self._slots(*window_edges(text))
-        return np.tile(union, (self.count, 1))
+        return self.by_window(value, slots_inside)
 
-    def _drawn_window(self, window: DrawnWindow) -> Mask:
+    def by_window(
+        self, value: Any, row_of: Callable[[TimeGrid, Spans], NDArray[Any]]
+    ) -> NDArray[Any]:
+        """For each home, what `row_of` makes of its window."""
+        try:
+            options, picks = self._windows(value)
+            return np.array([row_of(self.grid, spans) for spans in options])[picks]
+        except InputError:
+            raise
+        except ValueError as problem:
+            raise InputError(f"{self.place}: {problem}.") from None
+
+    def _windows(self, value: Any) -> tuple[list[Spans], Ints]:
+        """Some windows, and which of them each home has."""
+        if isinstance(value, Choice):
+            return [(parse_span(text),) for text in value.choice], self._pick(value, "window")
+        if isinstance(value, DrawnWindow):
+            return self._drawn_windows(value)
+        texts = [value] if isinstance(value, str) else dict.fromkeys(value or [])
+        return [tuple(map(parse_span, texts))], np.zeros(self.count, dtype=int)
+
+    def _drawn_windows(self, window: DrawnWindow) -> tuple[list[Spans], Ints]:
         """Only the pairs that are drawn get a row, since all pairs could fill the memory."""
         starts, start_picks = self._times(window.start, "window start")
         ends, end_picks = self._times(window.end, "window end")
         # A time off the grid is refused even if no home draws it.
-        for start, end in (*product(starts, ends[:2]), *product(starts[:2], ends)):
-            self._slots(start, end)
+        for span in (*product(starts, ends[:2]), *product(starts[:2], ends)):
+            slots_inside(self.grid, (span,))
         pairs, picks = np.unique(start_picks * len(ends) + end_picks, return_inverse=True)
-        rows = [self._slots(starts[pair // len(ends)], ends[pair % len(ends)]) for pair in pairs]
-        return np.array(rows, dtype=bool).reshape(-1, self.grid.slots)[picks]
+        drawn = pairs.tolist() or [0]
+        return [((starts[pair // len(ends)], ends[pair % len(ends)]),) for pair in drawn], picks
 
     def _pick(self, choice: Choice[Any], key: str) -> Ints:
         reach = np.cumsum(choice.weights or [1.0] * len(choice.choice))
@@ -119,12 +135,6 @@ class Sampler:
         if isinstance(value, Choice):
             return [clock_seconds(text) for text in value.choice], self._pick(value, key)
         return [clock_seconds(value)], np.zeros(self.count, dtype=int)
-
-    def _slots(self, start: int, end: int) -> Mask:
-        try:
-            return slots_between(self.grid, start, end)
-        except ValueError as problem:
-            raise InputError(f"{self.place}: {problem}.") from None
 
     def _one_series(self, value: Any, key: str, quantity: Quantity) -> Floats:
         if isinstance(value, FileSeries):

@@ -10,7 +10,7 @@ _SPLIT_POWER, _LIMITED_DRAW = 1, 2
 
 
 def variant(devices: Batteries) -> Ints:
-    split_power = devices.discrete() | (devices.wear_cost > 0)
+    split_power = devices.lossy() | devices.discrete() | (devices.wear_cost > 0)
     return np.asarray(_SPLIT_POWER * split_power + _LIMITED_DRAW * (devices.usable_share < 1))
 
 
@@ -24,7 +24,7 @@ def add(program: ProgramBuilder, devices: Batteries) -> None:
         program.chooses(
             devices.window & devices.discrete()[:, None],
             off=[Bound(charge, upper=0.0)],
-            on=[Bound(discharge, upper=0.0)],
+            on=[Bound(discharge, upper=0.0), Bound(charge, devices.least_charge_kw()[:, None])],
         )
         taken_kwh = Term(slots, discharge, hours / devices.discharge_efficiency[:, None])
         outflow_kwh = [taken_kwh, Term(slots, charge, -hours * devices.charge_efficiency[:, None])]
@@ -35,7 +35,7 @@ def add(program: ProgramBuilder, devices: Batteries) -> None:
         outflow_kwh = [taken_kwh]
 
     stored = program.variables(devices.least_stored_kwh(), devices.capacity_kwh[:, None])
-    program.state(stored, devices.initial_kwh, outflow_kwh)
+    program.state(stored, devices.initial_kwh, outflow_kwh, inflow=-devices.driven_kwh())
 
     if needs & _LIMITED_DRAW:
         share = devices.usable_share[:, None]

@@ -49,17 +49,100 @@ def keeps_min_run(device, kw, hours):
     return all(60 * hours * slots >= minutes for slots in run_lengths(kw))
 
 
-def _check_battery(device, kw, hours):
-    assert -device["max_discharge_kw"] - TOLERANCE <= kw.min(), "discharges too fast"
+def _efficiencies(device):
+    each_way = device.get("round_trip_efficiency", 1) ** 0.5
+    return device.get("charge_efficiency", each_way), device.get("discharge_efficiency", each_way)
+
+
+def _stored_kwh(device, kw, hours, driven_kwh=0.0):
+    """Checks what a battery and a car share. Returns the states, and the wear."""
+    assert -device.get("max_discharge_kw", 0) - TOLERANCE <= kw.min(), "discharges too fast"
     assert kw.max() <= device["max_charge_kw"] + TOLERANCE, "charges too fast"
-    stored = device.get("initial_kwh", 0)
-    for power in kw:
-        taken = hours * max(-power, 0) / device.get("discharge_efficiency", 1)
-        assert taken <= device.get("usable_share", 1) * stored + TOLERANCE, "draws too much"
-        stored += hours * max(power, 0) * device.get("charge_efficiency", 1) - taken
-        assert stored <= device["capacity_kwh"] + TOLERANCE, "overfull"
-    assert stored >= device.get("final_kwh", device.get("initial_kwh", 0)) - TOLERANCE, "ends low"
-    return hours * device.get("wear_cost", 0) * np.maximum(-kw, 0).sum()
+    into, out = _efficiencies(device)
+    taken = hours * np.maximum(-kw, 0) / out
+    change = hours * np.maximum(kw, 0) * into - taken - driven_kwh
+    stored = device.get("initial_kwh", device.get("min_kwh", 0)) + change.cumsum()
+    usable = device.get("usable_share", 1) * (stored - change)
+    assert (taken <= usable + TOLERANCE).all(), "draws too much"
+    assert stored.max() <= device["capacity_kwh"] + TOLERANCE, "overfull"
+    assert stored.min() >= device.get("min_kwh", 0) - TOLERANCE, "below its reserve"
+    return stored, hours * device.get("wear_cost", 0) * np.maximum(-kw, 0).sum()
+
+
+def _check_battery(device, kw, clock, hours):
+    stored, wear = _stored_kwh(device, kw, hours)
+    initial = device.get("initial_kwh", device.get("min_kwh", 0))
+    assert stored[-1] >= device.get("final_kwh", initial) - TOLERANCE, "ends low"
+    return stored, wear
+
+
+def _stays(window, clock, hours):
+    """Each unbroken part of a window that meets the horizon: its slots, and how many follow."""
+    if window is None:
+        return [(np.arange(len(clock)), 0)]
+    longer = (clock[0] + round(60 * hours) * np.arange(len(clock) + round(24 / hours))) % 1440
+    inside = np.flatnonzero(_inside(window, longer))
+    parts = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
+    return [(p[p < len(clock)], (p >= len(clock)).sum()) for p in parts if p[0] < len(clock)]
+
+
+def _check_car(device, kw, clock, hours):
+    stays, driven = _stays(device.get("window"), clock, hours), np.zeros(len(kw) + 1)
+    away = ~_inside(device.get("window"), clock)
+    assert np.abs(kw[away]).max(initial=0) <= TOLERANCE, "charges while away"
+    assert (kw[kw > TOLERANCE] >= device.get("min_kw", 0) - TOLERANCE).all(), "below min_kw"
+    for slots, _ in stays:
+        driven[slots[-1] + 1] = device.get("trip_kwh", 0)
+    stored, wear = _stored_kwh(device, kw, hours, driven[:-1])
+    for slots, later in stays:
+        reach = later * hours * device["max_charge_kw"] * _efficiencies(device)[0]
+        assert stored[slots[-1]] + reach >= device["departure_kwh"] - TOLERANCE, "leaves low"
+    assert stored[-1] >= device.get("final_kwh", 0) - TOLERANCE, "ends low"
+    return stored, wear
+
+
+def _series(device, kw, **defaults):
+    return [np.broadcast_to(device.get(key, value), len(kw)) for key, value in defaults.items()]
+
+
+def _check_heat_pump(device, kw, clock, hours):
+    _check_range(device, kw, np.ones(len(kw), dtype=bool))
+    sign, resistance = -1 if device.get("mode") == "cool" else 1, device["resistance_c_per_kw"]
+    a, indoor = np.exp(-hours / resistance / device["capacity_kwh_per_c"]), [device["initial_c"]]
+    series = _series(device, kw, cop=None, outdoor_c=None, gains_kw=0)
+    for p, cop, outdoor, gains in zip(kw, *series, strict=True):
+        indoor.append(a * indoor[-1] + (1 - a) * (outdoor + resistance * (sign * cop * p + gains)))
+    indoor = np.array(indoor[1:])
+    least, most, preferred = _series(device, kw, min_c=-np.inf, max_c=np.inf, preferred_c=0)
+    assert (indoor >= least - TOLERANCE).all(), "too cold"
+    assert (indoor <= most + TOLERANCE).all(), "too warm"
+    final = device.get("final_c", device["initial_c"])
+    assert sign * (indoor[-1] - final) >= -TOLERANCE, "misses final_c"
+    return indoor, hours * device.get("discomfort", 0) * ((indoor - preferred) ** 2).sum()
+
+
+def _check_water_heater(device, kw, clock, hours):
+    _check_range(device, kw, np.ones(len(kw), dtype=bool))
+    kept, held = (1 - device.get("loss_per_hour", 0)) ** hours, [device.get("initial_kwh", 0)]
+    for p, cop, draw in zip(kw, *_series(device, kw, cop=1, draw_kw=None), strict=True):
+        held.append(kept * held[-1] + hours * (cop * p - draw))
+    assert min(held) >= -TOLERANCE, "runs cold"
+    assert max(held) <= device["capacity_kwh"] + TOLERANCE, "overfull"
+    assert held[-1] >= device.get("final_kwh", held[0]) - TOLERANCE, "ends low"
+    return np.array(held[1:]), 0.0
+
+
+# Each returns the state at the end of every slot, and the device's own cost.
+_WITH_A_STATE = {
+    "battery": _check_battery,
+    "ev": _check_car,
+    "heat_pump": _check_heat_pump,
+    "water_heater": _check_water_heater,
+}
+
+
+def state_of(document, device, kw):
+    return _WITH_A_STATE[device["kind"]](device, kw, *_grid(document))[0]
 
 
 def _check_device(device, kw, clock, hours):
@@ -75,8 +158,8 @@ def _check_device(device, kw, clock, hours):
             _check_range(device, kw, inside)
             missed = np.array(device.get("preferred_kw", device["max_kw"])) - kw
             return hours * device["discomfort"] * (missed[inside] ** 2).sum()
-        case "battery":
-            return _check_battery(device, kw, hours)
+        case kind if kind in _WITH_A_STATE:
+            return _WITH_A_STATE[kind](device, kw, clock, hours)[1]
         case "solar":
             output_kw = np.array(device["output_kw"]) * device.get("scale", 1)
             assert (kw <= TOLERANCE).all() and (kw >= -output_kw - TOLERANCE).all()

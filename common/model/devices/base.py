@@ -9,6 +9,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.basics.validation import Fraction, Name, Spec
+from common.errors import GridtideError, InputError
 from common.model.columns import Columns, Fault
 
 if TYPE_CHECKING:
@@ -135,7 +136,15 @@ class DeviceTable(Columns, ABC):
             values, lower, upper, _ = self.trajectory(state, kw, slot_hours)
             # Clipped, so that the solvers' rounding error leaves no state just out of bounds.
             initial[state.initial] = np.clip(values, lower, upper)[:, slot - 1].copy()
-        return replace(self.from_slot(slot), **initial)
+        rest = replace(self.from_slot(slot), **initial)
+        return rest.within_reach(slot_hours) if slot else rest
+
+    def within_reach(self, slot_hours: float) -> Self:
+        """With the bounds on its states eased to what it can reach from their initial values.
+
+        After a replan, the solvers' rounding error can leave a bound just out of reach.
+        """
+        return self
 
     def absent_before(self, slot: int) -> Self:
         """The same devices, but unable to run before `slot`."""
@@ -145,11 +154,29 @@ class DeviceTable(Columns, ABC):
     def negative(self, *names: str) -> Iterator[Fault]:
         for name in names:
             least = getattr(self, name).reshape(len(self), -1).min(axis=1)
-            yield Fault(least < 0, _negative_sentence(name, least))
+            yield Fault(least < 0, _sentence(name, least, "cannot be negative"))
+
+    def not_positive(self, *names: str) -> Iterator[Fault]:
+        for name in names:
+            values = getattr(self, name)
+            yield Fault(values <= 0, _sentence(name, values, "must be above 0"))
+
+    def over_capacity(self, name: str, error: type[GridtideError] = InputError) -> Fault:
+        """For a kind that has a `capacity_kwh`."""
+        most_kwh = getattr(self, name).reshape(len(self), -1).max(axis=1)
+        capacity_kwh = self.columns()["capacity_kwh"]
+        return Fault(
+            most_kwh > capacity_kwh,
+            lambda row: (
+                f"{name} is {most_kwh[row]:g}, more than capacity_kwh {capacity_kwh[row]:g}. "
+                "Lower the one or raise the other."
+            ),
+            error,
+        )
 
 
-def _negative_sentence(name: str, least: Floats) -> Callable[[int], str]:
-    return lambda row: f"{name} is {least[row]:g}, but cannot be negative."
+def _sentence(name: str, values: Floats, rule: str) -> Callable[[int], str]:
+    return lambda row: f"{name} is {values[row]:g}, but {rule}."
 
 
 class DeviceSpec(Spec, ABC):

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from common.basics.arrays import Floats, Mask
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable, State, Trajectory
+from common.model.devices.dynamics import Dynamics, above
 from common.values.forms import DrawnFraction, DrawnNumber
 from common.values.sampler import Sampler
 
@@ -18,8 +20,10 @@ from common.values.sampler import Sampler
 class Batteries(DeviceTable):
     STATES = (State("stored_kwh", "kWh", initial="initial_kwh"),)
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"wear_cost": "wear_cost"}
+    NEUTRAL: ClassVar[Mapping[str, float]] = {"min_kwh": 0.0}
 
     capacity_kwh: Floats
+    min_kwh: Floats
     max_charge_kw: Floats
     max_discharge_kw: Floats
     initial_kwh: Floats
@@ -35,21 +39,9 @@ class Batteries(DeviceTable):
         yield from self.negative(*(field.name for field in fields(self)))
         for name in ("usable_share", "charge_efficiency", "discharge_efficiency"):
             yield self._outside_unit_range(name)
-        yield Fault(
-            self.initial_kwh > self.capacity_kwh,
-            lambda row: (
-                f"initial_kwh is {self.initial_kwh[row]:g}, more than capacity_kwh "
-                f"{self.capacity_kwh[row]:g}. Lower the one or raise the other."
-            ),
-        )
-        yield Fault(
-            self.final_kwh > self.capacity_kwh,
-            lambda row: (
-                f"final_kwh is {self.final_kwh[row]:g}, more than capacity_kwh "
-                f"{self.capacity_kwh[row]:g}. Lower the one or raise the other."
-            ),
-            InfeasibleError,
-        )
+        yield self.over_capacity("min_kwh")
+        yield self.over_capacity("initial_kwh")
+        yield self.over_capacity("final_kwh", InfeasibleError)
         hours = self.window.sum(axis=1) * slot_hours
         reach_kwh = self.initial_kwh + self.charge_efficiency * self.max_charge_kw * hours
         yield Fault(
@@ -60,6 +52,19 @@ class Batteries(DeviceTable):
                 f"{reach_kwh[row]:g} kWh. Lower final_kwh, or raise max_charge_kw or initial_kwh."
             ),
             InfeasibleError,
+        )
+        dynamics = self.dynamics(slot_hours)
+        _, highest_kwh = dynamics.reachable()
+        yield Fault.in_slots(
+            above(dynamics.lower, highest_kwh),
+            lambda at: self.shortfall_text(at, highest_kwh[at]),
+            InfeasibleError,
+        )
+
+    def shortfall_text(self, at: tuple[int, int], most_kwh: float) -> str:
+        return (
+            f"min_kwh is {self.min_kwh[at[0]]:g}, but it holds at most {most_kwh:.4g} kWh by then. "
+            "Raise initial_kwh, or lower min_kwh."
         )
 
     def _outside_unit_range(self, name: str) -> Fault:
@@ -75,6 +80,25 @@ class Batteries(DeviceTable):
             self.window * self.max_charge_kw[:, None],
         )
 
+    def least_charge_kw(self) -> Floats:
+        """The least power of a slot in which it charges at all."""
+        return np.zeros(len(self))
+
+    def driven_kwh(self) -> Floats:
+        """The energy that leaves the store in each slot without passing the meter."""
+        return np.zeros(self.window.shape)
+
+    def dynamics(self, slot_hours: float, most_kw: Floats | None = None) -> Dynamics:
+        least_kw, own_most_kw = self.power_range_kw()
+        return Dynamics(
+            self.initial_kwh,
+            np.ones(self.window.shape),
+            self._change_kwh(least_kw, slot_hours),
+            self._change_kwh(own_most_kw if most_kw is None else most_kw, slot_hours),
+            self.least_stored_kwh(),
+            np.broadcast_to(self.capacity_kwh[:, None], self.window.shape),
+        )
+
     def trajectory(self, state: State, kw: Floats, slot_hours: float) -> Trajectory:
         floor_kwh, capacity_kwh = self.least_stored_kwh(), self.capacity_kwh[:, None]
         return Trajectory(self.stored_kwh(kw, slot_hours), floor_kwh, capacity_kwh, slot_hours)
@@ -85,21 +109,19 @@ class Batteries(DeviceTable):
         overdrawn_kwh = ((1 - self.usable_share[:, None]) * before_kwh - stored_kwh).max(axis=1)
         return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), overdrawn_kwh / slot_hours))
 
-    def after(self, past_kw: Floats, slot_hours: float) -> Self:
-        rest = super().after(past_kw, slot_hours)
-        if not past_kw.shape[1]:
-            return rest
-        # The solvers' rounding error must not leave `final_kwh` just out of reach.
-        hours = rest.window.sum(axis=1) * slot_hours
-        reach_kwh = rest.initial_kwh + self.charge_efficiency * self.max_charge_kw * hours
-        return replace(rest, final_kwh=np.minimum(self.final_kwh, reach_kwh))
+    def within_reach(self, slot_hours: float) -> Self:
+        _, highest_kwh = self.dynamics(slot_hours).reachable()
+        return replace(self, final_kwh=np.minimum(self.final_kwh, highest_kwh[:, -1]))
 
     def resting_kw(self, slot_hours: float) -> Floats:
-        """Idle, but for an even charge up to `final_kwh`."""
-        hours = np.maximum(self.window.sum(axis=1), 1) * slot_hours
-        missing_kwh = np.maximum(self.final_kwh - self.initial_kwh, 0)
-        even: Floats = self.window * (missing_kwh / self.charge_efficiency / hours)[:, None]
-        return even
+        """Idle, but for a charge up to `min_kwh` at once, and an even one up to `final_kwh`."""
+        connected = self.window.cumsum(axis=1)
+        urgent_kwh = np.maximum(self.min_kwh - self.initial_kwh, 0)[:, None]
+        missing_kwh = np.maximum(self.final_kwh - self.initial_kwh, 0)[:, None]
+        first_kwh = np.maximum(urgent_kwh, missing_kwh / np.maximum(connected[:, -1:], 1))
+        later_kwh = np.maximum(missing_kwh - first_kwh, 0) / np.maximum(connected[:, -1:] - 1, 1)
+        added_kwh = self.window * np.where(connected == 1, first_kwh, later_kwh)
+        return np.asarray(added_kwh / (slot_hours * self.charge_efficiency[:, None]))
 
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
         wear: Floats = slot_hours * self.wear_cost * np.maximum(-kw, 0).sum(axis=1)
@@ -107,45 +129,90 @@ class Batteries(DeviceTable):
 
     def discrete(self) -> Mask:
         """With losses, charging and discharging at once wastes energy, so a slot does only one."""
+        return self.lossy()
+
+    def lossy(self) -> Mask:
         return self.charge_efficiency * self.discharge_efficiency < 1
 
     def least_stored_kwh(self) -> Floats:
         """The lower bound on the state of charge at the end of each slot."""
-        slots = np.arange(self.window.shape[1])
-        return np.outer(self.final_kwh, slots == slots[-1])
+        lower_kwh: Floats = self.window * self.min_kwh[:, None]
+        lower_kwh[:, -1] = np.maximum(lower_kwh[:, -1], self.final_kwh)
+        return lower_kwh
 
     def stored_kwh(self, kw: Floats, slot_hours: float) -> Floats:
         """The state of charge at the end of each slot."""
+        stored: Floats = self.initial_kwh[:, None] + self._change_kwh(kw, slot_hours).cumsum(axis=1)
+        return stored
+
+    def _change_kwh(self, kw: Floats, slot_hours: float) -> Floats:
         inflow_kw = np.where(
             kw > 0, kw * self.charge_efficiency[:, None], kw / self.discharge_efficiency[:, None]
         )
-        stored: Floats = self.initial_kwh[:, None] + slot_hours * inflow_kw.cumsum(axis=1)
-        return stored
+        return slot_hours * inflow_kw - self.driven_kwh()
 
 
-class BatterySpec(DeviceSpec):
-    """A battery."""
+class StorageSpec(DeviceSpec):
+    """The keys that a battery and a car share."""
 
-    kind: Literal["battery"]
     capacity_kwh: DrawnNumber
     max_charge_kw: DrawnNumber
     max_discharge_kw: DrawnNumber
-    initial_kwh: DrawnNumber = 0.0
+    min_kwh: DrawnNumber = 0.0
+    """A reserve that it always keeps."""
+    initial_kwh: DrawnNumber = None
+    """What it holds at the horizon's start. The default is `min_kwh`."""
+    charge_efficiency: DrawnFraction = 1.0
+    discharge_efficiency: DrawnFraction = 1.0
+    round_trip_efficiency: DrawnFraction = None
+    """In place of the other two efficiencies. Its square root applies each way."""
+    wear_cost: DrawnNumber = 0.0
+    """The cost of each kWh discharged, as the meter sees it."""
+
+    @model_validator(mode="after")
+    def _one_efficiency(self) -> Self:
+        one_way = (self.charge_efficiency, self.discharge_efficiency) != (1, 1)
+        if one_way and self.round_trip_efficiency is not None:
+            raise ValueError(
+                "give `round_trip_efficiency`, or `charge_efficiency` and `discharge_efficiency`, "
+                "not both"
+            )
+        return self
+
+    def storage_columns(self, sampler: Sampler) -> dict[str, Any]:
+        keys = ("capacity_kwh", "min_kwh", "max_charge_kw", "max_discharge_kw", "wear_cost")
+        efficiencies = ("charge_efficiency", "discharge_efficiency")
+        columns = {key: sampler.number(self, key) for key in (*keys, *efficiencies)}
+        if self.round_trip_efficiency is not None:
+            round_trip = sampler.number(self, "round_trip_efficiency")
+            if (least := round_trip.min(initial=1)) < 0.01:
+                problem = f"it is {least:g}, but must lie from 0.01 to 1, such as 0.9"
+                raise sampler.error("round_trip_efficiency", problem)
+            columns |= dict.fromkeys(efficiencies, np.sqrt(round_trip))
+        initial = "min_kwh" if self.initial_kwh is None else "initial_kwh"
+        return columns | {"initial_kwh": sampler.number(self, initial)}
+
+
+class BatterySpec(StorageSpec):
+    """A battery."""
+
+    kind: Literal["battery"]
     final_kwh: DrawnNumber = None
     """The least that it holds at the end. The default is `initial_kwh`."""
     usable_share: DrawnFraction = 1.0
     """The share of the stored energy that one slot may draw."""
-    charge_efficiency: DrawnFraction = 1.0
-    discharge_efficiency: DrawnFraction = 1.0
-    wear_cost: DrawnNumber = 0.0
-    """The cost of each kWh discharged, as the meter sees it."""
 
     def table(self, sampler: Sampler) -> Batteries:
-        keys = {field.name: field.name for field in fields(Batteries) if field.name != "window"}
-        if self.final_kwh is None:
-            keys["final_kwh"] = "initial_kwh"
-        numbers = {name: sampler.number(self, key) for name, key in keys.items()}
-        return Batteries(**numbers, window=sampler.window(None))
+        columns = self.storage_columns(sampler)
+        final_kwh = columns["initial_kwh"]
+        if self.final_kwh is not None:
+            final_kwh = sampler.number(self, "final_kwh")
+        return Batteries(
+            **columns,
+            final_kwh=final_kwh,
+            usable_share=sampler.number(self, "usable_share"),
+            window=sampler.window(None),
+        )
 
 
 SPEC, TABLE = BatterySpec, Batteries

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from common.basics.arrays import Ints, Mask
+from common.basics.arrays import Floats, Ints, Mask
 
 
 class Model(NamedTuple):
@@ -28,3 +28,17 @@ def variables_where(mask: Mask) -> tuple[Any, Any, Ints]:
     places = np.flatnonzero(mask)
     variables = cp.Variable(len(places))
     return variables, summing(places, mask.size) @ variables, places // mask.shape[1]
+
+
+def previous(state: Any, initial: Floats) -> Any:
+    """A state at the start of each slot, from its values at the end."""
+    return cp.hstack([initial[:, None], state[:, :-1]]) if state.shape[1] > 1 else initial[:, None]
+
+
+def within(state: Any, lower: Floats, upper: Floats, where: Mask) -> list[Any]:
+    """The constraints of those bounds that are finite."""
+    return [
+        sign * (state[finite] - bound[finite]) >= 0
+        for sign, bound in ((1, lower), (-1, upper))
+        if (finite := where & np.isfinite(bound)).any()
+    ]
