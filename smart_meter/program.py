@@ -187,8 +187,8 @@ class ProgramBuilder:
         variables = width * np.array(blocks)[:, None] + self.slots
         self._choices.append(OnOffChoice(variables, lower, upper, where, slots_on, runs))
 
-    def finish(self, base_load_kw: Floats, least_kw: Floats, most_kw: Floats) -> Program:
-        net = self.variables(least_kw, most_kw)
+    def finish(self, base_load_kw: Floats, net: Ints) -> Program:
+        """Ties the devices to `net`, the variable of each slot's net load."""
         drawn = [term for power in self._powers for term in power]
         self.in_each_slot([*drawn, Term(self.slots, net, -1.0)], -base_load_kw)
         order = np.argsort(np.concatenate(self._row_slots), kind="stable")

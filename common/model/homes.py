@@ -12,8 +12,8 @@ import numpy as np
 from common.basics.arrays import Floats, Ints, Mask
 from common.errors import GridtideError
 from common.model.connection import Connections
-from common.model.devices.base import DeviceTable
-from common.model.names import Names
+from common.model.devices.base import SLACK, DeviceTable
+from common.model.names import NameRun, Names
 
 # Rows handled at once where temporaries would otherwise be as large as the fleet.
 _CHUNK_VALUES = 500_000
@@ -74,6 +74,29 @@ class Homes:
             devices_of,
         )
 
+    def take(self, chosen: Ints) -> "Homes":
+        """These homes, in ascending order, under names that are only numbers."""
+        counts = self.first_device[chosen + 1] - self.first_device[chosen]
+        first_device = np.concatenate([[0], counts.cumsum()])
+        devices = np.repeat(self.first_device[chosen] - first_device[:-1], counts)
+        devices += np.arange(len(devices))
+        tables: dict[str, DeviceTable] = {}
+        devices_of: dict[str, Ints] = {}
+        for kind, own in self.devices_of.items():
+            rows = np.minimum(np.searchsorted(own, devices), len(own) - 1)
+            if len(found := np.flatnonzero(own[rows] == devices)):
+                tables[kind], devices_of[kind] = self.tables[kind].take(rows[found]), found
+        return replace(
+            self,
+            names=Names([NameRun("sample", 1, len(chosen))]),
+            base_load_kw=self.base_load_kw[chosen],
+            connection=self.connection.take(chosen),
+            first_device=first_device,
+            device_label=self.device_label[devices],
+            tables=tables,
+            devices_of=devices_of,
+        )
+
     def with_device(self, home: int, name: str, kind: str, table: DeviceTable) -> "Homes":
         """With one more device, which comes last in its home."""
         device = self.first_device[home + 1]
@@ -95,10 +118,8 @@ class Homes:
             kind: table.after(plan_kw[self.devices_of[kind], :slot], self.slot_hours)
             for kind, table in self.tables.items()
         }
-        base_load_kw, connection = (
-            self.base_load_kw[:, slot:].copy(),
-            self.connection.from_slot(slot),
-        )
+        connection = self.connection.after(self.net_kw(plan_kw)[:, :slot])
+        base_load_kw = self.base_load_kw[:, slot:].copy()
         return replace(self, base_load_kw=base_load_kw, connection=connection, tables=tables)
 
     def chunks(self) -> Iterator[tuple[int, slice, "Homes"]]:
@@ -115,10 +136,6 @@ class Homes:
         for kind, table in self.tables.items():
             plan_kw[self.devices_of[kind]] = kw_of(table)
         return plan_kw
-
-    def uncoordinated_kw(self) -> Floats:
-        """The plan in which nobody schedules anything."""
-        return self.curtailed(self.plan_of(lambda table: table.uncoordinated_kw(self.slot_hours)))
 
     def curtailed(self, plan_kw: Floats) -> Floats:
         """A plan in which only generation gives power, with that cut to each export limit."""
@@ -147,6 +164,65 @@ class Homes:
             cost[devices] = table.discomfort(plan_kw[devices], self.slot_hours)
         return np.bincount(self.owner, cost, len(self)).astype(float)
 
+    def breach_kw(self, plan_kw: Floats) -> Floats:
+        """About how far each device is from being able to run its plan: zero or less if it can."""
+        breach_kw = np.zeros(self.device_count)
+        for kind, table in self.tables.items():
+            devices = self.devices_of[kind]
+            breach_kw[devices] = table.breach_kw(plan_kw[devices], self.slot_hours)
+        return breach_kw
+
+    def within_fuse(self, plan_kw: Floats) -> Floats:
+        """The plan under each import limit, as a load manager would run it.
+
+        Each device in turn, by `FUSE_PRIORITY`, takes the room that those before it leave. Nothing
+        looks ahead, so a device may end short of its need.
+        """
+        if not self.connection.limits_import():
+            return plan_kw
+        most_kw = self.connection.most_net_kw()
+        over = np.asarray((self.net_kw(plan_kw) > most_kw + SLACK).any(axis=1))
+        if not over.any():
+            return plan_kw
+        least_kw = self.plan_of(lambda table: np.maximum(table.power_range_kw()[0], 0))
+        held_kw = np.where(over[self.owner, None], np.minimum(plan_kw, least_kw), plan_kw)
+        room_kw = most_kw - self.net_kw(held_kw)
+        position = np.arange(self.device_count) - self.first_device[self.owner]
+        for kind, table in sorted(self.tables.items(), key=lambda pair: pair[1].FUSE_PRIORITY):
+            own = self.devices_of[kind]
+            waiting = over[self.owner[own]]
+            for turn in np.unique(position[own[waiting]]):
+                rows = np.flatnonzero(waiting & (position[own] == turn))
+                devices, owners = own[rows], self.owner[own[rows]]
+                allowed_kw = held_kw[devices] + np.maximum(room_kw[owners], 0)
+                kw = table.take(rows).held_to(plan_kw[devices], allowed_kw, self.slot_hours)
+                room_kw[owners] -= kw - held_kw[devices]
+                held_kw[devices] = kw
+        return held_kw
+
+    def fees(self, plan_kw: Floats) -> Floats:
+        """Each home's import fees, export fees and demand charge."""
+        if not self.has_fees.any():
+            return np.zeros(len(self))
+        return self.connection.fees(self.net_kw(plan_kw), self.slot_hours)
+
+    def own_cost(self, plan_kw: Floats) -> Floats:
+        """What each home bears besides the price. A meter reports it as its discomfort."""
+        return self.discomfort(plan_kw) + self.fees(plan_kw)
+
+    def most_own_cost(self) -> float:
+        """An upper bound on the homes' total `own_cost`, and on how far it can differ."""
+        hours = self.slot_hours
+        most = sum(float(table.most_discomfort(hours).sum()) for table in self.tables.values())
+        if self.has_fees.any():
+            most += float(self.connection.most_fees(*self.net_range_kw(), hours).sum())
+        return most
+
+    def net_range_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most net load that the devices allow, whatever the connection does."""
+        least_kw = self.net_kw(self.plan_of(lambda table: table.power_range_kw()[0]))
+        return least_kw, self.net_kw(self.plan_of(lambda table: table.power_range_kw()[1]))
+
     def with_only(self, allowed: Callable[[str, DeviceTable], Mask | bool]) -> Mask:
         """The homes in which every device passes `allowed(kind, table)`."""
         found = np.ones(len(self), dtype=bool)
@@ -165,5 +241,19 @@ class Homes:
 
     @cached_property
     def discrete(self) -> Mask:
-        """The homes that have a device with on/off choices."""
-        return ~self.with_only(lambda _, table: ~table.discrete())
+        """The homes that have on/off choices, in a device or in the connection."""
+        return ~self.with_only(lambda _, table: ~table.discrete()) | self.chooses_direction
+
+    @cached_property
+    def chooses_direction(self) -> Mask:
+        """The homes for which importing or exporting is an on/off choice in some slot."""
+        found = np.zeros(len(self), dtype=bool)
+        for start, _, chunk in self.chunks() if self.has_fees.any() else ():
+            if (chunk.connection.spread() < 0).any():
+                choices = chunk.connection.choices(*chunk.net_range_kw())
+                found[start : start + len(chunk)] = choices.any(axis=1)
+        return found
+
+    @cached_property
+    def has_fees(self) -> Mask:
+        return self.connection.has_fees()

@@ -19,7 +19,9 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 
-CONFIG_FORMAT = 1
+# Format 2 adds a connection's import limit, fees and series. A config that needs none of them is
+# written as format 1, which a service of release 1 reads.
+_FIRST_FORMAT, CONFIG_FORMAT = 1, 2
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,19 @@ class HostConfig:
         return cls(topics, host, meters.start, homes.between(meters.start, meters.stop))
 
     def to_bytes(self) -> bytes:
-        homes = self.homes
+        homes, connection = self.homes, self.homes.connection.in_use()
+        constant_export_limit_only = [column.ndim for column in connection.values()] == [1]
         return _encode(
             "meter",
             self.topics,
+            format=_FIRST_FORMAT if constant_export_limit_only else CONFIG_FORMAT,
             host=self.host,
             first_meter=self.first_meter,
             names=homes.names.runs,
             homes={
                 "slot_hours": homes.slot_hours,
                 "base_load_kw": homes.base_load_kw,
-                **homes.connection.columns(),
+                **connection,
                 "first_device": homes.first_device,
                 "device_labels": homes.device_labels,
                 "device_label": homes.device_label,
@@ -88,12 +92,13 @@ class HostConfig:
         kinds = discover("common.model.devices", "TABLE")
         with _decoded(data, "meter", source) as part:
             tables, arrays = part["tables"].items(), _with_arrays(part["homes"])
-            connection = {field.name: arrays.pop(field.name) for field in fields(Connections)}
+            stored = [field.name for field in fields(Connections) if field.name in arrays]
+            connection = Connections.of(**{name: arrays.pop(name) for name in stored})
             homes = Homes(
                 names=Names([NameRun(*run) for run in part["names"]]),
                 tables={kind: kinds[kind].from_stored(_with_arrays(own)) for kind, own in tables},
                 devices_of=_with_arrays(part["devices_of"]),
-                connection=Connections(**connection),
+                connection=connection,
                 **arrays,
             )
             return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
@@ -104,7 +109,7 @@ def _encode(role: str, topics: Topics, **content: Any) -> bytes:
         flat = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
         return {"dtype": values.dtype.str, "shape": values.shape, "data": flat.data}
 
-    header = {"format": CONFIG_FORMAT, "role": role, "neighbourhood": topics.neighbourhood}
+    header = {"format": _FIRST_FORMAT, "role": role, "neighbourhood": topics.neighbourhood}
     return msgspec.msgpack.encode(header | content, enc_hook=array)
 
 

@@ -17,7 +17,7 @@ from common.protocol.settings import DEFAULT_METHOD, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
-from common.scenario.notes import household_notes, reading_notes
+from common.scenario.notes import connection_notes, household_notes, reading_notes
 from common.scenario.supply import SupplySpec
 from common.timegrid import TimeGrid
 from common.values.sampler import Sampler
@@ -71,10 +71,11 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     grid = spec.horizon.grid()
     sampler = Sampler(grid, SeriesReader(folder, grid), source)
     supply = spec.supply.build(sampler.within("supply"))
-    homes = build_homes([*spec.homes, *spec.population], sampler)
+    homes = build_homes([*spec.homes, *spec.population], supply, sampler)
     loss = resolve_rules(spec.loss, homes.names, folder, source)
     name = spec.name or Path(source).stem
     events = build_events(spec.events, supply, homes, sampler)
     readings = sampler.files.readings
-    notes = [*household_notes(homes), *dict.fromkeys(sampler.notes), *reading_notes(readings)]
+    notes = [*household_notes(homes), *connection_notes(supply, homes, events, grid.labels)]
+    notes += [*dict.fromkeys(sampler.notes), *reading_notes(readings)]
     return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events, notes)

@@ -71,6 +71,8 @@ class Event:
         return replace(supply, **changed)
 
     def changed_homes(self, homes: Homes) -> Homes:
+        if (tariff := self.supply_changes.get("linear")) is not None:
+            homes = replace(homes, connection=homes.connection.at_tariff(tariff, self.slot))
         new = self.arrival
         return homes if new is None else homes.with_device(new.home, new.name, new.kind, new.table)
 

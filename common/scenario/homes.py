@@ -16,7 +16,8 @@ from common.model.connection import Connections
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
-from common.values.forms import DrawnNumber, DrawnSeries
+from common.model.supply import Supply
+from common.values.forms import Choice, DrawnNumber, DrawnSeries, Measures, Uniform
 from common.values.sampler import Sampler
 
 MAX_HOMES = 5_000_000
@@ -36,8 +37,16 @@ def device_name(device: DeviceSpec) -> str:
 class Household(Spec):
     base_load_kw: DrawnSeries = 0.0
     """Load that cannot be moved."""
-    export_limit_kw: DrawnNumber = 0.0
+    import_limit_kw: DrawnSeries = None
+    """The most that the home may draw from the grid: its main fuse. The default is no limit."""
+    export_limit_kw: DrawnSeries = 0.0
     """The most that the home may feed into the grid."""
+    import_fee: Annotated[DrawnSeries, Measures("price")] = None
+    """Per kWh imported, on top of the price."""
+    export_price: Annotated[DrawnSeries, Measures("price")] = None
+    """What a kWh exported earns in place of `supply.cost.linear`: a feed-in price."""
+    demand_charge: DrawnNumber = None
+    """Per kW of the home's highest import in the horizon."""
     devices: Annotated[list[Device], Field(max_length=MAX_DEVICES_IN_A_HOME)] = Field(
         default_factory=list
     )
@@ -50,7 +59,21 @@ class Household(Spec):
         return self
 
     def connection(self, sampler: Sampler) -> Connections:
-        return Connections(sampler.number(self, "export_limit_kw"))
+        keys = "import_limit_kw", "export_limit_kw", "import_fee", "export_price", "demand_charge"
+        given = {key: value for key in keys if (value := getattr(self, key)) is not None}
+        return Connections.of(
+            **{
+                key: sampler.number(self, key) if _is_constant(value) else sampler.series(self, key)
+                for key, value in given.items()
+            }
+        )
+
+
+def _is_constant(value: object) -> bool:
+    """A number, or a draw among numbers. A home draws its fuse or fee once, not in each slot."""
+    if isinstance(value, Choice | Uniform):
+        return all(map(_is_constant, value.choice if isinstance(value, Choice) else value.uniform))
+    return isinstance(value, int | float)
 
 
 class HomeSpec(Household):
@@ -85,7 +108,9 @@ def _entries(mapping: object, key: str) -> list[object]:
     return found if isinstance(found, list) else []
 
 
-def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) -> Homes:
+def build_homes(
+    households: Sequence[HomeSpec | GroupSpec], supply: Supply, sampler: Sampler
+) -> Homes:
     names = _names(households, sampler.place)
     _check_size(households, len(names), sampler)
     base_load_kw, connections, device_counts = [], [], []
@@ -96,6 +121,12 @@ def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) ->
     for household in households:
         own = _own_sampler(household, sampler)
         base_load_kw.append(own.series(household, "base_load_kw"))
+        if household.export_price is not None and supply.kinks_kw.size:
+            raise own.error(
+                "export_price",
+                "it is set against supply.cost.linear, which a piecewise cost does not have. Give "
+                "the price of imports as `linear`, or remove the key",
+            )
         connections.append(household.connection(own))
         drawn = [_draw_device(device, own) for device in household.devices]
         counts = np.zeros(own.count, dtype=np.int64)
@@ -123,7 +154,7 @@ def build_homes(households: Sequence[HomeSpec | GroupSpec], sampler: Sampler) ->
         names,
         sampler.grid.slot_hours,
         base_load_kw[0] if len(households) == 1 else np.concatenate(base_load_kw),
-        Connections.join(connections),
+        Connections.join(connections).at_tariff(supply.linear),
         np.concatenate([[0], np.concatenate(device_counts).cumsum()]),
         list(labels),
         device_label,
@@ -152,13 +183,13 @@ def check_homes(homes: Homes, slot_labels: Sequence[str], source: str) -> None:
             row = int(fault.rows.argmax())
             raise fault.error(f"{source}, home {homes.names[row]!r}: {fault.explain(row)}")
     if homes.base_load_kw.min() < 0:
-        most_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[1]))
+        _, most_kw = homes.net_range_kw()
         for home, slot in np.argwhere(most_kw < homes.connection.least_net_kw() - SLACK)[:1]:
+            limit = homes.connection.limit_text("export_limit_kw", home, slot)
             raise InfeasibleError(
                 f"{source}, home {homes.names[int(home)]!r}: base_load_kw is "
                 f"{homes.base_load_kw[home, slot]:g} at {slot_labels[slot]}, which exports more "
-                f"than {homes.connection.export_limit_text(home)} allows. Raise the limit, or "
-                "give generation as a `solar` device."
+                f"than {limit} allows. Raise the limit, or give generation as a `solar` device."
             )
 
 

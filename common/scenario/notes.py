@@ -1,14 +1,17 @@
 """Sentences on what was assumed in a scenario, and on what looks wrong in it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Mask
 from common.files.recording import Assumption
 from common.files.series.reader import Reading
+from common.model.connection import by_slot
 from common.model.homes import Homes
+from common.model.supply import Supply
+from common.scenario.events import Event
 
 IMPLAUSIBLE_KWH_A_DAY = 1000.0
 _MOST_FILES_NAMED = 3
@@ -39,6 +42,45 @@ def household_notes(homes: Homes) -> list[str]:
         f"Home {homes.names[int(kwh.argmax())]!r} uses {kwh.max():,.0f} kWh a day, far more than "
         f"a household.{others} Check for W given as kW, and for a meter's running total."
     ]
+
+
+def connection_notes(
+    supply: Supply, homes: Homes, events: Sequence[Event], slot_labels: Sequence[str]
+) -> Iterator[str]:
+    """Feed-in prices that do not act as one might expect."""
+    if supply.kinks_kw.size and supply.kinks_kw[0] == 0:
+        yield (
+            "The piecewise cost changes its price at 0 kW, as a feed-in price would. In a run that "
+            "applies to the total load, so a home earns the higher price while its neighbours "
+            "import. For each home's own feed-in price, give the price of imports as `linear`, and "
+            "the home an `export_price`."
+        )
+    connection = homes.connection
+    priced = np.asarray(np.isfinite(by_slot(connection.export_price)).any(axis=1))
+    if (shut := priced & ~connection.least_net_kw().any(axis=1)).any():
+        yield (
+            f"export_price has no effect for {_some_homes(homes, shut)}: export_limit_kw is 0, "
+            "which is its default. Raise it to allow exports."
+        )
+    if not (priced | homes.has_fees).any():
+        return
+    for event in (None, *events):
+        homes = homes if event is None else event.changed_homes(homes)
+        if (choosing := homes.chooses_direction).any():
+            first = homes.between(int(choosing.argmax()), int(choosing.argmax()) + 1)
+            slot = int(first.connection.choices(*first.net_range_kw()).argmax())
+            yield (
+                f"A kWh exported earns more than a kWh imported costs for "
+                f"{_some_homes(homes, choosing)}, first at {slot_labels[slot]}: export_price "
+                "exceeds linear + import_fee. Importing or exporting is an on/off choice in such "
+                "slots, so a run proves a lower bound and gives no optimum."
+            )
+            return
+
+
+def _some_homes(homes: Homes, chosen: Mask) -> str:
+    more = np.count_nonzero(chosen) - 1
+    return f"home {homes.names[int(chosen.argmax())]!r}" + f" and {more:,} more" * bool(more)
 
 
 def _most_kwh_a_day(homes: Homes) -> Floats:

@@ -12,7 +12,7 @@ from dashboard.state.curves import current_curve, gap, rounded
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.watched_run import WatchedRun, loss_label
-from observer.report.slots import home_traces, slot_axis
+from observer.report.slots import home_traces, limit_traces, slot_axis
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
 
@@ -22,7 +22,7 @@ def state(follower: Follower) -> dict[str, Any]:
     run, settings, neighbourhood = follower.run, follower.settings, follower.neighbourhood
     latest = run.log.latest if run else None
     ending = run.log.ending if run else None
-    complete = ending is None or ending.status != "incomplete"
+    complete = (ending is None or ending.status != "incomplete") and not follower.refusal
     return {
         "scenario": neighbourhood.scenario.name,
         "homes": len(neighbourhood.scenario.homes),
@@ -33,6 +33,7 @@ def state(follower: Follower) -> dict[str, Any]:
         "status": ending.status if ending else None,
         "stop_reason": ending.stop_reason if ending else None,
         "absent_hosts": run.log.absent_hosts if run else [],
+        "refusal": follower.refusal or None,
         "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
         "method": settings.method.name,
         "pace": settings.pace,
@@ -124,6 +125,7 @@ def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> list[dict
     first = int(homes.first_device[index])
     device_kw = {homes.device_name(first + row): kw for row, kw in enumerate(plan_kw)}
     traces = home_traces(homes.base_load_kw[index], device_kw, neighbourhood.scenario.grid)
+    traces += limit_traces(homes, index, plan_kw, neighbourhood.scenario.grid)
     return [
         {
             key: item.tolist() if isinstance(item, np.ndarray) else item

@@ -17,6 +17,7 @@ from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.requested_changes import RequestedChanges
 from dashboard.state.schedule_fetcher import ScheduleFetcher
 from dashboard.state.watched_run import WatchedRun
+from observer.supervision.audit import protocol_refusal
 from observer.supervision.run_log import RunLog
 
 _POLL_INTERVAL_S = 0.05
@@ -43,6 +44,8 @@ class Follower(Peer):
         """The utility has been heard lately."""
         self.mismatched = False
         """The utility's last message does not match this scenario."""
+        self.refusal = ""
+        """Why a meter that is present makes the run's figures wrong, if one does."""
         self._epoch = ""
         self._up_to_date = False
         self._idle_since_s: float | None = None
@@ -110,7 +113,9 @@ class Follower(Peer):
             self._idle_since_s = None
         elif self._idle_since_s is None:
             self._idle_since_s = now_s
-        run = self.run
+        run, whole = self.run, self.whole
+        homes = self.neighbourhood.scenario.homes
+        self.refusal = protocol_refusal(homes, whole.roster, progress.protocol_1_hosts)
         if run is None or run.log.run != progress.run:
             self._up_to_date = False
             return

@@ -65,6 +65,7 @@ function trouble(view) {
   if (view.mismatched) {
     return "The utility has another scenario or --hosts than this dashboard. Start both alike.";
   }
+  if (view.refusal) return view.refusal;
   if (!view.connected) {
     return view.run ? "The utility or the broker has gone silent. Changes wait for its return." : "";
   }

@@ -11,6 +11,7 @@ from common.errors import GridtideError, InputError, suggest
 from common.scenario.document import Scenario
 from observer.home.report import render_report
 from observer.home.result import HomeRun
+from observer.reference.optimum import check_fuses
 from observer.results.folder import output_folder
 from observer.results.run_files import schedule_csv, write_lines
 from smart_meter.solvers.on_off.alone import schedule_alone
@@ -30,6 +31,7 @@ def run_homes(
 ) -> HomeRun:
     """After each home, `remaining` is called with the number left."""
     started_s = perf_counter()
+    check_fuses(scenario)
     try:
         schedules = schedule_alone(scenario.homes, scenario.supply, solver, remaining)
     except GridtideError as error:

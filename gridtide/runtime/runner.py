@@ -10,7 +10,7 @@ from common.scenario.document import Scenario
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.launchers import Launcher, launcher_for
 from gridtide.runtime.partition import Partition
-from observer.reference.optimum import cost_ceiling, limit_too_low
+from observer.reference.optimum import check_arrivals, cost_ceiling, limit_too_low
 from observer.reference.solution import Reference
 from observer.results.result import Result, result_of
 from observer.supervision.audit import audited
@@ -31,6 +31,7 @@ class Runner:
 
     def run(self) -> Result:
         job, timeline = self._job, self._timeline
+        check_arrivals(job.scenario)
         with launcher_for(job, self._partition) as launcher:
             self._plan_remaining_slots(launcher)
             for _, events in groupby(job.scenario.events, key=lambda event: event.slot):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
-from common.model.devices.base import DeviceTable
+from common.basics.arrays import Floats
+from common.model.connection import by_slot
 from common.model.homes import Homes
-from common.model.names import NameRun, Names
 from common.model.supply import Supply
 from common.scenario.document import Scenario
+from smart_meter.solvers.uncoordinated import uncoordinated_kw, within_connection
 
 # The flat price is searched on this many homes times slots at most, then checked on all homes.
 _SAMPLE_VALUES = 25_000
@@ -26,12 +26,13 @@ _ROUNDING = 1e-9
 class Baseline:
     load_kw: Floats
     discomfort: float
+    fees: float
     exports_too_much: bool
     """Some home's base load exports more than its limit, and no device takes that up."""
     price: float | None = None
 
     def objective(self, supply: Supply) -> float:
-        return supply.cost(self.load_kw) + self.discomfort
+        return supply.cost(self.load_kw) + self.discomfort + self.fees
 
     def excess_kw(self, supply: Supply) -> float:
         excess_kw = supply.limits.largest_excess_kw(self.load_kw)
@@ -43,6 +44,7 @@ class Baseline:
             "objective": self.objective(supply),
             "supply_cost": supply.cost(self.load_kw),
             "discomfort": self.discomfort,
+            "fees": self.fees,
             "load_kw": self.load_kw.tolist(),
             "peak_kw": float(self.load_kw.max()),
             "load_factor": load_factor(self.load_kw),
@@ -72,7 +74,7 @@ def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:
 
 
 def uncoordinated(supply: Supply, homes: Homes) -> Baseline:
-    return _add_up(homes, supply.other_load_kw, Homes.uncoordinated_kw)
+    return _add_up(homes, supply.other_load_kw, uncoordinated_kw)
 
 
 def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
@@ -88,9 +90,19 @@ def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
     return _add_up(homes, supply.other_load_kw, answers_kw)
 
 
-def at_flat_price(supply: Supply, homes: Homes, price: float) -> Baseline:
+def at_flat_price(supply: Supply, homes: Homes, price: float, rough: bool = False) -> Baseline:
+    """If `rough`, an import limit may leave a device short. That spares a search the solver."""
+
     def plan_kw(chunk: Homes) -> Floats:
-        return chunk.curtailed(chunk.plan_of(lambda t: t.flat_price_kw(price, chunk.slot_hours)))
+        # A flat price gives no reason to move load, so a home goes by its mean import fee.
+        own_price = price + by_slot(chunk.connection.import_fee).mean(axis=1)
+        wanted_kw = np.empty((chunk.device_count, chunk.slots))
+        for kind, devices in chunk.devices_of.items():
+            prices = own_price[chunk.owner[devices]]
+            wanted_kw[devices] = chunk.tables[kind].flat_price_kw(prices, chunk.slot_hours)
+        if rough:
+            return chunk.curtailed(chunk.within_fuse(wanted_kw))
+        return within_connection(chunk, wanted_kw)
 
     return replace(_add_up(homes, supply.other_load_kw, plan_kw), price=price)
 
@@ -99,14 +111,18 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
     """The flat price of least objective, among those that hold the supply limit if any does."""
     sampled = max(_SAMPLE_VALUES // homes.slots, 20)
     if len(homes) <= sampled:
-        return _search(supply, lambda price: at_flat_price(supply, homes, price))
-    sample, scale = _spread_sample(homes, sampled), len(homes) / sampled
+        best = _search(supply, lambda price: at_flat_price(supply, homes, price, rough=True))
+        return at_flat_price(supply, homes, best.price or 0.0)
+    scale = len(homes) / sampled
+    sample = homes.take(((np.arange(sampled) + 0.5) * len(homes) / sampled).astype(np.int64))
 
     @cache
     def scaled_up(price: float) -> Baseline:
-        part = at_flat_price(supply, sample, price)
+        part = at_flat_price(supply, sample, price, rough=True)
         load_kw = supply.other_load_kw + scale * (part.load_kw - supply.other_load_kw)
-        return replace(part, load_kw=load_kw, discomfort=scale * part.discomfort)
+        return replace(
+            part, load_kw=load_kw, discomfort=scale * part.discomfort, fees=scale * part.fees
+        )
 
     first_price = _search(supply, scaled_up).price or 0.0
     first = at_flat_price(supply, homes, first_price)
@@ -123,15 +139,16 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
 
 
 def _add_up(homes: Homes, other_load_kw: Floats, plan_of: Callable[[Homes], Floats]) -> Baseline:
-    load_kw, discomfort, exports_too_much = other_load_kw.copy(), 0.0, False
+    load_kw, discomfort, fees, exports_too_much = other_load_kw.copy(), 0.0, 0.0, False
     for _, _, chunk in homes.chunks():
         plan_kw = plan_of(chunk)
         load_kw += chunk.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0)
         discomfort += float(chunk.discomfort(plan_kw).sum())
+        fees += float(chunk.fees(plan_kw).sum())
         if chunk.base_load_kw.min() < 0:
             floor_kw = chunk.connection.least_net_kw() - _ROUNDING
             exports_too_much |= bool((chunk.net_kw(plan_kw) < floor_kw).any())
-    return Baseline(load_kw, discomfort, exports_too_much)
+    return Baseline(load_kw, discomfort, fees, exports_too_much)
 
 
 def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:
@@ -170,27 +187,3 @@ def _lowest_price_within_limit(
         middle = (low + high) / 2
         low, high = (middle, high) if at(middle).excess_kw(supply) else (low, middle)
     return high
-
-
-def _spread_sample(homes: Homes, count: int) -> Homes:
-    chosen = ((np.arange(count) + 0.5) * len(homes) / count).astype(np.int64)
-    counts = homes.first_device[chosen + 1] - homes.first_device[chosen]
-    first_device = np.concatenate([[0], counts.cumsum()])
-    devices = np.repeat(homes.first_device[chosen] - first_device[:-1], counts)
-    devices += np.arange(len(devices))
-    tables: dict[str, DeviceTable] = {}
-    devices_of: dict[str, Ints] = {}
-    for kind, own in homes.devices_of.items():
-        rows = np.minimum(np.searchsorted(own, devices), len(own) - 1)
-        if len(found := np.flatnonzero(own[rows] == devices)):
-            tables[kind], devices_of[kind] = homes.tables[kind].take(rows[found]), found
-    return replace(
-        homes,
-        names=Names([NameRun("sample", 1, count)]),
-        base_load_kw=homes.base_load_kw[chosen],
-        connection=homes.connection.take(chosen),
-        first_device=first_device,
-        device_label=homes.device_label[devices],
-        tables=tables,
-        devices_of=devices_of,
-    )

@@ -18,7 +18,9 @@ class Accounts:
     """An upper bound on the homes' summed absolute load in a slot, to scale rounding tolerances."""
     energy_kwh: Floats
     bill: Floats
+    """With the fees."""
     discomfort: Floats
+    fees: Floats
 
     def listed_bills(self, homes: Homes) -> dict[str, float] | None:
         if len(homes) > MOST_LISTED_BILLS:
@@ -27,13 +29,14 @@ class Accounts:
 
 
 def compute_accounts(homes: Homes, plan_kw: Floats, price: Floats) -> Accounts:
-    """A home pays the slot's price for its net load, and is paid the same for an export."""
-    gross_kw, (energy_kwh, bill, discomfort) = 1.0, np.zeros((3, len(homes)))
+    """A home pays the slot's price for its net load, which may be an export, and its fees."""
+    gross_kw, (energy_kwh, bill, discomfort, fees) = 1.0, np.zeros((4, len(homes)))
     for start, rows, chunk in homes.chunks():
         own = slice(start, start + len(chunk))
         net_kw = chunk.net_kw(plan_kw[rows])
         gross_kw += np.abs(net_kw).sum(axis=0).max()
         energy_kwh[own] = homes.slot_hours * net_kw.sum(axis=1)
-        bill[own] = homes.slot_hours * np.einsum("hs,s->h", net_kw, price)
+        fees[own] = chunk.fees(plan_kw[rows])
+        bill[own] = fees[own] + homes.slot_hours * np.einsum("hs,s->h", net_kw, price)
         discomfort[own] = chunk.discomfort(plan_kw[rows])
-    return Accounts(gross_kw, energy_kwh, bill, discomfort)
+    return Accounts(gross_kw, energy_kwh, bill, discomfort, fees)

@@ -55,6 +55,7 @@ class RunFigures:
     objective: float | None
     supply_cost: float | None
     discomfort: float | None
+    fees: float | None = 0.0
     lower_bound: float | None
     optimum: float | None
     price: list[float]
@@ -102,7 +103,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
     load_kw, supply_cost, discomfort = outcome.load_kw, outcome.supply_cost, outcome.discomfort
     silent = np.flatnonzero(run_data.states != HomeState.SETTLED)
     complete = not len(silent)
-    objective = supply_cost + discomfort if complete else None
+    objective = outcome.objective if complete else None
     optimum = optimum_of(reference)
     findings = {name: unpack(values, -1) for name, values in ending.findings.items()}
     payments = {
@@ -124,6 +125,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         objective=objective,
         supply_cost=supply_cost if complete else None,
         discomfort=discomfort if complete else None,
+        fees=outcome.fees if complete else None,
         lower_bound=log.lower_bound,
         optimum=optimum,
         price=log.price.tolist(),
@@ -141,7 +143,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         baselines={name: each.figures(supply) for name, each in baselines(supply, homes).items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
-        utility_profit=sum(payments.values()) - supply_cost if complete else None,
+        utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,
         sensitivities=(
             sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price) if complete else None
         ),

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.model.connection import by_slot
 from common.model.homes import Homes
 from common.model.supply import Supply
 
@@ -28,11 +29,23 @@ class Sensitivity(NamedTuple):
 def sensitivities(
     supply: Supply, homes: Homes, plan_kw: Floats, load_kw: Floats, price: Floats
 ) -> list[dict[str, Any]]:
-    found = [*_of_supply(supply, load_kw, price), *_of_devices(homes, plan_kw)]
+    sold_kw = _sold_at_export_prices_kw(homes, plan_kw)
+    found = [*_of_supply(supply, load_kw, sold_kw, price), *_of_devices(homes, plan_kw)]
     return [entry._asdict() for entry in found]
 
 
-def _of_supply(supply: Supply, load_kw: Floats, price: Floats) -> Iterator[Sensitivity]:
+def _sold_at_export_prices_kw(homes: Homes, plan_kw: Floats) -> Floats:
+    """In each slot. The export fee on it cancels any change in `cost.linear`."""
+    sold_kw = np.zeros(homes.slots)
+    for _, rows, chunk in homes.chunks():
+        if (priced := np.isfinite(by_slot(chunk.connection.export_price))).any():
+            sold_kw += (priced * np.maximum(-chunk.net_kw(plan_kw[rows]), 0)).sum(axis=0)
+    return sold_kw
+
+
+def _of_supply(
+    supply: Supply, load_kw: Floats, sold_kw: Floats, price: Floats
+) -> Iterator[Sensitivity]:
     def entry(key: str, value: Any, hourly: Floats) -> Sensitivity:
         slopes = supply.slot_hours * hourly
         return Sensitivity(
@@ -53,7 +66,7 @@ def _of_supply(supply: Supply, load_kw: Floats, price: Floats) -> Iterator[Sensi
                 band_price = band_price + supply.rises[band]
     else:
         yield entry("cost.quadratic", supply.quadratic, load_kw**2)
-        yield entry("cost.linear", supply.linear, load_kw)
+        yield entry("cost.linear", supply.linear, load_kw + sold_kw)
     if np.isfinite(supply.limit_kw).all():
         next_kwh = supply.marginal_price(np.nextafter(supply.limit_kw, np.inf))
         yield entry("limit_kw", supply.limit_kw, -np.maximum(price - next_kwh, 0))

@@ -103,13 +103,12 @@ def constant_step_bounds(
 
 def _ranges(homes: Homes) -> tuple[Floats, float, float]:
     """The range of each home's net load, summed over homes in each slot; the sum of those ranges'
-    Euclidean norms; and an upper bound on the discomfort."""
+    Euclidean norms; and an upper bound on the discomfort and fees."""
     total_kw, sum_of_norms_kw, most_discomfort = np.zeros(homes.slots), 0.0, 0.0
     for _, _, chunk in homes.chunks():
         widths_kw = chunk.plan_of(lambda table: np.subtract(*table.power_range_kw()[::-1]))
         width_kw = chunk.net_kw(widths_kw) - chunk.base_load_kw
         total_kw += width_kw.sum(axis=0)
         sum_of_norms_kw += float(np.linalg.norm(width_kw, axis=1).sum())
-        for table in chunk.tables.values():
-            most_discomfort += float(table.most_discomfort(homes.slot_hours).sum())
+        most_discomfort += chunk.most_own_cost()
     return total_kw, sum_of_norms_kw, most_discomfort

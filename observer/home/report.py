@@ -13,7 +13,7 @@ from observer.report.page import (
     TableBlock,
     render_page,
 )
-from observer.report.slots import home_traces, slot_axis, steps
+from observer.report.slots import home_traces, limit_traces, slot_axis, steps
 
 _MOST_PLOTTED = 6
 _MOST_LISTED = 50
@@ -26,6 +26,7 @@ def render_report(run: HomeRun) -> str:
         "Proved lower bound": wording.amount(result["lower_bound"]),
         "Bill": wording.amount(result["supply_cost"]),
         "Discomfort and wear": wording.amount(result["discomfort"]),
+        **({"Fees": wording.amount(result["fees"])} if run.scenario.homes.has_fees.any() else {}),
         "Peak load": f"{result['peak_kw']:,.1f} kW",
     }
     blocks: list[Block] = [Paragraph(" ".join([run.headline(), *run.notes()])), Stats(stats)]
@@ -51,15 +52,17 @@ def _schedule(run: HomeRun, home: int) -> Figure:
         "showlegend": True,
     }
     data = home_traces(homes.base_load_kw[home], device_kw, grid)
+    data += limit_traces(homes, home, run.schedules.plan_kw[devices], grid)
     return Figure(f"Schedule of {homes.names[home]}", "", data, layout, wide=True)
 
 
 def _costs(run: HomeRun) -> TableBlock:
     homes = run.result["homes"]
-    keys = ("supply_cost", "discomfort", "objective", "lower_bound")
+    keys = {"supply_cost": "Bill", "discomfort": "Discomfort and wear"}
+    keys |= {"fees": "Fees"} if run.scenario.homes.has_fees.any() else {}
+    keys |= {"objective": "Objective", "lower_bound": "Lower bound"}
     rows = [
         [home["id"], *(wording.amount(home[key]) for key in keys)] for home in homes[:_MOST_LISTED]
     ]
     caption = "result.json and schedule.csv hold every home." if len(homes) > _MOST_PLOTTED else ""
-    columns = ["Home", "Bill", "Discomfort and wear", "Objective", "Lower bound"]
-    return TableBlock(columns, rows, "Each home", caption)
+    return TableBlock(["Home", *keys.values()], rows, "Each home", caption)

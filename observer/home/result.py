@@ -32,14 +32,16 @@ class HomeRun:
         homes, schedules = self.scenario.homes, self.schedules
         bill = self.scenario.supply.slot_costs(self.net_kw).sum(axis=1)
         discomfort = homes.discomfort(schedules.plan_kw)
-        bound = np.minimum(schedules.lower_bound, bill + discomfort)
+        fees = homes.fees(schedules.plan_kw)
+        bound = np.minimum(schedules.lower_bound, bill + discomfort + fees)
 
         def figures(rows: slice) -> dict[str, float]:
-            objective = float((bill[rows] + discomfort[rows]).sum())
+            objective = float((bill[rows] + discomfort[rows] + fees[rows]).sum())
             return {
                 "objective": objective,
                 "supply_cost": float(bill[rows].sum()),
                 "discomfort": float(discomfort[rows].sum()),
+                "fees": float(fees[rows].sum()),
                 "lower_bound": float(bound[rows].sum()),
                 "gap": float((objective - bound[rows].sum()) / schedules.scale[rows].sum()),
             }

@@ -11,6 +11,7 @@ from common.basics.plugins import discover
 from common.errors import GridtideError
 from common.model.homes import Homes
 from common.model.supply import Supply
+from observer.reference.connection import MODELLED, connection_model
 from observer.reference.devices.base import summing
 from observer.reference.solution import Reference
 
@@ -24,32 +25,24 @@ def _models() -> dict[str, Any]:
 def accepts(homes: Homes) -> Mask:
     """The homes whose every device, limit and charge is in the model."""
     modelled = homes.with_only(lambda kind, _: kind in _models())
-    return modelled & homes.connection.uses_only("export_limit_kw")
+    return modelled & homes.connection.uses_only(*MODELLED)
 
 
 def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
-    """The homes' total load in each slot, their discomfort, and their constraints."""
+    """The homes' total load in each slot, their discomfort and fees, and their constraints."""
     homes.require(accepts(homes), "the central reference")
     slots, load_kw = homes.slots, homes.base_load_kw.sum(axis=0) + np.zeros(homes.slots)
-    least_kw = homes.net_kw(homes.plan_of(lambda table: table.power_range_kw()[0]))
-    floor_kw = homes.connection.least_net_kw()
-    may_export = np.flatnonzero(least_kw < floor_kw)
-    headroom_kw: Any = (homes.base_load_kw - floor_kw).reshape(-1)[may_export]
-    discomfort = 0.0
+    discomfort, kw_of = 0.0, {}
     constraints: list[Any] = []
     for kind, table in homes.tables.items():
         if not any(extreme.any() for extreme in table.power_range_kw()):
             discomfort += table.discomfort(np.zeros((len(table), slots)), homes.slot_hours).sum()
             continue
-        kw, own_constraints, cost = _models()[kind](table, homes.slot_hours)
+        kw_of[kind], own_constraints, cost = _models()[kind](table, homes.slot_hours)
         discomfort, constraints = discomfort + cost, constraints + own_constraints
-        load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw
-        if len(may_export):
-            cells = homes.owner[homes.devices_of[kind], None] * slots + np.arange(slots)
-            headroom_kw = headroom_kw + summing(cells.reshape(-1), least_kw.size)[may_export] @ kw
-    if len(may_export) and isinstance(headroom_kw, cp.Expression):
-        constraints.append(headroom_kw >= 0)
-    return load_kw, discomfort, constraints
+        load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw_of[kind]
+    fees, limits = connection_model(homes, kw_of)
+    return load_kw, discomfort + fees, constraints + limits
 
 
 def _solve(objective: Any, constraints: list[Any]) -> float | None:

@@ -1,5 +1,7 @@
 """What a run is measured against, and the checks that a scenario has any schedule at all."""
 
+from dataclasses import replace
+from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -17,6 +19,7 @@ When = Literal["auto", "always", "never"]
 def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     """The central optimum, unless it is skipped. Raises if it shows that there is no schedule."""
     homes = scenario.homes
+    check_fuses(scenario)
     _check_unavoidable_load(scenario)
     size = (len(homes) + homes.device_count) * homes.slots
     if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
@@ -30,14 +33,34 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     stuck = next(
         index
         for index in range(len(homes))
-        if homes.base_load_kw[index].min() < 0
+        if (homes.base_load_kw[index].min() < 0 or homes.connection.limits_import())
         and least_excess_kw(scenario.supply, homes.between(index, index + 1)) is None
     )
     raise InfeasibleError(
-        f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot take up what "
-        f"{homes.connection.export_limit_text(stuck)} keeps from the grid. Raise the limit, "
-        "or give generation as a `solar` device, which can be curtailed."
+        f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot keep its net load "
+        f"within {homes.connection.limits_text(stuck)}. Raise the limit, or give generation as a "
+        "`solar` device, which can be curtailed."
     )
+
+
+def check_fuses(scenario: Scenario) -> None:
+    """Refuses a home that cannot be served through its import limit."""
+    if not scenario.homes.connection.limits_import():
+        return
+    from smart_meter.solvers.fuse import check_served  # It loads numba.
+
+    try:
+        check_served(scenario.homes, scenario.grid.labels)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{scenario.source}, {error}") from None
+
+
+def check_arrivals(scenario: Scenario) -> None:
+    """Refuses a device of an event that its home could not serve even with foresight."""
+    arrivals = [event for event in scenario.events if event.arrival]
+    if arrivals and scenario.homes.connection.limits_import():
+        homes = reduce(lambda homes, event: event.changed_homes(homes), arrivals, scenario.homes)
+        check_fuses(replace(scenario, homes=homes))
 
 
 def _rounded_up(value: float) -> float:
@@ -73,13 +96,13 @@ def _check_unavoidable_load(scenario: Scenario) -> None:
 
 def cost_ceiling(scenario: Scenario) -> float:
     """No schedule costs more. A lower bound above this proves that the limit cannot be held."""
-    supply, discomfort = scenario.supply, 0.0
+    supply, own_cost = scenario.supply, 0.0
     extremes_kw = np.tile(supply.other_load_kw, (2, 1))
     for _, _, homes in scenario.homes.chunks():
         extremes_kw += homes.base_load_kw.sum(axis=0)
         for table in homes.tables.values():
             extremes_kw += [extreme.sum(axis=0) for extreme in table.power_range_kw()]
-            discomfort += table.most_discomfort(homes.slot_hours).sum()
+        own_cost += homes.most_own_cost()
     costs = [supply.slot_costs(np.minimum(kw, supply.limit_kw)) for kw in extremes_kw]
-    ceiling = float(np.maximum(*costs).sum() + discomfort)
+    ceiling = float(np.maximum(*costs).sum() + own_cost)
     return ceiling + 1e-6 * abs(ceiling) + 1e-9

@@ -29,9 +29,13 @@ def _signed(change: float) -> str:
 
 
 def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
+    parts = {"objective": "Objective", "supply_cost": "Supply", "discomfort": "Discomfort"}
+    if outcome.fees or any(figures["fees"] for figures in result.baselines.values()):
+        parts["fees"] = "Fees"
+
     def row(name: str, figures: dict[str, float], change: str) -> list[str]:
         factor, overload = figures["load_factor"], f"{figures['overload_kwh']:,.4g}"
-        costs = (amount(figures[key]) for key in ("objective", "supply_cost", "discomfort"))
+        costs = (amount(figures[key]) for key in parts)
         peak = f"{figures['peak_kw']:,.1f}"
         return [name, *costs, change, overload, peak, "-" if factor is None else f"{factor:.3f}"]
 
@@ -46,12 +50,12 @@ def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
         for key, figures in result.baselines.items()
         if (fault := summary_text.baseline_violation(figures))
     ]
-    columns = ["", "Objective", "Supply", "Discomfort", "Extra cost"]
+    columns = ["", *parts.values(), "Extra cost"]
     columns += ["Overload kWh", "Peak kW", "Load factor"]
     caption = (
         "At a flat price, elastic devices respond to it and deferrable ones spread evenly. Under a "
         "tariff only, every home answers one broadcast of prices, with no feedback. Uncoordinated, "
-        "every device runs as soon and as much as it likes."
+        "every device runs as soon and as much as it likes, within its home's connection."
     )
     table = TableBlock(columns, rows, caption=caption)
     return [Heading("What coordination gains"), table, *warnings]
@@ -59,24 +63,29 @@ def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
 
 def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts, states: Ints) -> list[Block]:
     totals = {"The homes pay": amount(result.payments["homes"])}
+    if charged := bool(homes.has_fees.any()):
+        totals["Of that, fees"] = amount(float(accounts.fees.sum()))
     if result.payments["other_load"]:
         totals["The other load pays"] = amount(result.payments["other_load"])
     if result.utility_profit is not None:
         totals["Supply costs"] = amount(result.supply_cost)
         totals["The utility's profit"] = amount(result.utility_profit)
     blocks: list[Block] = [Heading("Bills at the final prices"), Stats(totals)]
-    caption = "Each home pays each slot's price for its net load. bills.csv lists every home."
+    caption = f"Each home pays each slot's price for its net load{', and its fees' * charged}. "
+    caption += "bills.csv lists every home."
     if len(homes) <= _MOST_BILLS_IN_A_TABLE:
-        columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
+        columns = {"Energy kWh": accounts.energy_kwh, "Bill": accounts.bill}
+        columns |= {"Of that, fees": accounts.fees} if charged else {}
+        columns |= {"Discomfort": accounts.discomfort}
         rows = [
             [
                 name,
-                *(amount(round(column[home], 9) + 0.0) for column in columns),
+                *(amount(round(column[home], 9) + 0.0) for column in columns.values()),
                 HomeState(states[home]).name.lower(),
             ]
             for home, name in enumerate(homes.names)
         ]
-        headers = ["Home", "Energy kWh", "Bill", "Discomfort", "Ended"]
+        headers = ["Home", *columns, "Ended"]
         return [*blocks, TableBlock(headers, rows, "", caption)]
     bills = accounts.bill
     # Equal bills differ by rounding, which is too narrow a range to divide.

@@ -27,7 +27,7 @@ from observer.report.page import (
     render_page,
 )
 from observer.report.rounds import convergence, loss_map
-from observer.report.slots import home_traces, slot_axis, steps
+from observer.report.slots import home_traces, limit_traces, slot_axis, steps
 from observer.supervision.outcome import Outcome
 
 _MOST_HOMES = 12
@@ -159,6 +159,7 @@ def _schedules(run_data: RunData) -> list[Figure]:
             {homes.device_name(device): run_data.plan_kw[device] for device in devices},
             grid,
         )
+        own += limit_traces(homes, home, run_data.plan_kw[devices], grid)
         data += [trace | {"visible": home == shown[0]} for trace in own]
         owners += [home] * len(own)
     buttons = [

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.model.homes import Homes
 from common.timegrid import TimeGrid
 from observer.report.page import (
     GREY,
@@ -39,6 +40,20 @@ def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) 
         "line": {"shape": "hv", **line},
         "hovertemplate": "%{text}: %{y:.4g}",
     }
+
+
+def limit_traces(homes: Homes, home: int, own_kw: Floats, grid: TimeGrid) -> list[dict[str, Any]]:
+    """The limits of a home's connection that its devices' plan `own_kw` comes near."""
+    net_kw, connection = homes.base_load_kw[home] + own_kw.sum(axis=0), homes.connection
+    limits = {
+        "Import limit": (connection.most_net_kw()[home], "dash"),
+        "Export limit": (connection.least_net_kw()[home], "dot"),
+    }
+    return [
+        steps(name, np.broadcast_to(kw, grid.slots), grid, color=RED, width=1, dash=dash)
+        for name, (kw, dash) in limits.items()
+        if np.isfinite(kw).all() and (1.5 * net_kw * np.sign(kw) > np.abs(kw)).any()
+    ]
 
 
 def home_traces(

@@ -48,15 +48,17 @@ def write_lines(path: Path, lines: Iterator[str]) -> None:
 
 
 def bills_csv(homes: Homes, accounts: Accounts, states: Ints) -> Iterator[str]:
-    yield "home,energy_kwh,bill,discomfort,ended\n"
+    yield "home,energy_kwh,bill,discomfort,ended,fees\n"
     endings = [state.name.lower() for state in HomeState]
     for start, _, chunk in homes.chunks():
         own = slice(start, start + len(chunk))
-        columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort)
+        columns = (accounts.energy_kwh, accounts.bill, accounts.discomfort, accounts.fees)
         figures = zip(*((column[own] + 0.0).tolist() for column in columns), strict=True)
-        for name, row, state in zip(chunk.names, figures, states[own].tolist(), strict=True):
+        for name, (*row, fees), state in zip(
+            chunk.names, figures, states[own].tolist(), strict=True
+        ):
             numbers = ",".join(f"{figure:.12g}" for figure in row)
-            yield f"{csv_cell(name)},{numbers},{endings[state]}\n"
+            yield f"{csv_cell(name)},{numbers},{endings[state]},{fees:.12g}\n"
 
 
 def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:

@@ -9,13 +9,28 @@ from common.errors import GridtideError
 from common.model.homes import Homes
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.packing import unpack
+from common.protocol.roster import Roster
 from common.scenario.document import Scenario
 from observer.supervision.collector import HomePlans
 from observer.supervision.run_log import RunLog
+from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 # A meter of a user's own may have a looser solver than ours.
 _ROUNDING = 1e-4
 _ADVICE = "Check that every meter host was started from the same scenario and data files."
+
+
+def protocol_refusal(homes: Homes, roster: Roster, protocol_1_hosts: list[str]) -> str:
+    """Why one of these hosts cannot take part, or nothing if all can."""
+    for host in protocol_1_hosts:
+        meters = roster.get(host, range(0))
+        for home in meters.start + np.flatnonzero(homes.has_fees[meters.start : meters.stop])[:1]:
+            return (
+                f"{host} speaks protocol 1, which has no fees, but its home "
+                f"{homes.names[int(home)]!r} has an import_fee, export_price or demand_charge. "
+                "Upgrade that meter to protocol 2, or remove those keys."
+            )
+    return ""
 
 
 def check_confirmed_load(homes: Homes, log: RunLog, plans: HomePlans) -> None:
@@ -34,7 +49,7 @@ def check_confirmed_load(homes: Homes, log: RunLog, plans: HomePlans) -> None:
 
 
 def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
-    """Every home can run what it committed to, at the discomfort that it confirmed.
+    """Every home can run what it committed to, at the discomfort and fees that it confirmed.
 
     A meter of protocol 1 that has not settled may report a relaxed plan. Its home cannot run that,
     and so counts as unreached.
@@ -44,25 +59,26 @@ def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
     relaxed = plans.silent & scenario.homes.discrete & ~runnable(scenario.homes, plans.plan_kw)
     if relaxed.any():
         devices = relaxed[scenario.homes.owner, None]
-        plan_kw = np.where(devices, scenario.homes.uncoordinated_kw(), plans.plan_kw)
+        plan_kw = np.where(devices, uncoordinated_kw(scenario.homes), plans.plan_kw)
         states = np.where(relaxed, HomeState.UNREACHED, plans.states)
         plans = replace(plans, plan_kw=plan_kw, states=states)
     for start, rows, homes in scenario.homes.chunks():
         own, plan_kw = slice(start, start + len(homes)), plans.plan_kw[rows]
-        discomfort += float(homes.discomfort(plan_kw)[confirmed[own]].sum())
+        discomfort += float(homes.own_cost(plan_kw)[confirmed[own]].sum())
         reported = plans.states[own] != HomeState.UNREACHED
         for device in np.flatnonzero(_cannot_run(homes, plan_kw) & reported[homes.owner])[:1]:
             raise GridtideError(
                 f"Home {homes.names[int(homes.owner[device])]!r} committed to a schedule that its "
                 f"{homes.device_name(int(device))!r} cannot run in {scenario.source}. {_ADVICE}"
             )
-        for home in np.flatnonzero(_exports_too_much(homes, plan_kw) & reported)[:1].tolist():
+        for home, slot in np.argwhere(_beyond_connection(homes, plan_kw) & reported[:, None])[:1]:
+            net_kw = homes.net_kw(plan_kw)[home, slot]
             raise GridtideError(
-                f"Home {homes.names[home]!r} committed to export "
-                f"{-homes.net_kw(plan_kw)[home].min():.4g} kW, more than {scenario.source} allows "
-                f"it. {_ADVICE}"
+                f"Home {homes.names[int(home)]!r} committed to "
+                f"{'import' if net_kw > 0 else 'export'} {abs(net_kw):.4g} kW at "
+                f"{scenario.grid.labels[slot]}, more than {scenario.source} allows it. {_ADVICE}"
             )
-    scale = discomfort + abs(scenario.supply.cost(log.load_kw))
+    scale = abs(discomfort) + abs(scenario.supply.cost(log.load_kw))
     expected = log.ending.confirmed_discomfort
     if not (confirmed & plans.silent).any() and abs(discomfort - expected) > _ROUNDING * scale:
         raise GridtideError(
@@ -74,20 +90,17 @@ def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
 
 def runnable(homes: Homes, plan_kw: Floats) -> Mask:
     """The homes whose devices and connection allow their plan."""
-    allowed = ~_exports_too_much(homes, plan_kw)
+    allowed = ~_beyond_connection(homes, plan_kw).any(axis=1)
     allowed[homes.owner[_cannot_run(homes, plan_kw)]] = False
     return allowed
 
 
-def _exports_too_much(homes: Homes, plan_kw: Floats) -> Mask:
-    export_kw, allowed_kw = -homes.net_kw(plan_kw), -homes.connection.least_net_kw()
-    return np.asarray((export_kw > allowed_kw * (1 + _ROUNDING) + _ROUNDING).any(axis=1))
+def _beyond_connection(homes: Homes, plan_kw: Floats) -> Mask:
+    """[home, slot]."""
+    return homes.connection.exceeded(homes.net_kw(plan_kw), _ROUNDING)
 
 
 def _cannot_run(homes: Homes, plan_kw: Floats) -> Mask:
     """For each device."""
-    breach_kw = np.zeros(homes.device_count)
-    for kind, table in homes.tables.items():
-        devices = homes.devices_of[kind]
-        breach_kw[devices] = table.breach_kw(plan_kw[devices], homes.slot_hours)
-    return np.asarray(breach_kw > _ROUNDING * np.maximum(np.abs(plan_kw).sum(axis=1), 1))
+    slack_kw = _ROUNDING * np.maximum(np.abs(plan_kw).sum(axis=1), 1)
+    return np.asarray(homes.breach_kw(plan_kw) > slack_kw)

@@ -14,6 +14,7 @@ from common.protocol.peer import Outgoing
 from common.protocol.roster import Roster
 from common.protocol.topics import Topics
 from observer.supervision.run_log import RunLog
+from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 _REPLY_BYTES = 880_000
 _STATES_AT_ONCE = 50_000
@@ -106,7 +107,7 @@ class ScheduleCollector:
         if self._gone.any():
             states[self._gone] = HomeState.UNREACHED
             devices = self._gone[homes.owner]
-            plan_kw[devices] = homes.uncoordinated_kw()[devices]
+            plan_kw[devices] = uncoordinated_kw(homes)[devices]
         return HomePlans(plan_kw, states, self._gone)
 
     def _asked(self, host: str) -> ScheduleRequest:

@@ -19,6 +19,7 @@ class Outcome:
     """The total load, other load included."""
     supply_cost: float
     discomfort: float
+    fees: float
     measured_against: float | None
     """The optimum, or else the best lower bound."""
     excess_cost: float | None
@@ -28,7 +29,7 @@ class Outcome:
 
     @property
     def objective(self) -> float:
-        return self.supply_cost + self.discomfort
+        return self.supply_cost + self.discomfort + self.fees
 
     def figures(self) -> dict[str, Any]:
         """As `result.json` and `/api/state` hold it."""
@@ -36,12 +37,13 @@ class Outcome:
         return {"objective": self.objective} | own
 
 
-def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float]:
-    """The homes' total load in each slot, and their discomfort."""
-    load_kw, discomfort = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0), 0.0
+def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float, float]:
+    """The homes' total load in each slot, their discomfort, and their fees."""
+    load_kw, discomfort, fees = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0), 0.0, 0.0
     for _, rows, chunk in homes.chunks():
         discomfort += float(chunk.discomfort(plan_kw[rows]).sum())
-    return load_kw, discomfort
+        fees += float(chunk.fees(plan_kw[rows]).sum())
+    return load_kw, discomfort, fees
 
 
 def outcome_of(
@@ -53,19 +55,21 @@ def outcome_of(
 ) -> Outcome:
     """`expected_kw` is the total load that the utility expects, and `lower_bound` its proof."""
     supply = scenario.supply
-    homes_kw, discomfort = totals(scenario.homes, plans.plan_kw)
+    homes_kw, discomfort, fees = totals(scenario.homes, plans.plan_kw)
     load_kw = homes_kw + supply.other_load_kw
     supply_cost, excess_cost = supply.cost(load_kw), None
     if (against := optimum_of(reference)) is None:
         bounds = lower_bound, reference.objective if reference else None
         against = max((bound for bound in bounds if bound is not None), default=None)
     if against is not None:
-        excess_cost = (supply_cost + discomfort - against) / supply.cost_scale(against, load_kw)
+        objective = supply_cost + discomfort + fees
+        excess_cost = (objective - against) / supply.cost_scale(against, load_kw)
     counts = np.bincount(plans.states, minlength=len(HomeState))
     return Outcome(
         load_kw,
         supply_cost,
         discomfort,
+        fees,
         against,
         excess_cost,
         overload_kwh=supply.overload_kwh(load_kw),

@@ -80,11 +80,9 @@ class Timeline:
             homes=homes.after(slot, plan_kw),
         )
         load_kw = homes.net_kw(plan_kw).sum(axis=0) + supply.other_load_kw
-        discomfort = (
-            homes.discomfort(plan_kw).sum() - rest.homes.discomfort(plan_kw[:, slot:]).sum()
-        )
+        own_cost = homes.own_cost(plan_kw).sum() - rest.homes.own_cost(plan_kw[:, slot:]).sum()
         self._past_kw = load_kw[:slot]
-        self._past_cost = float(supply.slot_costs(load_kw)[:slot].sum() + discomfort)
+        self._past_cost = float(supply.slot_costs(load_kw)[:slot].sum() + own_cost)
 
     def record(self, log: RunLog, homes: HomePlans, reference: Reference | None) -> None:
         """Store a finished plan of the remaining slots."""

@@ -12,6 +12,7 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import ANY, UTILITY, Topics
 from common.scenario.document import Scenario
+from observer.supervision.audit import protocol_refusal
 from observer.supervision.collector import ScheduleCollector
 from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.run_log import RunLog
@@ -58,11 +59,13 @@ class Supervisor(Peer):
                         "run expects. Start it from the same scenario, with "
                         f"--hosts {len(self._roster)}."
                     )
+                homes = self._scenario.homes
+                if refusal := protocol_refusal(homes, self._roster, message.protocol_1_hosts):
+                    raise InputError(refusal)
                 self.log.take(message)
                 if self.collector is not None:
                     self.collector.give_up(message.absent_hosts)
                 elif self.log.ending is not None:
-                    homes = self._scenario.homes
                     self.collector = ScheduleCollector(self.log, homes, self._roster, self.topics)
                     replies = list(self.collector.requests())
                     self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s

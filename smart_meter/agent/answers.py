@@ -175,5 +175,5 @@ class _Average:
         It never falls, so an older figure is safe, and later on it is worked out only now and then.
         """
         if round_number % (1 + round_number // _GAIN_LAG) == 0:
-            self._gain = self._discomfort_sum - self._weight * self._homes.discomfort(self.plan_kw)
+            self._gain = self._discomfort_sum - self._weight * self._homes.own_cost(self.plan_kw)
         return self._gain

@@ -14,6 +14,7 @@ from common.protocol.messages.packing import pack
 from smart_meter.agent.answers import Acknowledged, AnswerBook
 from smart_meter.agent.lossy_link import LossyLink
 from smart_meter.solvers.scheduler import Scheduler
+from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 Batch = dict[str, Any]
 """The arrays of a `Reports` message, by field."""
@@ -76,8 +77,8 @@ class MeterBlock:
     def settle(self, acknowledged: Acknowledged) -> tuple[Floats, float, Floats] | None:
         """Settlement with no loss. None if an acknowledged answer is not ours.
 
-        Returns the held homes' total load as it was counted, their discomfort, and the load that
-        was added to make relaxed plans runnable.
+        Returns the held homes' total load as it was counted, their discomfort and fees, and the
+        load that was added to make relaxed plans runnable.
         """
         if not self._commit(self.link.everyone, acknowledged):
             return None
@@ -86,7 +87,7 @@ class MeterBlock:
         added_kw = np.zeros(homes.slots)
         if (relaxed := self._book.relaxed()).any():
             added_kw = (homes.net_kw(plan_kw)[relaxed] - counted_kw[relaxed]).sum(axis=0)
-        discomfort = float(homes.discomfort(plan_kw)[held].sum())
+        discomfort = float(homes.own_cost(plan_kw)[held].sum())
         return counted_kw.sum(axis=0, where=held[:, None]), discomfort, added_kw
 
     def states(self) -> Ints:
@@ -107,7 +108,7 @@ class MeterBlock:
             plan_kw = np.where(on_latest[homes.owner, None], self._scheduler.plan_kw, plan_kw)
         unreached = self.states() == HomeState.UNREACHED
         if unreached.any():
-            plan_kw = np.where(unreached[homes.owner, None], homes.uncoordinated_kw(), plan_kw)
+            plan_kw = np.where(unreached[homes.owner, None], uncoordinated_kw(homes), plan_kw)
         relaxed = book.relaxed(np.where(on_latest, book.latest, book.held))
         if relaxed.any():
             plan_kw = self._scheduler.runnable_near(relaxed, plan_kw, self._random.uniform())
@@ -146,7 +147,7 @@ class MeterBlock:
 
     @cached_property
     def _uncoordinated_net_kw(self) -> Floats:
-        return self.homes.net_kw(self.homes.uncoordinated_kw()).astype(np.float32)
+        return self.homes.net_kw(uncoordinated_kw(self.homes)).astype(np.float32)
 
     def _reports(self, meters: Mask, quote: Quote) -> list[Batch]:
         rows = slice(None) if meters is self.link.everyone else meters.nonzero()[0]

@@ -9,6 +9,7 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.basics.plugins import discover
 from common.errors import GridtideError
 from common.model.homes import Homes
+from smart_meter import connection
 from smart_meter.program import Program, ProgramBuilder
 from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.problem import Problem
@@ -26,8 +27,9 @@ def cohorts(homes: Homes, rows: Ints) -> Iterator[Ints]:
         variant = _VARIANT[kind](table) if kind in _VARIANT else 0
         code[homes.devices_of[kind]] = number + (len(homes.tables) + 1) * variant
     position = np.arange(homes.device_count) - homes.first_device[homes.owner]
-    signature = np.zeros((len(homes), position.max(initial=0) + 1), dtype=np.int64)
+    signature = np.zeros((len(homes), position.max(initial=0) + 2), dtype=np.int64)
     signature[homes.owner, position] = code
+    signature[:, -1] = connection.variant(homes)
     _, group = np.unique(signature[rows], axis=0, return_inverse=True)
     for number in range(group.max() + 1):
         yield rows[group.reshape(-1) == number]
@@ -36,7 +38,7 @@ def cohorts(homes: Homes, rows: Ints) -> Iterator[Ints]:
 def programmable(homes: Homes) -> Mask:
     """The homes whose every device, limit and charge `build_program` models."""
     modelled = homes.with_only(lambda kind, _: kind in _ADD)
-    return modelled & homes.connection.uses_only("export_limit_kw")
+    return modelled & homes.connection.uses_only(*connection.MODELLED)
 
 
 def build_program(homes: Homes, rows: Ints) -> Program:
@@ -44,8 +46,7 @@ def build_program(homes: Homes, rows: Ints) -> Program:
     homes.require(programmable(homes), "the meter", rows)
     builder = ProgramBuilder(len(rows), homes.slots, homes.slot_hours)
     base_load_kw = homes.base_load_kw[rows]
-    # A bound that the devices already imply is widened, so that the interior is not empty.
-    least_kw, most_kw = base_load_kw - 1, base_load_kw + 1
+    least_kw = most_kw = base_load_kw
     for position in range(homes.first_device[rows[0] + 1] - homes.first_device[rows[0]]):
         devices = homes.first_device[rows] + position
         kind = next(kind for kind, own in homes.devices_of.items() if devices[0] in own)
@@ -53,10 +54,8 @@ def build_program(homes: Homes, rows: Ints) -> Program:
         _ADD[kind](builder, table)
         lowest_kw, highest_kw = table.power_range_kw()
         least_kw, most_kw = least_kw + lowest_kw, most_kw + highest_kw
-    floor_kw = homes.connection.least_net_kw()[rows]
-    return builder.finish(
-        base_load_kw, np.where(least_kw + 1 < floor_kw, floor_kw, least_kw), most_kw
-    )
+    net = connection.add(builder, homes.connection.take(rows), least_kw, most_kw)
+    return builder.finish(base_load_kw, net)
 
 
 class BatchQpHomes:
@@ -107,9 +106,10 @@ class BatchQpHomes:
         return cost
 
     def _no_schedule(self, member: int) -> str:
+        home = int(self.rows[member])
         return (
-            f"No schedule was found for home {self._homes.names[int(self.rows[member])]!r}. "
-            "Check that its devices can take up whatever its export limit keeps from the grid."
+            f"No schedule was found for home {self._homes.names[home]!r}. Check that its devices "
+            f"can keep its net load within {self._homes.connection.limits_text(home)}."
         )
 
     def _record(

@@ -35,7 +35,10 @@ class ClosedFormHomes:
             accepted &= np.bincount(homes.owner[devices], minlength=len(homes)) <= 1
         # These devices only draw, so the export limit cannot bind if the base load is within it.
         within_limit = (homes.base_load_kw >= homes.connection.least_net_kw()).all(axis=1)
-        return np.asarray(accepted & within_limit & homes.connection.uses_only("export_limit_kw"))
+        if homes.connection.limits_import():
+            within_limit &= (homes.net_range_kw()[1] <= homes.connection.most_net_kw()).all(axis=1)
+        only_limits = homes.connection.uses_only("export_limit_kw", "import_limit_kw")
+        return np.asarray(accepted & within_limit & only_limits)
 
     @classmethod
     def for_rows(cls, homes: Homes, rows: Ints) -> list[Self]:

@@ -39,9 +39,10 @@ class Problem:
     def priced(
         cls, program: Program, pattern: Pattern, members: Ints, price: Floats, penalty: Floats
     ) -> "Problem":
-        """Each slot's net load costs price * net + penalty / 2 * net^2."""
+        """Each slot's net load costs price * net + penalty / 2 * net^2, besides its fees."""
         cost, curvature = program.cost[members], program.curvature[members]
-        cost[:, program.net], curvature[:, program.net] = price, penalty
+        cost[:, program.net] += price
+        curvature[:, program.net] = penalty
         lower, upper = program.lower[members], program.upper[members]
         return cls(program, pattern, members, cost, curvature, lower, upper)
 

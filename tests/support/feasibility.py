@@ -184,6 +184,17 @@ def _supply_cost(cost, load_kw, hours):
     return hours * hourly.sum()
 
 
+def check_connection(home, net_kw, cost, hours):
+    """Returns the home's fees."""
+    imported_kw, exported_kw = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
+    assert (exported_kw - TOLERANCE <= home.get("export_limit_kw", 0)).all(), "exports too much"
+    assert (imported_kw - TOLERANCE <= home.get("import_limit_kw", np.inf)).all(), "blows its fuse"
+    hourly = imported_kw * home.get("import_fee", 0)
+    if "export_price" in home:
+        hourly += exported_kw * np.subtract(cost.get("linear", 0), home["export_price"])
+    return hours * hourly.sum() + home.get("demand_charge", 0) * imported_kw.max()
+
+
 def read_schedule(path):
     """kW in each slot, by (home, device)."""
     schedule = defaultdict(list)
@@ -212,6 +223,6 @@ def check_schedule(document, schedule):
             kw = schedule[home["id"], device.get("name", device["kind"])]
             discomfort += _check_device(device, kw, clock, hours)
             net_kw += kw
-        assert net_kw.min() >= -home.get("export_limit_kw", 0) - TOLERANCE, "exports too much"
+        discomfort += check_connection(home, net_kw, document["supply"]["cost"], hours)
         load_kw += net_kw
     return _supply_cost(document["supply"]["cost"], load_kw, hours) + discomfort, load_kw

@@ -78,6 +78,9 @@ class Attendance:
     def misfits(self) -> list[str]:
         return [name for name, host in self.hosts.items() if host.misfits >= _SURE_MISFITS]
 
+    def on_protocol_1(self) -> list[str]:
+        return [name for name, host in self.hosts.items() if host.present and host.protocol < 2]
+
     def mark_silent_absent(self, before_s: float, now_s: float) -> None:
         for host in self.hosts.values():
             if host.present and host.heard_at_s < before_s:

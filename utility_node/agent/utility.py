@@ -155,6 +155,7 @@ class Utility(Peer):
             absent_hosts=attendance.absent(),
             dropped=self.dropped + sum(host.dropped for host in attendance.hosts.values()),
             misfit_hosts=attendance.misfits(),
+            protocol_1_hosts=attendance.on_protocol_1(),
         )
         if run := self._run:
             progress.run, progress.revision = run.negotiation.run, run.revision

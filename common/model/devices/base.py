@@ -49,6 +49,8 @@ class DeviceTable(Columns, ABC):
     """The audit checks their bounds, and a replan starts from their values. See `trajectory`."""
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {}
     """Each key that scales a term of `discomfort`, and its column. A run reports a sensitivity."""
+    FUSE_PRIORITY: ClassVar[int] = 3
+    """Who gets an unscheduled home's import first: 0 thermostats, 1 cycles, 2 cars, 3 the rest."""
 
     def stored_columns(self) -> dict[str, Any]:
         """Without the optional numbers that no device uses, which an older service would refuse."""
@@ -79,12 +81,24 @@ class DeviceTable(Columns, ABC):
         """What the device does when nobody schedules it."""
         return self.resting_kw(slot_hours)
 
-    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
-        """A schedule for one price all day, which gives no reason to move load: an even one."""
+    def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
+        """A schedule for one price all day, which gives no reason to move load: an even one.
+
+        The price may be one for each device.
+        """
         kw, discrete = self.resting_kw(slot_hours), self.discrete()
         if discrete.any():
             return np.where(discrete[:, None], self.uncoordinated_kw(slot_hours), kw)
         return kw
+
+    def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
+        """What becomes of the plan `kw` under a cap. What the cap withholds is drawn later."""
+        most_kw = np.minimum(allowed_kw, self.power_range_kw()[1])
+        held_kw, owed_kw = np.empty_like(kw), np.zeros(len(self))
+        for slot in range(kw.shape[1]):
+            held_kw[:, slot] = np.minimum(kw[:, slot] + owed_kw, most_kw[:, slot])
+            owed_kw += kw[:, slot] - held_kw[:, slot]
+        return held_kw
 
     def trajectory(self, state: State, kw: Floats, slot_hours: float) -> Trajectory:
         """One of `STATES` and its bounds, if the devices run at `kw` over the whole horizon."""

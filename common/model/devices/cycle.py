@@ -11,7 +11,7 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.basics.validation import Many, Number
 from common.errors import InfeasibleError
 from common.model.columns import Fault
-from common.model.devices.base import DeviceSpec, DeviceTable
+from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
 from common.model.devices.opening import opening_slot
 from common.values.forms import Window
 from common.values.sampler import Sampler
@@ -20,6 +20,7 @@ from common.values.sampler import Sampler
 @dataclass(frozen=True)
 class Cycles(DeviceTable):
     PRESENCE = "starts"
+    FUSE_PRIORITY = 1
 
     profile_kw: Floats
     """The power in each slot after the start, padded with zeros to the horizon's length."""
@@ -59,6 +60,17 @@ class Cycles(DeviceTable):
         slots = self.starts.shape[1]
         start = opening_slot(self.starts, np.clip(slots - self.length, 0, slots - 1))
         return self.kw_from(self.starts * 1.0 * (np.arange(slots) == start[:, None]))
+
+    def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
+        """It waits for the next start at which its whole profile fits, if there is one."""
+        fitting, slots = self.starts.copy(), np.arange(kw.shape[1])
+        for lag in range(min(int(self.length.max()), len(slots))):
+            room_kw = allowed_kw[:, lag:] + SLACK
+            fitting[:, : len(slots) - lag] &= self.profile_kw[:, lag, None] <= room_kw
+        wanted = (kw > 0).argmax(axis=1) - (self.profile_kw > 0).argmax(axis=1)
+        start = np.where(fitting, (slots - wanted[:, None]) % len(slots), np.inf).argmin(axis=1)
+        waits = (kw > allowed_kw + SLACK).any(axis=1) & fitting.any(axis=1)
+        return np.where(waits[:, None], self.kw_from(1.0 * (slots == start[:, None])), kw)
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         """The distance from the profile at the allowed start nearest to the centre of `kw`."""

@@ -21,6 +21,7 @@ _ROUNDING_KWH = 2e-7
 
 @dataclass(frozen=True)
 class Deferrables(RangedTable):
+    FUSE_PRIORITY = 2
     NEUTRAL: ClassVar[Mapping[str, float]] = {"min_run_slots": 1, "start_cost": 0.0, "ran_slots": 0}
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"start_cost": "start_cost"}
 
@@ -189,6 +190,14 @@ class Deferrables(RangedTable):
         room_kw = (self.max_kw - self.min_kw)[:, None]
         kw = self.min_kw[:, None] + np.clip(spare_kw[:, None] - rank * room_kw, 0, room_kw)
         return np.where(self.window & (rank < slots_on[:, None]), kw, 0.0)
+
+    def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
+        """What is still owed at the horizon's end wraps round, as the uncoordinated plan does."""
+        most_kw = self.off_below_min(np.minimum(allowed_kw, self.power_range_kw()[1]))
+        held_kw = super().held_to(kw, most_kw, slot_hours)
+        owed_kw = (kw - held_kw).sum(axis=1, keepdims=True)
+        made_up_kw = np.minimum((most_kw - held_kw).cumsum(axis=1), owed_kw)
+        return held_kw + np.diff(made_up_kw, axis=1, prepend=0)
 
 
 class DeferrableSpec(RangedSpec):

@@ -18,6 +18,7 @@ from common.values.sampler import Sampler
 @dataclass(frozen=True)
 class Elastics(RangedTable):
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"discomfort": "weight"}
+    FUSE_PRIORITY = 0
 
     preferred_kw: Floats
     weight: Floats
@@ -36,7 +37,7 @@ class Elastics(RangedTable):
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
         return self.flat_price_kw(0.0, slot_hours)
 
-    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
+    def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
         """The allowed power nearest to preferred - price / (2 * weight)."""
         unconstrained_kw = (
             self.preferred_kw - (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
@@ -44,6 +45,10 @@ class Elastics(RangedTable):
         kw = np.clip(unconstrained_kw, self.min_kw[:, None], self.max_kw[:, None])
         nearer_off = self.interruptible[:, None] & (unconstrained_kw < self.min_kw[:, None] / 2)
         return np.where(self.window & ~nearer_off, kw, 0.0)
+
+    def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
+        """What the cap withholds is not made up for."""
+        return self.off_below_min(np.minimum(kw, allowed_kw))
 
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
         """h * weight * (preferred - p)^2 in each slot of the window.

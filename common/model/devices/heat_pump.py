@@ -112,10 +112,10 @@ class HeatPumps(ThermalTable):
     def setpoint(self) -> Floats:
         return self.preferred_c
 
-    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
+    def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
         """The thermostat is set back until, in a steady state, a degree costs what it is worth."""
         kw_per_c = 1 / (self.resistance_c_per_kw[:, None] * self.cop)
-        setback_c = price * kw_per_c / (2 * np.maximum(self.weight, 1e-200))[:, None]
+        setback_c = kw_per_c * (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
         setpoint_c = self.preferred_c + np.where(self.cools[:, None], setback_c, -setback_c)
         return self.thermostat_kw(setpoint_c, slot_hours)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.model.columns import Fault
-from common.model.devices.base import DeviceSpec, DeviceTable
+from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
 from common.values.forms import DrawnNumber, Window
 from common.values.sampler import Sampler
 
@@ -37,6 +37,9 @@ class RangedTable(DeviceTable):
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         half_on_kw = np.minimum(kw, self.min_kw[:, None] - kw).max(axis=1)
         return np.asarray(np.maximum(super().breach_kw(kw, slot_hours), half_on_kw))
+
+    def off_below_min(self, kw: Floats) -> Floats:
+        return np.where(self.interruptible[:, None] & (kw < self.min_kw[:, None] - SLACK), 0.0, kw)
 
     def discrete(self) -> Mask:
         return self.interruptible & (self.min_kw > 0)

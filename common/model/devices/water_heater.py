@@ -72,9 +72,9 @@ class WaterHeaters(ThermalTable):
     def setpoint(self) -> Floats:
         return self.capacity_kwh[:, None]
 
-    def flat_price_kw(self, price: float, slot_hours: float) -> Floats:
+    def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
         """It heats no more than it must, since stored heat leaks. At a price below 0 it fills."""
-        return self.thermostat_kw(self.setpoint() * (price <= 0), slot_hours)
+        return self.thermostat_kw(self.setpoint() * (np.reshape(price, (-1, 1)) <= 0), slot_hours)
 
 
 class WaterHeaterSpec(DeviceSpec):

@@ -113,6 +113,8 @@ class Progress(Message):
     revision: int = 0
     misfit_hosts: list[str] = msgspec.field(default_factory=list)
     """Those that were started with another scenario, or another number of hosts."""
+    protocol_1_hosts: list[str] = msgspec.field(default_factory=list)
+    """Those that are present and speak protocol 1. Only the observer knows if that is enough."""
     records: list[RoundRecord] = msgspec.field(default_factory=list)
     price: bytes = b""
     """float64 [slot]."""

@@ -14,8 +14,9 @@ def check(scenario: options.Scenario) -> None:
     from gridtide.cli.display.overview import print_overview
     from gridtide.inputs.loading import load_scenario
     from gridtide.inputs.mesh_loss import check_meshes
-    from observer.reference.optimum import find_reference
+    from observer.reference.optimum import check_arrivals, find_reference
 
     loaded = load_scenario(scenario)
     check_meshes(loaded.loss)
+    check_arrivals(loaded)
     print_overview(loaded, find_reference(loaded))

@@ -12,6 +12,8 @@ def print_summary(run: HomeRun) -> None:
     colour = "green" if result["status"] == "optimal" else "yellow"
     console.print(run.headline() + "\n", style=f"bold {colour}")
     parts = f"bill {amount(result['supply_cost'])}, discomfort {amount(result['discomfort'])}"
+    if result["fees"]:
+        parts += f", fees {amount(result['fees'])}"
     rows = [
         ("Objective", f"{amount(result['objective'])} ({parts})"),
         ("Proved bound", amount(result["lower_bound"])),

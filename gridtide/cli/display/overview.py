@@ -1,5 +1,6 @@
 """What a scenario holds, for people to compare with what they meant."""
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from common.basics import wording
 from common.files.series.reader import Reading
 from common.loss.rules import describe_rules, loss_notes
+from common.model.connection import Connections, by_slot
 from common.model.supply import Supply
 from common.scenario.document import Scenario
 from common.scenario.notes import reading_notes
@@ -28,6 +30,7 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
         ("Horizon", f"{slots} from {grid.labels[0]}{zone}"),
         ("Homes", f"{len(homes):,}, with a base load of {wording.amount(base_kwh)} kWh in all"),
         ("Devices", devices or "none"),
+        *_connection_rows(homes.connection),
         *_supply_rows(scenario.supply),
         ("Method", scenario.spec.method.name),
         ("Loss", describe_rules(scenario.loss)),
@@ -54,6 +57,20 @@ def _source(reading: Reading) -> tuple[str, str]:
 def _span(values: np.ndarray) -> str:
     low, high = wording.amount(values.min()), wording.amount(values.max())
     return low if low == high else f"{low} to {high}"
+
+
+def _connection_rows(connection: Connections) -> Iterator[tuple[str, str]]:
+    for key, label, unit in (
+        ("import_limit_kw", "Import limit", "kW"),
+        ("export_limit_kw", "Export limit", "kW"),
+        ("import_fee", "Import fee", "per kWh"),
+        ("export_price", "Export price", "per kWh"),
+        ("demand_charge", "Demand charge", "per kW"),
+    ):
+        values = by_slot(getattr(connection, key))
+        if (given := (values != connection.NEUTRAL.get(key, 0)).any(axis=1)).any():
+            homes = wording.count(int(given.sum()), "home")
+            yield label, f"{_span(values[given])} {unit}, in {homes}"
 
 
 def _supply_rows(supply: Supply) -> list[tuple[str, str]]:

@@ -61,7 +61,7 @@ def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:
 
 def _has_on_off_choices(scenario: Scenario) -> bool:
     arriving = (event.arrival.table for event in scenario.events if event.arrival)
-    return any(table.discrete().any() for table in (*scenario.homes.tables.values(), *arriving))
+    return bool(scenario.homes.discrete.any()) or any(table.discrete().any() for table in arriving)
 
 
 def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> None:
@@ -76,6 +76,8 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     assert outcome is not None
     supply, discomfort = (wording.amount(outcome[key]) for key in ("supply_cost", "discomfort"))
     parts = f"supply {supply}, discomfort {discomfort}"
+    if scenario.homes.has_fees.any():
+        parts += f", fees {wording.amount(outcome['fees'])}"
     rows = [("Objective", f"{wording.amount(outcome['objective'])} ({parts})")]
     for label, value in (("Central optimum", result.optimum), ("Proved bound", result.lower_bound)):
         if value is not None:
@@ -107,6 +109,8 @@ def _comparisons(result: Result, objective: float) -> list[tuple[str, str]]:
         fault = summary_text.baseline_violation(figures)
         rows.append((summary_text.BASELINES[key], f"{text}; it {fault}" if fault else text))
     bills = f"the homes pay {wording.amount(result.payments['homes'])}"
+    if fees := (result.outcome or {}).get("fees"):
+        bills += f" with {wording.amount(fees)} of fees"
     if result.utility_profit is not None:
         bills += f", and the utility's profit is {wording.amount(result.utility_profit)}"
     rows.append(("Bills", bills))

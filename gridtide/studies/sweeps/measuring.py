@@ -44,6 +44,7 @@ COLUMNS = (
     "uncoordinated_feasible",
     "error",
     "stop_reason",
+    "fees",
 )
 
 
@@ -101,6 +102,7 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
         },
         "error": None,
         "stop_reason": result.stop_reason,
+        "fees": result.fees,
         "seconds": perf_counter() - started_s,
     }
 
@@ -121,7 +123,10 @@ def scenario_digest(scenario: Scenario) -> str:
 def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
     homes = scenario.homes
     yield from (np.asarray(getattr(scenario.supply, key.name)) for key in fields(scenario.supply))
-    yield from (homes.base_load_kw, *homes.connection.columns().values(), homes.first_device)
+    connection = homes.connection.in_use()
+    yield from (homes.base_load_kw, connection.pop("export_limit_kw"), homes.first_device)
+    for name, column in connection.items():
+        yield from (np.array([name], dtype="S"), column)
     for kind, table in homes.tables.items():
         yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *table.columns().values())
     for event in scenario.events:

@@ -67,16 +67,18 @@ def _with_bands(program: Program, supply: Supply) -> Program:
     upper[:, program.net] = edges_kw[0]
     program = replace(program, lower=lower, upper=upper)
     zeros = np.zeros_like(most_kw)
+    # A band is part of the net load, so it pays the same fee and stands in the same rows.
+    of_net = np.flatnonzero(np.isin(program.entry_column, program.net))
     for band, rise in enumerate(supply.rises.cumsum()):
         variables: Ints = program.cost.shape[1] + np.arange(supply.slots)
         added = {
             "lower": zeros,
             "upper": edges_kw[band + 1] - edges_kw[band],
-            "cost": zeros + supply.linear + rise,
+            "cost": program.cost[:, program.net] + supply.linear + rise,
             "curvature": zeros,
-            "entry_row": program.balance,
-            "entry_column": variables,
-            "entry_value": zeros - 1,
+            "entry_row": program.entry_row[of_net],
+            "entry_column": variables[program.entry_column[of_net] - program.net[0]],
+            "entry_value": program.entry_value[:, of_net],
         }
         grown = {name: np.hstack([getattr(program, name), more]) for name, more in added.items()}
         program = replace(program, bands=(*program.bands, variables), **grown)  # type: ignore[arg-type]
@@ -88,8 +90,10 @@ def _no_schedule(homes: Homes, home: int, supply: Supply, proved: bool) -> Gridt
     if np.isfinite(supply.limit_kw).any():
         shown = f" {supply.limit_kw[0]:g}" if (supply.limit_kw == supply.limit_kw[0]).all() else ""
         limits.append(f"the supply's limit_kw{shown}")
+    if np.isfinite(homes.connection.import_limit_kw[home]).any():
+        limits.append(homes.connection.limit_text("import_limit_kw", home))
     if homes.base_load_kw[home].min() < 0 or not limits:
-        limits.append(homes.connection.export_limit_text(home))
+        limits.append(homes.connection.limit_text("export_limit_kw", home))
     finding = "no schedule keeps" if proved else "the search found no schedule that keeps"
     return (InfeasibleError if proved else GridtideError)(
         f"home {homes.names[home]!r}: {finding} its net load within {' and '.join(limits)}. "

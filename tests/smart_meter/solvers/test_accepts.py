@@ -44,14 +44,15 @@ def test_each_solver_takes_its_homes_and_refuses_the_rest(scenario, solver, acce
 
 def test_a_new_limit_of_the_connection_is_refused_where_it_is_used(scenario):
     @dataclass(frozen=True)
-    class Fused(Connections):
-        NEUTRAL: ClassVar = {"fuse_kw": np.inf}
-        fuse_kw: np.ndarray
+    class Ramped(Connections):
+        NEUTRAL: ClassVar = {**Connections.NEUTRAL, "ramp_kw": np.inf}
+        ramp_kw: np.ndarray
 
-    fuse_kw = np.full(scenario.homes.base_load_kw.shape, np.inf)
-    homes = replace(scenario.homes, connection=Fused(np.zeros(3), fuse_kw))
+    ramp_kw = np.full(scenario.homes.base_load_kw.shape, np.inf)
+    connection = Ramped(**scenario.homes.connection.columns(), ramp_kw=ramp_kw)
+    homes = replace(scenario.homes, connection=connection)
     assert Scheduler(homes).plan_kw.sum(axis=1) == pytest.approx(4)
-    fuse_kw[0, 5] = 1
+    ramp_kw[0, 5] = 1
     for solve in (
         lambda: Scheduler(homes),
         lambda: schedule_alone(homes, scenario.supply, "auto"),

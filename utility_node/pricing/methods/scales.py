@@ -7,7 +7,9 @@ from common.model.supply import Supply
 
 
 def typical_load_kw(load_kw: Floats) -> float:
-    return max(float(np.abs(load_kw).mean()) or 1.0, 1e-9)
+    """A load that is only a solver's rounding error gives no scale, as a load of zero does not."""
+    mean_kw = float(np.abs(load_kw).mean())
+    return mean_kw if mean_kw > 1e-6 else 1.0
 
 
 def typical_price(supply: Supply, load_kw: Floats) -> float:

@@ -14,6 +14,7 @@ from common.scenario.document import build_scenario
 from observer.reference.optimum import find_reference
 from smart_meter.solvers.on_off.alone import home_problems, schedule_alone
 from smart_meter.solvers.on_off.rounding import round_choices
+from smart_meter.solvers.uncoordinated import uncoordinated_kw
 from tests.support.feasibility import check_schedule, read_schedule, run_lengths, schedule_of
 from tests.support.on_off import brute_force, street_with_runs
 
@@ -82,7 +83,7 @@ def test_rounding_and_the_baselines_keep_whole_runs(seed, draw):
     plan_kw = [
         program.device_kw(at, rounded.x, problem.members)[0] for at in range(len(program.powers))
     ]
-    for kw in (plan_kw, scenario.homes.uncoordinated_kw()):
+    for kw in (plan_kw, uncoordinated_kw(scenario.homes)):
         check_schedule(document, schedule_of(scenario.homes, kw))
 
 

@@ -1,0 +1,100 @@
+"""Whether each home can be served through its import limit at all."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.errors import InfeasibleError
+from common.model.connection import Connections
+from common.model.homes import Homes
+from smart_meter.solvers.batch_qp import build_program, cohorts
+from smart_meter.solvers.interior_point import find_pattern
+from smart_meter.solvers.on_off.rounding import round_choices
+from smart_meter.solvers.problem import Problem
+from smart_meter.solvers.uncoordinated import ROUNDING_KW, fits
+
+# Well above the solver's error in a home that only just fits.
+_NOTICEABLE_KW = 1e-4
+
+
+def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
+    """Raises if no schedule keeps some home within its import limit, and says where it fails.
+
+    A home whose uncoordinated plan fits is proved without a solve, as most are.
+    """
+    for _, _, chunk in homes.chunks() if homes.connection.limits_import() else ():
+        fused = np.isfinite(chunk.connection.most_net_kw()).any(axis=1)
+        wanted_kw = chunk.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+        if len(rows := np.flatnonzero(fused & ~fits(chunk, chunk.within_fuse(wanted_kw)))):
+            doubtful = chunk.take(rows)
+            if (found := _first_overload(doubtful)) is not None:
+                home, plan_kw = found
+                own = chunk.between(rows[home], rows[home] + 1)
+                raise InfeasibleError(_explain(own, plan_kw, slot_labels))
+
+
+def _first_overload(homes: Homes) -> tuple[int, Floats] | None:
+    """A home that must exceed its limit, and the plan in which it does so least and latest."""
+    for members in cohorts(soft := _with_soft_limit(homes), np.arange(len(homes))):
+        program = build_program(soft, members)
+        # The connection's variables come last. The devices' own costs play no part.
+        cost = program.cost * (np.arange(program.cost.shape[1]) >= program.net[0])
+        program = replace(program, cost=cost, curvature=np.zeros_like(cost))
+        pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
+        free = np.zeros(homes.slots)
+        problem = Problem.priced(program, pattern, np.arange(len(members)), free, free)
+        relaxed = problem.solve()
+        x, bound, found = round_choices(problem, relaxed)
+        # A home with no relaxed solution fails on its export limit, which is checked elsewhere.
+        for row in np.flatnonzero(relaxed.found & (~found | (problem.value(x) > ROUNDING_KW))):
+            best_x, least = x[row] if found[row] else relaxed.x[row], bound[row]
+            if least <= ROUNDING_KW and problem.choices:
+                from smart_meter.solvers.on_off.search import search  # It loads HiGHS.
+
+                best = search(problem.take([row]), "exact")
+                best_x, least = best.x, best.bound
+            if least > ROUNDING_KW and best_x is not None:
+                devices, own = range(len(program.powers)), np.array([row])
+                kw = [program.device_kw(device, best_x[None], own)[0] for device in devices]
+                return int(members[row]), np.reshape(kw, (-1, homes.slots))
+    return None
+
+
+def _with_soft_limit(homes: Homes) -> Homes:
+    """The net load is counted from the import limit, so an import fee is a price on the excess.
+
+    The fee falls with time, so that the excess shows when a device's need falls due.
+    """
+    limit_kw = homes.connection.most_net_kw()
+    fee = np.broadcast_to(np.linspace(1.1, 1, homes.slots), homes.base_load_kw.shape)
+    room_kw = np.broadcast_to(limit_kw - homes.connection.least_net_kw(), fee.shape)
+    connection = Connections.of(room_kw, import_fee=fee)
+    return replace(homes, base_load_kw=homes.base_load_kw - limit_kw, connection=connection)
+
+
+def _explain(home: Homes, plan_kw: Floats, slot_labels: Sequence[str]) -> str:
+    over_kw = np.maximum(home.net_kw(plan_kw) - home.connection.most_net_kw(), 0)[0]
+    over = over_kw >= min(_NOTICEABLE_KW, over_kw.max())
+    first = int(over.argmax())
+    stop = first + int(np.append(over[first:], False).argmin())
+    limit = home.connection.limit_text("import_limit_kw", 0, first)
+    end = slot_labels[stop] if stop < home.slots else "the horizon's end"
+    span = f"from {slot_labels[first]} to {end}"
+    drawn_kw = plan_kw[:, first:stop].sum(axis=1)
+    drawing: Ints = np.argsort(-drawn_kw)[: np.count_nonzero(drawn_kw > _NOTICEABLE_KW)]
+    base_kw = home.base_load_kw[0, first]
+    devices_kw = plan_kw[:, first].sum()
+    if not len(drawing) or over_kw[first] > max(devices_kw, 0) + _NOTICEABLE_KW:
+        return (
+            f"home {home.names[0]!r}: base_load_kw is {base_kw:g} at {slot_labels[first]}, more "
+            f"than {limit} allows, and no device can make up for it. Raise the limit."
+        )
+    device, *others = (repr(home.device_name(int(each))) for each in drawing)
+    return (
+        f"home {home.names[0]!r}, device {device}: it cannot be served through {limit}"
+        f"{' beside ' * bool(others)}{' and '.join(others)}. At best the home draws "
+        f"{home.slot_hours * over_kw[first:stop].sum():.3g} kWh too much {span}. Raise the limit, "
+        "or give the device more time or less to do."
+    )
