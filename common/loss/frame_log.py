@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from decimal import Decimal
 from typing import NamedTuple
 
 from common.basics.wording import count
@@ -12,11 +13,14 @@ from common.loss.frame_counters import Reception, follow
 
 _MOST_FRAMES = 800_000
 _MOST_DEVICES_NOTED = 3
+_PLAUSIBLE_GAP = 64
+_TOTAL = re.compile(r"(grand )?(tot|sum|gesamt)")
 _NO_COUNTER = ("", "-", "na", "n/a", "nan", "null", "none")
 _DEVICE_HEADER = re.compile(r"(end)?(dev(ice)?|node|meter|sensor)(eui|id|name)?|eui|.+deveui")
 # A counter is whole, so 1,143 and 1.143 are both in thousands.
 _GROUPED = re.compile(r"([1-9]\d{0,2}(?:([,.'\u2019\s])\d{3})(?:\2\d{3}){0,5})(?:[.,]00?)?")
 _PLAIN = re.compile(r"\+?(\d{1,20})(?:[.,]0*)?")
+_SCIENTIFIC = re.compile(r"\d[.,](\d{1,20})e\+?(\d{1,2})")
 _HEXADECIMAL = re.compile(r"0x[0-9a-f]{1,16}")
 
 
@@ -75,6 +79,10 @@ def _counters(table: Table, column: int) -> dict[int, int]:
             counters[row] = int(re.sub(r"\D", "", match[1]))
         elif match := _PLAIN.fullmatch(cell):
             counters[row] = int(match[1])
+        elif (match := _SCIENTIFIC.fullmatch(cell)) and len(match[1].rstrip("0")) <= int(
+            match[2]
+        ) <= len(match[1]):
+            counters[row] = int(Decimal(cell.replace(",", ".")))  # Whole, and not rounded.
         elif _HEXADECIMAL.fullmatch(cell):
             counters[row] = int(cell, 16)
         else:
@@ -83,7 +91,19 @@ def _counters(table: Table, column: int) -> dict[int, int]:
                 f"{quoted(table.text(column)[row])}, but a frame counter is a whole number from 0. "
                 "Correct the cell, or name another column in `counter`."
             )
+    if _ends_in_total(table, counters):
+        counters.popitem()
     return counters
+
+
+def _ends_in_total(table: Table, counters: dict[int, int]) -> bool:
+    """A spreadsheet's sum would read as a long outage. In 1, 2, 3, 6 the 6 is a frame."""
+    *others, last = counters.values()
+    if len(others) < 2 or last != sum(others):
+        return False
+    row = max(counters)
+    labelled = any(_TOTAL.match(cells[row].strip().lower()) for cells in table.columns)
+    return labelled or last > max(others) + _PLAUSIBLE_GAP
 
 
 def _refuse_several_devices(table: Table) -> None:

@@ -44,6 +44,9 @@ def read(folder, text, **keys):
         ("998 999 1.000 1.002", "00010", "1 of 5"),
         ("7.000 8.000 10.000", "0010", "1 of 4"),
         ("7.0 null 9.0", "010", "skipped 1 row"),
+        ("1.143E+03 1.145E+03", "010", "1 of 3"),
+        ("100 101 103 304", "0010", "skipped 1 row"),
+        ("1 2 3 6", "000110", "2 of 6"),
         ("0x0F 0x11", "010", "1 of 3"),
     ],
 )
@@ -80,6 +83,7 @@ def test_each_device_has_its_own_counter(tmp_path):
     ("counters", "words"),
     [
         ([1, 2.5, 3], r"row 3: 'fCnt' holds '2\.5'"),
+        (["1.14E+03", "1.15E+03"], "a whole number from 0"),
         ([1, -2, 3], "a whole number from 0"),
         ([1, 2, 4_000_000_000], "a gap of 3,999,999,997"),
         ([start + at for at in range(20) for start in (10, 500)], "several devices"),
