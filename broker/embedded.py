@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from common.errors import GridtideError, InputError
+from common.protocol.messages.base import MAX_MESSAGE_BYTES
 from common.transport import BrokerAddress
 
 
@@ -36,6 +37,6 @@ def embedded_broker(port: int = 0) -> Iterator[BrokerAddress]:
                     f"The embedded broker cannot listen on port {port}: "
                     f"{answer or 'its process ended'}. Choose another port or another broker."
                 )
-            yield BrokerAddress("127.0.0.1", int(answer))
+            yield BrokerAddress("127.0.0.1", int(answer), message_limit_bytes=MAX_MESSAGE_BYTES)
         finally:
             child.kill()

@@ -50,6 +50,10 @@ class Topics:
         """What the observer asks of `reader`: `UTILITY` or a host."""
         return self._topic("control", reader)
 
+    def size_test(self, sender: str) -> str:
+        """Where a client finds the broker's packet limit. Nobody else reads it."""
+        return self._topic("size-test", sender)
+
     def split(self, topic: str) -> tuple[str, str]:
         """A topic's kind, such as `reports`, and its party. Both are empty for a foreign topic."""
         root, *levels = topic.split("/")

@@ -10,6 +10,7 @@ from typing import Self
 from urllib.parse import unquote
 
 from common.errors import InputError
+from common.protocol.messages.base import LEAST_LIMIT_BYTES, MAX_MESSAGE_BYTES
 from common.transport.credentials import read_secret
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -25,6 +26,8 @@ class BrokerAddress:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    message_limit_bytes: int | None = field(default=None, compare=False)
+    """The largest payload that it passes. None: each service finds out as it connects."""
 
     @classmethod
     def parse(cls, url: str) -> Self:
@@ -43,7 +46,7 @@ class BrokerAddress:
         tls = scheme == "mqtts"
         ca_name = _variable("GRIDTIDE_CA_FILE") if tls else None
         ca_file = Path(ca_name).absolute() if ca_name else None
-        address = cls(host, port, tls, username, password, ca_file)
+        address = cls(host, port, tls, username, password, ca_file, _stated_limit_bytes())
         if ca_file:
             address.tls_context()  # Refuses a bad file before any process starts.
         return address
@@ -63,6 +66,7 @@ class BrokerAddress:
             "GRIDTIDE_PASSWORD": self.password or "",
             "GRIDTIDE_PASSWORD_FILE": "",
             "GRIDTIDE_CA_FILE": str(self.ca_file or ""),
+            "GRIDTIDE_MAX_MESSAGE_BYTES": str(self.message_limit_bytes or ""),
         }
 
     def tls_context(self) -> ssl.SSLContext | None:
@@ -119,6 +123,17 @@ def _check_credentials(username: str | None, password: str | None) -> None:
             raise InputError(f"The broker's {label} is not plain UTF-8 text. Check its encoding.")
         if len(text.encode()) > _LONGEST_CREDENTIAL_BYTES:
             raise InputError(f"The broker's {label} is over MQTT's 65,535 bytes. Shorten it.")
+
+
+def _stated_limit_bytes() -> int | None:
+    if (text := _variable("GRIDTIDE_MAX_MESSAGE_BYTES")) is None:
+        return None
+    if not re.fullmatch(r"[0-9]{1,12}", text.strip()) or int(text) < LEAST_LIMIT_BYTES:
+        raise InputError(
+            f"GRIDTIDE_MAX_MESSAGE_BYTES is {text!r}. Give a whole number of bytes, from "
+            f"{LEAST_LIMIT_BYTES:,} on."
+        )
+    return min(int(text), MAX_MESSAGE_BYTES)
 
 
 def _variable(name: str) -> str | None:

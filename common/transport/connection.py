@@ -116,12 +116,15 @@ class Connection:
                     await self._lost.wait()
         self.abort()
 
+    async def flush(self) -> None:
+        """Wait until the broker has read all that was sent, or raise OSError."""
+        await self._reply(self._ping(), _FLUSH_TIMEOUT_S)  # A broker answers in order.
+
     async def close(self) -> None:
         """Disconnect once the broker has all that was sent, so that it discards the will."""
         try:
             with suppress(OSError):
-                # A broker answers in order, so it has then read everything before the ping.
-                await self._reply(self._ping(), _FLUSH_TIMEOUT_S)
+                await self.flush()
                 self._client.disconnect()
         finally:
             self.abort()

@@ -2,12 +2,14 @@
 
 import asyncio
 import math
+import re
 import secrets
 import socket
 import ssl
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 from time import monotonic
 from typing import Self
 
@@ -35,15 +37,13 @@ class MqttLink:
         patience_s: float | None,
     ) -> None:
         self._address = address
-        self._subscriptions = subscriptions = tuple(subscriptions)
+        self._subscriptions = tuple(subscriptions)
         # Under the same id, a new connection makes the broker end the old one and send its will
         # at once, not later when the will would be false.
         self._client_id = f"gridtide{secrets.token_hex(7)}"
         self._will = will
         self._patience_s = math.inf if patience_s is None else patience_s
-        self._is_subscribed = lru_cache(maxsize=4096)(
-            lambda topic: any(topic_matches_sub(pattern, topic) for pattern in subscriptions)
-        )
+        self._as_published = lru_cache(maxsize=4096)(partial(_as_published, self._subscriptions))
         self._inbox: deque[tuple[str, bytes]] = deque()
         self._inbox_bytes = 0
         self._arrival: asyncio.Future[None] | None = None
@@ -73,6 +73,13 @@ class MqttLink:
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
         await self._connection.send(topic, payload, reliable)
 
+    async def flush(self) -> bool:
+        """Wait a while for the broker to read what was sent. False if it ends the connection."""
+        connection = self._connection
+        with suppress(OSError):
+            await connection.flush()
+        return not connection.lost
+
     async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
         if not self._inbox and not self._reconnector.done():
             await self._wait_for_arrival(timeout_s)
@@ -98,8 +105,8 @@ class MqttLink:
         if self._arrival is not None and not self._arrival.done():
             self._arrival.set_result(None)
 
-    def _deliver(self, topic: str, payload: bytes) -> None:
-        if not self._is_subscribed(topic):
+    def _deliver(self, delivered_on: str, payload: bytes) -> None:
+        if (topic := self._as_published(delivered_on)) is None:
             return
         self._inbox.append((topic, payload))
         self._inbox_bytes += len(payload)
@@ -160,6 +167,20 @@ class MqttLink:
                         f"{LOST_PATIENCE_S:g} s: {_cause(error)}. Check the broker and the "
                         "network, and run again."
                     ) from None
+
+
+def _as_published(subscriptions: Sequence[str], topic: str) -> str | None:
+    """The topic that a delivered message was published on, or None if nobody asked for it.
+
+    RabbitMQ routes with dots between levels, and so delivers each dot in a topic as a slash.
+    """
+    if any(topic_matches_sub(pattern, topic) for pattern in subscriptions):
+        return topic
+    for pattern in subscriptions:
+        if topic_matches_sub(pattern.replace(".", "/"), topic):
+            fixed = re.split("[+#]", pattern)[0]
+            return fixed + topic[len(fixed) :]
+    return None
 
 
 async def _pause_between_attempts(failing_since: float) -> None:

@@ -8,7 +8,6 @@ from functools import cache
 from time import monotonic
 
 from common.errors import GridtideError
-from common.protocol.messages.codec import encode
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.transport import BrokerAddress, Link, connect, run_service
 from common.transport.parent_watchdog import exit_with_parent
@@ -24,9 +23,12 @@ async def serve(
     tap: Callable[[Link], Link] = lambda link: link,
 ) -> None:
     """Run a peer over MQTT until it has finished. `tap` may wrap the link, once it is up."""
-    will = None if peer.will is None else (peer.will.topic, encode(peer.will.message))
+    from common.transport.message_limit import SplittingLink, find_message_limit  # Loads paho.
+
+    will = None if peer.will is None else (peer.will.topic, peer.will.encoded())
     async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as bare:
-        link = tap(bare)
+        peer.message_limit_bytes = await find_message_limit(address, peer.topics, patience_s)
+        link = tap(SplittingLink(bare, peer.message_limit_bytes))
         while not peer.finished:
             wait_s = peer.wake_at_s - monotonic()
             received = await link.receive(max(wait_s, 0))
@@ -39,7 +41,9 @@ async def serve(
 
 async def _send(peer: Peer, work: Iterable[Outgoing], link: Link) -> None:
     async def publish(outgoing: Outgoing) -> None:
-        await link.publish(outgoing.topic, encode(outgoing.message), reliable=outgoing.reliable)
+        if len(payload := outgoing.encoded()) > peer.message_limit_bytes:
+            peer.before_splitting(outgoing.topic, len(payload))
+        await link.publish(outgoing.topic, payload, reliable=outgoing.reliable)
 
     if (heartbeat := peer.keep_alive()) is None:
         for outgoing in work:
@@ -107,7 +111,7 @@ class MemoryNetwork:
         return any(_reads(tuple(peer.subscriptions), topic) for topic, _ in self.queue)
 
     def publish(self, messages: Iterable[Outgoing]) -> None:
-        self.queue.extend((outgoing.topic, encode(outgoing.message)) for outgoing in messages)
+        self.queue.extend((outgoing.topic, outgoing.encoded()) for outgoing in messages)
 
     def deliver(self, topic: str, payload: bytes) -> None:
         for peer in self.peers:

@@ -27,7 +27,7 @@ class _NoFiles(SeriesReader):
 async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
     """The day so far, with this finished run as its latest plan. One caller at a time."""
     neighbourhood, log = follower.neighbourhood, run.log
-    homes = await follower.schedules.of_all(log)
+    homes = await follower.schedules.of_all(log, follower.message_limit_bytes)
     timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
     timeline.record(log, homes, neighbourhood.reference)
     return timeline

@@ -84,7 +84,9 @@ class Follower(Peer):
             case "schedules", HomesRequest():
                 replan_inputs = self.neighbourhood.replan_inputs
                 current = self.run is not None and self.run.log.run == message.run
-                return [replan_inputs.answer(party, message)] if replan_inputs and current else ()
+                if not (replan_inputs and current):
+                    return ()
+                return [replan_inputs.answer(party, message, self.message_limit_bytes)]
             case _:
                 raise BadMessage("it does not belong on its topic")
         self.connected, self._heard_at_s = True, now_s

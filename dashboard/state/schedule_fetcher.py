@@ -53,9 +53,9 @@ class ScheduleFetcher:
             self._pending.remove(pending)
         return pending.answer
 
-    async def of_all(self, log: RunLog) -> HomePlans:
+    async def of_all(self, log: RunLog, limit_bytes: int) -> HomePlans:
         """One caller at a time."""
-        collector = ScheduleCollector(log, self._homes, self._roster, self._topics)
+        collector = ScheduleCollector(log, self._homes, self._roster, self._topics, limit_bytes)
         self._collector, self._collected_run, self._repeat_at_s = collector, log.run, 0.0
         try:
             while waiting := deepcopy(collector.awaited):

@@ -63,10 +63,9 @@ class MqttLauncher(Launcher):
         from broker.embedded import embedded_broker
 
         job, partition = self._job, self._partition
-        if job.broker is not None:
-            check_broker(job.broker, partition.topics)
+        given = job.broker and check_broker(job.broker, partition.topics)
         with ExitStack() as stack:
-            self._address = job.broker or stack.enter_context(embedded_broker())
+            self._address = given or stack.enter_context(embedded_broker())
             self._services = stack.enter_context(Services(self._address))
             for name in list(partition.roster)[: job.deployment.local_hosts]:
                 self._services.start_host(partition, name)

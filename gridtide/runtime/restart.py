@@ -43,7 +43,7 @@ class RestartingServices:
 
     def __enter__(self) -> Self:
         if self._given_broker is not None:
-            check_broker(self._given_broker, self._partition.topics)
+            self._given_broker = check_broker(self._given_broker, self._partition.topics)
         with ExitStack() as stack:
             stack.enter_context(self._own_broker)
             self.address = self._given_broker or self._own_broker.enter_context(embedded_broker())

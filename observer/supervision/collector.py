@@ -7,7 +7,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
-from common.protocol.messages.base import BadMessage
+from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage
 from common.protocol.messages.meters import HomeState, ScheduleRequest, Schedules
 from common.protocol.messages.packing import unpack
 from common.protocol.peer import Outgoing
@@ -43,9 +43,18 @@ class _Wanted:
 
 
 class ScheduleCollector:
-    def __init__(self, log: RunLog, homes: Homes, roster: Roster, topics: Topics) -> None:
+    def __init__(
+        self,
+        log: RunLog,
+        homes: Homes,
+        roster: Roster,
+        topics: Topics,
+        limit_bytes: int = MAX_MESSAGE_BYTES,
+    ) -> None:
         self._log, self._homes, self._roster, self._topics = log, homes, roster, topics
-        self._at_once = _REPLY_BYTES // (8 * homes.slots)
+        # Within the broker's limit, since a host of protocol 1 cannot reply in pieces.
+        reply_bytes = min(_REPLY_BYTES, limit_bytes - ENVELOPE_BYTES)
+        self._at_once = max(reply_bytes // (8 * homes.slots), 1)
         self._plan_kw = np.zeros((homes.device_count, homes.slots))
         self._states = np.full(len(homes), HomeState.SETTLED, dtype=np.uint8)
         self._gone = np.zeros(len(homes), dtype=bool)

@@ -7,7 +7,7 @@ battery's state of charge, and the utility gets its own costs. Neither gets anyt
 from zlib import crc32
 
 from common.basics.arrays import Floats
-from common.protocol.messages.base import BadMessage
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage
 from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
 from common.protocol.messages.packing import pack
 from common.protocol.peer import Outgoing
@@ -27,18 +27,20 @@ class ReplanInputs:
         self._homes, self._roster, self._topics = remaining.homes, roster, topics
         self._configs: dict[str, tuple[bytes, int]] = {}
 
-    def answer(self, host: str, request: HomesRequest) -> Outgoing:
+    def answer(self, host: str, request: HomesRequest, limit_bytes: int) -> Outgoing:
+        """It fits the broker's limit unsplit, for the hosts of protocol 1."""
         if host not in self._roster or request.offset < 0:
             raise BadMessage("it is from no host of the roster")
         if host not in self._configs:
             data = HostConfig.cut(self._homes, self._roster, self._topics, host).to_bytes()
             self._configs[host] = data, crc32(data)
         data, checksum = self._configs[host]
+        length = min(_PIECE_BYTES, limit_bytes - ENVELOPE_BYTES)
         piece = HomesPiece(
             run=request.run,
             offset=request.offset,
             size=len(data),
             checksum=checksum,
-            data=data[request.offset : request.offset + _PIECE_BYTES],
+            data=data[request.offset : request.offset + length],
         )
         return Outgoing(self._topics.control(host), piece)

@@ -66,7 +66,9 @@ class Supervisor(Peer):
                 if self.collector is not None:
                     self.collector.give_up(message.absent_hosts)
                 elif self.log.ending is not None:
-                    self.collector = ScheduleCollector(self.log, homes, self._roster, self.topics)
+                    self.collector = ScheduleCollector(
+                        self.log, homes, self._roster, self.topics, self.message_limit_bytes
+                    )
                     replies = list(self.collector.requests())
                     self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
             case "progress", Progress() if not self._started:
@@ -75,7 +77,7 @@ class Supervisor(Peer):
                 replies = self.collector.take(party, message)
                 self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
             case "schedules", HomesRequest() if message.run == self.log.run and self._replan_inputs:
-                replies = [self._replan_inputs.answer(party, message)]
+                replies = [self._replan_inputs.answer(party, message, self.message_limit_bytes)]
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
         self.finished = self.collector is not None and not self.collector.awaited

@@ -6,8 +6,8 @@ It is idle until its first run. A `Start` replaces any run with a new one.
 import secrets
 from collections.abc import Iterator
 
-from common.errors import InputError
-from common.protocol.messages.base import BadMessage, Message
+from common.errors import GridtideError, InputError
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, Message
 from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
 from common.protocol.messages.observing import Adjust, Progress, Replan, Start, State
 from common.protocol.messages.packing import pack, unpack
@@ -77,6 +77,19 @@ class Utility(Peer):
         self._attendance.mark_silent_absent(now_s - _SILENCE_S[attended], now_s)
         yield from self._advance(now_s)
 
+    def before_splitting(self, topic: str, size_bytes: int) -> None:
+        if topic != self.topics.progress(UTILITY):
+            for name, host in self._attendance.hosts.items():
+                if host.present and host.protocol == 1:
+                    raise self._over_limit(name, size_bytes)
+
+    def _over_limit(self, host: str, size_bytes: int) -> GridtideError:
+        return GridtideError(
+            f"The broker's packet limit leaves {self.message_limit_bytes:,} bytes for a message, "
+            f"but {host} speaks protocol 1, which cannot send or read one of {size_bytes:,} in "
+            "pieces. Raise the limit (in Mosquitto, max_packet_size), or upgrade that host."
+        )
+
     def _begin(
         self, name: str, settings: RunSettings, now_s: float, replan: Replan | None = None
     ) -> Rounds:
@@ -126,6 +139,8 @@ class Utility(Peer):
 
     def _greet(self, name: str, hello: Hello, now_s: float) -> Iterator[Outgoing]:
         restarted = self._attendance.greet(name, hello, now_s)
+        if hello.protocol == 1 and (size := _largest_report(hello)) > self.message_limit_bytes:
+            raise self._over_limit(name, size)  # The broker would drop it in every round.
         if run := self._run:
             if restarted:
                 run.forget(name)
@@ -163,3 +178,10 @@ class Utility(Peer):
             progress.price = pack(run.negotiation.rule.best_price())
             progress.load_kw, progress.ending = pack(run.negotiation.load_kw), run.ending
         return progress
+
+
+def _largest_report(hello: Hello) -> int:
+    """Bytes in the `Reports` or the `Confirm` of a host of protocol 1, which batches to 900 kB."""
+    return ENVELOPE_BYTES + max(
+        min(hello.meters * (4 * hello.slots + 41), 925_000), 16 * hello.slots
+    )

@@ -4,6 +4,10 @@ import msgspec
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 1_000_000
+# A broker must pass this much. A will cannot be sent in pieces.
+LEAST_LIMIT_BYTES = 500
+# Enough for what a meter's message holds besides its arrays.
+ENVELOPE_BYTES = 300
 
 
 class BadMessage(Exception):

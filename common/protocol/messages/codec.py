@@ -16,6 +16,7 @@ from common.protocol.messages.meters import (
     Settle,
 )
 from common.protocol.messages.observing import Adjust, HomesPiece, HomesRequest, Progress, Start
+from common.protocol.messages.pieces import Piece
 
 _ENCODER = msgspec.msgpack.Encoder()
 _DECODER = msgspec.msgpack.Decoder(
@@ -34,6 +35,7 @@ _DECODER = msgspec.msgpack.Decoder(
     | Adjust
     | Progress
     | MeshProgress
+    | Piece
 )
 
 

@@ -31,7 +31,7 @@ async def failure(address, patience_s):
 
 
 @asynccontextmanager
-async def cable_to(broker):
+async def cable_to(broker, rewrite=bytes):
     """A relay on loopback, and a function that silences the connections made through it so far."""
     writers, cut = [], set()
 
@@ -40,7 +40,7 @@ async def cable_to(broker):
         with suppress(OSError):
             while data := await reader.read(65_536):
                 if writer not in cut:
-                    writer.write(data)
+                    writer.write(rewrite(data))
 
     async def relay(reader, writer):
         far_reader, far_writer = await asyncio.open_connection(broker.host, broker.port)
@@ -116,6 +116,18 @@ async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_br
         assert await echoes(link, "cut")
         assert await watcher.receive(10) == ("cut", b"gone")
         assert await watcher.receive(10) == ("cut", b"hello")
+
+
+async def test_a_dot_survives_a_broker_that_reads_it_as_a_slash(mosquitto_broker):
+    """RabbitMQ does. On the wire the dot stays, which is where meters of protocol 1 listen."""
+    topics = ["g/elm.st/prices", "g/elm.st/reports/host-1"]
+    async with (
+        cable_to(mosquitto_broker, lambda data: data.replace(b"elm.st", b"elm/st")) as (rabbit, _),
+        connect(rabbit, [topics[0], "g/elm.st/reports/+"]) as link,
+    ):
+        for topic in topics:
+            await link.publish(topic, b"hello")
+            assert await link.receive(10) == (topic, b"hello")
 
 
 async def test_tls_with_a_password_carries_small_and_large_messages(secure_broker):

@@ -1,0 +1,85 @@
+"""Finds the largest message that a broker passes, and fits larger ones to it.
+
+MQTT 3.1.1 has no way to ask. A broker either ends the connection of a client that sends too much,
+or drops the message in silence. So test messages go out first, on connections of their own.
+"""
+
+import secrets
+from dataclasses import dataclass
+
+from common.errors import GridtideError
+from common.protocol.messages.base import LEAST_LIMIT_BYTES, MAX_MESSAGE_BYTES
+from common.protocol.messages.codec import encode
+from common.protocol.messages.pieces import split
+from common.protocol.topics import Topics
+from common.transport import BrokerAddress, Link
+from common.transport.mqtt_link import MqttLink
+
+_FIRST_ECHO_S = 1.0
+_ECHO_S = 10.0
+_SUBSCRIBING_S = 2.0
+
+
+async def find_message_limit(
+    address: BrokerAddress, topics: Topics, patience_s: float | None = 10
+) -> int:
+    """The most bytes of payload, up to `MAX_MESSAGE_BYTES`. Call it once the broker is reached."""
+    if address.message_limit_bytes is not None:
+        return address.message_limit_bytes
+    # No topic of a run is longer, so what fits on this one fits on all.
+    topic = topics.size_test(secrets.token_hex(6))
+    echoes = await _echoes(address, topic)
+
+    async def passes(size: int) -> bool:
+        async with MqttLink(address, [topic] * echoes, None, patience_s) as link:
+            await link.publish(topic, bytes(size), reliable=True)
+            await link.publish(topic, b"", reliable=True)
+            if not await link.flush():
+                return False
+            # The order is kept, so if the empty message comes first, the other was dropped.
+            return not echoes or await link.receive(_ECHO_S) != (topic, b"")
+
+    # Where even one byte fails, the cause is an access rule, and nothing can be learned.
+    if await passes(MAX_MESSAGE_BYTES) or not await passes(1):
+        return MAX_MESSAGE_BYTES
+    fits, fails = 1, MAX_MESSAGE_BYTES
+    while fails - fits > 1:
+        size = (fits + fails) // 2
+        fits, fails = (size, fails) if await passes(size) else (fits, size)
+    if fits < LEAST_LIMIT_BYTES:
+        raise GridtideError(
+            f"The broker at {address} has a packet limit that leaves {fits:,} bytes for a message, "
+            f"and Gridtide needs {LEAST_LIMIT_BYTES:,}. Raise it: in Mosquitto, max_packet_size or "
+            "message_size_limit."
+        )
+    return fits
+
+
+async def _echoes(address: BrokerAddress, topic: str) -> bool:
+    """Whether access rules let this client hear itself. If not, only a disconnection shows."""
+    try:
+        async with MqttLink(address, [topic], None, _SUBSCRIBING_S) as link:
+            await link.publish(topic, b"test", reliable=True)
+            return await link.flush() and await link.receive(_FIRST_ECHO_S) is not None
+    except GridtideError:
+        return False
+
+
+@dataclass
+class SplittingLink:
+    """Sends a message that is over the limit as pieces, which the receiving peer joins."""
+
+    link: Link
+    limit_bytes: int
+
+    @property
+    def connected(self) -> bool:
+        return self.link.connected
+
+    async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
+        fits = len(payload) <= self.limit_bytes
+        for part in [payload] if fits else map(encode, split(payload, self.limit_bytes)):
+            await self.link.publish(topic, part, reliable=reliable)
+
+    async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
+        return await self.link.receive(timeout_s)
