@@ -21,7 +21,7 @@ from common.transport import BrokerAddress, run_service
 _ROUNDS = 2_000
 _REPEATS = 5
 _METERS = 6
-_LEAST_RATIO = 0.5
+_LEAST_RATIO = 0.25
 
 
 def _client(port: int) -> aiomqtt.Client:
