@@ -64,6 +64,14 @@ class OnOffChoice(NamedTuple):
     runs: Runs | None = None
     limited_by_state: bool = False
     """One side forces power into or out of a state, so a choice can break the state's bounds."""
+    of_direction: bool = False
+    """It is storage's choice to discharge (off) or to charge (on)."""
+
+    def distances(self, x: Floats) -> tuple[Floats, Floats]:
+        """How far `x` is from off, and from on, in each slot."""
+        values = x[:, None, self.variables]
+        outside = np.maximum(np.maximum(self.lower - values, values - self.upper), 0).sum(axis=2)
+        return outside[:, 0], outside[:, 1]
 
     def take(self, homes: Ints) -> "OnOffChoice":
         slots_on = None if self.slots_on is None else self.slots_on[homes]
@@ -94,6 +102,12 @@ class Program:
     powers: list[list[Term]]
     """For each of a home's devices, the terms that sum to its power in each slot."""
     choices: list[OnOffChoice]
+    tie_cost: Floats
+    """A second linear cost, which only decides between plans of the least cost."""
+    storage: list[tuple[Ints, Ints]]
+    """The charge and the discharge of each device that can do both."""
+    curtailable: list[Ints]
+    """The power of each generator. All that it can give is its lower bound."""
     bands: tuple[Ints, ...] = ()
     """Under a piecewise tariff: for each band above the first, the variable of each slot's load."""
 
@@ -119,6 +133,9 @@ class ProgramBuilder:
         self._powers: list[list[Term]] = []
         self._choices: list[OnOffChoice] = []
         self._state_inputs: set[int] = set()
+        self._tie_costs: list[tuple[Ints, Floats]] = []
+        self._storage: list[tuple[Ints, Ints]] = []
+        self._curtailable: list[Ints] = []
 
     def variables(
         self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, curvature: ArrayLike = 0.0
@@ -163,6 +180,17 @@ class ProgramBuilder:
         """Declares a device's power. Each device calls this once."""
         self._powers.append(list(terms))
 
+    def stores(self, charge: Ints, discharge: Ints, round_trip: Floats) -> None:
+        """Declares storage, which discharges no more than the least cost needs."""
+        self._storage.append((charge, discharge))
+        # Dearer than all the spilled sun that the room which it makes could take.
+        self._tie_costs.append((discharge, 3 / round_trip[:, None]))
+
+    def curtails(self, power: Ints) -> None:
+        """Declares generation that may be spilled. It is spilled as late as it can be."""
+        self._curtailable.append(power)
+        self._tie_costs.append((power, 2 - self.slots / len(self.slots)))
+
     def chooses(
         self,
         where: Mask,
@@ -170,6 +198,7 @@ class ProgramBuilder:
         on: list[Bound],
         slots_on: Floats | None = None,
         runs: Runs | None = None,
+        of_direction: bool = False,
     ) -> None:
         """In each slot of `where`, the bounds of `off` hold, or those of `on`."""
         if not where.any():
@@ -185,7 +214,9 @@ class ProgramBuilder:
                 at = np.s_[:, side, blocks.index(int(variables[0]) // width)]
                 lower[at], upper[at] = np.maximum(lower[at], least), np.minimum(upper[at], most)
         variables = width * np.array(blocks)[:, None] + self.slots
-        self._choices.append(OnOffChoice(variables, lower, upper, where, slots_on, runs))
+        self._choices.append(
+            OnOffChoice(variables, lower, upper, where, slots_on, runs, of_direction=of_direction)
+        )
 
     def finish(self, base_load_kw: Floats, net: Ints) -> Program:
         """Ties the devices to `net`, the variable of each slot's net load."""
@@ -194,6 +225,9 @@ class ProgramBuilder:
         order = np.argsort(np.concatenate(self._row_slots), kind="stable")
         lower, upper, cost, curvature = map(np.hstack, zip(*self._variables, strict=True))
         rows, columns, values = map(np.hstack, zip(*self._entries, strict=True))
+        tie_cost = np.zeros_like(cost)
+        for variables, weight in self._tie_costs:
+            tie_cost[:, variables] = weight
         return Program(
             lower,
             upper,
@@ -211,6 +245,9 @@ class ProgramBuilder:
                 choice._replace(limited_by_state=self._forces_a_state(choice))
                 for choice in self._choices
             ],
+            tie_cost,
+            self._storage,
+            self._curtailable,
         )
 
     def _forces_a_state(self, choice: OnOffChoice) -> bool:

@@ -71,7 +71,7 @@ class Ledger:
         self.load_kw = np.zeros((meters, slots), dtype=np.float32)
         self.discomfort = np.zeros(meters)
         self.discrete = np.zeros(meters, dtype=bool)
-        """The meters that have on/off choices."""
+        """The meters whose held answer of the first stage may not be a schedule."""
         self._averages = _Averages(meters, slots) if averaged else None
         self._final_weights: tuple[float, Floats] | None = None
         self._rounding_kw: dict[int, Floats] = {}
@@ -80,8 +80,6 @@ class Ledger:
         """These reports have arrived, whether or not they are held."""
         self.reported_in[batch.meters] = round_number
         self.newest[batch.meters] = np.maximum(self.newest[batch.meters], batch.answer)
-        if batch.discrete is not None:
-            self.discrete[batch.meters] = batch.discrete
 
     def take(self, batch: Batch) -> None:
         """Hold each report that is newer than the held answer, and is based on it."""
@@ -89,6 +87,8 @@ class Ledger:
         taken = (batch.base == held) & (batch.answer > held)
         rows, meters = (slice(None), batch.meters) if taken.all() else (taken, batch.among(taken))
         self.hold(meters, batch.answer[rows], batch.load_kw[rows], batch.discomfort[rows])
+        if batch.discrete is not None:
+            self.discrete[meters] = batch.discrete[rows]
         if self._averages is not None:
             self._averages.since[meters] = self._averages.total_weight
             if batch.averaging_gain is not None:

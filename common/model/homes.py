@@ -17,6 +17,7 @@ from common.model.names import NameRun, Names
 
 # Rows handled at once where temporaries would otherwise be as large as the fleet.
 _CHUNK_VALUES = 500_000
+_SOLVER_ERROR = 2e-6
 
 
 @dataclass(frozen=True)
@@ -257,3 +258,19 @@ class Homes:
     @cached_property
     def has_fees(self) -> Mask:
         return self.connection.has_fees()
+
+    @cached_property
+    def on_off(self) -> Mask:
+        """The `discrete` homes whose relaxed plan is seldom a schedule."""
+        return ~self.with_only(lambda _, table: ~table.on_off()) | self.chooses_direction
+
+    def relaxation_exact(self, plan_kw: Floats) -> Mask:
+        """The homes that are not `on_off`, and can run this plan of their relaxation."""
+        exact = ~self.on_off
+        for kind, table in self.tables.items():
+            if (table.discrete() & ~table.on_off()).any():
+                kw = plan_kw[self.devices_of[kind]]
+                slack_kw = _SOLVER_ERROR * np.abs(kw).max(axis=1, initial=1.0)
+                breached = table.discrete() & (table.breach_kw(kw, self.slot_hours) > slack_kw)
+                exact[self.owner[self.devices_of[kind][breached]]] = False
+        return exact

@@ -1,6 +1,7 @@
 """The central optimum: the whole neighbourhood as one cvxpy problem."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -16,6 +17,9 @@ from observer.reference.devices.base import summing
 from observer.reference.solution import Reference
 
 _ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
+# Shares of a typical price. The second is tried if the first moves the optimum.
+_WASTE_COSTS = (1e-4, 1e-6)
+_SAME_COST = 1e-7
 
 
 def _models() -> dict[str, Any]:
@@ -28,8 +32,8 @@ def accepts(homes: Homes) -> Mask:
     return modelled & homes.connection.uses_only(*MODELLED)
 
 
-def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
-    """The homes' total load in each slot, their discomfort and fees, and their constraints."""
+def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any], dict[str, Any]]:
+    """The homes' total load, their discomfort and fees, constraints, and each kind's power."""
     homes.require(accepts(homes), "the central reference")
     slots, load_kw = homes.slots, homes.base_load_kw.sum(axis=0) + np.zeros(homes.slots)
     discomfort, kw_of = 0.0, {}
@@ -42,7 +46,7 @@ def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any]]:
         discomfort, constraints = discomfort + cost, constraints + own_constraints
         load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw_of[kind]
     fees, limits = connection_model(homes, kw_of)
-    return load_kw, discomfort + fees, constraints + limits
+    return load_kw, discomfort + fees, constraints + limits, kw_of
 
 
 def _solve(objective: Any, constraints: list[Any]) -> float | None:
@@ -70,8 +74,8 @@ def _solve(objective: Any, constraints: list[Any]) -> float | None:
 
 
 def solve_central(supply: Supply, homes: Homes) -> Reference | None:
-    """None if no schedule exists. On/off choices are relaxed, which gives a lower bound."""
-    homes_kw, discomfort, constraints = _homes_model(homes)
+    """None if no schedule exists. Choices are relaxed, so it is a lower bound unless `exact`."""
+    homes_kw, discomfort, constraints, powers = _homes_model(homes)
     resting_kw = homes.plan_of(lambda table: table.resting_kw(homes.slot_hours))
     typical_kw = np.abs(homes.base_load_kw).sum(axis=0) + np.abs(resting_kw).sum(axis=0)
     typical_kw += np.abs(supply.other_load_kw) + 1
@@ -87,16 +91,51 @@ def solve_central(supply: Supply, homes: Homes) -> Reference | None:
         hourly += rise * cp.sum(cp.pos(load_kw - kink_kw))
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         constraints.append(load_kw[limited] <= supply.limit_kw[limited])
-    value = _solve((supply.slot_hours * hourly + discomfort) / unit, [*constraints, balance])
-    if value is None:
+    objective, constraints = (
+        (supply.slot_hours * hourly + discomfort) / unit,
+        [*constraints, balance],
+    )
+    if (value := _solve(objective, constraints)) is None:
         return None
     price = np.asarray(balance.dual_value).reshape(-1) * unit / supply.slot_hours
-    return Reference(value * unit, price, load_kw.value, exact=not homes.discrete.any())
+    optimal_kw = np.array(load_kw.value)
+    noise = _SAME_COST * max(abs(value), 1e-2 * supply.slot_hours * typical_kw.sum())
+    exact = _relaxation_exact(homes, powers, objective, constraints, value + noise)
+    return Reference(value * unit, price, optimal_kw, exact)
+
+
+def _relaxation_exact(
+    homes: Homes, powers: dict[str, Any], objective: Any, constraints: list[Any], most: float
+) -> bool:
+    """Whether the homes can run some optimal plan of the relaxation, which has just been solved.
+
+    Storage with losses may charge and discharge at once in it. Where that waste is free, the
+    solver's plan has some, so a second solve puts a slight cost on the energy that storage takes.
+    """
+    if homes.on_off.any():
+        return False
+    lossy = {kind: kw for kind, kw in powers.items() if homes.tables[kind].discrete().any()}
+
+    def runnable() -> bool:
+        plan_kw = np.zeros((homes.device_count, homes.slots))
+        for kind, kw in lossy.items():
+            plan_kw[homes.devices_of[kind]] = kw.value.reshape(-1, homes.slots)
+        return bool(homes.relaxation_exact(plan_kw).all())
+
+    if not lossy or runnable():
+        return True
+    taken_kwh = homes.slot_hours * sum(cp.sum(kw) for kw in lossy.values())
+    for weight in _WASTE_COSTS:
+        with suppress(GridtideError):
+            solved = _solve(objective + weight * taken_kwh, constraints) is not None
+            if solved and objective.value <= most:
+                return runnable()
+    return False
 
 
 def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
     """The least by which the limit must rise for a schedule to exist, or None if no rise helps."""
-    homes_kw, _, constraints = _homes_model(homes)
+    homes_kw, _, constraints, _ = _homes_model(homes)
     excess_kw = cp.Variable(nonneg=True)
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]

@@ -11,7 +11,7 @@ class Reference:
     price: Floats
     load_kw: Floats
     exact: bool
-    """False if on/off choices were relaxed. The objective is then a lower bound."""
+    """False if the homes may be unable to run its plan. The objective is then a lower bound."""
 
 
 def optimum_of(reference: Reference | None) -> float | None:

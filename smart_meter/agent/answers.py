@@ -143,6 +143,17 @@ class AnswerBook:
         early: Mask = (answer > 0) & (answer < self.runnable_from)
         return self._scheduler.homes.discrete & early
 
+    def needs_second_stage(self) -> Mask:
+        """The homes whose latest answer, if it is held, must give way to a runnable one.
+
+        Storage with losses can nearly always run its answer, but not a mean of answers: that
+        loses less energy than they do, and so may overfill it.
+        """
+        homes = self._scheduler.homes
+        if self._average is not None:
+            return homes.discrete
+        return np.asarray(homes.on_off | ~self._scheduler.runnable)
+
     def averaging_gain(self, round_number: int) -> Floats | None:
         return None if self._average is None else self._average.gain(round_number)
 

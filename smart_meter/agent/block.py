@@ -161,7 +161,7 @@ class MeterBlock:
         if (gain := self._book.averaging_gain(self._round)) is not None:
             batch["averaging_gain"] = pack(gain[rows])
         if self._any_discrete:
-            batch["discrete"] = pack(self.homes.discrete[rows], "u1")
+            batch["discrete"] = pack(self._book.needs_second_stage()[rows], "u1")
         if quote.probe:
             batch["probe"] = pack(self._probe[rows], "<i4")
             batch["least_cost"] = pack(self._scheduler.least_cost[rows])

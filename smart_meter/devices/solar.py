@@ -5,4 +5,6 @@ from smart_meter.program import ProgramBuilder, Term
 
 
 def add(program: ProgramBuilder, devices: SolarPanels) -> None:
-    program.draws(Term(program.slots, program.variables(*devices.power_range_kw())))
+    power = program.variables(*devices.power_range_kw())
+    program.draws(Term(program.slots, power))
+    program.curtails(power)

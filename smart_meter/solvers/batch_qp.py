@@ -13,6 +13,7 @@ from smart_meter import connection
 from smart_meter.program import Program, ProgramBuilder
 from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.problem import Problem
+from smart_meter.solvers.ties import break_ties, makes_every_choice
 
 _ADD = discover("smart_meter.devices", "add")
 _VARIANT = discover("smart_meter.devices", "variant")
@@ -87,12 +88,15 @@ class BatchQpHomes:
         plan_kw: Floats,
         net_kw: Floats,
         discomfort: Floats,
-    ) -> None:
+    ) -> Mask | bool:
+        """Returns which of the answers are schedules. The others leave a choice relaxed."""
         problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
         x, _, found = problem.solve()
         if not found.all():
             raise GridtideError(self._no_schedule(members[found.argmin()]))
+        x = break_ties(problem, x)
         self._record(members, x, plan_kw, net_kw, discomfort)
+        return makes_every_choice(problem, x)
 
     def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
         bound = self._problem(members, price, np.zeros_like(price)).solve().bound

@@ -76,8 +76,9 @@ class ClosedFormHomes:
         plan_kw: Floats,
         net_kw: Floats,
         discomfort: Floats,
-    ) -> None:
+    ) -> Mask | bool:
         self._run(members, price, penalty, anchor_kw, plan_kw, net_kw, discomfort)
+        return True
 
     def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
         empty = np.zeros((0, self._homes.slots))

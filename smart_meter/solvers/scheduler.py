@@ -34,6 +34,8 @@ class Scheduler:
         # Loads travel in single precision, and an anchor must be the load that the utility holds.
         self.net_kw: Floats = np.zeros((len(homes), homes.slots), dtype=np.float32)
         self.discomfort = np.zeros(len(homes))
+        self.runnable = np.ones(len(homes), dtype=bool)
+        """The homes whose latest plan leaves no choice relaxed."""
         self.least_cost = np.zeros(len(homes))
         self._groups: list[ClosedFormHomes | BatchQpHomes] = []
         assigned = np.zeros(len(homes), dtype=bool)
@@ -67,17 +69,18 @@ class Scheduler:
             quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
             if rounding_draw is not None and isinstance(group, OnOffHomes):
                 group.answer_rounded(members, *quote, anchor_kw, rounding_draw, *into)
+                self.runnable[group.rows[members]] = True
             else:
-                group.answer(members, *quote, anchor_kw, *into)
+                self.runnable[group.rows[members]] = group.answer(members, *quote, anchor_kw, *into)
 
     def runnable_near(self, asked: Mask, plan_kw: Floats, rounding_draw: Floats) -> Floats:
-        """`plan_kw`, but with a schedule near it for the asked homes that have on/off choices.
+        """`plan_kw`, but with a schedule near it for the asked homes that may not run it.
 
         It needs no price, and leaves the latest plans as they are.
         """
         anchor_kw = self.homes.net_kw(plan_kw)
         into = plan_kw.copy(), np.empty_like(self.net_kw), np.empty_like(self.discomfort)
-        for group, members in self._members(asked):
+        for group, members in self._members(asked & ~self.homes.relaxation_exact(plan_kw)):
             if isinstance(group, OnOffHomes):
                 group.approach(members, anchor_kw, rounding_draw, *into)
         return into[0]

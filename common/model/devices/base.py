@@ -131,6 +131,13 @@ class DeviceTable(Columns, ABC):
         """The devices for which an average of two schedules may not be a schedule."""
         return np.zeros(len(self), dtype=bool)
 
+    def on_off(self) -> Mask:
+        """The `discrete` devices whose relaxed plan is seldom a schedule.
+
+        The others are solved as convex, and their plans checked. That is storage with losses.
+        """
+        return self.discrete()
+
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         """About how far each device is from being able to run at `kw`: zero or less if it can."""
         least, most = self.power_range_kw()

@@ -134,6 +134,10 @@ class Batteries(DeviceTable):
     def lossy(self) -> Mask:
         return self.charge_efficiency * self.discharge_efficiency < 1
 
+    def on_off(self) -> Mask:
+        """Losses do not count: waste pays only where energy is worth less than nothing."""
+        return self.least_charge_kw() > 0
+
     def least_stored_kwh(self) -> Floats:
         """The lower bound on the state of charge at the end of each slot."""
         lower_kwh: Floats = self.window * self.min_kwh[:, None]

@@ -137,7 +137,7 @@ class Reports(Message):
     least_cost: bytes = b""
     """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
     discrete: bytes = b""
-    """uint8 [report], optional: 1 if the home has on/off choices."""
+    """uint8 [report], optional: 1 if the home has on/off choices that this answer may relax."""
     sampled: bytes = b""
     """int32, rising, optional: the meters that `uncoordinated_kw` is of."""
     uncoordinated_kw: bytes = b""

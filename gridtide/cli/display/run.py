@@ -53,15 +53,15 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
 def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:
     if reference == "always" and any(map(_has_on_off_choices, scenarios)):
         print_notice(
-            "Warning: --reference always finds no central optimum with on/off devices or a battery "
-            "with losses. The central solve relaxes their choices, and so gives only a lower "
-            "bound. Compare the objective with the run's proved bound."
+            "Warning: --reference always finds no central optimum with on/off devices. The central "
+            "solve relaxes their choices, and so gives only a lower bound. Compare the objective "
+            "with the run's proved bound."
         )
 
 
 def _has_on_off_choices(scenario: Scenario) -> bool:
     arriving = (event.arrival.table for event in scenario.events if event.arrival)
-    return bool(scenario.homes.discrete.any()) or any(table.discrete().any() for table in arriving)
+    return bool(scenario.homes.on_off.any()) or any(table.on_off().any() for table in arriving)
 
 
 def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> None:

@@ -14,6 +14,7 @@ from smart_meter.solvers.batch_qp import build_program, cohorts
 from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.on_off.search import Solver, cost_scale, search
 from smart_meter.solvers.problem import Problem
+from smart_meter.solvers.ties import break_ties_around_choices
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ def schedule_alone(
         best = search(problem, solver) if (problem.lower <= problem.upper).all() else None
         if best is None or best.x is None:
             raise _no_schedule(homes, home, supply, proved=best is None or best.bound == np.inf)
-        program = problem.program
+        program, x = problem.program, break_ties_around_choices(problem, best.x[None])
         for position in range(len(program.powers)):
-            kw = program.device_kw(position, best.x[None], problem.members)
+            kw = program.device_kw(position, x, problem.members)
             plan_kw[homes.first_device[home] + position] = kw[0]
         lower_bound[home] = best.bound + program.constant[problem.members[0]]
         scale[home] = cost_scale(problem, best.x)
@@ -76,6 +77,7 @@ def _with_bands(program: Program, supply: Supply) -> Program:
             "upper": edges_kw[band + 1] - edges_kw[band],
             "cost": program.cost[:, program.net] + supply.linear + rise,
             "curvature": zeros,
+            "tie_cost": zeros,
             "entry_row": program.entry_row[of_net],
             "entry_column": variables[program.entry_column[of_net] - program.net[0]],
             "entry_value": program.entry_value[:, of_net],

@@ -8,6 +8,7 @@ from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import BatchQpHomes, programmable
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.problem import Problem
+from smart_meter.solvers.ties import break_ties, break_ties_around_choices
 
 _PROBE_NODES = 20
 # Without a price, the penalty is this multiple of the home's largest cost coefficient.
@@ -32,7 +33,8 @@ class OnOffHomes(BatchQpHomes):
     ) -> None:
         rows = self.rows[members]
         problem = self._problem(members, price - penalty * anchor_kw[rows], penalty)
-        self._record(members, self._rounded(problem, rounding_draw[rows]), *into)
+        x = break_ties_around_choices(problem, self._rounded(problem, rounding_draw[rows]))
+        self._record(members, x, *into)
 
     def approach(
         self, members: Ints, anchor_kw: Floats, rounding_draw: Floats, *into: Floats
@@ -53,7 +55,9 @@ class OnOffHomes(BatchQpHomes):
         least_cost[self.rows[members]] = self._whole_cost(members, finite)
 
     def _rounded(self, problem: Problem, rounding_draw: Floats) -> Floats:
-        x, _, found = round_choices(problem, problem.solve(), rounding_draw)
+        relaxed = problem.solve()
+        relaxed = relaxed._replace(x=break_ties(problem, relaxed.x))
+        x, _, found = round_choices(problem, relaxed, rounding_draw)
         if len(failed := np.flatnonzero(~found & ~np.isnan(rounding_draw))):
             again = problem.take(failed)
             x[failed], _, found[failed] = round_choices(again, again.solve())

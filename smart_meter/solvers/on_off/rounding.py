@@ -40,7 +40,7 @@ def round_choices(
         changed = np.zeros(len(problem), dtype=bool)
         reversible: list[tuple[OnOffChoice, Mask, Mask]] = []
         for choice, waiting in _counted_first(problem.choices, undecided):
-            to_off, to_on = _distances(choice, x)
+            to_off, to_on = choice.distances(x)
             fractional = waiting & (at_once | (np.minimum(to_off, to_on) > _NEAR))
             homes = fractional.any(axis=1) & found & (at_once | ~changed)
             if homes.any():
@@ -68,7 +68,7 @@ def round_choices(
                 x[failed], _, found[failed] = problem.take(np.flatnonzero(failed)).solve()
         x[~found] = relaxed.x[~found]
     for choice, waiting in zip(problem.choices, undecided, strict=True):
-        to_off, to_on = _distances(choice, x)
+        to_off, to_on = choice.distances(x)
         problem.narrow(choice, waiting, to_on < to_off)
     return Solution(np.clip(x, problem.lower, problem.upper), relaxed.bound, found)
 
@@ -77,12 +77,6 @@ def _counted_first(
     choices: list[OnOffChoice], undecided: list[Mask]
 ) -> list[tuple[OnOffChoice, Mask]]:
     return sorted(zip(choices, undecided, strict=True), key=lambda pair: pair[0].slots_on is None)
-
-
-def _distances(choice: OnOffChoice, x: Floats) -> tuple[Floats, Floats]:
-    values = x[:, None, choice.variables]
-    outside = np.maximum(np.maximum(choice.lower - values, values - choice.upper), 0).sum(axis=2)
-    return outside[:, 0], outside[:, 1]
 
 
 def _whole_runs(choice: OnOffChoice, homes: Mask, x: Floats, rounding_draw: Floats) -> Mask:
