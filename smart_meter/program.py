@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.model.devices.days import Day
 from common.model.runs import RunRules
 
 
@@ -175,6 +176,18 @@ class ProgramBuilder:
         # Rows that span the horizon come last, which keeps the factor of A D A' narrow.
         term = Term(np.zeros(len(variables), dtype=int), variables)
         self._constrain([term], equals[:, None], np.array([len(self.slots)]))
+
+    def in_a_day(self, variables: Ints, day: Day, least: Floats, most: Floats) -> None:
+        """Bounds the sum of one block of variables over the day's allowed slots."""
+        own = variables[day.span]
+        terms = [Term(np.zeros(len(own), dtype=int), own, day.allowed)]
+        if (least < most).any():
+            last = self.slots == day.span.stop - 1
+            terms.append(
+                Term(self.slots[:1], self.variables(0, np.outer(most - least, last))[last])
+            )
+        # The row follows its day's last slot, which keeps the factor of A D A' narrow.
+        self._constrain(terms, most[:, None], np.array([day.span.stop]))
 
     def draws(self, *terms: Term) -> None:
         """Declares a device's power. Each device calls this once."""

@@ -19,9 +19,10 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 
-# Format 2 adds a connection's import limit, fees and series. A config that needs none of them is
-# written as format 1, which a service of release 1 reads.
+# Format 2 adds a connection's import limit, fees and series, and devices' kinds and optional
+# columns. A config that needs none of them is written as format 1, which release 1 reads.
 _FIRST_FORMAT, CONFIG_FORMAT = 1, 2
+_FIRST_KINDS = {"battery", "cycle", "deferrable", "elastic", "solar"}
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,15 @@ class HostConfig:
     def to_bytes(self) -> bytes:
         homes, connection = self.homes, self.homes.connection.in_use()
         constant_export_limit_only = [column.ndim for column in connection.values()] == [1]
+        tables = {kind: table.stored_columns() for kind, table in homes.tables.items()}
+        first_devices_only = tables.keys() <= _FIRST_KINDS and all(
+            tables[kind].keys().isdisjoint(table.NEUTRAL) for kind, table in homes.tables.items()
+        )
+        first_format = constant_export_limit_only and first_devices_only
         return _encode(
             "meter",
             self.topics,
-            format=_FIRST_FORMAT if constant_export_limit_only else CONFIG_FORMAT,
+            format=_FIRST_FORMAT if first_format else CONFIG_FORMAT,
             host=self.host,
             first_meter=self.first_meter,
             names=homes.names.runs,
@@ -83,7 +89,7 @@ class HostConfig:
                 "device_labels": homes.device_labels,
                 "device_label": homes.device_label,
             },
-            tables={kind: table.stored_columns() for kind, table in homes.tables.items()},
+            tables=tables,
             devices_of=homes.devices_of,
         )
 

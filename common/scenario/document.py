@@ -17,7 +17,7 @@ from common.protocol.settings import DEFAULT_METHOD, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
-from common.scenario.notes import connection_notes, household_notes, reading_notes
+from common.scenario.notes import connection_notes, household_notes, merged_notes, reading_notes
 from common.scenario.supply import SupplySpec
 from common.timegrid import TimeGrid
 from common.values.sampler import Sampler
@@ -77,5 +77,5 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     events = build_events(spec.events, supply, homes, sampler)
     readings = sampler.files.readings
     notes = [*household_notes(homes), *connection_notes(supply, homes, events, grid.labels)]
-    notes += [*dict.fromkeys(sampler.notes), *reading_notes(readings)]
+    notes += [*merged_notes(sampler.notes, source), *reading_notes(readings)]
     return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events, notes)

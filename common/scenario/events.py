@@ -123,7 +123,9 @@ def _arrival(
         )
     if spec.add.share is not None:
         raise sampler.error("add", "only a group under `population` has a `share`")
-    table = spec.add.table(sampler.within(f"device {name!r}")).absent_before(slot)
+    own = sampler.within(f"device {name!r}")
+    table = spec.add.table(own).absent_before(slot)
+    spec.add.add_notes(table, own)
     check_homes(home.with_device(0, name, spec.add.kind, table), sampler.grid.labels, sampler.place)
     return Arrival(index, name, spec.add.kind, table)
 

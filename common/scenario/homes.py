@@ -209,7 +209,9 @@ def _draw_device(device: DeviceSpec, household: Sampler) -> tuple[Ints, DeviceTa
         ranked = np.argsort(sampler.random("share").uniform())
         owners = np.sort(ranked[: round(device.share * sampler.count)])
         sampler = replace(sampler, members=owners)
-    return owners, device.table(sampler)
+    table = device.table(sampler)
+    device.add_notes(table, sampler)
+    return owners, table
 
 
 def _names(households: Sequence[HomeSpec | GroupSpec], source: str) -> Names:

@@ -12,6 +12,7 @@ from common.model.connection import by_slot
 from common.model.homes import Homes
 from common.model.supply import Supply
 from common.scenario.events import Event
+from common.values.sampler import PlacedNote
 
 IMPLAUSIBLE_KWH_A_DAY = 1000.0
 _MOST_FILES_NAMED = 3
@@ -30,6 +31,21 @@ def reading_notes(readings: Iterable[Reading]) -> list[str]:
         named = ", ".join(list(files)[:_MOST_FILES_NAMED]) + f" and {more:,} more" * (more > 0)
         sentences.append(f"{named}: {note}.")
     return sentences
+
+
+def merged_notes(notes: Iterable[str], source: str) -> list[str]:
+    """Each note once. One that many devices share names the first, and counts the rest."""
+    alike: dict[str, list[str]] = defaultdict(list)
+    for note in dict.fromkeys(notes):
+        alike[note.sentence if isinstance(note, PlacedNote) else note].append(note)
+    merged = []
+    for sentence, (first, *others) in alike.items():
+        if isinstance(first, PlacedNote):
+            place = first.place.removeprefix(f"{source}, ")
+            more = f" (and {len(others):,} more)" * bool(others)
+            sentence = f"{place[0].upper()}{place[1:]}{more}: {sentence}."
+        merged.append(sentence)
+    return merged
 
 
 def household_notes(homes: Homes) -> list[str]:

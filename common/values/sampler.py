@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,18 @@ from common.files.units import Quantity
 from common.timegrid import TimeGrid, parse_duration
 from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform, quantity_of
 from common.values.windows import Spans, clock_seconds, parse_span, slots_inside
+
+
+class PlacedNote(str):
+    """A note about one place. Those that say the same are shown as one."""
+
+    place: str
+    sentence: str
+
+    def __new__(cls, place: str, sentence: str = "") -> Self:
+        note = super().__new__(cls, f"{place}: {sentence}.")
+        note.place, note.sentence = place, sentence
+        return note
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class Sampler:
         return InputError(f"{self.place}, {key}: {str(problem).rstrip('.')}.")
 
     def note(self, sentence: str) -> None:
-        self.notes.append(f"{self.place}: {sentence}.")
+        self.notes.append(PlacedNote(self.place, sentence))
 
     def random(self, key: str) -> KeyedRandom:
         if self.members is None:

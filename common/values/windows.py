@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -186,3 +187,31 @@ def slots_left_in_stay(grid: TimeGrid, spans: Spans) -> Ints:
     if inside[-1] and stops:
         left[stay == stay[-1]] += max(max(stops) - len(inside), 0)
     return left[: grid.slots]
+
+
+class DailyWindow(NamedTuple):
+    """For each slot, up to a day past the horizon."""
+
+    inside: Mask
+    day: Ints
+    """It is -1 in the rest of a day that began before the horizon."""
+
+
+@lru_cache(maxsize=4096)
+def daily_window(grid: TimeGrid, spans: Spans) -> DailyWindow:
+    """A day begins when the first span opens. With no span, days count from the horizon's start."""
+    start = int(grid.clock_seconds[0])
+    spans = spans or ((start, start),)
+    openings = [span[0] for span in spans if not isinstance(span, Dated)]
+    if len(openings) < len(spans):
+        raise ValueError(
+            "a window with dates comes once, so it cannot have `repeat: daily`. Give times of day"
+        )
+    since_opening = _wall_seconds(grid) - start - (openings[0] - start) % DAY_SECONDS
+    return DailyWindow(_inside_and_beyond(grid, spans), since_opening // DAY_SECONDS)
+
+
+def is_dated(window: object) -> bool:
+    """Whether a `window` key, as it was written, has only spans with dates."""
+    texts = getattr(window, "choice", window if isinstance(window, list) else [window])
+    return all(isinstance(text, str) and isinstance(parse_span(text), Dated) for text in texts)

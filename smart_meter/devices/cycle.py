@@ -1,4 +1,4 @@
-"""p = the profile, shifted to each start and weighted by its share. The shares sum to 1."""
+"""p = the profile, shifted to each start and weighted by its share. A day's shares sum to 1."""
 
 import numpy as np
 
@@ -13,16 +13,20 @@ def variant(devices: Cycles) -> Ints:
 
 def add(program: ProgramBuilder, devices: Cycles) -> None:
     share, slots = program.variables(0.0, devices.starts), program.slots
-    program.in_total(share, np.ones(len(devices)))
-    program.chooses(
-        devices.starts,
-        off=[Bound(share, upper=0.0)],
-        on=[Bound(share, lower=1.0)],
-        slots_on=np.ones((len(devices), 2)),
-    )
-    program.draws(
-        *(
-            Term(slots[lag:], share[: len(slots) - lag], devices.profile_kw[:, lag, None])
-            for lag in range(devices.length[0])
+    for day in devices.days():
+        most = 1.0 * day.allowed.any(axis=1)
+        least = most * (day.later == 0)
+        program.in_a_day(share, day, least, most)
+        program.chooses(
+            day.spread(len(slots)),
+            off=[Bound(share, upper=0.0)],
+            on=[Bound(share, lower=1.0)],
+            slots_on=np.column_stack([least, most]),
         )
-    )
+    terms = [
+        Term(slots[lag:], share[: len(slots) - lag], devices.profile_kw[:, lag, None])
+        for lag in slots[: devices.length[0]]
+    ]
+    if devices.running_kw.any():
+        terms.append(Term(slots, program.variables(devices.running_kw, devices.running_kw)))
+    program.draws(*terms)

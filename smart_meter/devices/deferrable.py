@@ -1,4 +1,4 @@
-"""sum(p) * h = energy, with p in its range.
+"""sum(p) * h = energy, once or in each day, with p in its range.
 
 Where runs matter, a slot also has `on`, `start` and `stop`, each from 0 to 1:
 
@@ -22,20 +22,22 @@ def variant(devices: Deferrables) -> Ints:
 
 def add(program: ProgramBuilder, devices: Deferrables) -> None:
     power = program.variables(*devices.power_range_kw())
-    program.in_total(power, devices.energy_kwh / program.slot_hours)
-    hours = program.slot_hours
+    hours, tasks = program.slot_hours, list(devices.tasks(program.slot_hours))
+    for day, due, least_kwh in tasks:
+        program.in_a_day(power, day, least_kwh / hours, due.energy_kwh / hours)
     off, on, runs = [Bound(power, upper=0.0)], [Bound(power, lower=devices.min_kw[:, None])], None
     if devices.counts_runs()[0]:
         runs = _add_runs(program, devices, power)
         off.append(Bound(runs.on, upper=0.0))
         on.append(Bound(runs.on, lower=1.0))
-    program.chooses(
-        devices.window & devices.discrete()[:, None],
-        off,
-        on,
-        np.column_stack([devices.fewest_slots(hours), devices.most_slots(hours)]),
-        runs,
-    )
+    for task in tasks if devices.discrete().any() else ():
+        program.chooses(
+            task.day.spread(len(program.slots)) & devices.discrete()[:, None],
+            off,
+            on,
+            task.slots_on(hours),
+            runs and runs._replace(rules=task.devices.run_rules()),
+        )
     program.draws(Term(program.slots, power))
 
 
@@ -62,5 +64,5 @@ def _add_runs(program: ProgramBuilder, devices: Deferrables, power: Ints) -> Run
 
     # Without this, a device that is a tenth on all day would pay for a tenth of a start.
     more_starts = program.variables(-len(slots) * (slots == 0), 0.0)
-    program.in_total(np.append(start, more_starts[0]), 1.0 * ((devices.energy_kwh > 0) & ~was_on))
+    program.in_total(np.append(start, more_starts[0]), 1.0 * devices.must_start(program.slot_hours))
     return Runs(rules, on, start)

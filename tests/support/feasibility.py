@@ -145,13 +145,33 @@ def state_of(document, device, kw):
     return _WITH_A_STATE[device["kind"]](device, kw, *_grid(document))[0]
 
 
+def _tasks(device, clock, hours):
+    """A daily task has a single window that closes."""
+    if device.get("repeat"):
+        return _stays(device["window"], clock, hours)
+    return [(np.arange(len(clock)), 0)]
+
+
+def _check_cycle(profile_kw, kw, inside, later):
+    """`later` slots of the window follow, and the run may reach into them."""
+    inside = np.append(inside, np.ones(later, dtype=bool))
+    assert any(
+        np.abs(kw - np.pad(profile_kw, (start, len(kw)))[: len(kw)]).max() <= TOLERANCE
+        for start in range(len(inside) - len(profile_kw) + 1)
+        if inside[start : start + len(profile_kw)].all()
+    ), "is not its profile"
+
+
 def _check_device(device, kw, clock, hours):
     """Returns its discomfort."""
     inside = _inside(device.get("window"), clock)
     match device["kind"]:
         case "deferrable":
             _check_range(device, kw, inside)
-            assert abs(hours * kw.sum() - device["energy_kwh"]) <= TOLERANCE, "wrong energy"
+            for slots, later in _tasks(device, clock, hours):
+                left_kwh = device["energy_kwh"] - hours * kw[slots].sum()
+                assert left_kwh >= -TOLERANCE, "too much energy"
+                assert left_kwh <= later * hours * device["max_kw"] + TOLERANCE, "too little energy"
             assert keeps_min_run(device, kw, hours), "stops too soon"
             return device.get("start_cost", 0) * len(run_lengths(kw))
         case "elastic":
@@ -164,13 +184,9 @@ def _check_device(device, kw, clock, hours):
             output_kw = np.array(device["output_kw"]) * device.get("scale", 1)
             assert (kw <= TOLERANCE).all() and (kw >= -output_kw - TOLERANCE).all()
         case "cycle":
-            length = len(device["profile_kw"])
-            assert any(
-                np.abs(kw - np.pad(device["profile_kw"], (start, len(kw) - length - start))).max()
-                <= TOLERANCE
-                for start in range(len(kw) - length + 1)
-                if inside[start : start + length].all()
-            ), "is not its profile"
+            assert np.abs(kw[~inside]).max(initial=0) <= TOLERANCE, "runs outside its window"
+            for slots, later in _tasks(device, clock, hours):
+                _check_cycle(device["profile_kw"], kw[slots], inside[slots], later)
     return 0.0
 
 

@@ -45,6 +45,8 @@ class DeviceTable(Columns, ABC):
 
     PRESENCE: ClassVar[str] = "window"
     """The series that is zero in each slot where a device cannot run."""
+    OPTIONAL_SERIES: ClassVar[tuple[str, ...]] = ()
+    """The columns of `NEUTRAL` that have a value for each slot."""
     STATES: ClassVar[tuple[State, ...]] = ()
     """The audit checks their bounds, and a replan starts from their values. See `trajectory`."""
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {}
@@ -53,17 +55,23 @@ class DeviceTable(Columns, ABC):
     """Who gets an unscheduled home's import first: 0 thermostats, 1 cycles, 2 cars, 3 the rest."""
 
     def stored_columns(self) -> dict[str, Any]:
-        """Without the optional numbers that no device uses, which an older service would refuse."""
+        """Without the optional columns that no device uses, which an older service would refuse."""
         return {
             name: column
             for name, column in self.columns().items()
-            if column.ndim > 1 or (column != self.NEUTRAL.get(name, np.nan)).any()
+            if name not in self.NEUTRAL or (column != self.NEUTRAL[name]).any()
         }
 
     @classmethod
     def from_stored(cls, columns: dict[str, Any]) -> Self:
-        count = max(map(len, columns.values()))
-        return cls(**{name: np.full(count, value) for name, value in cls.NEUTRAL.items()} | columns)
+        shape = columns[cls.PRESENCE].shape
+        neutral = {
+            name: np.broadcast_to(value, shape)
+            if name in cls.OPTIONAL_SERIES
+            else np.full(shape[0], value)
+            for name, value in cls.NEUTRAL.items()
+        }
+        return cls(**neutral | columns)
 
     @abstractmethod
     def faults(self, slot_hours: float) -> Iterator[Fault]:
@@ -210,3 +218,6 @@ class DeviceSpec(Spec, ABC):
 
     @abstractmethod
     def table(self, sampler: "Sampler") -> DeviceTable: ...
+
+    def add_notes(self, table: Any, sampler: "Sampler") -> None:
+        """Notes each spelling that may not mean what its writer thinks. `table` is its own."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -10,30 +10,92 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import SLACK
-from common.model.devices.opening import opening_slot
+from common.model.devices.days import Day, Repeat, day_numbers, days, opening_slot, recurs
 from common.model.devices.ranged import RangedSpec, RangedTable
 from common.model.runs import RunRules, cheapest_pattern
+from common.timegrid import TimeGrid
 from common.values.forms import DrawnDuration, DrawnNumber
 from common.values.sampler import Sampler
+from common.values.windows import Spans, count_to_end, daily_window, is_dated
 
 _ROUNDING_KWH = 2e-7
+
+
+class Task(NamedTuple):
+    """What is due in one day, or in the whole horizon."""
+
+    day: Day
+    devices: "Deferrables"
+    """Cut to the day's span. Their `energy_kwh` is the most that they may draw in it."""
+    least_kwh: Floats
+    """Less than that only where the horizon's end cuts the day."""
+
+    def slots_on(self, slot_hours: float) -> Floats:
+        """[device, 2]: the fewest and the most slots in which an on/off device is on."""
+        fewest = replace(self.devices, energy_kwh=self.least_kwh).fewest_slots(slot_hours)
+        return np.column_stack([fewest, self.devices.most_slots(slot_hours)])
 
 
 @dataclass(frozen=True)
 class Deferrables(RangedTable):
     FUSE_PRIORITY = 2
-    NEUTRAL: ClassVar[Mapping[str, float]] = {"min_run_slots": 1, "start_cost": 0.0, "ran_slots": 0}
+    NEUTRAL: ClassVar[Mapping[str, float]] = {
+        "min_run_slots": 1,
+        "start_cost": 0.0,
+        "ran_slots": 0,
+        "daily_kwh": 0.0,
+        "slots_left": 0,
+    }
+    OPTIONAL_SERIES = ("slots_left",)
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"start_cost": "start_cost"}
 
     energy_kwh: Floats
+    """What is due, or with `repeat: daily`, what is due in the first day."""
+    daily_kwh: Floats
+    """What is due in each later day."""
+    slots_left: Ints
+    """See `common.model.devices.days`."""
     min_run_slots: Ints
     start_cost: Floats
     ran_slots: Ints
     """For how long it has been on when a replan begins. It is kept only where runs matter."""
 
+    def tasks(self, slot_hours: float) -> Iterator[Task]:
+        for day in days(self.window, self.slots_left):
+            due_kwh = self.daily_kwh * day.allowed.any(axis=1) if day.number else self.energy_kwh
+            devices = replace(
+                self,
+                energy_kwh=due_kwh,
+                window=day.allowed,
+                slots_left=self.slots_left[:, day.span],
+                ran_slots=self.ran_slots * (day.number == 0),
+            )
+            if not day.later.any():
+                yield Task(day, devices, due_kwh)
+                continue
+            later_hours, hours = day.later * slot_hours, day.allowed.sum(axis=1) * slot_hours
+            least_kwh = np.maximum(due_kwh - self.max_kw * later_hours, 0)
+            least_kwh[(least_kwh < _ROUNDING_KWH) & (day.later > 0)] = 0
+            most_kwh = np.minimum(due_kwh - self.floor_kw() * later_hours, self.max_kw * hours)
+            longest = self.run_rules().slots_ahead(day.allowed).max(axis=1) + devices.ran_slots
+            most_kwh = np.maximum(most_kwh * (longest >= self.min_run_slots), least_kwh)
+            yield Task(day, replace(devices, energy_kwh=most_kwh), least_kwh)
+
+    def must_start(self, slot_hours: float) -> Mask:
+        """The devices that are off, and have to draw something in the horizon."""
+        least_kwh = sum(task.least_kwh for task in self.tasks(slot_hours))
+        return np.asarray((least_kwh > 0) & (self.ran_slots == 0))
+
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from super().faults(slot_hours)
         yield from self.negative("energy_kwh", "start_cost")
+        for day, devices, _ in self.tasks(slot_hours):
+            opens = day.span.start + day.allowed.argmax(axis=1)
+            for fault in devices._task_faults(slot_hours):
+                daily = fault.rows.any() and self.slots_left[fault.rows.argmax()].any()
+                yield fault._replace(slot=opens) if daily else fault
+
+    def _task_faults(self, slot_hours: float) -> Iterator[Fault]:
         need, hours = self.energy_kwh, self.window.sum(axis=1) * slot_hours
         yield Fault(
             need > self.max_kw * hours * (1 + SLACK),
@@ -144,7 +206,11 @@ class Deferrables(RangedTable):
         return most
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
-        missed_kw = np.abs(kw.sum(axis=1) - self.energy_kwh / slot_hours)
+        missed_kw = np.zeros(len(self))
+        for day, devices, least_kwh in self.tasks(slot_hours):
+            drawn_kwh = slot_hours * kw[:, day.span].sum(axis=1, where=day.allowed)
+            missed_kwh = np.maximum(least_kwh - drawn_kwh, drawn_kwh - devices.energy_kwh)
+            missed_kw = np.maximum(missed_kw, missed_kwh / slot_hours)
         if (self.min_run_slots > 1).any():
             cut_short = self.run_rules().broken_by(self._share_on(kw) > 0.5)
             missed_kw = np.maximum(missed_kw, cut_short * self.min_kw)
@@ -152,7 +218,12 @@ class Deferrables(RangedTable):
 
     def after(self, past_kw: Floats, slot_hours: float) -> Self:
         rest = super().after(past_kw, slot_hours)
-        left_kwh = self.energy_kwh - slot_hours * past_kw.sum(axis=1)
+        slot, numbers = past_kw.shape[1], day_numbers(self.window, self.slots_left)
+        drawn_kw = past_kw.sum(axis=1, where=numbers[:, :slot] == numbers[:, slot, None])
+        left_kwh = np.where(numbers[:, slot], self.daily_kwh, self.energy_kwh)
+        left_kwh -= slot_hours * drawn_kw
+        today = next(days(rest.window, rest.slots_left))
+        slots_today = today.allowed.sum(axis=1) + today.later
         # The solvers' rounding error must not leave an amount that the device just fails to reach.
         left_kwh = np.where(left_kwh > _ROUNDING_KWH, left_kwh, 0)
         least_kwh = np.maximum(self.min_kw * slot_hours, _ROUNDING_KWH)
@@ -163,23 +234,39 @@ class Deferrables(RangedTable):
             replace(rest, energy_kwh=np.maximum(left_kwh - _ROUNDING_KWH, 0)).fewest_slots(
                 slot_hours
             ),
-            rest.window.sum(axis=1),
-        )
+            slots_today,
+        ) * (slots_today > 0)
         reach_kwh = (slots_on * slot_hours * kw for kw in (self.min_kw, self.max_kw))
         ran_slots = self.run_rules().after(self._share_on(past_kw) > 0.5).ran_slots
         return replace(
             rest, energy_kwh=np.clip(left_kwh, *reach_kwh), ran_slots=ran_slots * self.counts_runs()
         )
 
+    def absent_before(self, slot: int) -> Self:
+        """The first day that it sees is due in full."""
+        in_full_kwh = np.maximum(self.energy_kwh, self.daily_kwh * (slot > 0))
+        return replace(super().absent_before(slot), energy_kwh=in_full_kwh)
+
     def resting_kw(self, slot_hours: float) -> Floats:
-        hours = np.maximum(self.window.sum(axis=1), 1) * slot_hours
-        even: Floats = self.window * (self.energy_kwh / hours)[:, None]
-        return even
+        kw = np.zeros(self.window.shape)
+        for day in days(self.window, self.slots_left):
+            hours = np.maximum(day.allowed.sum(axis=1) + day.later, 1) * slot_hours
+            due_kwh = self.daily_kwh if day.number else self.energy_kwh
+            kw[:, day.span] += day.allowed * (due_kwh / hours)[:, None]
+        return kw
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
-        """At full power from when its window opens, wrapping round the horizon's end."""
+        kw = np.zeros(self.window.shape)
+        for day, devices, _ in self.tasks(slot_hours):
+            kw[:, day.span] += devices._at_once_kw(slot_hours)
+        return kw
+
+    def _at_once_kw(self, slot_hours: float) -> Floats:
+        """At full power from when its window opens. Due once, it wraps round the horizon's end."""
         rank, count = self.window.cumsum(axis=1), self.window.sum(axis=1)
-        rank -= np.take_along_axis(rank, opening_slot(self.window)[:, None], axis=1)
+        daily = self.slots_left.any(axis=1)
+        opens = np.where(daily, self.window.argmax(axis=1), opening_slot(self.window))
+        rank -= np.take_along_axis(rank, opens[:, None], axis=1)
         rank += (rank < 0) * count[:, None]
         slots_on = np.where(self.interruptible, self.fewest_slots(slot_hours), count)
         if len(rows := np.flatnonzero(self.min_run_slots > 1)):
@@ -192,7 +279,14 @@ class Deferrables(RangedTable):
         return np.where(self.window & (rank < slots_on[:, None]), kw, 0.0)
 
     def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
-        """What is still owed at the horizon's end wraps round, as the uncoordinated plan does."""
+        held_kw = np.zeros(kw.shape)
+        for day, devices, _ in self.tasks(slot_hours):
+            own_kw = kw[:, day.span] * day.allowed
+            held_kw[:, day.span] += devices._held_kw(own_kw, allowed_kw[:, day.span], slot_hours)
+        return held_kw
+
+    def _held_kw(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
+        """What is still owed at the task's end wraps round, as the uncoordinated plan does."""
         most_kw = self.off_below_min(np.minimum(allowed_kw, self.power_range_kw()[1]))
         held_kw = super().held_to(kw, most_kw, slot_hours)
         owed_kw = (kw - held_kw).sum(axis=1, keepdims=True)
@@ -205,19 +299,67 @@ class DeferrableSpec(RangedSpec):
 
     kind: Literal["deferrable"]
     energy_kwh: DrawnNumber
+    repeat: Repeat = None
+    """With `daily`, the energy is due in each day's window. By default it is due once."""
     min_run: DrawnDuration | None = None
     """Once started, it stays on for at least this long, such as "2h". It needs a `min_kw`."""
     start_cost: DrawnNumber = 0.0
     """The cost of each start, which counts as discomfort. It needs a `min_kw`."""
 
     def table(self, sampler: Sampler) -> Deferrables:
-        return Deferrables(
+        once = Deferrables(
             **self.range_columns(sampler),
             energy_kwh=sampler.number(self, "energy_kwh"),
+            daily_kwh=np.zeros(sampler.count),
+            slots_left=np.broadcast_to(np.int8(0), (sampler.count, sampler.grid.slots)),
             min_run_slots=sampler.slots_lasting(self, "min_run"),
             start_cost=sampler.number(self, "start_cost"),
             ran_slots=np.zeros(sampler.count, dtype=np.int64),
         )
+        return self._daily(once, sampler) if self.repeat else once
+
+    def _daily(self, once: Deferrables, sampler: Sampler) -> Deferrables:
+        inside, slots_left, begun = sampler.by_window(self.window, _daily_rows).swapaxes(0, 1)
+        window, first_kwh = inside > 0, once.energy_kwh * slots_left.any(axis=1)
+        fits_kwh = once.max_kw * sampler.grid.slot_hours * slots_left[:, 0]
+        fits_kwh *= slots_left[:, 0] >= once.min_run_slots
+        cut_short = (
+            (begun[:, 0] > 0) & (slots_left[:, 0] > 0) & (fits_kwh < first_kwh * (1 - SLACK))
+        )
+        if cut_short.any():
+            sampler.note(
+                "its first day's window opens before the horizon, and the rest of it is too short "
+                "for `energy_kwh`. It draws what fits"
+            )
+        return replace(
+            once,
+            window=window,
+            slots_left=slots_left,
+            energy_kwh=np.where(cut_short, fits_kwh, first_kwh),
+            daily_kwh=once.energy_kwh,
+        )
+
+    def add_notes(self, table: Deferrables, sampler: Sampler) -> None:
+        by_the_clock = self.window is not None and not is_dated(self.window)
+        if by_the_clock and not self.repeat and recurs(table.window, sampler.grid):
+            sampler.note(
+                "its window comes back each day, but `energy_kwh` is due only once, on any of "
+                "those days. For that much each day, add `repeat: daily`. For one day alone, give "
+                'a dated `window`, such as "2025-01-06T18:00/2025-01-07T06:00"'
+            )
+        written = "interruptible" in self.model_fields_set
+        if written and not self.interruptible and (table.min_kw == 0).any():
+            sampler.note(
+                "`interruptible: false` only holds it at `min_kw` or more throughout its window, "
+                "and that is 0, so it may pause. For one unbroken run use `kind: cycle`, or "
+                "`min_run` with a `min_kw` and `interruptible: true`"
+            )
+
+
+def _daily_rows(grid: TimeGrid, spans: Spans) -> Ints:
+    """For each slot: in the window, the slots left in the day, and in a day already begun."""
+    inside, day = daily_window(grid, spans)
+    return np.array([inside, count_to_end(inside, day), day < 0], np.int32)[:, : grid.slots]
 
 
 SPEC, TABLE = DeferrableSpec, Deferrables

@@ -42,3 +42,10 @@ def within(state: Any, lower: Floats, upper: Floats, where: Mask) -> list[Any]:
         for sign, bound in ((1, lower), (-1, upper))
         if (finite := where & np.isfinite(bound)).any()
     ]
+
+
+def between(vector: Any, least: Floats, most: Floats) -> list[Any]:
+    """As an equality where the two meet, so that the problem keeps an interior."""
+    equal, apart = np.flatnonzero(least >= most), np.flatnonzero(least < most)
+    ranges = [vector[apart] >= least[apart], vector[apart] <= most[apart]] if len(apart) else []
+    return ranges + ([vector[equal] == most[equal]] if len(equal) else [])

@@ -4,23 +4,27 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from common.model.devices.days import day_numbers
 from common.model.devices.deferrable import Deferrables
-from observer.reference.devices.base import Model, summing, variables_where
+from observer.reference.devices.base import Model, between, summing, variables_where
 
 
 def model(devices: Deferrables, hours: float) -> Model:
     power, kw, row = variables_where(devices.window)
-    energy_kwh = hours * summing(row, len(devices)) @ power
+    due = [(task.least_kwh, task.devices.energy_kwh) for task in devices.tasks(hours)]
+    least_kwh, most_kwh = np.concatenate(due, axis=1)
+    day = day_numbers(devices.window, devices.slots_left)[devices.window]
+    energy_kwh = hours * summing(day * len(devices) + row, len(most_kwh)) @ power
     limits = [power >= devices.floor_kw()[row], power <= devices.max_kw[row]]
     cost = 0.0
     if len(rows := np.flatnonzero(devices.counts_runs())):
         cells = rows[:, None] * devices.window.shape[1] + np.arange(devices.window.shape[1])
-        rules, cost = _runs(devices.take(rows), kw[cells.reshape(-1)])
+        rules, cost = _runs(devices.take(rows), kw[cells.reshape(-1)], hours)
         limits += rules
-    return Model(kw, [*limits, energy_kwh == devices.energy_kwh], cost)
+    return Model(kw, [*limits, *between(energy_kwh, least_kwh, most_kwh)], cost)
 
 
-def _runs(devices: Deferrables, kw: Any) -> tuple[list[Any], Any]:
+def _runs(devices: Deferrables, kw: Any, hours: float) -> tuple[list[Any], Any]:
     """The constraints and the cost of starts. Relaxed: a device may be partly on."""
     rules, (count, slots) = devices.run_rules(), devices.window.shape
     row, slot = np.divmod(np.arange(count * slots), slots)
@@ -42,6 +46,6 @@ def _runs(devices: Deferrables, kw: Any) -> tuple[list[Any], Any]:
         start >= on - earlier(1) @ on - (was_on[row] & (slot == 0)),
         start <= (slot + length <= slots),
         recent @ start <= on,
-        starts >= (devices.energy_kwh > 0) & ~was_on,
+        starts >= devices.must_start(hours),
     ]
     return constraints, devices.start_cost @ starts

@@ -65,7 +65,7 @@ def test_a_new_limit_of_the_connection_is_refused_where_it_is_used(scenario):
 def test_the_closed_form_leaves_a_new_key_of_a_device_to_the_general_solver(scenario):
     @dataclass(frozen=True)
     class Ramped(Deferrables):
-        NEUTRAL: ClassVar = {"ramp_cost": 0}
+        NEUTRAL: ClassVar = {**Deferrables.NEUTRAL, "ramp_cost": 0}
         ramp_cost: np.ndarray
 
     for ramp_cost in (0, 1):
