@@ -1,5 +1,6 @@
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
+# With GRIDTIDE_DEADLINE=N the day starts after N rounds.
 
 x-gridtide-format: 1
 
@@ -50,6 +51,7 @@ services:
     environment:
       GRIDTIDE_SCENARIO: "/scenario/six-homes.yaml"
       GRIDTIDE_HOSTS: "6"
+      GRIDTIDE_DEADLINE: "${GRIDTIDE_DEADLINE-}"
     volumes:
       - ./scenarios:/scenario:ro,z
       - setup:/opt/gridtide/volumes/setup

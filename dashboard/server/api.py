@@ -10,8 +10,17 @@ from fastapi.responses import Response, StreamingResponse
 
 from common.errors import suggest
 from common.loss.rules import parse_rules, resolve_rules
+from common.protocol.messages.meters import HomeState
 from dashboard.server import views
-from dashboard.server.bodies import SOURCE, LossBody, PaceBody, ReplanBody, RestartBody, read_body
+from dashboard.server.bodies import (
+    SOURCE,
+    DeadlineBody,
+    LossBody,
+    PaceBody,
+    ReplanBody,
+    RestartBody,
+    read_body,
+)
 from dashboard.server.download import zipped_result
 from dashboard.server.replanning import replan
 from dashboard.state.follower import Follower
@@ -52,7 +61,7 @@ def api_routes(follower: Follower) -> APIRouter:
     api = APIRouter(prefix="/api")
     neighbourhood = follower.whole
     names = neighbourhood.scenario.homes.names
-    collecting = asyncio.Lock()
+    one_at_a_time = asyncio.Lock()
 
     async def state_once_confirmed() -> Response:
         await until(lambda: not follower.requested.pending, _CONFIRMATION_PATIENCE_S)
@@ -80,8 +89,8 @@ def api_routes(follower: Follower) -> APIRouter:
 
     @api.post("/restart")
     async def restart(request: Request) -> Response:
-        method = (await read_body(request, RestartBody)).method
-        changes = {}
+        body = await read_body(request, RestartBody)
+        method, changes = body.method, body.model_dump(include={"deadline"}, exclude_unset=True)
         if method is not None:
             usual = neighbourhood.methods[method.name]
             chosen = usual.method if method.model_fields_set == {"name"} else method
@@ -89,6 +98,11 @@ def api_routes(follower: Follower) -> APIRouter:
             if method.name != follower.settings.method.name:
                 changes["pace"] = usual.pace
         follower.change(changes, fresh_run=True)
+        return await state_once_confirmed()
+
+    @api.post("/deadline")
+    async def set_deadline(request: Request) -> Response:
+        follower.set_deadline((await read_body(request, DeadlineBody)).deadline)
         return await state_once_confirmed()
 
     @api.post("/pace")
@@ -103,17 +117,16 @@ def api_routes(follower: Follower) -> APIRouter:
     @api.post("/replan")
     async def replan_after_event(request: Request) -> Response:
         event = (await read_body(request, ReplanBody)).event
-        async with collecting:
+        async with one_at_a_time:
             run = follower.run
-            ending = run.log.ending if run and not follower.requested.pending else None
-            if run is None or ending is None or ending.status == "incomplete":
-                raise HTTPException(409, "No plan is settled yet. Replan when a run has finished.")
+            if run is None or run.log.ending is None or follower.requested.pending:
+                raise HTTPException(409, "The run has not finished. Replan when it has.")
             await replan(follower, run, event)
         return await state_once_confirmed()
 
     @api.get("/result.zip")
     async def result() -> Response:
-        async with collecting:
+        async with one_at_a_time:
             run = follower.run
             if run is None or run.log.ending is None:
                 raise HTTPException(409, "The run has not finished. Download when it has.")
@@ -134,9 +147,12 @@ def api_routes(follower: Follower) -> APIRouter:
             return _json({"note": f"There is no home {name!r}. {suggest(name[:200], names)}"})
         if follower.run is None:
             return _json({"note": "No run has begun."})
-        current = follower.neighbourhood
-        if (plan := await follower.schedules.of_home(follower.run.log.run, index)) is None:
-            return _json({"note": "This home's meter does not answer."})
-        return _json({"traces": views.home(current, index, plan[0]), "committed": plan[1]})
+        if (snapshot := follower.run.monitor.latest) is None:
+            return _json({"note": "Waiting for the meters."})
+        current, plans = follower.neighbourhood, snapshot.plans
+        first_device = current.scenario.homes.first_device
+        plan_kw = plans.plan_kw[first_device[index] : first_device[index + 1]]
+        state = HomeState(plans.states[index]).name.lower()
+        return _json({"traces": views.home(current, index, plan_kw), "state": state})
 
     return api

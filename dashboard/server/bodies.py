@@ -1,14 +1,15 @@
 """The bodies of POST requests."""
 
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 from fastapi import HTTPException, Request
-from pydantic import StrictBool
+from pydantic import StrictBool, model_validator
 
 from common.basics.validation import Model, Spec, Whole, either, validate
 from common.errors import InputError
-from common.protocol.settings import Method, Pace
+from common.protocol.settings import Deadline, Method, Pace
 from common.scenario.events import EventSpec
 
 MAX_REQUEST_BYTES = 1_000_000
@@ -21,6 +22,19 @@ class LossBody(Spec):
 
 class RestartBody(Spec):
     method: Method | None = None
+    deadline: Deadline | None = None
+    """Left out, it stays as it is. Null removes it."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_null(cls, data: Any, read: Callable[[Any], "RestartBody"]) -> "RestartBody":
+        """A `Spec` takes a null for a key that was left out."""
+        body = read(data)
+        return body.model_copy(update={"deadline": body.deadline}) if "deadline" in data else body
+
+
+class DeadlineBody(Spec):
+    deadline: Deadline | None
 
 
 _Event: Any = either(

@@ -3,16 +3,19 @@
 import asyncio
 import copy
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import NoReturn
 
-from common.errors import InputError
+from common.errors import GridtideError, InputError
 from common.files.series.reader import SeriesReader
 from common.scenario.events import Event, EventSpec, build_event
 from common.values.sampler import Sampler
 from dashboard.server.bodies import SOURCE
+from dashboard.state.baselines import BackgroundBaselines
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.waiting import until
 from dashboard.state.watched_run import WatchedRun
 from observer.analysis.baselines import uncoordinated_load_kw
 from observer.supervision.replan_inputs import ReplanInputs
@@ -25,11 +28,17 @@ class _NoFiles(SeriesReader):
 
 
 async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
-    """The day so far, with this finished run as its latest plan. One caller at a time."""
-    neighbourhood, log = follower.neighbourhood, run.log
-    homes = await follower.schedules.of_all(log, follower.message_limit_bytes)
+    """The day so far, with this finished run as its latest plan."""
+    neighbourhood, monitor = follower.neighbourhood, run.monitor
+
+    def cannot_collect() -> bool:
+        return follower.run is not run or not follower.connected or follower.mismatched
+
+    await until(lambda: monitor.is_current or cannot_collect(), inf)
+    if monitor.latest is None or not monitor.has_seen_the_end:
+        raise GridtideError("The meters have not handed over their schedules. Try again.")
     timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
-    timeline.record(log, homes, neighbourhood.reference)
+    timeline.record(run.log, monitor.latest.plans, neighbourhood.reference)
     return timeline
 
 
@@ -47,6 +56,7 @@ def _after_event(whole: Neighbourhood, timeline: Timeline, asked: EventSpec | in
         scenario=rest,
         reference=timeline.find_reference("auto" if whole.reference else "never"),
         uncoordinated_kw=uncoordinated_load_kw(rest),
+        baselines=BackgroundBaselines(rest),
         timeline=timeline,
         replan_inputs=ReplanInputs(rest, timeline.last_price(), whole.roster, whole.topics),
     )

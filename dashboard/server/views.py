@@ -8,6 +8,7 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.loss.rules import loss_notes
 from common.protocol.roster import sampled_meters
+from dashboard.server.outcome_view import baselines_view, outcome_view
 from dashboard.state.curves import current_curve, gap, rounded
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
@@ -21,15 +22,17 @@ def state(follower: Follower) -> dict[str, Any]:
     """`GET /api/state`."""
     run, settings, neighbourhood = follower.run, follower.settings, follower.neighbourhood
     latest = run.log.latest if run else None
-    ending = run.log.ending if run else None
-    complete = (ending is None or ending.status != "incomplete") and not follower.refusal
+    ending = run.ending if run else None
+    snapshot = run.monitor.latest if run and not follower.refusal else None
+    incomplete = run and run.log.ending and not run.log.ending.complete
+    complete = not (incomplete or follower.refusal)
     return {
         "scenario": neighbourhood.scenario.name,
         "homes": len(neighbourhood.scenario.homes),
         "connected": follower.connected,
         "pending": follower.requested.pending,
         "run": run.log.run if run else None,
-        "state": run.log.state if run else "idle",
+        "state": run.state if run else "idle",
         "status": ending.status if ending else None,
         "stop_reason": ending.stop_reason if ending else None,
         "absent_hosts": run.log.absent_hosts if run else [],
@@ -37,6 +40,7 @@ def state(follower: Follower) -> dict[str, Any]:
         "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
         "method": settings.method.name,
         "pace": settings.pace,
+        "deadline": settings.deadline,
         "loss": settings.as_data()["loss"],
         "loss_description": loss_label(settings),
         "round": latest.round if latest else 0,
@@ -50,6 +54,18 @@ def state(follower: Follower) -> dict[str, Any]:
             "sent": latest.sent if latest else 0,
             "lost": ending.lost if ending else latest.lost if latest else 0,
         },
+        "outcome": snapshot.outcome.figures() if snapshot else None,
+        "outcome_round": snapshot.moment.round if snapshot else None,
+        "baselines": _baseline_figures(neighbourhood),
+    }
+
+
+def _baseline_figures(neighbourhood: Neighbourhood) -> dict[str, Any] | None:
+    if (baselines := neighbourhood.baselines.figures) is None:
+        return None
+    return {
+        name: {key: value for key, value in figures.items() if key != "load_kw"}
+        for name, figures in baselines.items()
     }
 
 
@@ -81,6 +97,7 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
         "slot_axis": slot_axis(scenario.grid),
         "limit_kw": rounded(scenario.supply.limit_kw),
         "uncoordinated_kw": rounded(neighbourhood.uncoordinated_kw),
+        "optimal_peak_kw": float(exact.load_kw.max()) if exact else None,
         "optimal_price": rounded(exact.price) if exact else None,
         "paces": {name: settings.pace for name, settings in neighbourhood.methods.items()},
         "profiles": {
@@ -102,6 +119,8 @@ def update(follower: Follower) -> dict[str, Any]:
         "tolerance": follower.settings.tolerance,
         "earlier": list(follower.earlier),
         "charts": None,
+        "day": outcome_view(run, follower.neighbourhood) if run and view["outcome"] else None,
+        "compared": baselines_view(follower.neighbourhood),
     }
     if run is not None and run.recent:
         view["charts"] = _charts(run, follower.neighbourhood.optimum)

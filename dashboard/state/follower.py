@@ -15,10 +15,8 @@ from dashboard.state.curves import earlier_curve
 from dashboard.state.mesh_monitor import MeshMonitor
 from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.requested_changes import RequestedChanges
-from dashboard.state.schedule_fetcher import ScheduleFetcher
 from dashboard.state.watched_run import WatchedRun
 from observer.supervision.audit import protocol_refusal
-from observer.supervision.run_log import RunLog
 
 _POLL_INTERVAL_S = 0.05
 _CONNECTION_TIMEOUT_S = 4 * HEARTBEAT_S
@@ -39,7 +37,6 @@ class Follower(Peer):
         self.earlier: deque[dict[str, Any]] = deque(maxlen=_EARLIER_RUNS)
         self.requested = RequestedChanges()
         self.mesh = MeshMonitor()
-        self.schedules = ScheduleFetcher(neighbourhood)
         self.connected = False
         """The utility has been heard lately."""
         self.mismatched = False
@@ -58,6 +55,11 @@ class Follower(Peer):
     def change(self, changes: dict[str, Any], fresh_run: bool = False) -> None:
         self.requested.change(changes, fresh_run)
         self._repeat_at_s = -float("inf")
+
+    def set_deadline(self, deadline: int | None) -> None:
+        """One that the run has already reached applies to a fresh run."""
+        reached = bool(deadline and self.run and self.run.round >= deadline)
+        self.change({"deadline": deadline}, fresh_run=reached)
 
     def replan(self, remaining: Neighbourhood) -> None:
         assert remaining.replan_inputs is not None
@@ -80,7 +82,7 @@ class Follower(Peer):
             case "presence", Settle():
                 pass
             case "schedules", Schedules():
-                return self.schedules.take(party, message, now_s)
+                return self.run.monitor.take(party, message, now_s) if self.run else ()
             case "schedules", HomesRequest():
                 replan_inputs = self.neighbourhood.replan_inputs
                 current = self.run is not None and self.run.log.run == message.run
@@ -96,7 +98,11 @@ class Follower(Peer):
         self.wake_at_s = now_s + _POLL_INTERVAL_S
         self.connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
         self.mesh.check_connection(now_s)
-        yield from self.schedules.requests(now_s)
+        if self.run is not None:
+            if self.connected and not self.mismatched:
+                yield from self.run.monitor.wake(now_s, self.message_limit_bytes)
+            else:
+                self.run.monitor.suspend()
         if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
             self._repeat_at_s = now_s + HEARTBEAT_S
             yield Outgoing(self.topics.control(UTILITY), request)
@@ -137,18 +143,16 @@ class Follower(Peer):
             if run is not None and len(run.recent) > 1:
                 self.earlier.append(earlier_curve(run, self.neighbourhood.optimum))
             self._switch_to(announcement)
-            scenario = self.neighbourhood.scenario
-            log = RunLog(announcement.run, len(scenario.homes), scenario.grid.slots)
-            self.run = WatchedRun(log, settings, announcement.revision)
+            self.run = WatchedRun(
+                announcement.run, self.neighbourhood, settings, announcement.revision
+            )
         if run is not None and announcement.epoch != self._epoch:
             self.requested.restore(run.settings, settings)
         self.requested.see_settings(announcement.run, settings)
         self._epoch, self._up_to_date, self._idle_since_s = announcement.epoch, True, None
 
     def _switch_to(self, announcement: Announcement) -> None:
-        neighbourhood = self._replans.get(announcement.run, self.whole)
-        if neighbourhood is not self.neighbourhood:
-            self.neighbourhood, self.schedules = neighbourhood, ScheduleFetcher(neighbourhood)
-        if announcement.replan and neighbourhood is self.whole:
+        self.neighbourhood = self._replans.get(announcement.run, self.whole)
+        if announcement.replan and self.neighbourhood is self.whole:
             # A replan from before this dashboard started: only a whole day can be followed.
             self.change({}, fresh_run=True)

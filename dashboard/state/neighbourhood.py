@@ -8,6 +8,7 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 from common.scenario.document import Scenario
+from dashboard.state.baselines import BackgroundBaselines
 from observer.reference.solution import Reference, optimum_of
 from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
@@ -20,6 +21,7 @@ class Neighbourhood:
     topics: Topics
     reference: Reference | None
     uncoordinated_kw: Floats
+    baselines: BackgroundBaselines
     settings: RunSettings
     """The run to ask for if the utility has none."""
     methods: dict[str, RunSettings]

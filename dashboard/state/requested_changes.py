@@ -7,6 +7,11 @@ from common.protocol.messages.observing import Adjust, Replan, Start
 from common.protocol.settings import RunSettings
 
 
+def _as_data(settings: RunSettings) -> dict[str, Any]:
+    """Unlike the wire form, this tells that there is no deadline: removing one is a change."""
+    return settings.as_data() | {"deadline": settings.deadline}
+
+
 class RequestedChanges:
     def __init__(self) -> None:
         self._changes: dict[str, Any] = {}
@@ -39,13 +44,13 @@ class RequestedChanges:
 
     def restore(self, forgotten: RunSettings, now: RunSettings) -> None:
         """The utility has restarted: ask again for whatever the user had chosen."""
-        before, after = forgotten.as_data(), now.as_data()
+        before, after = _as_data(forgotten), _as_data(now)
         chosen = {name: before[name] for name in self._chosen} | self._changes
         if after | chosen != after:
             self.change(chosen, fresh_run=True)
 
     def see_settings(self, run: str, settings: RunSettings) -> None:
-        announced = settings.as_data()
+        announced = _as_data(settings)
         if self._fresh_run in (None, run) and announced | self._changes == announced:
             self._changes, self._fresh_run = {}, None
 
@@ -61,4 +66,7 @@ class RequestedChanges:
                 settings=settings.as_data() | self._changes,
                 replan=self._replan,
             )
-        return Adjust(**self._changes, paused=self._paused)
+        changes = dict(self._changes)
+        if "deadline" in changes:
+            changes["deadline"] = changes["deadline"] or 0
+        return Adjust(**changes, paused=self._paused)

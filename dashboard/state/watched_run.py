@@ -3,8 +3,10 @@
 from collections import deque
 
 from common.loss.rules import describe_rules
-from common.protocol.messages.observing import Progress, RoundRecord
+from common.protocol.messages.observing import Ending, Progress, RoundRecord, State
 from common.protocol.settings import RunSettings
+from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.outcome_monitor import OutcomeMonitor
 from observer.supervision.run_log import RunLog
 
 MOST_RECORDS = 10_000
@@ -20,8 +22,12 @@ def loss_label(settings: RunSettings) -> str:
 
 
 class WatchedRun:
-    def __init__(self, log: RunLog, settings: RunSettings, revision: int) -> None:
-        self.log = log
+    def __init__(
+        self, name: str, neighbourhood: Neighbourhood, settings: RunSettings, revision: int
+    ) -> None:
+        scenario = neighbourhood.scenario
+        self.log = RunLog(name, len(scenario.homes), scenario.grid.slots)
+        self.monitor = OutcomeMonitor(neighbourhood, self.log)
         self.settings = settings
         self.revision = revision
         self.recent: deque[RoundRecord] = deque(maxlen=RECENT_ROUNDS)
@@ -32,6 +38,15 @@ class WatchedRun:
     @property
     def round(self) -> int:
         return self.recent[-1].round if self.recent else 0
+
+    @property
+    def ending(self) -> Ending | None:
+        """Held back until the schedules are in, so that a finished run has its final outcome."""
+        return self.log.ending if self.monitor.has_seen_the_end else None
+
+    @property
+    def state(self) -> State:
+        return "settling" if self.log.ending and not self.ending else self.log.state
 
     def revise(self, settings: RunSettings, revision: int) -> None:
         if settings.loss != self.settings.loss:

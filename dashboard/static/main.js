@@ -5,18 +5,22 @@ import * as homeChart from "./charts/home_chart.js";
 import * as lossMap from "./charts/loss_map.js";
 import * as slotCharts from "./charts/slot_charts.js";
 import { follow } from "./connection.js";
+import * as deadlineControl from "./controls/deadline_control.js";
 import * as lossControls from "./controls/loss_controls.js";
 import * as replanControls from "./controls/replan_controls.js";
 import * as runControls from "./controls/run_controls.js";
 import { setUpTabs } from "./controls/tabs.js";
+import * as outcome from "./outcome.js";
 import * as summary from "./summary.js";
 import { element } from "./text.js";
 import * as wireless from "./wireless.js";
 
 const PANELS = [
   summary,
+  outcome,
   lossControls,
   runControls,
+  deadlineControl,
   replanControls,
   gapChart,
   lossMap,

@@ -14,15 +14,16 @@ export function show(view, setup) {
   document.body.classList.remove("offline");
   showStatus(...status(view), trouble(view));
   write("round", whole(view.round));
-  write("objective-name", view.relaxed ? "Relaxed cost" : "Cost");
-  write("objective", amount(view.objective));
-  write("target-name", view.optimum === null ? "Lower bound" : "Central optimum");
-  write("target", amount(view.optimum ?? view.lower_bound));
-  write("gap", view.gap === null ? "–" : view.gap < 1e-6 ? "<0.0001%" : percent(view.gap));
+  write("round-of", view.deadline ? `of ${whole(view.deadline)}` : "");
+  const { outcome, day } = view;
+  write("objective", amount(outcome?.objective ?? null));
+  write("excess", excess(outcome?.excess_cost ?? null));
+  write("overload", outcome ? `${amount(outcome.overload_kwh, 3)} kWh` : "–");
+  element("overload").classList.toggle("breach", Boolean(day?.overloaded));
   const { sent, lost } = view.messages;
   write("lost", sent ? percent(lost / sent) : "–");
   write("lost-count", sent ? `${compact(lost)} of ${compact(sent)}` : "");
-  showPeak(view.charts && Math.max(...view.charts.load_kw), Math.max(...setup.uncoordinated_kw));
+  showPeak(day && Math.max(...day.load_kw), Math.max(...setup.uncoordinated_kw));
 }
 
 export function showOffline() {
@@ -31,6 +32,11 @@ export function showOffline() {
 }
 
 const compact = (number) => number.toLocaleString("en", { notation: "compact" });
+
+function excess(share) {
+  if (share === null) return "–";
+  return Math.abs(share) < 1e-6 ? "<0.0001%" : percent(share).replace("-", "−");
+}
 
 function showPeak(peakKw, uncoordinatedKw) {
   const [unit, kw] = uncoordinatedKw < 10_000 ? ["kW", 1] : ["MW", 1000];
@@ -48,6 +54,7 @@ function showStatus(text, mood, warning) {
 function status(view) {
   if (!view.connected) return ["Waiting for the utility", "bad"];
   const rounds = count(view.round, "round");
+  if (view.stop_reason === "deadline") return [`The day started after ${rounds}`, "calm"];
   if (view.stop_reason === "stalled") return [`No longer improving after ${rounds}`, "calm"];
   return {
     idle: ["Starting", "busy"],
@@ -72,5 +79,6 @@ function trouble(view) {
   const absent = view.absent_hosts;
   if (!absent.length || view.state === "gathering") return "";
   const names = absent.slice(0, 6).join(", ") + (absent.length > 6 ? ", …" : "");
-  return `No contact with ${names}. A run settles only when every meter host is back.`;
+  const waits = view.deadline || view.status ? "" : " With no deadline, the run waits for them.";
+  return `No contact with ${names}. The homes there run uncoordinated.${waits}`;
 }

@@ -43,6 +43,12 @@ HealthFile = Annotated[
         "FILE", "GRIDTIDE_HEALTH_FILE", "Touch this file each second while connected to the broker."
     ),
 ]
+Deadline = Annotated[
+    int | None,
+    _option(
+        "N", "GRIDTIDE_DEADLINE", "The day starts after N rounds, whatever each home has heard."
+    ),
+]
 Port = Annotated[int, _option("N", "GRIDTIDE_PORT", "The dashboard's port. 0 picks a free one.")]
 Expose = Annotated[
     str | None,

@@ -10,6 +10,7 @@ from common.loss.rules import read_profile
 from common.protocol.settings import METHODS, RunSettings
 from common.scenario.document import Scenario
 from dashboard.server.access import Access
+from dashboard.state.baselines import BackgroundBaselines
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
 from gridtide.inputs.loading import watched_settings
@@ -29,6 +30,7 @@ def build_follower(partition: Partition, settings: RunSettings) -> Follower:
             partition.topics,
             find_reference(scenario),
             uncoordinated_load_kw(scenario),
+            BackgroundBaselines(scenario),
             settings,
             {name: watched_settings(scenario, RunOptions(method=name)) for name in METHODS},
             {name: read_profile(path) for name, path in shipped("loss profile").items()},

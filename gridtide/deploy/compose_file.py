@@ -10,6 +10,7 @@ from gridtide.deploy.layout import BROKER, NETWORKS_LABEL, OWN_FOLDER, SETUP
 _SHARED = f"""\
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
+# With GRIDTIDE_DEADLINE=N the day starts after N rounds.
 
 x-gridtide-format: 1
 
@@ -65,12 +66,14 @@ networks:
 """
 
 
-def compose_file(scenario_name: str, hosts: int, scenario_folder: str, build_folder: str) -> str:
+def compose_file(
+    scenario_name: str, hosts: int, scenario_folder: str, build_folder: str, deadline: int | None
+) -> str:
     """The folders are relative to the file. `scenario_name` is a file in the first."""
     names = [host_name(number) for number in range(1, hosts + 1)]
     volumes = [SETUP, BROKER, DASHBOARD, UTILITY, WIRELESS, *names]
     services = [
-        _setup(scenario_name, hosts, scenario_folder, build_folder, volumes),
+        _setup(scenario_name, hosts, scenario_folder, build_folder, volumes, deadline),
         _broker(hosts, build_folder),
         _dashboard(scenario_name, hosts),
         _field_service(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
@@ -83,7 +86,14 @@ def compose_file(scenario_name: str, hosts: int, scenario_folder: str, build_fol
     )
 
 
-def _setup(scenario: str, hosts: int, folder: str, build_folder: str, volumes: list[str]) -> str:
+def _setup(
+    scenario: str,
+    hosts: int,
+    folder: str,
+    build_folder: str,
+    volumes: list[str],
+    deadline: int | None,
+) -> str:
     mounts = "".join(f"      - {name}:{layout.VOLUMES_FOLDER}/{name}\n" for name in volumes)
     return f"""\
   # Runs first, and ends. It gives each service a password and its own share of the scenario.
@@ -97,6 +107,7 @@ def _setup(scenario: str, hosts: int, folder: str, build_folder: str, volumes: l
     environment:
       GRIDTIDE_SCENARIO: {_literal(f"{layout.SCENARIO_FOLDER}/{scenario}")}
       GRIDTIDE_HOSTS: "{hosts}"
+      GRIDTIDE_DEADLINE: "${{GRIDTIDE_DEADLINE-{deadline or ""}}}"
     volumes:
       - {folder}:{layout.SCENARIO_FOLDER}:ro,z
 {mounts}"""

@@ -16,8 +16,8 @@ BUILD_FOLDER = "image"
 _RECIPE = ("Dockerfile", "LICENSE", "README.md", "constraints.txt", "pyproject.toml")
 
 
-def write_project(scenario: Path, hosts: int, out: Path) -> None:
-    text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}")
+def write_project(scenario: Path, hosts: int, out: Path, deadline: int | None = None) -> None:
+    text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}", deadline)
     with output_folder(out, "compose") as folder:
         (folder / "docker-compose.yml").write_text(text, encoding="utf-8", newline="\n")
         for name, content in bundle(scenario).items():

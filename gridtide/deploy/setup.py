@@ -15,15 +15,16 @@ from common.protocol.topics import UTILITY, WIRELESS
 from gridtide.deploy import layout
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
+from gridtide.inputs.loading import checked_deadline
 from gridtide.inputs.mesh_loss import controllers_mesh
 from gridtide.inputs.shipped import locate
-from gridtide.runtime.partition import Partition
+from gridtide.runtime.partition import Partition, with_deadline
 from wireless_controller.building import read_mesh, standalone_json
 
 Files = dict[str, bytes]
 
 
-def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
+def fill_volumes(scenario: str, hosts: int, volumes: Path, deadline: int | None = None) -> str:
     """Returns a line for the log. A role whose volume is not there gets no access."""
     partition = Partition.load(scenario, hosts, None)
     homes = partition.scenario.homes
@@ -39,7 +40,7 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
 
     # Until the revisions are written this marks them as due, even if this run is cut short.
     revision_due = kept / "revision-due"
-    data = dict(_data(partition, locate(scenario, "scenario")))
+    data = dict(_data(partition, locate(scenario, "scenario"), deadline))
     for role, password in passwords.items():
         files = data.get(role, {}) | {layout.PASSWORD: password.encode()}
         if _differs(volumes / role, files):
@@ -61,8 +62,10 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path) -> str:
     )
 
 
-def _data(partition: Partition, scenario: Path) -> Iterator[tuple[str, Files]]:
-    yield UTILITY, {layout.PART: partition.eager_utility().to_bytes()}
+def _data(
+    partition: Partition, scenario: Path, deadline: int | None
+) -> Iterator[tuple[str, Files]]:
+    yield UTILITY, {layout.PART: with_deadline(partition.eager_utility(), deadline).to_bytes()}
     yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
     mesh = read_mesh(controllers_mesh(partition.scenario.loss))
     yield WIRELESS, {layout.MESH: standalone_json(mesh)}
@@ -108,7 +111,8 @@ def _write(path: Path, data: bytes) -> None:
 def main() -> None:
     scenario, hosts = os.environ["GRIDTIDE_SCENARIO"], int(os.environ["GRIDTIDE_HOSTS"])
     try:
-        print(fill_volumes(scenario, hosts, Path(layout.VOLUMES_FOLDER)))
+        deadline = checked_deadline(os.getenv("GRIDTIDE_DEADLINE") or None, "GRIDTIDE_DEADLINE")
+        print(fill_volumes(scenario, hosts, Path(layout.VOLUMES_FOLDER), deadline))
     except GridtideError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)

@@ -52,7 +52,9 @@ class StatusLog:
             self._absent = absent
         if progress.state != self._state:
             if progress.ending is not None:
-                yield f"finished after {self._round:,} rounds: {progress.ending.status}"
+                on_time = progress.ending.stop_reason == "deadline"
+                how = "the day starts at its deadline" if on_time else progress.ending.status
+                yield f"finished after {self._round:,} rounds: {how}"
             elif progress.state == "gathering" and progress.absent_hosts:
                 yield f"waits for {_listed(set(progress.absent_hosts))}"
             elif progress.state in ("running", "paused"):

@@ -67,6 +67,11 @@ def run_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSetti
     return settings
 
 
+def checked_deadline(deadline: int | str | None, source: str = FLAGS) -> int | None:
+    """For a command that takes none of a run's other options."""
+    return validate(RunSettings, {"deadline": deadline}, source).deadline
+
+
 def watched_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSettings:
     """For a run on the dashboard: it is paced, waits out faults, and ignores `options.rounds`."""
     settings = run_settings(scenario, options)

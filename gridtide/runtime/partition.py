@@ -61,6 +61,18 @@ class Partition:
         return self.host(name)
 
 
+def with_deadline(config: UtilityConfig, deadline: int | None) -> UtilityConfig:
+    """For the run that the utility begins by itself. None leaves the config as it is."""
+    if deadline is None:
+        return config
+    from gridtide.inputs.loading import checked_deadline
+
+    if config.settings is None:
+        raise InputError("This --part begins no run by itself, so --deadline cannot apply.")
+    settings = config.settings.model_copy(update={"deadline": checked_deadline(deadline)})
+    return replace(config, settings=settings)
+
+
 def read_service_config(
     kind: type[Config], path: Path, scenario: str | None, **flags: object
 ) -> Config:

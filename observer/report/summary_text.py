@@ -18,16 +18,24 @@ _NOTABLE_EXCESS = 5e-4
 def answer(result: RunFigures) -> list[str]:
     """What the day costs, what it overloads, and what the homes run, in a few sentences."""
     assert result.outcome is not None
-    against = "the optimum" if result.optimum is not None else "the best lower bound"
-    sentences = outcome_sentences(result.outcome, against, overloaded(result))
-    if result.outcome["homes"]["settled"] < sum(result.outcome["homes"].values()):
-        sentences.append(homes_sentence(result.outcome["homes"]))
+    return outcome_answer(result.outcome, result.optimum is not None, overloaded(result))
+
+
+def outcome_answer(
+    outcome: dict[str, Any], has_optimum: bool, notable: bool, subject: str = "The day"
+) -> list[str]:
+    against = "the optimum" if has_optimum else "the best lower bound"
+    sentences = outcome_sentences(outcome, against, notable, subject)
+    if outcome["homes"]["settled"] < sum(outcome["homes"].values()):
+        sentences.append(homes_sentence(outcome["homes"]))
     return sentences
 
 
-def outcome_sentences(outcome: dict[str, Any], against: str, notable: bool) -> list[str]:
+def outcome_sentences(
+    outcome: dict[str, Any], against: str, notable: bool, subject: str = "The day"
+) -> list[str]:
     """Breaking a limit is cheap, so a cost never stands without its overload."""
-    overload_kwh, cost = outcome["overload_kwh"], f"The day costs {amount(outcome['objective'])}"
+    overload_kwh, cost = outcome["overload_kwh"], f"{subject} costs {amount(outcome['objective'])}"
     if (target := outcome["measured_against"]) is not None:
         difference = outcome["objective"] - target
         side = "more" if difference >= 0 else "less"
@@ -59,8 +67,11 @@ def homes_sentence(homes: dict[str, int]) -> str:
 def overloaded(result: RunFigures) -> bool:
     if not (result.outcome and result.outcome["overload_kwh"]):
         return False
-    sliver_kw = _NOTABLE_EXCESS * max(result.peak_kw, 1e-3)
-    return result.status != "converged" or result.limit_excess_kw > sliver_kw
+    return excess_is_notable(result.limit_excess_kw, result.peak_kw, result.status == "converged")
+
+
+def excess_is_notable(excess_kw: float, peak_kw: float, converged: bool) -> bool:
+    return not converged or excess_kw > _NOTABLE_EXCESS * max(peak_kw, 1e-3)
 
 
 def failed(result: RunFigures) -> bool:
@@ -77,6 +88,8 @@ def headline(result: RunFigures) -> str:
         deadline = count(result.settings["deadline"], "round")
         if result.plans:
             return f"Each of the {len(result.plans)} plans had a deadline of {deadline}."
+        if result.rounds > result.settings["deadline"]:  # It was set as the run passed it.
+            deadline = rounds
         return f"The day started at its deadline, after {deadline}."
     if result.status == "incomplete":
         silent = result.silent_meters

@@ -1,5 +1,5 @@
 // The gap by round on a log scale, with each change of loss, over the curves of earlier runs.
-import { BLUE, GREY, ORANGE, draw, key } from "./plot.js";
+import { BLUE, GREEN, GREY, ORANGE, RED, draw, key } from "./plot.js";
 import { capital, plotText, shorten, write } from "../text.js";
 
 const MOST_LINEAR_ROUNDS = 150;
@@ -12,7 +12,8 @@ export function show(view) {
   const known = view.optimum !== null;
   write("gap-title", known ? "Gap to the optimum" : "Gap to the proved lower bound");
 
-  const runs = [...view.earlier, curve];
+  const day = view.day?.curve ?? { round: [], gap: [] };
+  const runs = [...view.earlier, curve, day];
   const lastRound = Math.max(10, ...runs.map((run) => run.round.at(-1) ?? 0));
   const logRounds = lastRound > MOST_LINEAR_ROUNDS;
   const data = [
@@ -27,6 +28,15 @@ export function show(view) {
       legendrank: 1,
       hovertemplate: `${HOVER}<extra></extra>`,
     },
+    {
+      name: "Had the day started",
+      x: day.round,
+      y: day.gap,
+      mode: "markers",
+      marker: { color: GREEN, symbol: "diamond-open", size: 9, line: { width: 2 } },
+      legendrank: 3,
+      hovertemplate: HOVER,
+    },
   ];
   if (known) {
     const line = { color: ORANGE, width: 2 };
@@ -36,6 +46,10 @@ export function show(view) {
   const marks = curve.marks.filter(([round]) => round > 0);
   const shapes = marks.map(([round]) => markLine(round));
   shapes.push(...curve.relaxed.map(shade));
+  if (view.deadline && view.deadline <= lastRound) {
+    const line = { color: RED, width: 2 };
+    shapes.push({ ...markLine(view.deadline), line, name: "Deadline", showlegend: true });
+  }
   if (view.tolerance) {
     const [line, y] = [{ color: GREY, width: 1.5, dash: "dot" }, view.tolerance];
     shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line });

@@ -1,4 +1,4 @@
-// One home's devices, fetched from its meter as the rounds go by.
+// One home's devices, as its meter last told them.
 import { draw, slotAxis } from "./plot.js";
 import { element, write } from "../text.js";
 
@@ -24,7 +24,7 @@ export function setUp(given) {
 }
 
 export function show(view) {
-  moment = JSON.stringify([view.run, view.round, view.state, view.connected, view.absent_hosts]);
+  moment = JSON.stringify([view.run, view.day?.moment]);
   refresh();
 }
 
@@ -41,7 +41,7 @@ async function refresh() {
     return;
   }
   write("home-note", answer.note ?? "");
-  write("home-title", answer.committed ? "A home's schedule" : "A home's plan");
+  write("home-title", answer.state ? `A home's plan: ${answer.state}` : "A home's plan");
   draw("home-chart", answer.traces ?? [], {
     barmode: "relative",
     bargap: 0.1,

@@ -2,7 +2,7 @@
 import { element } from "../text.js";
 
 const defaults = await (await fetch("static/layout.json")).json();
-export const [BLUE, ORANGE, GREEN, RED, , , , GREY] = defaults.colorway;
+export const [BLUE, ORANGE, GREEN, RED, PURPLE, , , GREY] = defaults.colorway;
 
 const figures = new Map();
 

@@ -48,13 +48,13 @@ export function setUp(given) {
 }
 
 export function show(view) {
-  const ready = view.state === "finished" && view.status !== "incomplete" && !view.pending;
+  const ready = view.state === "finished" && !view.pending;
   button.ariaDisabled = !ready;
   if (view.charts) {
-    peakKw = Math.max(...view.charts.load_kw);
+    peakKw = Math.max(...(view.day ?? view.charts).load_kw);
     meanPrice = view.charts.price.reduce((sum, price) => sum + price) / view.charts.price.length;
   }
-  const hint = ready ? "A car goes to the home that is shown." : "Ready when the run has settled.";
+  const hint = ready ? "A car goes to the home that is shown." : "Ready when the run ends.";
   write("replan-note", setup.replanned ? `${setup.replanned}. Restart for the whole day.` : hint);
 }
 

@@ -29,7 +29,7 @@ export function show(view, setup) {
   download.ariaDisabled = !finished;
   write(
     "run-note",
-    finished ? "A change of loss now starts a fresh run." : "Results are ready when the run ends.",
+    finished ? "A change of loss or deadline starts a fresh run." : "Results are ready when the run ends.",
   );
   if (view.pending || shown === `${view.method} ${view.pace}`) return;
   shown = `${view.method} ${view.pace}`;

@@ -23,22 +23,29 @@ def compose(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(
         "gridtide-compose"
     ),
+    deadline: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="The day starts after N rounds, unless GRIDTIDE_DEADLINE is set."
+        ),
+    ] = None,
 ) -> None:
     """Write a Docker Compose project for a neighbourhood."""
     from common.basics.wording import count
     from common.errors import InputError
     from common.protocol.roster import MAX_HOSTS
     from gridtide.deploy.project import SCENARIO_FOLDER, write_project
-    from gridtide.inputs.loading import load_scenario
+    from gridtide.inputs.loading import checked_deadline, load_scenario
     from gridtide.inputs.shipped import locate
     from observer.results.folder import check_output_folder
 
     if not 1 <= containers <= MAX_HOSTS:
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
+    deadline = checked_deadline(deadline)
     check_output_folder(out, "compose")
     homes, path = len(load_scenario(scenario).homes), locate(scenario, "scenario")
     hosts = min(containers, homes)
-    write_project(path, hosts, out)
+    write_project(path, hosts, out, deadline)
     shown = f'"{out}"' if " " in str(out) else out
     print(
         f"Wrote {out}, with {count(homes, 'home')} in {count(hosts, 'meter container')}. "

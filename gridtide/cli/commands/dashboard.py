@@ -26,6 +26,7 @@ def dashboard(
         ),
     ] = False,
     expose: service_options.Expose = None,
+    deadline: service_options.Deadline = None,
 ) -> None:
     """Start the dashboard alone, for a utility and meters that run elsewhere."""
     from common.transport import BrokerAddress
@@ -33,14 +34,17 @@ def dashboard(
     from dashboard.server.app import listen, serve_dashboard
     from gridtide.cli.dashboard_client import read_token
     from gridtide.cli.watching import build_follower, print_address, until_stopped
-    from gridtide.inputs.loading import watched_settings
+    from gridtide.inputs.loading import checked_deadline, watched_settings
     from gridtide.runtime.partition import Partition
 
+    deadline = checked_deadline(deadline)
     address = BrokerAddress.required(broker)
     access = Access(in_container, expose, read_token() if expose else None)
     with until_stopped(), listen(access, port) as listener:
         partition = Partition.load(scenario, hosts, neighbourhood)
         loaded = partition.scenario
         follower = build_follower(partition, watched_settings(loaded))
+        if deadline is not None:  # As if chosen on the page, since the utility may have begun.
+            follower.set_deadline(deadline)
         print_address(loaded, access, listener)
         serve_dashboard(follower, address, access, listener)

@@ -21,13 +21,14 @@ def utility(
     broker: service_options.Broker = None,
     neighbourhood: service_options.Neighbourhood = None,
     health_file: service_options.HealthFile = None,
+    deadline: service_options.Deadline = None,
 ) -> None:
     """Set the prices of a neighbourhood, run after run, until stopped."""
     from gridtide.deploy.service import run_alone
 
     def build() -> tuple[str, "Peer"]:
         from common.protocol.service_config import UtilityConfig
-        from gridtide.runtime.partition import Partition, read_service_config
+        from gridtide.runtime.partition import Partition, read_service_config, with_deadline
         from utility_node.agent.utility import Utility
 
         if part is None:
@@ -36,6 +37,6 @@ def utility(
             config = read_service_config(
                 UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood
             )
-        return "utility", Utility(config)
+        return "utility", Utility(with_deadline(config, deadline))
 
     run_alone(build, broker, health_file)

@@ -54,3 +54,33 @@ def test_the_rest_of_the_day_is_planned_again_and_the_past_stays(browser):
 
         live.post("restart")
         assert live.converged()["objective"] == first["objective"]
+
+
+def test_a_day_that_starts_with_an_unreached_home_is_downloaded_and_replanned():
+    cut_off = {"model": "independent", "rate": 1, "meters": ["home-2"]}
+    with Live("up", "--pace", 0, "--hosts", 2, "--deadline", 4) as live:
+        assert live.wait_for(lambda state: state["status"])["round"] == 4
+        live.post("loss", loss=[cut_off])
+        state = live.wait_for(lambda state: state["status"] and state["messages"]["lost"])
+        assert (state["status"], state["stop_reason"]) == ("incomplete", "deadline")
+        assert state["outcome"]["homes"] == {"settled": 0, "unsettled": 5, "unreached": 1}
+        result, before = download(live)
+        assert result["outcome"] == state["outcome"]
+        shown = live.wait_for(lambda state: state["baselines"])["baselines"]
+        assert {name: each["objective"] for name, each in shown.items()} == pytest.approx(
+            {name: each["objective"] for name, each in result["baselines"].items()}
+        )
+
+        live.post("replan", event={"at": "20:00", "tariff": 0.5})
+        rest = live.wait_for(lambda state: state["first_slot"] == 12 and state["status"])
+        assert (rest["round"], rest["stop_reason"]) == (4, "deadline")
+        result, after = download(live)
+        assert result["plans"][1]["outcome"] == rest["outcome"]
+        assert result["outcome"]["homes"]["unreached"] == 1
+        assert [row for row in after if int(row[2]) < 12] == [
+            row for row in before if int(row[2]) < 12
+        ]
+
+        assert live.post("restart", deadline=2)["deadline"] == 2
+        assert live.post("restart")["deadline"] == 2
+        assert live.post("restart", deadline=None)["deadline"] is None

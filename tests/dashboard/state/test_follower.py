@@ -9,54 +9,13 @@ from common.loss.rules import parse_rules
 from common.protocol.messages.observing import Adjust, Progress, RoundRecord
 from common.protocol.messages.packing import pack
 from common.protocol.peer import Outgoing
-from common.protocol.service_config import HostConfig, UtilityConfig
-from common.transport.serving import MemoryNetwork
 from dashboard.server import views
 from dashboard.state.follower import Follower
 from dashboard.state.watched_run import MOST_RECORDS, WatchedRun
-from observer.supervision.run_log import RunLog
-from smart_meter.agent.host import MeterHost
 from tests.support.neighbourhoods import LOSSES
-from utility_node.agent.utility import Utility
+from tests.support.watched_street import Street
 
 HALF = [{"model": "independent", "direction": "both", "rate": 0.5}]
-
-
-class Street(MemoryNetwork):
-    def __init__(self, neighbourhood, self_starting=True):
-        scenario, roster, topics = (
-            neighbourhood.scenario,
-            neighbourhood.roster,
-            neighbourhood.topics,
-        )
-        settings = neighbourhood.settings if self_starting else None
-        self.part = UtilityConfig(topics, scenario.supply, roster, settings)
-        self.follower = Follower(neighbourhood)
-        self.cut_off = False
-        hosts = [MeterHost(HostConfig.cut(scenario.homes, roster, topics, host)) for host in roster]
-        super().__init__([Utility(self.part), *hosts, self.follower])
-
-    def deliver(self, topic, payload):
-        if not self.cut_off:
-            super().deliver(topic, payload)
-
-    def restart_utility(self):
-        self.peers[0] = Utility(self.part)
-
-    def pass_time(self, seconds):
-        end_s = self.now_s() + seconds
-        while self.now_s() < end_s:
-            self.step()
-        return views.state(self.follower)
-
-    def until(self, condition):
-        for _ in range(3000):
-            if not (state := self.pass_time(0.1))["pending"] and condition(state):
-                return state
-        pytest.fail(f"It did not happen: {state}")
-
-    def converged(self):
-        return self.until(lambda state: state["status"] == "converged")
 
 
 @pytest.fixture
@@ -107,7 +66,8 @@ def test_every_loss_model_is_confirmed(street, neighbourhood, name):
 def test_pausing_holds_the_rounds(street):
     street.until(lambda state: state["round"] == 1)
     street.follower.pause(True)
-    paused = street.until(lambda state: state["state"] == "paused")
+    street.until(lambda state: state["state"] == "paused")
+    paused = street.pass_time(1)
     assert street.pass_time(30) == paused
     street.follower.pause(False)
     assert street.converged()["run"] == paused["run"]
@@ -127,11 +87,11 @@ def test_a_change_made_during_an_outage_arrives_after_it(street):
 def test_a_restarted_utility_gets_the_users_choices_back(neighbourhood, self_starting):
     street = Street(neighbourhood, self_starting)
     method = neighbourhood.methods["subgradient"].as_data()["method"]
-    street.follower.change({"loss": HALF, "method": method}, fresh_run=True)
+    street.follower.change({"loss": HALF, "method": method, "deadline": 900}, fresh_run=True)
     before = street.until(lambda state: state["round"] == 3)
     street.restart_utility()
     after = street.until(lambda state: state["run"] != before["run"] and state["round"])
-    assert (after["loss"], after["method"]) == (HALF, "subgradient")
+    assert (after["loss"], after["method"], after["deadline"]) == (HALF, "subgradient", 900)
 
 
 @pytest.mark.parametrize("self_starting", [True, False])
@@ -164,7 +124,7 @@ def test_a_utility_with_other_slots_or_hosts_is_pointed_out(street, neighbourhoo
 
 
 def test_a_long_run_keeps_few_records_and_its_updates_stay_small(neighbourhood):
-    run = WatchedRun(RunLog("long", 6, 24), neighbourhood.settings, 0)
+    run = WatchedRun("long", neighbourhood, neighbourhood.settings, 0)
     common = {"run": "long", "hosts": 2, "state": "running", "absent_hosts": [], "dropped": 0}
     for first in range(1, 100_000, 125):
         records = [

@@ -9,7 +9,10 @@ import pytest
 import yaml
 from playwright.sync_api import expect
 
+import gridtide
+from common.basics.wording import amount
 from gridtide.inputs.shipped import locate
+from observer.report import summary_text
 from tests.support.live import Live, eventually
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -45,7 +48,7 @@ def page(visit, live):
     page, faults = visit
     live.post("pace", pace=0.05, paused=False)
     live.post("loss", loss=[])
-    live.post("restart")
+    live.post("restart", deadline=None)
     expect(page.locator("#status")).to_have_text(f"Converged in {live.converged()['round']} rounds")
     yield page
     assert faults == []
@@ -102,6 +105,32 @@ def test_names_stay_text_and_one_meter_can_be_cut_off_by_keyboard(page, live):
     eventually(lambda: trace(page, "map-chart", "heatmap")["x"][-1] > paused["round"] + 2)
     assert [row[-1] for row in trace(page, "map-chart", "heatmap")["z"]] == [2, 0, 0, 0, 0, 0]
     assert page.locator("main img").count() == 0
+
+
+def test_a_deadline_shows_the_cost_and_load_of_every_home_beside_the_baselines(
+    page, live, tmp_path
+):
+    field = page.get_by_label("Deadline")
+    live.post("loss", loss={"model": "independent", "rate": 1, "meters": [HOSTILE]})
+    field.fill("3")
+    field.press("Enter")
+    expect(page.locator("#status")).to_have_text("The day started after 3 rounds")
+    with zipfile.ZipFile(io.BytesIO(live.http.get("/api/result.zip").content)) as archive:
+        result = gridtide.load_result(archive.extract("result.json", tmp_path))
+
+    expect(page.locator("#answer")).to_have_text(" ".join(summary_text.answer(result)))
+    expect(page.locator("#home-states .unreached + dd")).to_have_text(HOSTILE)
+    expect(page.locator("#objective")).to_have_text(amount(result.outcome["objective"]))
+    assert trace(page, "load-chart", "Now")["y"][:-1] == pytest.approx(result.load_kw, rel=1e-4)
+    for name, title in summary_text.BASELINES.items():
+        cost = page.locator("#comparison tr", has_text=title).locator("td").first
+        expect(cost).to_have_text(amount(result.baselines[name]["objective"]))
+    page.get_by_label("Home", exact=True).select_option(HOSTILE)
+    expect(page.locator("#home-title")).to_contain_text("unreached")
+
+    field.fill("")
+    field.press("Enter")
+    live.wait_for(lambda state: state["deadline"] is None and state["round"] > 3)
 
 
 def test_the_download_holds_the_schedule_that_the_page_shows(page, live):

@@ -1,7 +1,9 @@
 """What `gridtide compose` writes, and what the setup service makes of it."""
 
 import json
+import os
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -11,9 +13,10 @@ import yaml
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from common.protocol.service_config import HostConfig
+from common.protocol.service_config import HostConfig, UtilityConfig
 from gridtide import load_scenario
 from gridtide.cli.commands import build_app
+from gridtide.deploy import layout, setup
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
 from gridtide.deploy.setup import fill_volumes
@@ -158,6 +161,37 @@ def test_a_second_setup_changes_only_what_was_edited(volumes, tmp_path):
     second = contents(volumes / "host-1")
     assert {name for name in first if first[name] != second[name]} == {"part", "revision"}
     assert HostConfig.from_bytes(second["part"]).homes.names[0] == "mill"
+
+
+def test_a_projects_deadline_is_a_default_that_reaches_the_utility(volumes, tmp_path, monkeypatch):
+    compose("six-homes", "--deadline=12", "--out", tmp_path / "p")
+    monkeypatch.setattr(layout, "VOLUMES_FOLDER", str(volumes))
+    monkeypatch.delenv("GRIDTIDE_DEADLINE", raising=False)
+
+    def deadline_under(**variables):
+        config = [*compose_command(), "config"]
+        text = subprocess.check_output(config, cwd=tmp_path / "p", env=os.environ | variables)
+        given = yaml.safe_load(text)["services"]["setup"]["environment"]["GRIDTIDE_DEADLINE"]
+        with monkeypatch.context() as inside:
+            for name, value in {"SCENARIO": "six-homes", "HOSTS": "2", "DEADLINE": given}.items():
+                inside.setenv(f"GRIDTIDE_{name}", value)
+            setup.main()
+        part = UtilityConfig.from_bytes((volumes / "utility" / "part").read_bytes())
+        return part.settings.deadline
+
+    assert deadline_under() == 12
+    assert deadline_under(GRIDTIDE_DEADLINE="") is None
+    with pytest.raises(SystemExit):
+        deadline_under(GRIDTIDE_DEADLINE="soon")
+
+
+@pytest.mark.parametrize("command", ["up", "compose", "utility", "dashboard"])
+def test_a_deadline_of_zero_is_refused(command, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    own = {"up": ["--port=0"], "compose": []}.get(command, ["--broker=mqtt://127.0.0.1:9"])
+    arguments = [sys.executable, "-m", "gridtide", command, "six-homes", "--deadline=0", *own]
+    done = subprocess.run(arguments, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2 and "--deadline: expected at least 1" in done.stderr
 
 
 def test_more_containers_than_homes_are_refused(volumes):

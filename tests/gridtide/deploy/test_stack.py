@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from playwright.sync_api import expect
 
 from common.errors import InputError
 from common.protocol.service_config import HostConfig
@@ -22,17 +23,17 @@ ROOT = Path(__file__).parents[3]
 SIX_HOMES = yaml.safe_load((ROOT / "scenarios" / "six-homes.yaml").read_text())
 HALF = [{"model": "independent", "rate": 0.5}]
 
-# With meter-1's own password, it listens to everything and writes to every topic that it is given.
+# It signs in as it is told, listens to everything, and writes to every topic that it is given.
 PROBE = """
 import json, sys
 from paho.mqtt import client as mqtt
 
 heard, client = [], mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
 client.on_message = lambda _, __, message: heard.append(message.topic.split("/", 2)[2])
-client.username_pw_set("host-1", open("/run/gridtide/password").read())
+client.username_pw_set(*sys.argv[1:3])
 client.connect("broker")
 client.subscribe([("gridtide/#", 1), ("gridtide/default/reports/host-2", 1)])
-for topic in sys.argv[1:]:
+for topic in sys.argv[3:]:
     client.publish("gridtide/default/" + topic, "marked", qos=1)
 while heard.count("prices") < 10:
     assert client.loop() == 0
@@ -112,6 +113,33 @@ def test_the_run_outlives_a_meters_fault(stack, run_under_way, tmp_path, fault, 
     assert_reaches_the_optimum(stack, run_under_way["run"], tmp_path)
 
 
+def test_the_page_counts_the_home_of_a_killed_meter(stack, run_under_way, browser, tmp_path):
+    stack.chaos("kill", "meter-3")
+    going_on = stack.await_state(lambda state: state["outcome"]["homes"]["unreached"] == 1)
+    assert going_on["status"] is None and going_on["outcome"]["objective"] > going_on["optimum"]
+
+    stack.post("pace", pace=0.05)
+    stack.post("restart", deadline=15)  # This run never hears the meter.
+    state = stack.await_state(lambda state: state["status"])
+    with zipfile.ZipFile(io.BytesIO(stack.web.get("/api/result.zip").content)) as result:
+        schedule = read_schedule(Path(result.extract("schedule.csv", tmp_path)))
+    cost, load_kw = check_schedule(SIX_HOMES, schedule)
+    assert (state["objective"], state["outcome"]["objective"]) == (None, pytest.approx(cost))
+
+    with browser.new_page() as page:
+        page.set_default_timeout(180_000)
+        page.goto(str(stack.web.base_url))
+        expect(page.locator("#home-states .unreached + dd")).to_have_text("home-3", timeout=90_000)
+        assert float(page.inner_text("#objective")) == pytest.approx(cost, rel=1e-5)
+        traces = page.evaluate("document.getElementById('load-chart').data")
+    shown_kw = next(trace["y"] for trace in traces if trace["name"] == "Now")
+    assert shown_kw[:-1] == pytest.approx(load_kw, rel=1e-3)
+
+    stack.chaos("restore", "meter-3")
+    stack.post("restart", deadline=None)
+    stack.await_state(lambda state: not state["absent_hosts"])
+
+
 def test_the_run_outlives_a_restart_of_the_broker(stack, run_under_way, tmp_path):
     stack.chaos("kill", "broker")
     assert stack.await_state(lambda state: not state["connected"])["state"] == "running"
@@ -145,15 +173,22 @@ def test_a_meter_cannot_read_or_forge_anothers_report_or_publish_a_price(stack):
 
     wait_for(lambda: any(line[0] == "prices" for line in witnessed()))
     forged = ["reports/host-2", "prices", "presence/utility", "presence/host-2", "schedules/host-2"]
-    probe = ["timeout", "60", "python", "-c", PROBE, "reports/host-1", *forged]
-    status, output = containers["meter-1"].exec_run(probe)
-    assert status == 0, output
+
+    def heard_as(role, service, *topics):
+        probe = ["timeout", "60", "python", "-c", PROBE, role, stack.password(service), *topics]
+        status, output = containers["meter-1"].exec_run(probe)
+        assert status == 0, output
+        return set(json.loads(output))
+
+    heard = heard_as("host-1", "meter-1", "reports/host-1", *forged)
     marked, ended = (("reports/host-1", word.hex()) for word in (b"marked", b"ended"))
     seen = wait_for(lambda: lines if ended in (lines := witnessed()) else None)
 
     assert [line for line in seen if line[-1] == marked[1]] == [marked]
     assert "reports/host-2" in {line[0] for line in seen[seen.index(marked) : seen.index(ended)]}
-    assert set(json.loads(output)) <= {"prices", "presence/utility", "control/host-1"}
+    assert heard - {"presence/utility", "control/host-1"} == {"prices"}
+    # The same probe does hear these where it has the right to.
+    assert heard_as("dashboard", "dashboard") >= {"reports/host-2", "progress/utility"}
 
 
 def test_a_meter_holds_only_its_own_home_and_cannot_reach_the_dashboard(stack):
@@ -207,12 +242,13 @@ def test_a_written_project_keeps_its_passwords_and_follows_its_scenario(
     password, scenario = stack.password("meter-1"), write_awkward_scenario(tmp_path)
     stack.compose("down", "--timeout=1")
     stack.folder = tmp_path / "project"
-    write_project(scenario, 2, stack.folder)
+    write_project(scenario, 2, stack.folder, deadline=5000)
 
     def converged(homes):
         stack.compose("up", "--detach")
         state = stack.await_state(lambda state: state["homes"] == homes and state["connected"])
         assert state["scenario"] == scenario.stem
+        stack.await_state(lambda state: state["deadline"] == 5000)
         stack.post("pace", pace=0)
         stack.post("restart")
         state = stack.await_state(lambda state: state["status"] and state["objective"])
