@@ -11,15 +11,13 @@ PICTURE = Path(__file__).parent / "images" / "dashboard.png"
 
 
 def play(live: Live) -> None:
-    """Two runs to compare with, and then one whose loss is made worse on the way."""
+    """Two runs to compare with, and then one whose day starts before its meters have settled."""
     live.converged()
     live.post("loss", loss=0.3)
     live.converged()
-    live.post("loss", loss=0.2)
-    live.wait_for(lambda state: state["round"] >= 4)
-    live.post("loss", loss=0.5)
-    live.post("pace", pace=0)
-    live.converged()
+    live.post("loss", loss=0.7)
+    live.post("restart", deadline=12)
+    live.wait_for(lambda state: state["status"] and state["baselines"])
 
 
 def main() -> None:
@@ -28,7 +26,7 @@ def main() -> None:
         live.post("pace", pace=1)
         chromium = find_tool("chromium", "chromium-browser", "google-chrome")
         browser = playwright.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": 1600, "height": 900})
+        page = browser.new_page(viewport={"width": 1600, "height": 960})
         page.set_default_timeout(180_000)
         page.goto(live.url)
         page.wait_for_selector("#home-chart .bars")

@@ -77,6 +77,7 @@ Number = Annotated[
     float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_a_flag)
 ]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
+Count = Annotated[int, Field(ge=1, le=1_000_000_000), BeforeValidator(_not_a_flag)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Weight = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_percentage)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from common.basics.plugins import discover
-from common.basics.validation import AnySpelling, Number, Spec, Whole, named_by
+from common.basics.validation import AnySpelling, Count, Number, Spec, Whole, named_by
 from common.loss.rules import Rules
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Announcement
@@ -13,7 +13,7 @@ from common.protocol.messages.meters import Announcement
 DEFAULT_METHOD = "proximal"
 METHODS = discover("common.protocol.methods", "SPEC")
 Method: Any = named_by("name", METHODS)
-Deadline = Annotated[Whole, Field(ge=1, le=1_000_000_000)]
+Deadline = Count
 Pace = Annotated[Number, Field(ge=0, le=3600)]
 
 # On the realtime clock a slow host's reports are still welcome for this many rounds.
@@ -27,7 +27,7 @@ class RunSettings(Spec):
     method: Method = Field(default=DEFAULT_METHOD, validate_default=True)
     loss: Rules = Field(default_factory=list)
     """Resolved: none of the rules names a file."""
-    rounds: Annotated[Whole, Field(ge=1, le=1_000_000_000)] = 5000
+    rounds: Count = 5000
     deadline: Deadline | None = None
     """The day starts after this many rounds, of prices and of settlement together."""
     tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4

@@ -47,7 +47,11 @@ def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
 def excess_curve(history: list[tuple[int, float | None]]) -> dict[str, Any]:
     """The outcome's distance from the optimum, for the same axes as the gap."""
     sizes = (None if share is None else max(abs(share), _SMALLEST_GAP) for _, share in history)
-    return {"round": [number for number, _ in history], "gap": rounded(sizes, 3)}
+    return {
+        "round": [number for number, _ in history],
+        "gap": rounded(sizes, 3),
+        "excess": rounded((share for _, share in history), 3),
+    }
 
 
 def earlier_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:

@@ -53,7 +53,10 @@ def outcome_sentences(
 def homes_sentence(homes: dict[str, int]) -> str:
     phrases = {
         "settled": ("has settled", "have settled"),
-        "unsettled": ("runs its latest plan", "run their latest plan"),
+        "unsettled": (
+            "is unsettled and runs its latest plan",
+            "are unsettled and run their latest plan",
+        ),
         "unreached": ("is unreached and runs uncoordinated", "are unreached and run uncoordinated"),
     }
     parts = [
@@ -61,7 +64,7 @@ def homes_sentence(homes: dict[str, int]) -> str:
         for state, number in homes.items()
         if number
     ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]])) + "."
+    return "; ".join(parts) + "."
 
 
 def overloaded(result: RunFigures) -> bool:

@@ -1,5 +1,5 @@
 // The gap by round on a log scale, with each change of loss, over the curves of earlier runs.
-import { BLUE, GREEN, GREY, ORANGE, RED, draw, key } from "./plot.js";
+import { BLUE, GREEN, GREY, ORANGE, PURPLE, draw, key } from "./plot.js";
 import { capital, plotText, shorten, write } from "../text.js";
 
 const MOST_LINEAR_ROUNDS = 150;
@@ -29,13 +29,14 @@ export function show(view) {
       hovertemplate: `${HOVER}<extra></extra>`,
     },
     {
-      name: "Had the day started",
+      name: "Excess cost",
       x: day.round,
       y: day.gap,
       mode: "markers",
       marker: { color: GREEN, symbol: "diamond-open", size: 9, line: { width: 2 } },
       legendrank: 3,
-      hovertemplate: HOVER,
+      customdata: day.excess,
+      hovertemplate: "Had the day started at round %{x}: %{customdata:+.3~%}<extra></extra>",
     },
   ];
   if (known) {
@@ -47,7 +48,7 @@ export function show(view) {
   const shapes = marks.map(([round]) => markLine(round));
   shapes.push(...curve.relaxed.map(shade));
   if (view.deadline && view.deadline <= lastRound) {
-    const line = { color: RED, width: 2 };
+    const line = { color: PURPLE, width: 2.5 };
     shapes.push({ ...markLine(view.deadline), line, name: "Deadline", showlegend: true });
   }
   if (view.tolerance) {

@@ -3,6 +3,11 @@ import { draw, slotAxis } from "./plot.js";
 import { element, write } from "../text.js";
 
 const LEAST_PAUSE_MS = 700;
+const TITLES = {
+  settled: "A settled home",
+  unsettled: "An unsettled home",
+  unreached: "An unreached home",
+};
 const [menu, typed] = [element("home"), element("home-name")];
 
 let setup = null;
@@ -41,7 +46,7 @@ async function refresh() {
     return;
   }
   write("home-note", answer.note ?? "");
-  write("home-title", answer.state ? `A home's plan: ${answer.state}` : "A home's plan");
+  write("home-title", TITLES[answer.state] ?? "A home's plan");
   draw("home-chart", answer.traces ?? [], {
     barmode: "relative",
     bargap: 0.1,
