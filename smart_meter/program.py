@@ -112,6 +112,10 @@ class Program:
     bands: tuple[Ints, ...] = ()
     """Under a piecewise tariff: for each band above the first, the variable of each slot's load."""
 
+    def net_parts(self) -> tuple[Ints, ...]:
+        """The variables that sum to each slot's net load."""
+        return (self.net, *self.bands)
+
     def device_kw(self, device: int, x: Floats, rows: Ints) -> Floats:
         kw = np.zeros((len(rows), len(self.net)))
         for positions, variables, factor in self.powers[device]:

@@ -34,6 +34,7 @@ class Batch:
     probe: Ints | None
     least_cost: Floats | None
     discrete: Mask | None = None
+    restarts: Ints | None = None
 
     @classmethod
     def read(cls, reports: Reports, own: range, slots: int) -> "Batch":
@@ -52,6 +53,7 @@ class Batch:
             unpack(reports.probe, count, dtype="<i4") if reports.probe else None,
             unpack(reports.least_cost, count) if reports.probe else None,
             unpack(reports.discrete, count, dtype="u1") > 0 if reports.discrete else None,
+            unpack(reports.restarts, count, dtype="<i4") if reports.restarts else None,
         )
 
     def among(self, chosen: Mask) -> Ints:

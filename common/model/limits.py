@@ -32,6 +32,11 @@ class Limits:
         """[..., row, slot]."""
         return np.maximum(self.flows_kw(load_kw) - self.most_kw, 0)
 
+    def room_kw(self, load_kw: Floats) -> Floats:
+        """[slot]: what any one home may add. It is negative where a limit is exceeded."""
+        room_kw: Floats = (self.most_kw - self.flows_kw(load_kw)).min(axis=0)
+        return room_kw
+
     def largest_excess_kw(self, load_kw: Floats) -> float:
         return float(self.excess_kw(load_kw).max())
 

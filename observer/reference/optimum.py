@@ -12,6 +12,8 @@ from observer.reference.solution import Reference
 
 # Homes and devices together, times slots. About 3,000 homes over 24 slots: a few seconds.
 LARGEST_AUTOMATIC = 200_000
+# Devices times slots. Up to here, a search for any on/off schedules takes a second or so.
+_LARGEST_ON_OFF_CHECK = 1_500
 
 When = Literal["auto", "always", "never"]
 
@@ -23,10 +25,14 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     _check_unavoidable_load(scenario)
     size = (len(homes) + homes.device_count) * homes.slots
     if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
+        if len(homes) == 1:
+            _check_on_off_schedules(scenario)
         return None
     from observer.reference.central import least_excess_kw, solve_central
 
     if (reference := solve_central(scenario.supply, homes)) is not None:
+        if not reference.exact:
+            _check_on_off_schedules(scenario)
         return reference
     if (excess_kw := least_excess_kw(scenario.supply, homes)) is not None:
         raise limit_too_low(scenario, f"Raise it by {_rounded_up(excess_kw):g} kW or more")
@@ -92,6 +98,17 @@ def _check_unavoidable_load(scenario: Scenario) -> None:
             f"At {scenario.grid.labels[slot]} the load that cannot be moved is already "
             f"{least_kw[slot]:.6g} kW. Raise the limit",
         )
+
+
+def _check_on_off_schedules(scenario: Scenario) -> None:
+    """Relaxed plans may keep a limit that no schedules do."""
+    homes = scenario.homes
+    small = len(homes) == 1 or homes.device_count * homes.slots <= _LARGEST_ON_OFF_CHECK
+    if small and scenario.supply.limits.bounded and homes.discrete.any():
+        from smart_meter.solvers.on_off.alone import limit_is_impossible
+
+        if limit_is_impossible(homes, scenario.supply):
+            raise limit_too_low(scenario, "Raise it, lower a min_kw, widen the devices' windows")
 
 
 def cost_ceiling(scenario: Scenario) -> float:

@@ -13,6 +13,7 @@ from common.protocol.messages.meters import NOTHING_HELD, HomeState
 from common.protocol.messages.packing import pack
 from smart_meter.agent.answers import Acknowledged, AnswerBook
 from smart_meter.agent.lossy_link import LossyLink
+from smart_meter.solvers.on_off.homes import Terms
 from smart_meter.solvers.scheduler import Scheduler
 from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
@@ -32,6 +33,9 @@ class Quote:
     probe_exact: bool = False
     runnable_from: int = 0
     sample_every: int = 0
+    room_kw: Floats | None = None
+    excess_weight: Floats | None = None
+    fewest_starts: bool = False
 
 
 class Broadcast(NamedTuple):
@@ -131,7 +135,8 @@ class MeterBlock:
         if quote.runnable_from:
             book.runnable_from = quote.runnable_from
             anchor_kw, draw = book.standing_net_kw(), self._rounding_draw(heard.round)
-            scheduler.answer(asked, quote.price, quote.penalty, anchor_kw, draw)
+            terms = self._terms(quote, anchor_kw)
+            scheduler.answer(asked, quote.price, quote.penalty, anchor_kw, draw, terms)
         else:
             scheduler.answer(asked, quote.price, quote.penalty, book.held_net_kw)
         if quote.probe and (unprobed := asked & (self._probe != quote.probe)).any():
@@ -144,6 +149,14 @@ class MeterBlock:
         """Relaxed plans are rounded at random, to keep their total. Later, half the answers are."""
         at_random = self._book.relaxed() | (self._random.uniform(2 * round_number) < 0.5)
         return np.where(at_random, self._random.uniform(2 * round_number + 1), np.nan)
+
+    def _terms(self, quote: Quote, anchor_kw: Floats) -> Terms:
+        most_kw = None
+        if quote.room_kw is not None:
+            most_kw = anchor_kw * (self._book.held != NOTHING_HELD)[:, None] + quote.room_kw
+            if quote.excess_weight is None:  # Rounding needs a bound that some schedule keeps.
+                most_kw = np.maximum(most_kw, self.homes.net_kw(self._book.standing_kw()))
+        return Terms(most_kw, quote.excess_weight, quote.fewest_starts)
 
     @cached_property
     def _uncoordinated_net_kw(self) -> Floats:
@@ -162,6 +175,8 @@ class MeterBlock:
             batch["averaging_gain"] = pack(gain[rows])
         if self._any_discrete:
             batch["discrete"] = pack(self._book.needs_second_stage()[rows], "u1")
+        if quote.runnable_from and self._any_discrete:
+            batch["restarts"] = pack(self._scheduler.restarts[rows], "<i4")
         if quote.probe:
             batch["probe"] = pack(self._probe[rows], "<i4")
             batch["least_cost"] = pack(self._scheduler.least_cost[rows])

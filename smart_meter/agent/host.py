@@ -191,6 +191,9 @@ class MeterHost(Peer):
             raise BadMessage("runnable answers begin outside the run")
         if not 0 <= prices.sample_every < 2**31:
             raise BadMessage("the sample's spacing is absurd")
+        weight = unpack(prices.excess_weight, slots) if prices.excess_weight else None
+        if weight is not None and weight.min() <= 0:
+            raise BadMessage("the weight of an excess is not positive")
         price = unpack(prices.price, slots)
         probe_price = unpack(prices.probe_price, slots) if prices.probe else price
         # Writable copies: numba would compile its kernels a second time for read-only arrays.
@@ -203,6 +206,9 @@ class MeterHost(Peer):
             prices.probe_exact,
             prices.runnable_from,
             prices.sample_every,
+            unpack(prices.room_kw, slots) if prices.room_kw else None,
+            weight,
+            prices.fewest_starts,
         )
 
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:

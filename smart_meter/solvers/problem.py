@@ -53,6 +53,12 @@ class Problem:
         names = ("members", "cost", "curvature", "lower", "upper")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
+    def capped(self, most_kw: Floats) -> "Problem":
+        """With the net load at most `most_kw`."""
+        upper, net = self.upper.copy(), self.program.net
+        upper[:, net] = np.minimum(upper[:, net], most_kw)
+        return replace(self, lower=self.lower.copy(), upper=upper)
+
     @cached_property
     def choices(self) -> list[OnOffChoice]:
         return [choice.take(self.members) for choice in self.program.choices]

@@ -8,7 +8,7 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import BatchQpHomes
 from smart_meter.solvers.closed_form import ClosedFormHomes
-from smart_meter.solvers.on_off.homes import OnOffHomes
+from smart_meter.solvers.on_off.homes import NO_TERMS, OnOffHomes, Terms
 
 # Fastest first. A home goes to the first that accepts it.
 _SOLVERS: tuple[type[ClosedFormHomes | BatchQpHomes], ...] = (
@@ -37,6 +37,8 @@ class Scheduler:
         self.runnable = np.ones(len(homes), dtype=bool)
         """The homes whose latest plan leaves no choice relaxed."""
         self.least_cost = np.zeros(len(homes))
+        self.restarts = np.zeros(len(homes), dtype=np.int32)
+        """How often the devices of each latest schedule start again after a first run."""
         self._groups: list[ClosedFormHomes | BatchQpHomes] = []
         assigned = np.zeros(len(homes), dtype=bool)
         for solver in _SOLVERS:
@@ -59,6 +61,7 @@ class Scheduler:
         penalty: Floats,
         anchor_kw: Floats,
         rounding_draw: Floats | None = None,
+        terms: Terms = NO_TERMS,
     ) -> None:
         """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`.
 
@@ -68,7 +71,9 @@ class Scheduler:
         for group, members in self._members(asked):
             quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
             if rounding_draw is not None and isinstance(group, OnOffHomes):
-                group.answer_rounded(members, *quote, anchor_kw, rounding_draw, *into)
+                self.restarts[group.rows[members]] = group.answer_rounded(
+                    members, *quote, anchor_kw, rounding_draw, *into, terms=terms
+                )
                 self.runnable[group.rows[members]] = True
             else:
                 self.runnable[group.rows[members]] = group.answer(members, *quote, anchor_kw, *into)

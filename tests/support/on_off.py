@@ -165,3 +165,29 @@ def brute_force(document):
         starts = [len(run_lengths(most_kw)) for _, most_kw in ranges]
         least = min(least, problem.solve(solver=cp.CLARABEL) + np.dot(prices, starts))
     return least
+
+
+def tight_street(seed, homes=1, slots=6):
+    """Loads of fixed power under a limit near the least that their energy allows."""
+    random = np.random.default_rng(seed)
+
+    def home(number):
+        devices = [{"kind": "cycle", "profile_kw": [2, 0.5]}]
+        for name, kw in (("car", 3.7), ("boiler", float(random.choice([2, 3])))):
+            energy_kwh = kw * int(random.integers(1, slots // 2 + 2))
+            min_kw = kw * float(random.choice([1, 1, 0.6]))
+            fixed = {"energy_kwh": energy_kwh, "min_kw": min_kw, "max_kw": kw}
+            devices.append({"kind": "deferrable", "name": name, "interruptible": True, **fixed})
+        base_kw = random.choice([0.5, 1, 1.5], slots).tolist()
+        energy_kwh = sum(base_kw) + sum(own.get("energy_kwh", 2.5) for own in devices)
+        return {"id": f"home-{number}", "base_load_kw": base_kw, "devices": devices}, energy_kwh
+
+    listed, energies_kwh = zip(*map(home, range(homes)), strict=True)
+    cost = {"linear": random.choice([0.1, 0.2, 0.35], slots).tolist()}
+    cost["quadratic"] = float(random.choice([0, 0, 0.02]))
+    spare_kw = random.uniform(0.2, 2) / homes**2
+    return {
+        "horizon": {"start": "00:00", "slots": slots, "slot": "1h"},
+        "supply": {"cost": cost, "limit_kw": round(sum(energies_kwh) / slots + spare_kw, 2)},
+        "homes": list(listed),
+    }

@@ -41,7 +41,6 @@ _RELAXED_PROGRESS = 2 / 3
 # An exact probe is a search in each home: it waits to be needed, and spares large runs.
 _PASSES_BEFORE_EXACT = 8
 _MOST_EXACT_VALUES = 25_000
-_ROUNDING_KW = 1e-6
 # Answers that the local search refused may be bad together. So it leaves enough rounds before a
 # deadline for settlement to miss only this share of the meters, but at most this share of them.
 _SETTLEMENT_MISSES = 0.01
@@ -126,6 +125,7 @@ class Negotiation:
                 probe_exact=self.certificate.exact,
                 runnable_from=self._search.first_round if self._search else 0,
                 sample_every=self.silent.sample_every(settings.attended or bool(settings.deadline)),
+                **(self._search.terms if self._search else {}),
             )
 
     def acknowledgements(self, epochs: dict[str, str]) -> Iterator[Acknowledgements]:
@@ -159,14 +159,14 @@ class Negotiation:
         ledger, supply, search = self.ledger, self.supply, self._search
         self.stalled = self.converged = False
         if search is not None:
-            search.choose(lambda: self._recounted_kw(absent))
+            search.choose(self.round, lambda: self._recounted_kw(absent))
         else:
             self.silent.count(self.round, self.settings.deadline, absent)
         ledger.count_round(self.rule.weight(self.round))
         homes_kw, discomfort = ledger.standing()
         self.load_kw = self.silent.expected_kw(homes_kw, lambda rows: ledger.standing(rows)[0])
         if search is not None:
-            search.quote(self.round + 1, self.load_kw)
+            search.quote(self.round + 1, self.load_kw, self.given_up)
         elif self.silent.counted:
             self.rule.update(self._demand(self._held_kw() if ledger.averaged else self.load_kw))
 
@@ -241,9 +241,11 @@ class Negotiation:
         if self.given_up is not None:
             relaxed = relaxed[~self.given_up[relaxed]]
         proved = not len(relaxed) and self._proves(self.settings.tolerance, cost)
-        last_chance = stalled or self.round >= self._last_round()
-        within = self.supply.limits.largest_excess_kw(load_kw) <= _ROUNDING_KW
-        self.converged = proved and (last_chance or within)
+        last_round = self.round >= self._last_round()
+        done = stalled or (proved and not search.overloaded(load_kw))
+        if done and not last_round and search.goes_on(self.round + 1, load_kw, proved):
+            return
+        self.converged = proved and (done or last_round)
         self.stalled = stalled and not self.converged
 
     def _last_round(self) -> int:

@@ -4,18 +4,21 @@ Every meter now answers with a runnable schedule. Answers that are each good alo
 together, so the utility weighs them one by one against the true cost, and refuses the rest. To the
 meter a refusal is a lost report. So no loss or delay can make the cost rise.
 
-Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`.
+Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`. After
+them, each price comes with the room that is left under the limits, and answers stay within it.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
-from common.model.limits import SUPPLY_ROW
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD
+from common.protocol.messages.packing import pack
 from utility_node.ledger import Batch, Ledger
+from utility_node.on_off.best_responses import BestResponses
 from utility_node.on_off.smoothed_cost import SmoothedCost
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
@@ -37,6 +40,9 @@ _SURCHARGE_FADE = 0.9
 # The R2 low-discrepancy sequence, which fills the unit square evenly.
 _R2_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 _NOISE = 1e-9
+_SINGLE_PRECISION = 2.0**-23
+# A message holds only finite numbers.
+_NO_LIMIT_KW = 1e30
 
 
 class LocalSearch:
@@ -57,10 +63,14 @@ class LocalSearch:
         self._offered = np.full_like(ledger.held, NOTHING_HELD)
         self._offered_kw = np.zeros_like(ledger.load_kw)
         self._offered_discomfort = np.zeros_like(ledger.discomfort)
+        self._restarts, self._offered_restarts = np.zeros((2, len(ledger.held)), dtype=np.int64)
+        self._responses = BestResponses(*ledger.load_kw.shape)
+        self._smoothing = len(ledger.held) > 1  # A lone home has nobody to trade places with.
         self._last_gain: tuple[float, float, float] | None = None
         """The passes, the objective and the excess when the run last made progress."""
         self._pass_share = 0.0
         ledger.stop_averaging()
+        self._rounding_kw = _SINGLE_PRECISION * float(np.abs(ledger.load_kw).max(initial=1))
         self.quote(rounds.start, load_kw)
 
     def relaxed(self) -> Ints:
@@ -78,12 +88,13 @@ class LocalSearch:
         self._offered[meters] = batch.answer[rows]
         self._offered_kw[meters] = batch.load_kw[rows]
         self._offered_discomfort[meters] = batch.discomfort[rows]
+        self._offered_restarts[meters] = 0 if batch.restarts is None else batch.restarts[rows]
 
     def forget(self, meters: range) -> None:
         self._offered[meters.start : meters.stop] = NOTHING_HELD
         self._last_gain = None
 
-    def choose(self, total_kw: Callable[[], Floats]) -> None:
+    def choose(self, round_number: int, total_kw: Callable[[], Floats]) -> None:
         """Hold whatever gives a meter its first schedule, and then whatever lowers the cost.
 
         `total_kw` gives the total load to expect from the answers that are then held.
@@ -94,56 +105,75 @@ class LocalSearch:
         np.maximum(self._newest, self._offered, out=self._newest)
         needed = ledger.held == NOTHING_HELD
         needed[self.relaxed()] = True
-        self._hold(np.flatnonzero(offering & needed))
-        self._hold(self._improving(np.flatnonzero(offering & ~needed), total_kw()))
+        self._hold(first := np.flatnonzero(offering & needed))
+        self._hold(better := self._improving(np.flatnonzero(offering & ~needed), total_kw()))
+        moved = np.concatenate([first, better])
+        self._responses.count(self._offered, moved, round_number + 1, self._pass_share)
         self._offered[:] = NOTHING_HELD
 
     def _hold(self, meters: Ints) -> None:
         load_kw, discomfort = self._offered_kw[meters], self._offered_discomfort[meters]
         self._ledger.hold(meters, self._offered[meters], load_kw, discomfort)
+        self._restarts[meters] = self._offered_restarts[meters]
+
+    def _excess_kw(self, load_kw: Floats) -> Floats:
+        """[..., slot], over all the limits. What reports in single precision explain is none."""
+        excess_kw = self._supply.limits.excess_kw(load_kw) - self._rounding_kw
+        total_kw: Floats = np.maximum(excess_kw, 0).sum(axis=-2)
+        return total_kw
+
+    def overloaded(self, load_kw: Floats) -> bool:
+        return bool(self._excess_kw(load_kw).any())
 
     def _improving(self, meters: Ints, load_kw: Floats) -> Ints:
-        """The most promising first. Less excess over the limit comes before any cost."""
-        ledger, supply, limits = self._ledger, self._supply, self._supply.limits
+        """Less excess over the limits comes before any cost, and cost before fewer starts.
+
+        The answers that shed excess most cheaply are tried first, and then those that save most.
+        """
+        ledger, costs = self._ledger, (self._smoothed or self._supply).slot_costs
         moves_kw = self._offered_kw[meters].astype(float) - ledger.load_kw[meters]
         discomforts = self._offered_discomfort[meters] - ledger.discomfort[meters]
-        least_kw, costs = _NOISE * self._typical_kw, (self._smoothed or supply).slot_costs
+        weight = self._responses.excess_weight * (self._smoothed is None)
+        least_kw = _NOISE * self._typical_kw
+        tie = self._rounding_kw * self._typical_price * self._supply.slot_hours * len(load_kw)
+        more_starts = np.sign(self._offered_restarts[meters] - self._restarts[meters])
+        worth_it = np.where(more_starts, -more_starts * tie, -least_kw * self._typical_price)
 
         def changes(rows: slice | int) -> tuple[Floats, Floats]:
             moved_kw = load_kw + moves_kw[rows]
-            excess_kw = (limits.excess_kw(moved_kw) - limits.excess_kw(load_kw)).sum(-1).sum(-1)
-            excess_kw *= self._smoothed is None
-            cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1)
-            cost += discomforts[rows]
-            return np.where(excess_kw < -least_kw, excess_kw, excess_kw > 0), cost
+            excess_kw = (self._excess_kw(moved_kw) - self._excess_kw(load_kw)) @ weight
+            cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1) + discomforts[rows]
+            return np.where(excess_kw < -least_kw, excess_kw, excess_kw > least_kw), cost
 
         excess_kw, cost = changes(slice(None))
-        order = np.lexsort((cost, excess_kw))
+        sheds = excess_kw < 0
+        order = np.lexsort((cost / np.where(sheds, -excess_kw, 1), np.sign(excess_kw)))
         taken = []
-        for row in order[(excess_kw[order] < 0) | (cost[order] < 0)].tolist():
+        for row in order[(sheds | (cost < worth_it))[order]].tolist():
             excess_kw, cost = changes(row)
-            if excess_kw < 0 or (excess_kw == 0 and cost < -least_kw * self._typical_price):
+            if excess_kw < 0 or (excess_kw == 0 and cost < worth_it[row]):
                 load_kw += moves_kw[row]
                 taken.append(row)
         return meters[taken]
 
-    def quote(self, round_number: int, load_kw: Floats) -> None:
-        """Set the price and the penalty of that round.
+    def quote(self, round_number: int, load_kw: Floats, given_up: Mask | None = None) -> None:
+        """Set the price, the penalty and the terms of that round.
 
         For a quadratic cost, the marginal price and a penalty of 2 * quadratic ask each home for
         its exact best response. Larger penalties ask for smaller moves, of which more fit together.
         """
+        supply, responses = self._supply, self._responses
         meters, used = len(self._offered), round_number - self.first_round
         slope_share, rho_ramp = (used + 1) * _R2_STEPS % 1
-        self._near_limit |= load_kw > 0.9 * self._supply.limit_kw
-        kinked = self._near_limit | bool(len(self._supply.kinks_kw))
+        self._near_limit |= load_kw > 0.9 * supply.limit_kw
+        kinked = self._near_limit | bool(len(supply.kinks_kw))
         progress = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
-        if progress < 1 and kinked.any():
+        self._smoothing &= bool(progress < 1)
+        responses.review(self._excess_kw(load_kw) > 0, given_up, round_number)
+        if self._smoothing and kinked.any():
             rho = self._slope(_SMOOTHED_SLOPES, progress)
             self._smoothed = SmoothedCost(
-                self._supply,
-                self._relaxed_price,
-                np.where(kinked, rho, _SMOOTH_SLOT_RHO_FACTOR * rho),
+                supply, self._relaxed_price, np.where(kinked, rho, _SMOOTH_SLOT_RHO_FACTOR * rho)
             )
             self.price = self._smoothed.marginal_price(load_kw)
             slope, self._last_gain = rho * 10 ** (min(2 * slope_share, 1) - 1), None
@@ -152,8 +182,39 @@ class LocalSearch:
             self._smoothed, slope = None, self._slope(_KINK_SLOPES, slope_share)
             self.price = self._price_at_kinks(kinked, slope, load_kw)
             penalty_factor = meters ** max(2 * rho_ramp - 1, 0)
-        slopes = np.maximum(2 * self._supply.quadratic + kinked * slope, 1e-4 * slope)
-        self.penalty = slopes * (meters if self.passes < 1 else penalty_factor)
+            if (meters == 1 and not used) or (responses.small and self.overloaded(load_kw)):
+                responses.ask(round_number, self.overloaded(load_kw))
+        slopes = np.maximum(2 * supply.quadratic + kinked * slope, 1e-4 * slope)
+        self.penalty: Floats | None = slopes * (meters if self.passes < 1 else penalty_factor)
+        self._set_terms(load_kw)
+
+    def _set_terms(self, load_kw: Floats) -> None:
+        supply, responses, overloaded = self._supply, self._responses, self.overloaded(load_kw)
+        self.terms: dict[str, Any] = {}
+        """The fields of `Prices` that say how to answer."""
+        exact = responses.asking and responses.exact(overloaded)
+        if exact or (self._smoothed is None and self._near_limit.any()) or responses.asking:
+            self.terms["room_kw"] = pack(np.minimum(supply.limits.room_kw(load_kw), _NO_LIMIT_KW))
+        if exact:
+            self.terms["excess_weight"] = pack(responses.excess_weight)
+        # Homes without on/off choices shed an excess only for a price.
+        if responses.asking and not (overloaded and len(self._offered) > 1):
+            self.terms["fewest_starts"] = True
+            self.price, curvature = supply.marginal_price(load_kw), 2 * supply.quadratic
+            self.penalty = (
+                np.maximum(curvature, 1e-6 * curvature.max()) if curvature.any() else None
+            )
+
+    def goes_on(self, round_number: int, load_kw: Floats, proved: bool) -> bool:
+        """The run could end before that round. Best responses come first, where they may help."""
+        responses, overloaded = self._responses, self.overloaded(load_kw)
+        may_tie = self._restarts.any() and np.count_nonzero(self._supply.quadratic == 0) > 1
+        if overloaded or may_tie or (responses.small and not proved):
+            responses.ask(round_number, overloaded)
+        if responses.asking:
+            self._smoothing, self._smoothed = False, None
+            self._set_terms(load_kw)
+        return responses.asking
 
     def _slope(self, span: tuple[float, float], share: float) -> float:
         return float(
@@ -163,7 +224,7 @@ class LocalSearch:
     def _price_at_kinks(self, kinked: Mask, slope: float, load_kw: Floats) -> Floats:
         """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
         supply = self._supply
-        over = supply.limits.excess_kw(load_kw)[SUPPLY_ROW] > 0
+        over = self._excess_kw(load_kw) > 0
         raised = self._surcharge + self._pass_share * _SURCHARGE_STEP * (
             self._typical_price + self._surcharge
         )
@@ -179,7 +240,7 @@ class LocalSearch:
         self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
     ) -> bool:
         """Call once a round. `allowed` is the gap that would do."""
-        excess_kw = float(self._supply.limits.total_excess_kw(load_kw))
+        excess_kw = float(self._excess_kw(load_kw).sum())
         since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
         moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)
         if moved or excess_kw < (1 - _LEAST_PROGRESS) * earlier_kw:

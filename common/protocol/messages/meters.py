@@ -105,6 +105,12 @@ class Prices(Message):
     """The probe is worth a search over on/off choices, and not just their relaxation."""
     runnable_from: int = 0
     """The first round whose answers must be runnable, and are never averaged. 0 for none yet."""
+    room_kw: bytes = b""
+    """float64 [slot], optional: what one home may add to its held answer, within the limits."""
+    excess_weight: bytes = b""
+    """float64 [slot], positive, optional: search for the least weighted excess over the room."""
+    fewest_starts: bool = False
+    """Among equally cheap schedules, answer with one whose devices start the least often."""
     sample_every: int = 0
     """If not 0, each meter whose number is a multiple of it reports its uncoordinated load."""
 
@@ -138,6 +144,8 @@ class Reports(Message):
     """float64 [report], with `probe`: no schedule's bill and discomfort is less at that price."""
     discrete: bytes = b""
     """uint8 [report], optional: 1 if the home has on/off choices that this answer may relax."""
+    restarts: bytes = b""
+    """int32 [report], optional: how often its devices start again after a first run."""
     sampled: bytes = b""
     """int32, rising, optional: the meters that `uncoordinated_kw` is of."""
     uncoordinated_kw: bytes = b""

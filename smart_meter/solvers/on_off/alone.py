@@ -12,9 +12,18 @@ from common.model.supply import Supply
 from smart_meter.program import Program
 from smart_meter.solvers.batch_qp import build_program, cohorts
 from smart_meter.solvers.interior_point import find_pattern
-from smart_meter.solvers.on_off.search import Solver, cost_scale, search
+from smart_meter.solvers.on_off.overload import least_overload
+from smart_meter.solvers.on_off.search import (
+    NODES_FOR_ANY,
+    Solver,
+    cost_scale,
+    search,
+    with_fewest_starts,
+)
 from smart_meter.solvers.problem import Problem
 from smart_meter.solvers.ties import break_ties_around_choices
+
+_NODES_FOR_A_STREET = 500
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,8 @@ def schedule_alone(
         best = search(problem, solver) if (problem.lower <= problem.upper).all() else None
         if best is None or best.x is None:
             raise _no_schedule(homes, home, supply, proved=best is None or best.bound == np.inf)
-        program, x = problem.program, break_ties_around_choices(problem, best.x[None])
+        x = with_fewest_starts(problem, best.x)
+        program, x = problem.program, break_ties_around_choices(problem, x[None])
         for position in range(len(program.powers)):
             kw = program.device_kw(position, x, problem.members)
             plan_kw[homes.first_device[home] + position] = kw[0]
@@ -44,6 +54,17 @@ def schedule_alone(
         scale[home] = cost_scale(problem, best.x)
         remaining(len(homes) - done)
     return HomeSchedules(plan_kw, homes.slot_hours * lower_bound, homes.slot_hours * scale)
+
+
+def limit_is_impossible(homes: Homes, supply: Supply) -> bool:
+    """It is proved that each home has schedules, and that none keep the total within the limit."""
+    unlimited = replace(supply, limit_kw=np.full(supply.slots, np.inf))
+    problems = [problem for _, problem in home_problems(homes, unlimited)]
+    nodes = NODES_FOR_ANY if len(homes) == 1 else _NODES_FOR_A_STREET
+    return (
+        least_overload(problems, supply.limit_kw - supply.other_load_kw, None, nodes).impossible
+        and not least_overload(problems, unlimited.limit_kw, None, nodes).impossible
+    )
 
 
 def home_problems(homes: Homes, supply: Supply) -> Iterator[tuple[int, Problem]]:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from common.basics.arrays import Floats
 from smart_meter.solvers.on_off.linear import LinearProgram
+from smart_meter.solvers.on_off.starts import can_start, rules_of, total_restarts
 from smart_meter.solvers.problem import Problem
 
 _FIRST_TANGENTS = 5
@@ -47,6 +48,28 @@ class SlotBounds(NamedTuple):
     least: Floats
 
 
+def add_switches(model: LinearProgram, problem: Problem, first_column: int = 0) -> list[Any]:
+    """A binary s for each open slot of each choice. It sets each bound to b_off + s (b_on - b_off).
+
+    The home's variables are the model's columns from `first_column` on.
+    """
+    added = []
+    for choice in problem.choices:
+        slots = np.flatnonzero(choice.open[0])
+        switches = model.add_columns(np.zeros(len(slots)), 0.0, 1.0)
+        model.make_integer(switches)
+        added.append(switches)
+        for at, variables in enumerate(first_column + choice.variables[:, slots]):
+            for sign, sides in ((1, choice.lower), (-1, choice.upper)):
+                off, on = sign * sides[0, :, at][:, slots]
+                if (off != on).any():
+                    model.add_sums([(variables, sign), (switches, off - on)], off)
+        if choice.slots_on is not None and len(slots):
+            terms: list[Any] = [(switch, 1.0) for switch in switches[:, None]]
+            model.add_sums(terms, *choice.slots_on[0])
+    return added
+
+
 class MixedProgram:
     def __init__(self, problem: Problem, relaxed_x: Floats) -> None:
         self._problem, self._unit = problem, problem.typical_slope()
@@ -73,7 +96,7 @@ class MixedProgram:
     def search(self, best: Best, gap: float, nodes: int) -> Best:
         """Improves `best` until it is within `gap` of its bound, or about `nodes` are spent."""
         problem, model = self._problem, self._model
-        self._add_switches()
+        self._switches = add_switches(model, problem)
         for share in np.linspace(0, 1, _FIRST_TANGENTS):
             self._add_tangents(problem.lower[0] + share * (problem.upper[0] - problem.lower[0]))
         if best.x is not None:
@@ -105,22 +128,32 @@ class MixedProgram:
                 self._add_tangents(x[0])
         return best
 
-    def _add_switches(self) -> None:
-        """A switch s moves each bound b from one side to the other: b_off + s * (b_on - b_off)."""
-        model = self._model
-        for choice in self._problem.choices:
-            slots = np.flatnonzero(choice.open[0])
-            switches = model.add_columns(np.zeros(len(slots)), 0.0, 1.0)
-            model.make_integer(switches)
-            self._switches.append(switches)
-            for at, variables in enumerate(choice.variables[:, slots]):
-                for sign, sides in ((1, choice.lower), (-1, choice.upper)):
-                    off, on = sign * sides[0, :, at][:, slots]
-                    if (off != on).any():
-                        model.add_sums([(variables, sign), (switches, off - on)], off)
-            if choice.slots_on is not None and len(slots):
-                terms: list[Any] = [(switch, 1.0) for switch in switches[:, None]]
-                model.add_sums(terms, *choice.slots_on[0])
+    def fewest_starts(self, x: Floats, tolerance: float, nodes: int) -> Floats:
+        """The schedule with the fewest starts of those that cost at most `tolerance` more than `x`.
+
+        Variables with a quadratic cost keep their values. Call this in place of `search`.
+        """
+        problem, model = self._problem, self._model
+        self._switches = add_switches(model, problem)
+        curved, columns = self._curved.astype(np.int32), model.highs.getNumCol()
+        model.highs.changeColsBounds(len(curved), curved, x[curved], x[curved])
+        model.highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), np.zeros(columns))
+        cost = problem.cost[0] / self._unit
+        model.add_rows(sparse.csr_array(cost[None]), -np.inf, cost @ x + tolerance / self._unit)
+        for choice, switches in zip(problem.choices, self._switches, strict=True):
+            if can_start(choice) and len(slots := np.flatnonzero(choice.open[0])):
+                starts = model.add_columns(np.ones(len(slots)), 0.0, 1.0)
+                follows = 1.0 * (np.diff(slots, prepend=-2) == 1)
+                before = np.where(follows, np.roll(switches, 1), starts)
+                goes_on = (slots == 0) & (rules_of(choice).ran_slots[0] > 0)
+                model.add_sums([(starts, 1.0), (switches, -1.0), (before, follows)], -1.0 * goes_on)
+        model.configure(mip_max_nodes=nodes, mip_abs_gap=0.99)
+        if (values := model.solve()) is None:
+            return x
+        fewer, _, found = self._with_choices_of(values).solve()
+        found &= problem.value(fewer) <= problem.value(x[None]) + tolerance
+        found &= total_restarts(problem, fewer) < total_restarts(problem, x[None])
+        return fewer[0] if found[0] else x
 
     def _add_tangents(self, x: Floats) -> None:
         self._model.add_tangents(self._squares, self._curved, self._curvature, x[self._curved])

@@ -8,16 +8,22 @@ from common.basics.arrays import Floats
 from smart_meter.solvers.on_off.dual import maximise
 from smart_meter.solvers.on_off.exact import Best, MixedProgram
 from smart_meter.solvers.on_off.lagrangian import Lagrangian
+from smart_meter.solvers.on_off.overload import least_overload
 from smart_meter.solvers.on_off.rounding import round_choices
+from smart_meter.solvers.on_off.starts import SAME_COST, merge_runs, restarts
 from smart_meter.solvers.problem import Problem, Solution
 
 Solver = Literal["auto", "exact", "dual"]
 
 TOLERANCE = 1e-6
 _DRAWS = 16
+# What HiGHS's tolerances may take off an excess.
+_SLACK_KW = 1e-7
 _NODES = 2_000
 # A home with no schedule yet is worth a far longer search.
-_NODES_FOR_ANY = 200_000
+NODES_FOR_ANY = 200_000
+# A meter's answer, and a search that only breaks ties, are worth a shorter one.
+_FEW_NODES = 200
 
 
 def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Best:
@@ -52,10 +58,40 @@ def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Be
     return best
 
 
+def with_fewest_starts(problem: Problem, x: Floats) -> Floats:
+    """A schedule as cheap as `x`, of the problem's one home."""
+    x = merge_runs(problem, x[None], np.zeros(1))[0]
+    restarting = [choice.variables for choice in problem.choices if restarts(choice, x[None])[0]]
+    if not restarting or problem.curvature[0, problem.program.net].all():
+        return x
+    # The centre of the relaxation's optimal plans is a schedule only if no other one ties.
+    centre = problem.solve().x[0]
+    if all(np.allclose(centre[own], x[own], atol=TOLERANCE) for own in restarting):
+        return x
+    tolerance = SAME_COST * cost_scale(problem, x)
+    return MixedProgram(problem, x).fewest_starts(x, tolerance, _FEW_NODES)
+
+
+def search_within(problem: Problem, most_kw: Floats, weight: Floats) -> Floats | None:
+    """The cheapest schedule of those with the least weighted excess of net load over `most_kw`."""
+    capped = problem.capped(most_kw)
+    if not (capped.lower <= capped.upper).all() or (x := _short_search(capped)) is None:
+        excess_kw, _ = least_overload([problem], most_kw, weight, _FEW_NODES)
+        if excess_kw is None:
+            return None
+        capped = problem.capped(most_kw + excess_kw + _SLACK_KW * (excess_kw > 0))
+        x = _short_search(capped)
+    return None if x is None else with_fewest_starts(capped, x)
+
+
+def _short_search(problem: Problem) -> Floats | None:
+    return search(problem, "exact", _FEW_NODES).x
+
+
 def any_schedule(problem: Problem) -> Best:
     """The first feasible schedule that HiGHS finds, for a home where rounding finds none."""
     mixed = MixedProgram(problem, np.zeros(problem.cost.shape[1]))
-    return mixed.search(Best(None, np.inf, -np.inf), 1e30, _NODES_FOR_ANY)
+    return mixed.search(Best(None, np.inf, -np.inf), 1e30, NODES_FOR_ANY)
 
 
 def cost_scale(problem: Problem, x: Floats) -> float:

@@ -6,13 +6,15 @@ import pytest
 import gridtide
 from common.protocol.messages.codec import decode
 from common.protocol.messages.meters import Prices
+from common.scenario.document import build_scenario
 from common.transport.serving import MemoryNetwork
+from gridtide.runtime.home import run_homes
 from observer.report.summary_text import headline
 from observer.supervision.run_log import relaxed_spans
 from smart_meter.agent.host import MeterHost
-from tests.support.feasibility import check_schedule, schedule_of
+from tests.support.feasibility import check_schedule, run_lengths, schedule_of
 from tests.support.neighbourhoods import LOSSES
-from tests.support.on_off import brute_force, random_street
+from tests.support.on_off import brute_force, random_street, tight_street
 
 both_methods = pytest.mark.parametrize("method", ["proximal", "subgradient"])
 
@@ -150,3 +152,54 @@ def test_a_limit_that_only_relaxed_plans_keep_is_reported():
     result = checked_run(heaters(3, cost={"quadratic": 1}, limit_kw=3.5))
     assert result.limit_excess_kw == pytest.approx(0.5)
     assert "supply limit" in headline(result)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_lone_home_holds_the_limit_whenever_any_schedule_does(seed):
+    document = tight_street(seed)
+    flags = {"loss": 0.3 * (seed % 2), "method": "subgradient" if seed == 4 else "proximal"}
+    try:
+        best = run_homes(build_scenario(document)).result["objective"]
+    except gridtide.InfeasibleError:
+        with pytest.raises(gridtide.InfeasibleError, match="limit_kw"):
+            checked_run(document, **flags)
+        return
+    result = checked_run(document, rounds=30, **flags)
+    assert result.limit_excess_kw <= 1e-6
+    assert result.objective == pytest.approx(best, rel=1e-6)
+
+
+def test_a_car_and_a_boiler_that_cannot_run_together_take_turns():
+    """6.435 is the least of all combinations."""
+    car = {"kind": "deferrable", "name": "car", "energy_kwh": 14.8, "min_kw": 3.7, "max_kw": 3.7}
+    boiler = {"kind": "deferrable", "name": "boiler", "energy_kwh": 6, "min_kw": 3, "max_kw": 3}
+    devices = [own | {"interruptible": True} for own in (car, boiler)]
+    devices.append({"kind": "cycle", "profile_kw": [2, 0.5]})
+    document = {
+        "horizon": {"start": "00:00", "slots": 6, "slot": "1h"},
+        "supply": {"cost": {"linear": [0.25, 0.15, 0.2, 0.35, 0.3, 0.1]}, "limit_kw": 5.75},
+        "homes": [{"id": "a", "base_load_kw": [1, 1.5, 0.5, 0.5, 1.5, 0.5], "devices": devices}],
+    }
+    result = checked_run(document)
+    assert (result.objective, result.limit_excess_kw) == pytest.approx((6.435, 0))
+
+
+def test_a_small_street_whose_limit_only_relaxed_plans_keep_is_refused():
+    with pytest.raises(gridtide.InfeasibleError, match=r"limit_kw 3\.5"):
+        gridtide.run(heaters(3, cost={"quadratic": 1}, limit_kw=3.5), transport="memory")
+
+
+@pytest.mark.parametrize(("homes", "limit_kw"), [(1, None), (3, 2.9), (30, None)])
+def test_of_equally_cheap_plans_each_pump_runs_one_with_a_single_start(homes, limit_kw):
+    """One dear hour, and then five at one price. Thirty homes get no exact search."""
+    pump = {"kind": "deferrable", "energy_kwh": 2, "min_kw": 1, "max_kw": 1, "interruptible": True}
+    document = {
+        "horizon": {"start": "00:00", "slots": 24, "slot": "15min"},
+        "supply": {"cost": {"linear": [0.3] * 4 + [0.1] * 20}},
+        "homes": [{"id": f"h{at}", "base_load_kw": 0.3, "devices": [pump]} for at in range(homes)],
+    }
+    if limit_kw:
+        document["supply"]["limit_kw"] = limit_kw
+    result = checked_run(document, loss=0.3)
+    assert (result.status, result.objective) == ("converged", pytest.approx(0.44 * homes))
+    assert all(run_lengths(kw) == [8] for kw in result._run_data.plan_kw)
