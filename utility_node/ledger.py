@@ -1,5 +1,6 @@
 """The answer that the utility holds of each meter, and their averages."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,8 @@ class Batch:
     least_cost: Floats | None
     discrete: Mask | None = None
     restarts: Ints | None = None
+    later_probes: tuple[int, ...] = ()
+    later_least_cost: Floats | None = None
 
     @classmethod
     def read(cls, reports: Reports, own: range, slots: int) -> "Batch":
@@ -43,6 +46,7 @@ class Batch:
         answer = unpack(reports.answer, count, dtype="<i4")
         if answer.max() > reports.round:
             raise BadMessage("it answers a price that is not out yet")
+        later = unpack(reports.later_probes, -1, dtype="<i4")
         return cls(
             slice(first, last + 1) if last - first + 1 == count else numbers.astype(np.intp),
             answer,
@@ -54,7 +58,16 @@ class Batch:
             unpack(reports.least_cost, count) if reports.probe else None,
             unpack(reports.discrete, count, dtype="u1") > 0 if reports.discrete else None,
             unpack(reports.restarts, count, dtype="<i4") if reports.restarts else None,
+            tuple(later.tolist()),
+            unpack(reports.later_least_cost, len(later), count) if len(later) else None,
         )
+
+    def answers_to(self, probe: int) -> Iterator[tuple[Mask, Floats]]:
+        """The reports that answer this probe, and a least cost for each report."""
+        if self.probe is not None and self.least_cost is not None:
+            yield self.probe == probe, self.least_cost
+        if self.later_least_cost is not None and probe in self.later_probes:
+            yield self.answer >= probe, self.later_least_cost[self.later_probes.index(probe)]
 
     def among(self, chosen: Mask) -> Ints:
         """The meter numbers of the chosen reports."""

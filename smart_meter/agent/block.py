@@ -28,8 +28,8 @@ class Quote:
     price: Floats
     penalty: Floats
     lateness: int
-    probe: int
-    probe_price: Floats
+    probes: dict[int, Floats]
+    """The price of each open probe, by its number, oldest first."""
     probe_exact: bool = False
     runnable_from: int = 0
     sample_every: int = 0
@@ -53,7 +53,8 @@ class MeterBlock:
         self._book = AnswerBook(scheduler)
         self._scheduler = scheduler
         self._numbers = np.array(self.meters, dtype=np.int32)
-        self._probe = np.zeros(len(self.homes), dtype=np.int32)
+        self._probed: dict[int, tuple[Mask, Floats]] = {}
+        """For each open probe: the meters that have answered it, and their least costs."""
         self._sampled = np.zeros(len(self.homes), dtype=bool)
         """The meters whose latest price asked for their uncoordinated load."""
         self._settled = np.zeros(len(self.homes), dtype=bool)
@@ -67,6 +68,11 @@ class MeterBlock:
         if broadcast.round <= self._round:
             return
         self._plan_kw, quote = None, broadcast.quote
+        self._probed = {
+            number: self._probed.get(number)
+            or (np.zeros(len(self.homes), dtype=bool), np.zeros(len(self.homes)))
+            for number in (quote.probes if quote else ())
+        }
         for heard, meters in self.link.carry_down(broadcast.round, broadcast):
             if heard.quote is None:
                 self._commit(meters, heard.acknowledged)
@@ -139,9 +145,12 @@ class MeterBlock:
             scheduler.answer(asked, quote.price, quote.penalty, anchor_kw, draw, terms)
         else:
             scheduler.answer(asked, quote.price, quote.penalty, book.held_net_kw)
-        if quote.probe and (unprobed := asked & (self._probe != quote.probe)).any():
-            scheduler.probe(unprobed, quote.probe_price, quote.probe_exact)
-            self._probe[unprobed] = quote.probe
+        for number in quote.probes.keys() & self._probed.keys():
+            answered, least_cost = self._probed[number]
+            if (unprobed := asked & ~answered).any():
+                scheduler.probe(unprobed, quote.probes[number], quote.probe_exact)
+                np.copyto(least_cost, scheduler.least_cost, where=unprobed)
+                answered |= unprobed
         if quote.sample_every:
             self._sampled |= asked & (self._numbers % quote.sample_every == 0)
 
@@ -177,9 +186,14 @@ class MeterBlock:
             batch["discrete"] = pack(self._book.needs_second_stage()[rows], "u1")
         if quote.runnable_from and self._any_discrete:
             batch["restarts"] = pack(self._scheduler.restarts[rows], "<i4")
-        if quote.probe:
-            batch["probe"] = pack(self._probe[rows], "<i4")
-            batch["least_cost"] = pack(self._scheduler.least_cost[rows])
+        if quote.probes:
+            oldest, *later = quote.probes
+            answered, least_cost = self._probed[oldest]
+            batch["probe"] = pack(oldest * answered[rows], "<i4")
+            batch["least_cost"] = pack(least_cost[rows])
+            if later:
+                batch["later_probes"] = pack(later, "<i4")
+                batch["later_least_cost"] = pack([self._probed[each][1][rows] for each in later])
         if not (quote.sample_every and (sampled := meters & self._sampled).any()):
             return [batch]
         # In a batch of its own, since both together might not fit one message.

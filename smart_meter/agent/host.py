@@ -9,6 +9,7 @@ import numpy as np
 from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
+    MOST_OPEN_PROBES,
     PROTOCOL,
     Acknowledgements,
     Announcement,
@@ -34,7 +35,7 @@ from smart_meter.agent.state_transfer import StateTransfer
 from smart_meter.solvers.scheduler import Scheduler
 
 _BATCH_BYTES = 900_000
-_REPORT_OVERHEAD_BYTES = 40
+_REPORT_OVERHEAD_BYTES = 37 + 8 * MOST_OPEN_PROBES
 _MOST_STATES = 50_000
 # A host with less to solve than this (devices times slots) answers within a heartbeat.
 _QUICK_VALUES = 50_000
@@ -194,15 +195,19 @@ class MeterHost(Peer):
         weight = unpack(prices.excess_weight, slots) if prices.excess_weight else None
         if weight is not None and weight.min() <= 0:
             raise BadMessage("the weight of an excess is not positive")
-        price = unpack(prices.price, slots)
-        probe_price = unpack(prices.probe_price, slots) if prices.probe else price
+        probes = {prices.probe: unpack(prices.probe_price, slots)} if prices.probe else {}
+        if later := unpack(prices.later_probes, -1, dtype="<i4").tolist():
+            if len(later) >= MOST_OPEN_PROBES or not prices.probe:
+                raise BadMessage("its later probes are too many, or follow none")
+            probes.update(
+                zip(later, unpack(prices.later_probe_prices, len(later), slots), strict=True)
+            )
         # Writable copies: numba would compile its kernels a second time for read-only arrays.
         return Quote(
-            price.copy(),
+            unpack(prices.price, slots).copy(),
             penalty.copy(),
             prices.lateness,
-            prices.probe,
-            probe_price.copy(),
+            {number: price.copy() for number, price in probes.items()},
             prices.probe_exact,
             prices.runnable_from,
             prices.sample_every,

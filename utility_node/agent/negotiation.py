@@ -23,12 +23,9 @@ from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.probing import ProbeTiming
 from utility_node.pricing.silent_homes import SilentHomes
 
-# A probe costs each home a second solve, so one opens only when the objective has steadied to
-# within this many tolerances a round, or after this many rounds without one.
-_STEADY = 1.0
-_MOST_ROUNDS_UNPROBED = 10
 _DEFAULT_TOLERANCE = 1e-4
 _MOST_SAMPLED = 2_000
 # While a meter is unheard, a run waits this many times its patience: with no other meter to plan
@@ -76,10 +73,12 @@ class Negotiation:
         self._relaxed_gap, self._idle_passes = np.inf, 0.0
         self._previously_held = self.ledger.held.copy()
         self._sample = sampled_meters(self.meters)
-        self._steady = self._all_heard_once = False
+        self._timing = ProbeTiming(self.meters, self.rule.probe_interval)
+        self._all_heard_once = False
         self._lateness = self._oldest_welcome = 0
 
-    def open_round(self) -> None:
+    def open_round(self, protocol: int) -> None:
+        """`protocol` is the oldest that a host speaks."""
         if not self.round and self.settings.deadline:
             self.rule.expect_deadline(self.settings.deadline)
         self.round += 1
@@ -87,12 +86,12 @@ class Negotiation:
         # A rise must not let in reports of answers that their meters have stopped keeping.
         oldest = self.round if lateness > self._lateness else self.round - lateness
         self._oldest_welcome, self._lateness = max(self._oldest_welcome, oldest), lateness
-        if self.certificate.probe:
-            return
-        if self._search is None:
-            self._probe_if_due()
-        else:
-            self._probe_relaxed_price(self._search)
+        certificate = self.certificate
+        if self._search is not None:
+            if not certificate.probes:
+                self._probe_relaxed_price(self._search)
+        elif self._timing.due(self.round, certificate, protocol, self.round == self._last_round()):
+            certificate.open_probe(self.round, self.rule.probe_price())
 
     def _probe_relaxed_price(self, search: LocalSearch) -> None:
         """The price no longer moves, so it is probed once as it is, and once exactly."""
@@ -102,16 +101,9 @@ class Negotiation:
         if certificate.last_closed < search.first_round or (exact and not certificate.exact):
             certificate.open_probe(self.round, self.rule.best_price(), exact)
 
-    def _probe_if_due(self) -> None:
-        certificate = self.certificate
-        unprobed = self.round - certificate.last_closed
-        due = self._steady or unprobed >= _MOST_ROUNDS_UNPROBED or self.round == self._last_round()
-        if due and unprobed >= self.rule.probe_interval:
-            certificate.open_probe(self.round, self.rule.best_price())
-
     def prices(self, epochs: dict[str, str]) -> Iterator[Prices]:
         quoting, settings = self._search or self.rule, self.settings
-        probe, penalty = self.certificate.probe, quoting.penalty
+        probes, penalty = self.certificate.probes, quoting.penalty
         for acknowledgements in self.acknowledgements(epochs):
             yield Prices(
                 run=self.run,
@@ -120,8 +112,10 @@ class Negotiation:
                 price=pack(quoting.price),
                 penalty=b"" if penalty is None else pack(penalty),
                 lateness=self._lateness,
-                probe=probe,
-                probe_price=pack(self.certificate.probe_price) if probe else b"",
+                probe=probes[0].number if probes else 0,
+                probe_price=pack(probes[0].price) if probes else b"",
+                later_probes=pack([probe.number for probe in probes[1:]], "<i4"),
+                later_probe_prices=pack([probe.price for probe in probes[1:]]),
                 probe_exact=self.certificate.exact,
                 runnable_from=self._search.first_round if self._search else 0,
                 sample_every=self.silent.sample_every(settings.attended or bool(settings.deadline)),
@@ -169,14 +163,15 @@ class Negotiation:
             search.quote(self.round + 1, self.load_kw, self.given_up)
         elif self.silent.counted:
             self.rule.update(self._demand(self._held_kw() if ledger.averaged else self.load_kw))
+            self._note_expected_cost(discomfort)
 
         self.objective, unheard = None, ledger.held == NOTHING_HELD
         if not unheard.any():
             self._all_heard_once = True
             self.objective = supply.cost(homes_kw + supply.other_load_kw) + discomfort
         self.given_up = given_up = self._given_up()
-        self.certificate.close_probe(self.round, self.load_kw, given_up)
-        previous, self._cost = self._cost, None
+        self.certificate.close_probes(self.round, self.load_kw, given_up)
+        self._cost = None
         if given_up is None:
             self._cost, self._bound = self.objective, self.certificate.lower_bound
         elif not (given_up.all() or (unheard & ~given_up).any()):
@@ -185,10 +180,20 @@ class Negotiation:
             theirs = ledger.standing(given_up)[1]
             self._bound = self.certificate.bound_without(given_up, their_kw, theirs)
         if self._cost is not None:
-            self._judge(self._cost, previous)
+            self._judge(self._cost)
         if search is None and ledger.discrete.any() and self._relaxed_stage_is_over():
             left = range(self.round + 1, self._last_round() + 1)
             self._search = LocalSearch(supply, ledger, left, self.rule.best_price(), self.load_kw)
+
+    def _note_expected_cost(self, held_discomfort: float) -> None:
+        supply, load_kw = self.supply, self.load_kw
+        cost = supply.cost(load_kw) + held_discomfort * self.meters / self.silent.counted
+        shadow_price = supply.shadow_price(self.rule.best_price(), load_kw)
+        excess_cost = supply.slot_hours * supply.limits.hourly_worth_of_excess(
+            load_kw, shadow_price
+        )
+        allowed = (self.settings.tolerance or _DEFAULT_TOLERANCE) * supply.cost_scale(cost, load_kw)
+        self._timing.note_cost(cost, excess_cost, allowed)
 
     def _held_kw(self) -> Floats:
         return self.silent.expected_kw(self.ledger.held_load_kw(), self.ledger.held_load_kw)
@@ -204,11 +209,9 @@ class Negotiation:
         given_up: Mask = self.silent.absent | (np.maximum(self.ledger.newest, 0) < oldest)
         return given_up if given_up.any() else None
 
-    def _judge(self, cost: float, previous: float | None) -> None:
+    def _judge(self, cost: float) -> None:
         tolerance = self.settings.tolerance
         scale = self.supply.cost_scale(cost, self.load_kw)
-        steady = _STEADY * (tolerance or _DEFAULT_TOLERANCE) * scale
-        self._steady = previous is not None and abs(cost - previous) <= steady
         if self._search is None:
             self.converged = not self.ledger.discrete.any() and self._proves(tolerance, cost)
         elif tolerance:
@@ -236,7 +239,7 @@ class Negotiation:
     def _judge_search(self, search: LocalSearch, cost: float, allowed: float) -> None:
         """A proof allows a sliver over the limit, but that is accepted only when it will not go."""
         gap, load_kw = 0.0 if self._bound is None else cost - self._bound, self.load_kw
-        stalled = search.stalled(cost, gap, allowed, load_kw, bool(self.certificate.probe))
+        stalled = search.stalled(cost, gap, allowed, load_kw, bool(self.certificate.probes))
         relaxed = search.relaxed()
         if self.given_up is not None:
             relaxed = relaxed[~self.given_up[relaxed]]
@@ -279,6 +282,7 @@ class Negotiation:
         moved_share = min(moved / max(self.meters - silent.dead, 1), 1)
         self._previously_held = held.copy()
         self._idle_passes += moved_share
+        self._timing.note_moves(moved_share)
         last = self._last_relaxed_round() if self.ledger.discrete.any() else self._last_round()
         return Demand(
             self.round,

@@ -151,7 +151,7 @@ class Rounds:
         if not self._another_round(ready, now_s):
             return
         if self.settling_since_s is None:
-            negotiation.open_round()
+            negotiation.open_round(min(host.protocol for host in self._attendance.hosts.values()))
         else:
             negotiation.round += 1
         self._round_open, self._awaited, self._since_s = True, set(ready), now_s

@@ -2,8 +2,11 @@
 
 At any one price, the least that the utility and every home could each make of it sum to no more
 than the optimum (weak duality). All the terms must be for the same price, so a probe's price is
-held until every meter has answered it. Loss makes that slower, and never wrong.
+held until every meter has answered it. Loss makes that slower, and never wrong. Several probes may
+be open, so that a good price need not wait for the last answer to a poor one.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,48 +20,53 @@ _MOST_EXCESS = 5e-4
 _ROUNDING = 2e-8
 
 
+@dataclass(frozen=True)
+class Probe:
+    number: int
+    """The round in which it opened."""
+    price: Floats
+    answered: Mask
+    least_cost: Floats
+
+
 class Certificate:
     def __init__(self, supply: Supply, meters: int) -> None:
-        self._supply = supply
+        self._supply, self._meters = supply, meters
         self.lower_bound: float | None = None
-        self.probe = 0
-        """The round in which the open probe began, or 0 if none is open."""
-        self.probe_price = np.zeros(supply.slots)
+        self.probes: list[Probe] = []
+        """Those that are open, oldest first."""
         self.exact = False
         """Whether the latest probe asks for a search over on/off choices."""
         self.last_closed = 0
-        self._answered = np.zeros(meters, dtype=bool)
-        self._least_cost = np.zeros(meters)
         self._of_the_rest: tuple[Mask, Floats, float] | None = None
         """The meters given up on, a probe's price, and the sum of all the other terms."""
 
     def open_probe(self, round_number: int, price: Floats, exact: bool = False) -> None:
-        self.exact = exact
-        self.probe, self.probe_price = round_number, np.clip(price, *price_range(self._supply))
-        self._answered[:] = False
+        self.exact, price = exact, np.clip(price, *price_range(self._supply))
+        nobody = np.zeros(self._meters, dtype=bool)
+        self.probes.append(Probe(round_number, price, nobody, np.zeros(self._meters)))
 
     def take(self, batch: Batch) -> None:
-        if self.probe and batch.probe is not None and batch.least_cost is not None:
-            answers = batch.probe == self.probe
-            meters = batch.among(answers)
-            self._least_cost[meters] = batch.least_cost[answers]
-            self._answered[meters] = True
+        for probe in self.probes:
+            for answers, least_cost in batch.answers_to(probe.number):
+                meters = batch.among(answers)
+                probe.least_cost[meters], probe.answered[meters] = least_cost[answers], True
 
-    def close_probe(self, round_number: int, load_kw: Floats, given_up: Mask | None) -> None:
-        """Take the probe's bound, if every meter that is not given up on has answered it."""
-        if not self.probe:
-            return
-        everyone = self._answered.all()
-        if not everyone and (given_up is None or not (self._answered | given_up).all()):
-            return
-        utility = least_net_cost(self._supply, self.probe_price, load_kw)
-        if everyone:
-            bound = _bound(utility, self._least_cost)
-            self.lower_bound = bound if self.lower_bound is None else max(self.lower_bound, bound)
-        if given_up is not None:
-            rest = _bound(utility, self._least_cost[~given_up])
-            self._of_the_rest = given_up, self.probe_price, rest
-        self.probe, self.last_closed = 0, round_number
+    def close_probes(self, round_number: int, load_kw: Floats, given_up: Mask | None) -> None:
+        """Take the bound of each probe that all have answered, but for those given up on."""
+        for probe in list(self.probes):
+            everyone = probe.answered.all()
+            if not everyone and (given_up is None or not (probe.answered | given_up).all()):
+                continue
+            utility = least_net_cost(self._supply, probe.price, load_kw)
+            if everyone:
+                bound, best = _bound(utility, probe.least_cost), self.lower_bound
+                self.lower_bound = bound if best is None else max(best, bound)
+            if given_up is not None:
+                rest = _bound(utility, probe.least_cost[~given_up])
+                self._of_the_rest = given_up, probe.price, rest
+            self.probes = [later for later in self.probes if later.number > probe.number]
+            self.last_closed = round_number
 
     def bound_without(self, given_up: Mask, their_kw: Floats, discomfort: float) -> float | None:
         """A bound on the best that the other homes can do, while these keep to their load."""

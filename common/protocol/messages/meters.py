@@ -23,6 +23,7 @@ from common.protocol.messages.base import Message
 NOTHING_HELD = -1
 # Protocol 2 adds optional keys to protocol 1, and both may take part in one run.
 PROTOCOL = 2
+MOST_OPEN_PROBES = 8
 
 
 class HomeState(IntEnum):
@@ -98,7 +99,7 @@ class Prices(Message):
     lateness: int = 0
     """A report is counted no later than this many rounds after it is sent."""
     probe: int = 0
-    """The number of the open probe, or 0."""
+    """The number of the oldest open probe, which is the round in which it opened, or 0."""
     probe_price: bytes = b""
     """float64 [slot]: the price at which each meter is asked for its least possible cost."""
     probe_exact: bool = False
@@ -113,6 +114,10 @@ class Prices(Message):
     """Among equally cheap schedules, answer with one whose devices start the least often."""
     sample_every: int = 0
     """If not 0, each meter whose number is a multiple of it reports its uncoordinated load."""
+    later_probes: bytes = b""
+    """int32, rising: the other open probes. There are none while a host of protocol 1 is there."""
+    later_probe_prices: bytes = b""
+    """float64 [later probe, slot]."""
 
 
 class Reports(Message):
@@ -152,6 +157,10 @@ class Reports(Message):
     """float32 [sampled, slot]: the home's net load if nobody schedules it."""
     settled: bytes = b""
     """int32, rising, in a round of settlement: meters that have committed to what is held."""
+    later_probes: bytes = b""
+    """int32, optional: those of the round's `Prices`."""
+    later_least_cost: bytes = b""
+    """float64 [later probe, report]. It counts if the answer is no older than the probe."""
 
 
 class Settle(Message):

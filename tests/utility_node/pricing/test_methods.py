@@ -29,21 +29,41 @@ def test_random_neighbourhoods_converge_with_a_true_bound(seed):
     assert load_kw.max() <= 1.001 * document["supply"].get("limit_kw", np.inf)
 
 
+@pytest.mark.parametrize("name", ["six-homes", "feeder-420"])
+@pytest.mark.parametrize(("loss", "rounds"), [(0.3, 12), (0.8, 70)])
+def test_the_proof_keeps_up_with_the_cost(name, loss, rounds):
+    scenario = gridtide.load_scenario(name)
+    optimum = find_reference(scenario).objective
+    results = [Wiring(scenario, loss=loss, seed=seed).finish() for seed in range(11)]
+    assert np.median([result.rounds for result in results]) <= rounds
+    for result in results:
+        assert result.status == "converged" and result.lower_bound <= optimum
+        assert result.objective == pytest.approx(optimum, rel=1e-4)
+
+
+BATTERY = {"kind": "battery", "capacity_kwh": 10, "max_charge_kw": 3, "max_discharge_kw": 3}
+SUN = {"kind": "solar", "output_kw": [0, 0, 5, 5, 5, 0]}
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
 @pytest.mark.parametrize(
-    ("name", "loss", "rounds"),
+    ("supply", "devices"),
     [
-        ("six-homes", 0.3, 15),
-        ("six-homes-battery", 0.3, 15),
-        ("feeder-420", 0.3, 15),
-        ("six-homes", 0.8, 60),
-        ("feeder-420", 0.8, 60),
+        ({"limit_kw": [9, 9, 9, 0, 0, 0]}, [BATTERY | {"initial_kwh": 7, "final_kwh": 0}]),
+        ({"limit_kw": 0}, [BATTERY | {"initial_kwh": 6, "final_kwh": 0}]),
+        ({}, [BATTERY | {"initial_kwh": 5}, SUN]),
     ],
 )
-def test_the_proximal_method_needs_tens_of_rounds(name, loss, rounds):
-    scenario = gridtide.load_scenario(name)
-    flags = {"loss": loss, "rounds": rounds, "tolerance": 0, "reference": "never"}
-    costs = [in_memory(scenario, seed=seed, **flags).objective or np.inf for seed in range(5)]
-    assert np.median(costs) == pytest.approx(find_reference(scenario).objective, rel=1e-4)
+def test_homes_that_need_nothing_from_the_grid_pay_nothing(supply, devices, loss):
+    document = {
+        "horizon": {"slots": 6},
+        "supply": {"cost": {"linear": 0.3}, **supply},
+        "population": [{"count": 3, "base_load_kw": 1, "devices": devices}],
+    }
+    result = Wiring(document, loss=loss).finish()
+    assert result.status == "converged" and result.rounds < 30
+    assert (result.objective, *result.bills.values()) == pytest.approx([0] * 4, abs=1e-5)
+    assert max(result.price) < 3
 
 
 @pytest.mark.parametrize(

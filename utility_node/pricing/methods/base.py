@@ -55,6 +55,10 @@ class PriceRule(ABC):
     def best_price(self) -> Floats:
         """The best estimate of the optimal price so far."""
 
+    def probe_price(self) -> Floats:
+        """The price that is likely to give the best lower bound."""
+        return self.best_price()
+
     def weight(self, round_number: int) -> float:
         """The round's weight in the averages."""
         return 1.0

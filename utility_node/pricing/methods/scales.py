@@ -5,10 +5,13 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.model.supply import Supply
 
+# Homes that supply themselves draw next to nothing, but still move their loads by kilowatts.
+_LEAST_HOME_KW = 0.25
 
-def typical_load_kw(load_kw: Floats) -> float:
+
+def typical_load_kw(load_kw: Floats, meters: int = 0) -> float:
     """A load that is only a solver's rounding error gives no scale, as a load of zero does not."""
-    mean_kw = float(np.abs(load_kw).mean())
+    mean_kw = max(float(np.abs(load_kw).mean()), _LEAST_HOME_KW * meters)
     return mean_kw if mean_kw > 1e-6 else 1.0
 
 

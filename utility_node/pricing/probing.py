@@ -1,0 +1,52 @@
+"""When to open a probe. Each costs every home a second solve, and a late one delays the proof.
+
+With no loss a probe closes in its own round, so one opens only when the cost has steadied. Under
+loss it takes some passes to hear the last meter. Probes then open earlier, and overlap.
+"""
+
+from math import inf
+
+from common.protocol.messages.meters import MOST_OPEN_PROBES
+from utility_node.pricing.certificate import Certificate
+
+_MOST_ROUNDS_UNPROBED = 10
+# Under loss the cost counts as steady within this many tolerances a round, and not within one.
+# Until a bound shows how far off it is, this many for each meter will do: the wait for the last
+# meter grows with the logarithm of their number, and a run may converge geometrically meanwhile.
+_STEADY_UNDER_LOSS = 30.0
+_STEADY_FOR_EACH_METER = 0.5
+# Probes are this many passes apart, or this share of the passes so far if that is more.
+_LEAST_PASSES_APART = 0.4
+_LEAST_SHARE_APART = 0.06
+
+
+class ProbeTiming:
+    def __init__(self, meters: int, least_rounds_apart: int) -> None:
+        """A method that asks for more than one round from a probe's end gets no overlap."""
+        self._meters, self._least_rounds_apart = meters, least_rounds_apart
+        self._passes, self._opened_at_pass = 0.0, -inf
+        self._lossy = False
+        self._cost = self._distance = inf
+
+    def note_moves(self, moved_share: float) -> None:
+        self._passes += moved_share
+        self._lossy = moved_share < 1
+
+    def note_cost(self, cost: float, excess_cost: float, allowed: float) -> None:
+        """The cost to expect, the worth of its excess over limits, and the gap that would do."""
+        self._cost, self._distance = cost, max(abs(cost - self._cost), excess_cost) / allowed
+
+    def due(self, round_number: int, certificate: Certificate, protocol: int, last: bool) -> bool:
+        overlap = protocol > 1 and self._least_rounds_apart == 1
+        unprobed = round_number - certificate.last_closed
+        if len(certificate.probes) >= (MOST_OPEN_PROBES if overlap else 1):
+            return False
+        steady = _STEADY_UNDER_LOSS if overlap and self._lossy else 1
+        if overlap and self._lossy and not certificate.last_closed:
+            steady = max(steady, _STEADY_FOR_EACH_METER * self._meters)
+        apart = max(_LEAST_PASSES_APART, _LEAST_SHARE_APART * self._passes)
+        due = self._distance <= steady and self._passes - self._opened_at_pass >= apart
+        due |= not certificate.probes and (last or unprobed >= _MOST_ROUNDS_UNPROBED)
+        if due := due and unprobed >= self._least_rounds_apart:
+            self._opened_at_pass = self._passes
+        return due
