@@ -52,7 +52,7 @@ def test_a_street_with_losses_has_an_optimum_and_needs_no_second_stage(seed):
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
 def test_where_wasting_energy_pays_the_run_falls_back_and_claims_no_optimum(method):
     full = battery(initial_kwh=10, final_kwh=10, usable_share=1, wear_cost=0, **LOSSY)
-    home = {"base_load_kw": 1, "devices": [full]}
+    home = {"base_load_kw": 1, "export_limit_kw": 0, "devices": [full]}
     document = day([home], 3, cost={"quadratic": 0.01, "linear": -1})
     result, optimum = checked_run(document, method=method), brute_force(document)
     assert result.optimum is None
