@@ -4,6 +4,7 @@ import json
 import logging
 import re
 from pathlib import Path
+from typing import Any
 
 from common.errors import InputError
 from common.files.text import MEGABYTE, decode, read_bytes
@@ -24,11 +25,7 @@ def read_document(path: Path) -> object:
             path,
             how,
         )
-    if text.content.count(",") + text.content.count("\n") > MAX_ITEMS:
-        raise InputError(
-            f"{path}: the file passes the limit of {MAX_ITEMS:,} lines and commas. "
-            "Read long series from CSV files."
-        )
+    check_items(text.content, str(path))
     if re.match(r"\s*(?:[\[{]|//)", text.content):
         return _parse_json(text.content, path)
     return parse_yaml(text.content, path)
@@ -48,13 +45,27 @@ def _parse_json(content: str, path: Path) -> object:
             ) from None
         # It is YAML in flow style, or it repeats a key, whose line the YAML parser can tell.
         return parse_yaml(content, path)
+    check_nesting(document, str(path))
+    return document
+
+
+def check_items(content: str, name: str) -> None:
+    """Refuse a text that would be too much to parse."""
+    if content.count(",") + content.count("\n") > MAX_ITEMS:
+        raise InputError(
+            f"{name}: the file passes the limit of {MAX_ITEMS:,} lines and commas. "
+            "Read long series from CSV files."
+        )
+
+
+def check_nesting(document: Any, name: str) -> None:
+    """Refuse a JSON object or array that nests too deeply."""
     level = [document]
     for _ in range(MAX_DEPTH):
         members = (part.values() if isinstance(part, dict) else part for part in level)
-        level = [item for items in members for item in items if isinstance(item, dict | list)]
+        level = [item for items in members for item in items if isinstance(item, (dict, list))]
     if level:
-        raise InputError(f"{path}: {TOO_DEEP}")
-    return document
+        raise InputError(f"{name}: {TOO_DEEP}")
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from common.basics.validation import AnySpelling, Spec
+from common.basics.validation import AnySpelling, Spec, either
+from common.files.recording import Readings
 from common.files.timestamps.parsing import Stamp, parse_stamp
 from common.files.timestamps.zones import parse_zone
 from common.files.units import EXAMPLES, parse_unit
@@ -17,20 +18,48 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int or isinstance(value, date) else value
 
 
+def _as_list(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(one) if isinstance(one, int | float | date) else one for one in values]
+
+
 _Text = Annotated[str, Field(min_length=1, max_length=4096), BeforeValidator(_as_text)]
+_Names = Annotated[list[_Text], Field(min_length=1, max_length=1000)]
+_Cells = Annotated[
+    list[str],
+    Field(min_length=1, max_length=1000),
+    BeforeValidator(_as_list, json_schema_input_type=str | float | bool | list[str | float | bool]),
+]
+_Columns: Any = either(
+    lambda value: "list" if isinstance(value, list | tuple) else "one",
+    "a header, or a list of headers",
+    one=_Text,
+    list=_Names,
+)
 
 
 class FileSeries(Spec):
-    """A series in a CSV, Excel, Green Button or NEM12 file.
+    """A series in a CSV, Excel, JSON, ENTSO-E, EPW, Green Button or NEM12 file.
 
     Every key but `file` is needed only where the file leaves the matter open.
     """
 
     file: _Text = Field(description="The file's path, relative to the scenario.")
-    column: _Text | None = Field(
+    column: _Columns | None = Field(
         default=None,
         description="The column's header or an unambiguous part of it, in any letter case. In "
-        "NEM12 it is the channel (E1); in Green Button it is import, export or net.",
+        "JSON it is the value's key; in NEM12 the channel (E1); in Green Button import, export or "
+        "net. A list gives the sum of the columns.",
+    )
+    where: Annotated[dict[_Text, _Cells], Field(max_length=20)] | None = Field(
+        default=None,
+        description="Only the rows with these values in these columns, such as {Register: Import}. "
+        "A list of values takes them all, and adds the rows that share a time.",
+    )
+    readings: Annotated[Readings, AnySpelling] | None = Field(
+        default=None,
+        description="Whether energy values are a register's running total (cumulative) or the use "
+        "in each row (interval). It is asked for if they look like a running total.",
     )
     unit: _Text | None = Field(
         default=None,
@@ -74,6 +103,11 @@ class FileSeries(Spec):
         description="What to do about missing rows and unusable cells: refuse them, count them as "
         "zero, hold the value before, or interpolate between their neighbours.",
     )
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that are named: none, one or several."""
+        return [self.column] if isinstance(self.column, str) else list(self.column or ())
 
     @field_validator("unit")
     @classmethod

@@ -5,31 +5,33 @@ ReadingType that holds the unit. Times are Unix times, and LocalTimeParameters g
 """
 
 import calendar
-import io
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import partial
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
 
 from common.basics.arrays import Floats
 from common.errors import InputError
-from common.files.recording import Channel, Recording, Times
+from common.files.formats.xml_elements import closed_elements, fields_of
+from common.files.recording import Channel, Readings, Recording, Times
 from common.files.tables.numbers import parse_numbers
 from common.files.timestamps.zones import EARLIEST, LATEST, to_datetime, to_seconds
 
-MAX_DEPTH = 64
-MAX_ELEMENTS = 5_000_000
-
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"1": "import", "4": "net", "19": "export"}
+# By accumulationBehaviour: bulkQuantity, continuousCumulative, cumulative, summation; deltaData.
+_READINGS: dict[str, Readings] = {
+    **dict.fromkeys(("1", "2", "3", "9"), "cumulative"),
+    "4": "interval",
+}
 
 _Fields = dict[str, str]
+_Reading = tuple[str, str, str, int]
+"""Start, duration and value. With no period of its own: its block's start, and its place there."""
 
 
 @dataclass
@@ -38,7 +40,9 @@ class _Entry:
 
     links: dict[str, list[str]] = field(default_factory=dict)
     resources: dict[str, _Fields] = field(default_factory=dict)
-    readings: list[tuple[str, str, str]] = field(default_factory=list)
+    readings: list[_Reading] = field(default_factory=list)
+    block_start: str = ""
+    block_readings: int = 0
 
     def linked(self, *relations: str) -> list[str]:
         return [link for relation in relations for link in self.links.get(relation, [])]
@@ -46,7 +50,9 @@ class _Entry:
 
 def read_green_button(content: str, name: str) -> Recording:
     """A channel for each ReadingType, named `import`, `export` or `net` by its direction."""
-    entries = _entries(content, name)
+    entries = [_Entry()]
+    for tag, element in closed_elements(content, name):
+        _take(tag, element, entries)
     clock = next(
         (
             e.resources["LocalTimeParameters"]
@@ -58,8 +64,8 @@ def read_green_button(content: str, name: str) -> Recording:
     groups = _group(entries, name)
     if not groups:
         raise InputError(
-            f"{name}: this XML file has no Green Button interval readings. "
-            "Download the usage data, or save the series as CSV."
+            f"{name}: this XML file has no Green Button interval readings, and is no ENTSO-E "
+            "document. Download the usage data, or save the series as CSV."
         )
     channels, seen = [], Counter[str]()
     for reading_type, readings in groups:
@@ -69,52 +75,33 @@ def read_green_button(content: str, name: str) -> Recording:
         seen[direction] += 1
         label = direction if seen[direction] == 1 else f"{direction} {seen[direction]}"
         channels.append(_channel(label, reading_type, readings, clock))
+    # A feed may hold a register beside the intervals, which say the same in more detail.
+    detailed = {one.name.split()[0] for one in channels if one.readings != "cumulative"}
+    channels = [
+        replace(one, is_series=False)
+        if one.readings == "cumulative" and one.name.split()[0] in detailed
+        else one
+        for one in channels
+    ]
     return Recording(name, channels, ("Green Button",))
 
 
-def _entries(content: str, name: str) -> list[_Entry]:
-    if content.count("<") > 2 * MAX_ELEMENTS or content.count("/") > 2 * MAX_ELEMENTS:
-        raise InputError(
-            f"{name}: the file passes the limit of {MAX_ELEMENTS:,} XML elements. "
-            "Download a shorter period."
-        )
-    entries, depth = [_Entry()], 0
-    blank_lines = "\n" * content.count("\n", 0, content.find("<"))
-    body = re.sub(r"\A<\?xml [^>]*>", "", content.lstrip())
-    try:
-        for event, element in iterparse(io.StringIO(blank_lines + body), ("start", "end")):
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise InputError(
-                    f"{name}: elements nest deeper than the limit of {MAX_DEPTH} levels. "
-                    "Download the file anew."
-                )
-            if event == "end":
-                _take(element, entries)
-                if depth == 1:
-                    element.clear()
-    except ParseError as error:
-        raise InputError(
-            f"{name}, line {error.position[0]}: this is not valid XML "
-            f"({str(error).partition(':')[0]}). Download the file anew."
-        ) from None
-    except DefusedXmlException:
-        raise InputError(
-            f"{name}: the file defines XML entities, which Green Button never does. "
-            "Remove its DOCTYPE."
-        ) from None
-    return entries
-
-
-def _take(element: Element, entries: list[_Entry]) -> None:
-    tag, entry = element.tag.rpartition("}")[2], entries[-1]
+def _take(tag: str, element: Element, entries: list[_Entry]) -> None:
+    entry = entries[-1]
     if tag == "IntervalReading":
-        fields = _fields(element)
-        start, duration, value = (fields.get(key, "") for key in ("start", "duration", "value"))
-        entry.readings.append((start, duration, value))
+        fields = fields_of(element)
+        start, place = fields.get("start"), 0
+        if start is None:
+            start, place = entry.block_start, entry.block_readings
+        entry.readings.append((start, fields.get("duration", ""), fields.get("value", ""), place))
+        entry.block_readings += 1
         element.clear()
+    elif tag == "interval":
+        entry.block_start = fields_of(element).get("start", "")
+    elif tag == "IntervalBlock":
+        entry.block_start, entry.block_readings = "", 0
     elif tag in ("ReadingType", "MeterReading", "LocalTimeParameters"):
-        entry.resources[tag] = _fields(element)
+        entry.resources[tag] = fields_of(element)
     elif tag == "link":
         link = element.get("href", "").strip().rstrip("/")
         entry.links.setdefault(element.get("rel", ""), []).append(link)
@@ -122,11 +109,7 @@ def _take(element: Element, entries: list[_Entry]) -> None:
         entries.append(_Entry())
 
 
-def _fields(element: Element) -> _Fields:
-    return {part.tag.rpartition("}")[2]: (part.text or "").strip() for part in element.iter()}
-
-
-def _group(entries: list[_Entry], name: str) -> list[tuple[_Fields, list[tuple[str, str, str]]]]:
+def _group(entries: list[_Entry], name: str) -> list[tuple[_Fields, list[_Reading]]]:
     """The readings of each MeterReading, with its ReadingType."""
     typed = [entry for entry in entries if "ReadingType" in entry.resources]
     type_at = {link: e.resources["ReadingType"] for e in typed for link in e.linked("self")}
@@ -136,7 +119,7 @@ def _group(entries: list[_Entry], name: str) -> list[tuple[_Fields, list[tuple[s
         if "MeterReading" in entry.resources and linked:
             own = [link for link in entry.linked("self", "related") if link not in type_at]
             owner_at |= dict.fromkeys(own, (number, linked[0]))
-    groups: dict[int, tuple[_Fields, list[tuple[str, str, str]]]] = {}
+    groups: dict[int, tuple[_Fields, list[_Reading]]] = {}
     for entry in entries:
         if not entry.readings:
             continue
@@ -154,10 +137,14 @@ def _group(entries: list[_Entry], name: str) -> list[tuple[_Fields, list[tuple[s
 
 
 def _channel(
-    name: str, reading_type: _Fields, readings: list[tuple[str, str, str]], clock: _Fields | None
+    name: str, reading_type: _Fields, readings: list[_Reading], clock: _Fields | None
 ) -> Channel:
-    starts, durations, cells = zip(*readings, strict=True)
+    starts, durations, cells, places = zip(*readings, strict=True)
     seconds, lengths = np.round(parse_numbers(starts, ".")), parse_numbers(durations, ".")
+    usual = parse_numbers([reading_type.get("intervalLength", "")], ".")[0]
+    usual = usual if 1 <= usual <= LATEST else np.nan
+    seconds += np.where(places, np.multiply(places, usual), 0)
+    lengths[np.isnan(lengths)] = usual
     seconds[(seconds < EARLIEST) | (seconds >= LATEST)] = np.nan
     lengths[(lengths < 1) | (lengths > LATEST)] = np.nan
     times = Times(
@@ -170,7 +157,7 @@ def _channel(
         row_word="reading",
     )
     power = reading_type.get("powerOfTenMultiplier") or "0"
-    code = reading_type.get("uom")
+    code, accumulation = reading_type.get("uom"), reading_type.get("accumulationBehaviour", "")
     return Channel(
         name=name,
         times=times,
@@ -179,6 +166,7 @@ def _channel(
         unit=_UNITS.get(code, f"Green Button's unit {code}") if code else None,
         unit_is_certain=True,
         is_series=not name.startswith("other"),
+        readings=None if code == "38" else _READINGS.get(accumulation),
     )
 
 

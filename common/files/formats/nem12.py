@@ -5,7 +5,7 @@ of parts of that day. The rows are read here, as any CSV is, so that messages ca
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, timezone
 from functools import partial
 from itertools import islice
@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 
 from common.errors import InputError
-from common.files.recording import Channel, Recording, Times
+from common.files.recording import Assumption, Channel, Recording, Times
 from common.files.tables.numbers import parse_number, parse_numbers, shown_decimal_mark
 from common.files.tables.sheets import Row, Sheet
 from common.files.text import quoted
@@ -35,6 +35,7 @@ class _Days:
     midnights: list[float] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
     row_numbers: list[int] = field(default_factory=list)
+    updates: list[int] = field(default_factory=list)
 
 
 def is_nem12(sheet: Sheet) -> bool:
@@ -110,6 +111,8 @@ def _add_day(days: _Days, row: Row, number: int, count: int) -> None:
     days.midnights.append(stamp.date.seconds(None) if stamp and stamp.date and certain else np.nan)
     days.counts.append(count)
     days.row_numbers.append(number)
+    update = "".join(row[5 + count : 6 + count]).strip()
+    days.updates.append(int(update.ljust(14, "0")) if re.fullmatch(r"[0-9]{8,14}", update) else 0)
 
 
 def _mark_missing(days: _Days, row: Row) -> None:
@@ -132,7 +135,7 @@ def _channel(name: str, days: _Days) -> Channel:
         lengths=lengths,
         zone=_MARKET_TIME,
     )
-    return Channel(
+    channel = Channel(
         name=name,
         times=times,
         cells=days.cells,
@@ -140,4 +143,16 @@ def _channel(name: str, days: _Days) -> Channel:
         unit=days.unit or None,
         unit_is_certain=True,
         is_series=parse_unit(days.unit) is not None or not days.unit,
+        readings="interval",
     )
+    # A day that is sent again replaces the one with the earlier update time.
+    latest: dict[float, int] = {}
+    for midnight, update in zip(days.midnights, days.updates, strict=True):
+        latest[midnight] = max(update, latest.get(midnight, 0))
+    updates = np.array(days.updates)
+    current = (updates == [latest[midnight] for midnight in days.midnights]) | (updates == 0)
+    if current.all():
+        return channel
+    rows = np.flatnonzero(np.repeat(current, counts))
+    note = Assumption("a day that comes more than once is read from its latest update")
+    return channel.take(rows, replace(times.take(rows), notes=(note,)))

@@ -9,7 +9,8 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.errors import InputError
-from common.files.series.resample import StepSeries
+from common.files.recording import Assumption
+from common.files.series.resample import Doubts, StepSum
 from common.files.timestamps.parsing import Date, Stamp
 from common.files.timestamps.zones import offset_at_wall, to_seconds
 from common.timegrid import DAY_SECONDS, TimeGrid
@@ -23,12 +24,12 @@ class Placed:
 
     values: Floats
     first: str
-    filled_seconds: float
+    doubts: Doubts
     notes: tuple[str, ...] = ()
 
 
 class Aligner:
-    """Lays tracks on one horizon. `origin` is a series' `from`, if it has one."""
+    """Lays step series on one horizon. `origin` is a series' `from`, if it has one."""
 
     def __init__(self, grid: TimeGrid) -> None:
         self._grid = grid
@@ -36,7 +37,7 @@ class Aligner:
         self._start = to_seconds(grid.start)
         self.zone = ZoneInfo(grid.timezone) if grid.timezone else None
 
-    def place(self, stepped: StepSeries, origin: Stamp | None) -> Placed:
+    def place(self, stepped: StepSum, origin: Stamp | None) -> Placed:
         """The stretch that starts at `origin`, or else where the horizon starts."""
         intervals = stepped.intervals
         clock = self._clock(stepped, origin)
@@ -54,12 +55,11 @@ class Aligner:
         start = self._instant(stepped, self._daily_walls(stepped, clock)[0], origin)
         if start < stepped.first:
             start = self._instant(stepped, self._daily_walls(stepped, clock)[1], origin)
-        notes = ("no date is given, so the file's first day is used",)
-        return self._stretch(
-            stepped, start, notes if stepped.last - stepped.first > DAY_SECONDS else ()
-        )
+        notes = (Assumption("no date is given, so the file's first day is used"),)
+        spare = stepped.last - stepped.first - self._elapsed[-1]
+        return self._stretch(stepped, start, notes if spare >= DAY_SECONDS / 2 else ())
 
-    def place_days(self, stepped: StepSeries, origin: Stamp | None) -> tuple[list[Placed], int]:
+    def place_days(self, stepped: StepSum, origin: Stamp | None) -> tuple[list[Placed], int]:
         """A stretch for each complete day from `origin` on, and how many days were incomplete."""
         clock = self._clock(stepped, origin)
         if stepped.is_one_day:
@@ -83,19 +83,19 @@ class Aligner:
         """Whether the horizon starts on this date."""
         return date.seconds(None) == self._start - self._start % DAY_SECONDS
 
-    def _clock(self, stepped: StepSeries, origin: Stamp | None) -> float:
+    def _clock(self, stepped: StepSum, origin: Stamp | None) -> float:
         """The file's time of day at the first slot. A file with no times starts with the slots."""
         if origin and not isnan(origin.clock):
             return origin.clock
         return 0 if stepped.intervals.times.kind == "none" else self._start % DAY_SECONDS
 
-    def _instant(self, stepped: StepSeries, wall: float, origin: Stamp | None) -> float:
+    def _instant(self, stepped: StepSum, wall: float, origin: Stamp | None) -> float:
         """`from` is on the file's clock; without it, the horizon's own clock counts."""
         if origin is None and self.zone and stepped.intervals.zoned:
             return wall - offset_at_wall(wall, self.zone, self._grid.start.fold)
         return stepped.intervals.instant(wall)
 
-    def _daily_walls(self, stepped: StepSeries, clock: float) -> list[float]:
+    def _daily_walls(self, stepped: StepSum, clock: float) -> list[float]:
         """That time of day on each of the file's days, and on the day after."""
         first, last = (
             stepped.intervals.wall(edge) // DAY_SECONDS for edge in (stepped.first, stepped.last)
@@ -103,20 +103,21 @@ class Aligner:
         days = range(int(first), int(min(last, first + MAX_DAYS)) + 2)
         return [day * DAY_SECONDS + clock for day in days]
 
-    def _stretch(self, stepped: StepSeries, start: float, notes: tuple[str, ...] = ()) -> Placed:
-        values, filled = stepped.means(start + self._elapsed)
-        return Placed(values, stepped.intervals.show(start), filled, notes)
+    def _stretch(self, stepped: StepSum, start: float, notes: tuple[str, ...] = ()) -> Placed:
+        values, doubts = stepped.means(start + self._elapsed)
+        return Placed(values, stepped.intervals.show(start), doubts, notes)
 
-    def _repeated(self, stepped: StepSeries, clock: float) -> Placed:
+    def _repeated(self, stepped: StepSum, clock: float) -> Placed:
         """A day's profile, which follows the horizon's wall clock round and round."""
         start = stepped.first + (clock - stepped.intervals.wall(stepped.first)) % DAY_SECONDS
         parts = [stepped.means(start + edges, repeat=True) for edges in self._wall_edges]
         wraps = start + self._wall_edges[-1][-1] > stepped.last
+        note = "the file's one day repeats"
         return Placed(
             values=np.concatenate([values for values, _ in parts]),
             first=stepped.intervals.show(start),
-            filled_seconds=sum(filled for _, filled in parts),
-            notes=("the file's one day repeats",) if wraps else (),
+            doubts=sum((doubts for _, doubts in parts), Doubts()),
+            notes=(Assumption(note) if stepped.intervals.dated else note,) if wraps else (),
         )
 
     @cached_property

@@ -1,14 +1,15 @@
 """From the times that a file states to intervals in order, on a clock that never jumps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints, Mask
 from common.errors import InputError
-from common.files.recording import Label, Times
+from common.files.recording import Assumption, Label, Times
 from common.files.timestamps.zones import offset_at, offset_at_wall, to_datetime, to_instants
 from common.timegrid import DAY_SECONDS
 
@@ -33,10 +34,12 @@ class Intervals:
     interval: float
     label: Label
     zoned: bool
-    repeats: tuple[Ints, Ints]
-    """Readings at a time that another already has, and the intervals where they fall."""
+    repeats: tuple[Ints, Ints, Ints]
+    """Readings at a time that another already has, those others, and their intervals."""
+    addends: tuple[Ints, Ints]
+    """Readings that share a time with one of another group, and their intervals."""
     skipped: tuple[Ints, Ints]
-    """Readings at a time that the clocks skipped, and the intervals that come next."""
+    """Readings at a time that does not exist, and the intervals next to them."""
     notes: tuple[str, ...]
 
     @property
@@ -74,12 +77,19 @@ class Intervals:
 
 
 def make_intervals(
-    times: Times, file: str, zone: tzinfo | None, label: Label | None, interval: float | None
+    times: Times,
+    file: str,
+    zone: tzinfo | None,
+    label: Label,
+    interval: float | None,
+    instants: bool = False,
 ) -> Intervals:
-    """Order a file's readings, and give each its interval. `zone` is that of the file's clock."""
+    """Order a file's readings, and give each its interval. `zone` is that of the file's clock.
+
+    With `instants`, the readings are a register's, and only their starts mean anything.
+    """
     readings = np.flatnonzero(~np.isnan(times.seconds))
-    notes = _notes(times, zone, label)
-    label = "start" if times.kind == "none" else label or ("end" if times.why_end else "start")
+    notes = _notes(times, zone)
     if not len(readings):
         raise InputError(f"{file}: no row has a readable time. Write it like 2024-01-31 13:30.")
     if np.sum(np.sign(np.diff(times.seconds[readings]))) < 0 and (
@@ -87,8 +97,9 @@ def make_intervals(
     ):
         readings = readings[::-1]
     stated = times.seconds[readings]
+    groups = None if times.groups is None else times.groups[readings]
     if times.kind == "clock":
-        stated = _count_days(stated)
+        stated = _by_group(groups, lambda rows: _count_days(times.seconds[readings[rows]]))
     elif times.kind == "none":
         stated = stated * (interval or 0)
     lengths = np.full(len(readings), np.nan) if times.lengths is None else times.lengths[readings]
@@ -96,17 +107,30 @@ def make_intervals(
         lengths = np.full(len(readings), float(interval))
     interval = interval or _usual_interval(stated, lengths, file)
 
-    labels = stated
+    lead = interval if label == "end" else 0
+    labels, overflow = stated, np.zeros(len(stated), dtype=bool)
     if zone and times.kind == "local":
-        labels = _localize(stated, zone, interval if label == "end" else 0)
+        labels = _by_group(groups, lambda rows: _localize(stated[rows], zone, lead))
+    if times.counted and times.midnights is not None and times.kind == "local" and not instants:
+        labels, overflow = _count_hours(
+            labels, stated, times.midnights[readings], zone, lead, interval
+        )
     missing = np.isnan(labels)
     if missing.all():
         raise InputError(f"{file}: the clocks of {zone} skip every time in it. Set `timezone`.")
     existing = np.flatnonzero(~missing)
-    edges, firsts, places = np.unique(labels[existing], return_index=True, return_inverse=True)
+    edges, firsts, places = _unique(labels[existing])
     kept = existing[firsts]
-    repeated = kept[places] != existing
-    following = np.minimum(np.searchsorted(existing, np.flatnonzero(missing)), len(existing) - 1)
+    twins = kept[places]
+    if groups is not None:
+        _, firsts, pairs = _unique(places * (groups.max() + 1.0) + groups[existing])
+        twins = existing[firsts][pairs]
+        if np.ptp(np.bincount(places[firsts])):
+            notes.append(Assumption("some times lack a row for a value in `where`; it counts as 0"))
+    repeated = twins != existing
+    added = ~repeated & (kept[places] != existing)
+    beside = np.searchsorted(existing, np.flatnonzero(missing)) - overflow[missing]
+    beside = np.clip(beside, 0, len(existing) - 1)
 
     starts: Floats
     ends: Floats
@@ -115,14 +139,17 @@ def make_intervals(
     else:
         starts, ends = edges, edges + _lengths(edges, lengths[kept], interval)
     if np.mean(np.abs(ends - starts - interval) > _JITTER * interval) > 0.01:
-        notes.append("the rows are not all equally long")
+        uneven = "the rows are not all equally long"
+        certain = times.lengths is not None
+        notes += [] if instants else [uneven if certain else Assumption(uneven)]
     offsets: Floats = np.zeros(len(starts))
-    if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS:
+    if times.kind == "clock" and starts[-1] <= starts[0] + DAY_SECONDS and not instants:
         ends = np.minimum(ends, starts[0] + DAY_SECONDS)
     elif times.offsets is not None:
         offsets = times.offsets[readings[kept]]
     # A day's profile may close with 24:00, which opens no interval.
     count = len(starts) - int(ends[-1] == starts[-1])
+    places = np.minimum(places, count - 1)
     return Intervals(
         times=times,
         readings=readings[kept][:count],
@@ -133,30 +160,79 @@ def make_intervals(
         interval=interval,
         label=label,
         zoned=times.kind == "utc" or (zone is not None and times.kind == "local"),
-        repeats=(readings[existing[repeated]], np.minimum(places[repeated], count - 1)),
-        skipped=(readings[missing], places[following]),
+        repeats=(readings[existing[repeated]], readings[twins[repeated]], places[repeated]),
+        addends=(readings[existing[added]], places[added]),
+        skipped=(readings[missing], places[beside]),
         notes=tuple(notes),
     )
 
 
-def _notes(times: Times, zone: tzinfo | None, label: Label | None) -> list[str]:
+def _notes(times: Times, zone: tzinfo | None) -> list[str]:
     notes = list(times.notes)
     if times.kind == "none":
         return [*notes, "no times, so rows are taken in order"]
-    if label is None and times.why_end:
-        notes.append(f"times mark each interval's end: {times.why_end}")
     if zone and times.kind == "local":
         notes.append(f"times in {zone}")
-    elif not zone and times.kind == "utc" and times.offsets is None:
-        notes.append("times in UTC; `timezone` sets a local clock")
     if len(unread := np.flatnonzero(np.isnan(times.seconds))):
         more = f" and {len(unread) - 1} more" if len(unread) > 1 else ""
-        notes.append(f"skipped {times.row(int(unread[0]))}{more}, with no readable time")
-    elif label is None and not times.why_end and len(times.seconds) > 2:
-        first, second, last = times.seconds[[0, 1, -1]]
-        if 0 == last % DAY_SECONDS < first % DAY_SECONDS == second - first:
-            notes.append("the last time is midnight: if times mark ends, set `labels: end`")
+        note = f"skipped {times.row(int(unread[0]))}{more}, with no readable time"
+        is_footer = unread[0] + len(unread) == len(times.seconds)
+        notes.append(note if is_footer else Assumption(note))
     return notes
+
+
+def _unique(values: Floats) -> tuple[Floats, Ints, Ints]:
+    """The distinct values in order, where each first occurs, and which one each value is."""
+    if np.all(values[1:] > values[:-1]):
+        return values, np.arange(len(values)), np.arange(len(values))
+    return np.unique(values, return_index=True, return_inverse=True)
+
+
+def _by_group(groups: Ints | None, convert: Callable[[Ints | slice], Floats]) -> Floats:
+    """Convert each group's times apart, since their order tells the hour that repeats."""
+    if groups is None:
+        return convert(slice(None))
+    converted = np.empty(len(groups))
+    order = np.argsort(groups, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        converted[rows] = convert(rows)
+    return converted
+
+
+def _count_hours(
+    labels: Floats,
+    walls: Floats,
+    midnights: Floats,
+    zone: tzinfo | None,
+    lead: float,
+    interval: float,
+) -> tuple[Floats, Mask]:
+    """Labels for numbered hours, and which of them lie past the end of their day, and so are NaN.
+
+    On a day when the clocks change, hours that run to 23 or 25 count the time since midnight.
+    Hours that run to 24 follow the clock, and skip or repeat a number.
+    """
+    labels, clocks = labels.copy(), walls - midnights
+    ends = clocks - lead + interval
+    overflow = clocks - lead >= DAY_SECONDS + (lead == 0)
+    for midnight in np.unique(midnights).tolist() if zone else ():
+        assert zone is not None
+        opening = offset_at_wall(midnight, zone)
+        length = DAY_SECONDS + opening - offset_at_wall(midnight + DAY_SECONDS, zone)
+        if length == DAY_SECONDS:
+            continue
+        rows = np.flatnonzero(midnights == midnight)
+        last = ends[rows].max()
+        if last <= length and (length < DAY_SECONDS or last > DAY_SECONDS):
+            elapsed = clocks[rows]
+            # Some markets number the repeated hour 25, and list it where it happens.
+            early = np.flatnonzero(overflow[rows][:-1] & (ends[rows][1:] <= 5 * 3600))
+            if len(early) and (repeat := ends[rows][early[0] + 1] - interval) > 0:
+                later = np.where(ends[rows] > repeat, elapsed + length - DAY_SECONDS, elapsed)
+                elapsed = np.where(overflow[rows], elapsed - DAY_SECONDS + repeat, later)
+            labels[rows], overflow[rows] = midnight - opening + elapsed, False
+    labels[overflow] = np.nan
+    return labels, overflow
 
 
 def _count_days(clocks: Floats) -> Floats:
@@ -171,7 +247,7 @@ def _count_days(clocks: Floats) -> Floats:
 def _usual_interval(stated: Floats, lengths: Floats, file: str) -> float:
     steps = lengths[~np.isnan(lengths)]
     if not len(steps):
-        steps = np.diff(np.unique(stated))
+        steps = np.diff(_unique(stated)[0])
     if not len(steps):
         raise InputError(
             f"{file}: it has one time only, which does not show how long a value lasts. "
@@ -186,7 +262,9 @@ def _usual_interval(stated: Floats, lengths: Floats, file: str) -> float:
 
 def _localize(walls: Floats, zone: tzinfo, lead: float) -> Floats:
     """Labels as instants. An end is written on the clock of that moment, or on its start's."""
-    choices = [to_instants(walls - shift, zone) + shift for shift in {0, lead}]
+    if not lead:
+        return to_instants(walls, zone)
+    choices = [to_instants(walls - shift, zone) + shift for shift in (0, lead)]
     return min(choices, key=lambda instants: np.sum(np.diff(instants) != lead))
 
 

@@ -1,55 +1,148 @@
 """One channel as a step function of time, and its means over slots."""
 
+from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
+from common.basics.arrays import Floats, Ints, Mask
 from common.errors import InputError
-from common.files.recording import Channel
+from common.files.recording import Assumption, Channel, Readings
+from common.files.series.faults import Faults
 from common.files.series.intervals import Intervals
-from common.files.tables.numbers import is_blank
-from common.files.text import quoted
+from common.files.series.registers import looks_cumulative, rises_of
 from common.files.units import Unit
 from common.timegrid import DAY_SECONDS
 
 Gaps = Literal["refuse", "zero", "hold", "interpolate"]
+Doubts = Counter[str]
+"""Notes on a stretch of a series, each with the seconds that it concerns, which `{}` stands for."""
 
-_FILL_ADVICE = "set `gaps` to interpolate, hold or zero"
-_ZONE_ADVICE = 'set `timezone` to the zone of the file\'s clock, such as Europe/Berlin or "+01:00"'
+_COLDEST_C, _HOTTEST_C = -95, 200
+"""Beyond these, a temperature is a code for a missing value, such as -999."""
 
 
 class StepSeries:
-    """A rate (kW, or price per kWh) between each pair of `edges`.
+    """A rate (kW, price per kWh or a temperature) between each pair of `edges`.
 
     Every stretch of time is a step, also the ones for which the file has no row. A step without a
     usable rate is NaN, and becomes an error only when a slot needs it.
     """
 
     def __init__(
-        self, file: str, channel: Channel, intervals: Intervals, unit: Unit, gaps: Gaps
+        self,
+        file: str,
+        channel: Channel,
+        intervals: Intervals,
+        unit: Unit,
+        gaps: Gaps,
+        readings: Readings | None,
     ) -> None:
-        self.intervals = intervals
-        self._file, self._channel = file, channel
+        self.intervals, self.notes = intervals, intervals.notes
+        self._faults = Faults(file, channel, unit, readings == "cumulative")
         values = channel.parse()
         values[np.abs(values) > 1e15] = np.nan
-        rates = values[intervals.readings] * unit.scale + unit.offset
+        clashes = self._clashes(values, readings == "cumulative")
+        doubts: dict[str, Mask] = {}
+        if readings == "cumulative":
+            rates, doubts = self._differences(values[intervals.readings] * unit.scale, unit)
+        else:
+            rates = self._sums(values) * unit.scale + unit.offset
+            if unit.is_energy and readings is None and not len(clashes[0]) > len(rates) / 10:
+                self._check_not_cumulative(rates)
+        starts, ends = self.intervals.starts, self.intervals.ends
         if unit.is_energy:
-            rates /= (intervals.ends - intervals.starts) / 3600
-        self.notes = intervals.notes
-        if unit.is_energy:
-            self.notes += _register_note(values[intervals.readings])
-        self._edges = np.union1d(intervals.starts, intervals.ends)
-        self._step_of = np.searchsorted(self._edges, intervals.starts)
+            rates /= (ends - starts) / 3600
+        elif unit.quantity == "temperature":
+            rates[(rates < _COLDEST_C) | (rates > _HOTTEST_C)] = np.nan
+        if np.array_equal(starts[1:], ends[:-1]):
+            self._edges, steps = np.append(starts, ends[-1]), np.arange(len(starts))
+        else:
+            self._edges = np.union1d(starts, ends)
+            steps = np.searchsorted(self._edges, starts)
         self._rates = np.full(len(self._edges) - 1, np.nan)
-        self._rates[self._step_of] = rates
+        self._rates[steps] = rates
         self._filled = np.isnan(self._rates) & (gaps != "refuse")
         if self._filled.any():
             self._fill(gaps)
-        self._repeats = self._clashes(*intervals.repeats, values, values[intervals.readings])
-        self._skipped = self._clashes(*intervals.skipped, values, np.zeros(len(rates)))
-        self._rates[[*self._repeats, *self._skipped]] = np.nan
+        self._doubts = {
+            note: mask[np.searchsorted(starts, self._edges[:-1], side="right") - 1]
+            for note, mask in doubts.items()
+            if mask.any()
+        } | {f"filled {{}} of gaps ({gaps})": self._filled}
+        instants, self._clashing, self._twins = clashes
+        at = np.searchsorted(self._edges, instants, side="right") - 1
+        self._clash_steps = np.clip(at, 0, len(self._rates) - 1)
+        self._rates[self._clash_steps] = np.nan
+
+    def _sums(self, values: Floats) -> Floats:
+        """Each interval's value, with those of the other groups added."""
+        intervals = self.intervals
+        sums, (addends, at) = values[intervals.readings], intervals.addends
+        if len(addends):
+            np.add.at(sums, at, values[addends])
+            # A message must name the row that has no value.
+            readings, blank = intervals.readings.copy(), np.isnan(values[addends])
+            readings[at[blank]] = addends[blank]
+            self.intervals = replace(intervals, readings=readings)
+        return sums
+
+    def _differences(self, kwh: Floats, unit: Unit) -> tuple[Floats, dict[str, Mask]]:
+        """The use between a register's readings, whose intervals replace those of the rows."""
+        rows = self.intervals
+        instants = rows.ends if rows.label == "end" else rows.starts
+        rises = rises_of(instants, kwh, unit.scale)
+        if len(rises.kept) < 2:
+            raise self._faults.too_few_readings()
+        edges, kept, use, doubts = instants[rises.kept], rises.kept[1:], rises.kwh, rises.doubts
+        edges[[0, -1]] = edges[0] // 60 * 60, -(-edges[-1] // 60) * 60  # Loggers run seconds late.
+        # A day's download lacks the reading that closes it. That is a gap, which `gaps` can fill.
+        if 0 < (rest := -rows.wall(edges[-1]) % DAY_SECONDS) <= min(rows.interval, 3600):
+            edges, kept = np.append(edges, edges[-1] + rest), np.append(kept, kept[-1])
+            use = np.append(use, np.nan)
+            doubts = {note: np.append(mask, False) for note, mask in doubts.items()}
+        self.intervals = replace(
+            rows,
+            readings=rows.readings[kept],
+            starts=edges[:-1],
+            ends=edges[1:],
+            offsets=rows.offsets[np.append(rises.kept[0], kept[:-1])],
+        )
+        return use, doubts
+
+    def _check_not_cumulative(self, kwh: Floats) -> None:
+        verdict = looks_cumulative(kwh)
+        if verdict == "surely":
+            raise self._faults.running_total(self.intervals, kwh)
+        if verdict == "maybe" and not self.intervals.times.counted:
+            self.notes += (
+                Assumption(
+                    "the values look like a meter's running total, but are read as use per row; "
+                    "set `readings` to cumulative or interval"
+                ),
+            )
+
+    def _clashes(self, values: Floats, cumulative: bool) -> tuple[Floats, Ints, Ints]:
+        """The readings left out of the intervals that cannot just be dropped.
+
+        For each: its interval's start, the reading, and the one that it repeats, or else -1.
+        """
+        intervals, lengths = self.intervals, self.intervals.times.lengths
+        repeats, twins, at = intervals.repeats
+        differs = ~np.isnan(values[repeats]) & (values[repeats] != values[twins])
+        if cumulative and len(repeats) < len(values) / 10:
+            differs[:] = False  # The next reading includes whatever such a one adds.
+        elif lengths is not None and len(repeats) >= len(values) / 10:
+            differs |= np.abs(lengths[repeats] - lengths[twins]) > 60
+        skipped, beside = intervals.skipped
+        counts = np.nan_to_num(values[skipped]) != 0
+        return (
+            intervals.starts[np.append(beside[counts], at[differs])],
+            np.append(skipped[counts], repeats[differs]),
+            np.append(np.full(counts.sum(), -1), twins[differs]),
+        )
 
     @property
     def first(self) -> float:
@@ -65,8 +158,8 @@ class StepSeries:
         span = self.last - self.first
         return span == DAY_SECONDS or (self.intervals.times.kind == "clock" and span < DAY_SECONDS)
 
-    def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, float]:
-        """The mean rate between each pair of edges, and the seconds of filled gaps among them.
+    def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, Doubts]:
+        """The mean rate between each pair of edges, and what is in doubt among them.
 
         mean = sum of rate * (seconds of the step inside the slot) / (seconds of the slot),
         which conserves energy and averages prices. With `repeat`, the file's day recurs.
@@ -84,10 +177,11 @@ class StepSeries:
         steps = np.searchsorted(self._edges, moments, side="right") - 1
         rates = self._rates[steps]
         if len(bad := steps[np.isnan(rates)]):
-            raise InputError(self._fault(int(bad[0])))
+            raise self._fault(int(bad[0]))
         slots = np.searchsorted(edges, cuts[:-1], side="right") - 1
         means = np.bincount(slots, rates * (np.diff(cuts) / np.diff(edges)[slots]))
-        return means.astype(float), float(np.diff(cuts)[self._filled[steps]].sum())
+        seconds = {note: int(np.diff(cuts)[at[steps]].sum()) for note, at in self._doubts.items()}
+        return means.astype(float), +Counter(seconds)
 
     def _fill(self, gaps: Gaps) -> None:
         known = np.flatnonzero(~self._filled)
@@ -110,82 +204,35 @@ class StepSeries:
         parts = np.where(self._filled, np.maximum(np.round(lengths / step), 1), 1).astype(int)
         firsts = np.append(0, np.cumsum(parts))
         self._edges = np.round(np.interp(np.arange(firsts[-1] + 1), firsts, self._edges))
-        self._step_of = firsts[self._step_of]
         self._rates, self._filled = np.repeat(self._rates, parts), np.repeat(self._filled, parts)
 
-    def _clashes(self, readings: Ints, at: Ints, values: Floats, fine: Floats) -> dict[int, int]:
-        """By step, the readings left out of the intervals whose values cannot just be dropped."""
-        clashing = ~np.isnan(values[readings]) & (values[readings] != fine[at])
-        steps = self._step_of[at[clashing]].tolist()
-        return dict(zip(steps[::-1], readings[clashing].tolist()[::-1], strict=True))
-
     def _check_covers(self, start: float, end: float) -> None:
-        if self.first <= start and end <= self.last:
-            return
-        intervals, early = self.intervals, self.first - start
-        show, row = (
-            intervals.show,
-            intervals.times.row(int(intervals.readings[0 if early > 0 else -1])),
-        )
-        starts_inside = self.first <= start < self.last
-        advice = "Set `from` to a time in the file that leaves room, or change the horizon."
-        if early == intervals.interval and intervals.label == "start":
-            advice += " If the times mark each interval's end, set `labels: end`."
-        if intervals.zoned and 0 < max(early, end - self.last) <= 14 * 3600:
-            advice += " If the file's clock is in another zone, set `timezone`."
-        raise InputError(
-            f"{self._file}, {row}: {self._channel.name!r} runs from {show(self.first)} to "
-            f"{show(self.last)}, but the horizon "
-            f"{f'runs to {show(end)}' if starts_inside else f'starts at {show(start)}'}. {advice}"
-        )
+        if start < self.first or end > self.last:
+            raise self._faults.outside(self.intervals, start, end)
 
-    def _fault(self, step: int) -> str:
-        """Why a step has no rate, and what to do."""
-        intervals, times = self.intervals, self.intervals.times
-        position = int(np.searchsorted(self._step_of, step, side="right")) - 1
-        reading, time = int(intervals.readings[position]), intervals.show(self._edges[step])
-        if step in self._skipped:
-            return (
-                f"{self._file}, {times.row(self._skipped[step])}: there is a value for the hour "
-                f"that the clocks skip before {time}. Delete it, or {_ZONE_ADVICE}."
-            )
-        if step in self._repeats:
-            zone = f" If the clocks went back, {_ZONE_ADVICE}." if times.kind == "local" else ""
-            return (
-                f"{self._file}, {times.row(self._repeats[step])}: the time {time} is repeated "
-                f"from {times.row(reading)}, with another value. Keep one row for each time.{zone}"
-            )
-        if self._step_of[position] != step:
-            return self._gap(position)
-        cell = self._channel.cells[reading].strip()
-        problem = "has no value" if is_blank(cell) else "is not a usable number"
-        return (
-            f"{self._file}, {times.row(reading)}: {self._channel.name!r} {problem} "
-            f"({quoted(cell)}) at {time}. Correct the cell, or {_FILL_ADVICE}."
-        )
-
-    def _gap(self, position: int) -> str:
-        intervals, times = self.intervals, self.intervals.times
-        before, after = (int(index) for index in intervals.readings[position : position + 2])
-        start, end = intervals.ends[position], intervals.starts[position + 1]
-        between = min(before, after) + 1
-        if times.cells and np.isnan(times.seconds[between]):
-            return (
-                f"{self._file}, {times.row(between)}: {quoted(times.cells[between])} cannot be "
-                f"read as a time, which leaves a gap at {intervals.show(start)}. "
-                f"Correct the cell, or {_FILL_ADVICE}."
-            )
-        at_night = intervals.wall(start) % DAY_SECONDS < 4 * 3600
-        changed = times.kind == "local" and end - start == 3600 and at_night
-        return (
-            f"{self._file}, {times.row(after)}: there is a gap from {intervals.show(start)} to "
-            f"{intervals.show(end)}, after {times.row(before)}. Add the rows, or {_FILL_ADVICE}."
-            + (f" If the clocks changed, {_ZONE_ADVICE}." if changed else "")
-        )
+    def _fault(self, step: int) -> InputError:
+        instant = float(self._edges[step])
+        if len(found := np.flatnonzero(self._clash_steps == step)):
+            reading, twin = int(self._clashing[found[0]]), int(self._twins[found[0]])
+            return self._faults.clash(self.intervals, instant, reading, twin)
+        return self._faults.missing(self.intervals, instant)
 
 
-def _register_note(values: Floats) -> tuple[str, ...]:
-    steps = np.diff(values[~np.isnan(values)])
-    if len(steps) < 23 or np.any(steps < 0) or np.mean(steps > 0) < 0.5:
-        return ()
-    return ("the values only rise, as a meter's running total does, but are read as use per row",)
+class StepSum:
+    """The sum of step series, over the time that all of them cover. The first sets the clock."""
+
+    def __init__(self, parts: list[StepSeries]) -> None:
+        self._parts = parts
+        self.intervals = parts[0].intervals
+        self.notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+        self.first = max(part.first for part in parts)
+        self.last = min(part.last for part in parts)
+        self.is_one_day = all(part.is_one_day for part in parts)
+
+    def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, Doubts]:
+        """As `StepSeries.means`."""
+        total, doubts = self._parts[0].means(edges, repeat=repeat)
+        for part in self._parts[1:]:
+            values, more = part.means(edges, repeat=repeat)
+            total, doubts = total + values, doubts | more
+        return total, doubts

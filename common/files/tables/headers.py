@@ -1,5 +1,6 @@
 """Finding a table's header under its title, and a column by its name."""
 
+import json
 import re
 import unicodedata
 from collections import Counter
@@ -34,11 +35,12 @@ def column_kind(cells: Sequence[str]) -> str:
     return kinds.most_common(1)[0][0] if kinds else "blank"
 
 
-def find_header(rows: Sequence[Row]) -> tuple[Row, int]:
-    """The header, which may be empty, and the index of the first data row.
+def find_header(rows: Sequence[Row], positions: Sequence[int]) -> tuple[Row, int, int]:
+    """The header, which may be empty, the index of its first row, and that of the first data row.
 
-    `rows` are a table's first rows, without the empty ones. The later half shows what data looks
-    like; the data starts where rows first look like that, and the header is the row above.
+    `rows` are a table's first rows, without the empty ones, and `positions` their places in the
+    file. The later half shows what data looks like; the data starts where rows first look like
+    that, and the header is the row above, with any rows that are stacked on it.
     """
     body = list(zip_longest(*(row[:50] for row in rows[len(rows) // 2 :]), fillvalue=""))
     kinds = {index: column_kind(cells) for index, cells in enumerate(body)}
@@ -49,14 +51,22 @@ def find_header(rows: Sequence[Row]) -> tuple[Row, int]:
         widest = max(map(_filled, rows))
         first = next(index for index, row in enumerate(rows) if _filled(row) == widest) + 1
     if first == 0:
-        return (), 0
-    header = rows[first - 1]
+        return (), 0, 0
+    top, header = first - 1, rows[first - 1]
+    while top > max(first - 6, 0):
+        adjacent = positions[top] - positions[top - 1] == 1
+        if not _is_stacked_on(rows[top - 1], header, width, adjacent):
+            break
+        top -= 1
+        header = _stack(rows[top], header)
     if _filled(header) == 1 < width and header[0].strip():
-        return (), first  # It is a title.
-    units = all(_UNIT_CELL.fullmatch(cell.strip()) for cell in header[1:]) and width > 1
-    if units and first > 1 and _names_the_units(rows[first - 2], header):
-        header = tuple(map(" ".join, zip_longest(rows[first - 2], header, fillvalue="")))
-    return tuple(" ".join(cell.split()).removeprefix("# ") for cell in header), first
+        return (), first, first  # It is a title.
+    return tuple(" ".join(cell.split()).removeprefix("# ") for cell in header), top, first
+
+
+def is_prose(row: Row) -> bool:
+    """Whether a row holds neither a number nor a time, as a footer's do."""
+    return all(cell_kind(cell) in ("blank", "text") for cell in row[:50])
 
 
 def find_column(wanted: str, headers: Sequence[str], file: str) -> int:
@@ -98,13 +108,30 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:80]) for name in names[:20]) + more
 
 
+def where_advice(header: str, cells: Sequence[str]) -> str:
+    """How to pick one of the series that a column tells apart."""
+    values = list(dict.fromkeys(cell.strip() for cell in dict.fromkeys(cells)))
+    column, value = (json.dumps(text[:80], ensure_ascii=False) for text in (header, values[0]))
+    return (
+        f"Set `where`, as in `where: {{{column}: {value}}}`, to one of {listed(values)}, "
+        "or to a list of those that add up."
+    )
+
+
 def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> int | None:
     key = min(typed, key=lambda index: (typed[index] != "time", index))
 
     def fits(row: Row, index: int) -> bool:
         return index < len(row) and cell_kind(row[index]) == typed[index]
 
-    for index, row in enumerate(rows):
+    # A title may hold dates too. It ends at a row of words that is wider than all above it.
+    start = widest = 0
+    for index, row in enumerate(rows[:-1]):
+        if _filled(row) > max(widest, width - 1, 1) and is_prose(row):
+            start = index if fits(rows[index + 1], key) else start
+        widest = max(widest, _filled(row))
+
+    for index, row in enumerate(rows[start:], start):
         if width == 1 and is_blank("".join(row)):
             return index
         if fits(row, key):
@@ -136,10 +163,33 @@ def _with_spoiled_rows(rows: Sequence[Row], first: int, typed: dict[int, str], w
     return start if sum(cell_kind(cell) == "text" for cell in header) >= width else first
 
 
-def _names_the_units(names: Row, units: Row) -> bool:
-    """Whether a row above a row of units is their header, rather than a line of the title."""
-    first_is_unit = bool(_UNIT_CELL.fullmatch(units[0].strip())) or ":" in units[0]
-    return first_is_unit and _filled(names) >= max(2, _filled(units))
+def _is_stacked_on(above: Row, header: Row, width: int, adjacent: bool) -> bool:
+    """Whether a row completes the header under it, rather than being a line of the title."""
+    if width < 2 or _filled(above) < 2:
+        return False
+    names = [cell.strip() for cell in header[1:]]
+    units = all(map(_UNIT_CELL.fullmatch, names))
+    corner = header[0].strip()
+    if units and (_UNIT_CELL.fullmatch(corner) or ":" in corner):
+        return _filled(above) >= _filled(header)
+    if not adjacent or any(cell_kind(cell) == "time" for cell in above[:50]):
+        return False
+    filled = list(filter(None, names))
+    if len(set(filled)) < len(filled):
+        return len(above) > max(2, len(header) // 2)
+    whole = _filled(above[1:]) >= width - 1 and is_prose(above)
+    return whole and (not corner or not filled or (units and width > 2))
+
+
+def _stack(above: Row, header: Row) -> Row:
+    """The two rows as one. A name over repeated ones spans the empty cells to its right."""
+    repeated = Counter(cell.strip() for cell in header)
+    names, group = [], ""
+    for position, (upper, lower) in enumerate(zip_longest(above, header, fillvalue="")):
+        spans = bool(lower.strip()) and repeated[lower.strip()] > 1
+        group = upper.strip() or (group if spans and position > 1 else "")
+        names.append(f"{group} {lower}")
+    return tuple(names)
 
 
 def _filled(row: Row) -> int:

@@ -179,10 +179,15 @@ def _separator(content: str, decimal: DecimalMark | None) -> str:
     lines = [line for line in lines if not line.startswith("#")] or lines
     # A title may be anything, so the lines with digits decide where there are some.
     body = [line for line in lines[len(lines) // 3 :] if re.search(r"\d", line)] or lines
-    for separator in "\t;|,":
-        if _usual_width(next(csv.reader([line], delimiter=separator)) for line in body) > 1:
-            one_column = separator == "," and _are_decimal_commas(lines, decimal)
-            return _NO_SEPARATOR if one_column else separator
+    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in body]
+    splits = {mark: [line.split(mark) for line in unquoted] for mark in "\t;|,"}
+    fitting = [mark for mark, rows in splits.items() if _usual_width(rows) > 1]
+    # A bar that sets no number apart is part of a name, such as BZN|FR.
+    if fitting == ["|", ","] and not any(is_number(c) for row in splits["|"] for c in row[:50]):
+        return ","
+    if fitting:
+        one_column = fitting[0] == "," and _are_decimal_commas(lines, decimal)
+        return _NO_SEPARATOR if one_column else fitting[0]
     words = [line.split() for line in body]
     if _usual_width(words) > 1 and not any(map(is_number, body)):
         spaced = all(is_number(word) for line in words for word in line[1:])

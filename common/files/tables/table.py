@@ -1,19 +1,20 @@
 """CSV files and worksheets as tables: headers, cells and the file's own row numbers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.errors import InputError
+from common.files.recording import Picked
 from common.files.tables.excel import is_workbook, read_worksheet
-from common.files.tables.headers import find_column, find_header
+from common.files.tables.headers import find_column, find_header, is_prose
 from common.files.tables.numbers import DecimalMark, is_number, parse_numbers, shown_decimal_mark
-from common.files.tables.sheets import MAX_BYTES, Column, Sheet, check_size, split_text
+from common.files.tables.sheets import MAX_BYTES, Column, Row, Sheet, check_size, split_text
 from common.files.text import decode, quoted, read_bytes
 
 _HEAD_ROWS = 200
@@ -35,6 +36,24 @@ class Table:
     separator: str | None
     decimal: DecimalMark | None
     notes: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    """The lines of the title and the footer, where a unit or a time zone may be stated."""
+    row_word: str = "row"
+    whole: "Table | None" = None
+    """The table that these rows were taken from, whose other rows may show the decimal mark."""
+    _marks: dict[int, DecimalMark] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of_columns(cls, name: str, columns: Mapping[str, Sequence[str]], row_word: str) -> "Table":
+        """A table from a format that has no rows of its own."""
+        rows = np.arange(1, len(next(iter(columns.values()))) + 1)
+        cells = tuple(columns.values())
+        return cls(name, tuple(columns), True, cells, rows, None, None, (), row_word=row_word)
+
+    def take(self, rows: Ints) -> "Table":
+        """The table with only these rows."""
+        columns = tuple(Picked(cells, rows) for cells in self.columns)
+        return replace(self, columns=columns, row_numbers=self.row_numbers[rows], whole=self)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -66,7 +85,13 @@ class Table:
 
     def decimal_mark(self, index: int) -> DecimalMark:
         """The mark that was given, or that the column shows, or else that the table shows."""
-        cells = self.columns[index]
+        if self.whole is not None:
+            return self.whole.decimal_mark(index)
+        if index not in self._marks:
+            self._marks[index] = self._find_decimal_mark(self.columns[index])
+        return self._marks[index]
+
+    def _find_decimal_mark(self, cells: Sequence[str]) -> DecimalMark:
         if mark := self.decimal or shown_decimal_mark(cells) or self._shown_decimal_mark:
             return mark
         # Only cells like 1,234 are left. They are in doubt where the separator hints at grouping.
@@ -104,7 +129,9 @@ def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
     rows = sheet.filled_rows()
     if not len(rows):
         raise InputError(f"{sheet.name}: the file holds no data. Check that it was saved whole.")
-    header, first = find_header([sheet.row(index) for index in rows[:_HEAD_ROWS]])
+    rows, footer = np.split(rows, [_footer_start(sheet, rows)])
+    head = [sheet.row(index) for index in rows[:_HEAD_ROWS]]
+    header, top, first = find_header(head, rows[:_HEAD_ROWS].tolist())
     rows = rows[first:]
     if not len(rows):
         raise InputError(f"{sheet.name}: there are no rows of data under the header. Add them.")
@@ -124,7 +151,32 @@ def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:
         separator=sheet.separator,
         decimal=decimal,
         notes=sheet.notes,
+        remarks=_remarks([*head[:top], *map(sheet.row, footer)]),
     )
+
+
+def _footer_start(sheet: Sheet, rows: Ints) -> int:
+    """How many rows come before the footer: the closing words, after an empty row."""
+    start = len(rows)
+    for position in range(len(rows) - 1, max(len(rows) - _HEAD_ROWS, 0), -1):
+        if not is_prose(sheet.row(rows[position])):
+            # Words as wide as the data are rows of it, however spoiled.
+            widths = np.diff(sheet.bounds)[rows]
+            narrow = start < len(rows) and np.median(widths[start:]) < widths[position]
+            return start if narrow else len(rows)
+        if rows[position] - rows[position - 1] > 1:
+            start = position
+    return len(rows)
+
+
+def _remarks(rows: list[Row]) -> tuple[str, ...]:
+    """Each row as a line, and `name: value` for a row of names over a row of values."""
+    filled = [[cell.strip()[:200] for cell in row[:50] if cell.strip()] for row in rows]
+    lines = [": ".join(row) for row in filled]
+    for names, values in pairwise(rows):
+        if len(names) == len(values) > 2 and all(names[:3]) and is_prose(names):
+            lines += map(": ".join, zip(names[:50], values, strict=False))
+    return tuple(line[:400] for line in lines)
 
 
 def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: Sequence[str]) -> None:

@@ -4,16 +4,21 @@ import re
 
 import numpy as np
 
+from common.basics.arrays import Floats
 from common.files.tables.table import Table
-from common.files.timestamps.parsing import Stamps, parse_stamps
+from common.files.timestamps.parsing import ANY_YEAR, Stamps, parse_stamps
 from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
 from common.files.timestamps.zones import EARLIEST, LATEST
 from common.files.units import unit_in_header
 from common.timegrid import DAY_SECONDS
 
-_TIME = re.compile(r"time|dat[eu]|zeit|epoch|unix|fecha|\b(?:ts|t|day|start|end|utc)\b")
-_HOUR = re.compile(r"(?:.* )?(?:hours?|hr|he|stunde|heure|hora|ora|uur)(?: \w+)?")
+_TIME = re.compile(r"time|dat[eu]|zeit|epoch|unix|fecha|yymmdd|\b(?:ts|t|day|start|end|utc)\b")
+_HOUR = re.compile(r"(?:.* )?(?:hours?|hr|hh|he|stunde|heure|hora|ora|uur|godzina|hodina)(?: \w+)?")
 _PERIOD = re.compile(r"(?:.* )?(?:period[eo]?|interval)(?: \w+)?")
+_QUARTER = re.compile(r"(?:.* )?(?:interval|quarter)")
+_HOUR_RANGE = re.compile(r"(\d\d?)\s?[-\u2013]\s?\d\d?h?")
+_YEAR, _MONTH = "year|yr|jahr|año|année", "month|mo|monat|mes|mois"
+_DAY = "day|dy|tag|d[ií]a|jour"
 _EXCEL_DAYS_TO_1970 = 25_569
 
 
@@ -22,7 +27,7 @@ def numeric_times(table: Table, index: int, words: str) -> TimeColumn | None:
     cells, named = table.columns[index], bool(_TIME.search(words))
     if not (named or index == 0 < len(table.columns) - 1) or unit_in_header(table.headers[index]):
         return None
-    compact = r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?"
+    compact = r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d(?:\d\d){0,2})?"
     some = sample(cells)
     if 2 * sum(bool(re.fullmatch(compact, cell)) for cell in some) > len(some):
         if not named and len(set(some)) == 1:
@@ -50,43 +55,64 @@ def numeric_times(table: Table, index: int, words: str) -> TimeColumn | None:
 
 
 def counted_hours(table: Table, dated: bool) -> TimeColumn | None:
-    """A column of the day's hours, or of its periods. Counting from 1 to 24 labels their ends."""
-    for index, header in enumerate(table.headers):
-        words = header_words(header)
-        hourly = bool(_HOUR.fullmatch(words))
-        if unit_in_header(header) or not (hourly or (dated and _PERIOD.fullmatch(words))):
-            continue
-        counts = table.numbers_or_nan(index)
+    """A column of the day's hours, or of its periods. Counting from 1 labels their ends."""
+    named = [(index, header_words(header)) for index, header in enumerate(table.headers)]
+    named = [(index, words) for index, words in named if not unit_in_header(table.headers[index])]
+    hours = [(index, words, True) for index, words in named if _HOUR.fullmatch(words)]
+    periods = [(index, words, False) for index, words in named if _PERIOD.fullmatch(words)]
+    for index, words, hourly in hours + periods * dated:
+        counts = _counts(table, index)
         known = counts[~np.isnan(counts)]
         if len(known) < 2 or known.min() < 0 or known.max() > (25 if hourly else 300):
             continue
-        per_day = next((n for n in (288, 96, 48) if not hourly and known.max() >= n - 1), 24)
-        if not hourly and known.max() > per_day * 25 / 24:
+        most = known.max()
+        per_day = next((n for n in (288, 144, 96, 48) if most >= n * 23 / 24), 24)
+        if most > per_day * 25 / 24:
             continue
         clocks = np.round(counts * (DAY_SECONDS // per_day))
-        clocks[(clocks < 0) | (clocks > DAY_SECONDS)] = np.nan
         if hourly and (minutes := _named(table, "minutes?|min")) is not None:
             clocks += 60 * np.clip(table.numbers_or_nan(minutes), 0, 60).round()
+        elif hourly and known.min() == 1:
+            clocks += _within_hour(table, [i for i, words in named if _QUARTER.fullmatch(words)])
         nothing = np.full(len(clocks), np.nan)
-        return TimeColumn(index, words, table.columns[index], Stamps(nothing, clocks, nothing))
+        stamps = Stamps(nothing, clocks, nothing)
+        return TimeColumn(index, words, table.columns[index], stamps, is_counted=True)
     return None
 
 
+def _counts(table: Table, index: int) -> Floats:
+    """A column's numbers; of ranges such as 00 - 01, the first."""
+    if not _HOUR_RANGE.fullmatch(table.columns[index][:1][0].strip()):
+        return table.numbers_or_nan(index)
+    ranges = map(_HOUR_RANGE.fullmatch, table.text(index))
+    return np.array([float(match[1]) if match else np.nan for match in ranges])
+
+
+def _within_hour(table: Table, candidates: list[int]) -> Floats | float:
+    """From an hour's end back to that of its numbered part, if a column numbers such parts."""
+    for index in candidates:
+        parts = table.numbers_or_nan(index)
+        for count in (2, 4, 12):
+            if np.array_equal(np.unique(parts[~np.isnan(parts)]), np.arange(1, count + 1)):
+                return (parts - count) * (3600 / count)
+    return 0.0
+
+
 def split_dates(table: Table) -> TimeColumn | None:
-    """Dates from a column each for the year, the month and the day."""
-    parts = [_named(table, name) for name in ("year|jahr", "month|monat", "day|tag")]
-    found = [part for part in parts if part is not None]
-    if len(found) < 3:
+    """Dates from a column each for the month and the day, and for the year if there is one."""
+    year, month, day = (_named(table, name) for name in (_YEAR, _MONTH, _DAY))
+    if month is None or day is None:
         return None
-    cells = list(map("-".join, zip(*map(table.text, found), strict=True)))
-    return TimeColumn(
-        found[0], "", cells, parse_stamps(cells, "ymd", table.name, table.row_numbers)
-    )
+    years = [str(ANY_YEAR)] * len(table) if year is None else table.text(year)
+    parts = zip(years, table.text(month), table.text(day), strict=True)
+    cells = ["-".join(part.removesuffix(".0") for part in date) for date in parts]
+    column = TimeColumn(month, "", cells, parse_stamps(cells, "ymd", table.name, table.row_numbers))
+    return column if column.has_dates else None
 
 
 def calendar_columns(table: Table) -> set[int]:
     """The columns that are named after a part of a date or a time, and so hold no series."""
-    names = "year|jahr|month|monat|day|tag|weekday|week|hour|minutes?|min"
+    names = f"{_YEAR}|{_MONTH}|{_DAY}|weekday|week|hour|minutes?|min"
     return {i for i, header in enumerate(table.headers) if re.fullmatch(names, header.lower())}
 
 

@@ -11,16 +11,14 @@ import numpy as np
 from common.basics.arrays import Floats, Ints
 from common.errors import InputError
 from common.files.timestamps.split_timestamps import Distinct, distinct, split_timestamps
-from common.files.timestamps.zones import EARLIEST, LATEST, parse_offset, to_seconds
+from common.files.timestamps.zones import EARLIEST, LATEST, ZONE_HOURS, stated_offset, to_seconds
 from common.timegrid import DAY_SECONDS
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-_ZONE_HOURS = {
-    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2},
-    **{"EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8},
-    **{"PDT": -7, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9},
-}
+ANY_YEAR = 1904
+"""The year that holds dates with none. It is a leap year, and before any meter's data."""
+
 _MONTHS = [
     "jan|jän|ene|gen",
     "feb|f[eé]v",
@@ -35,12 +33,13 @@ _MONTHS = [
     "nov",
     "d[eé][cz]|dic",
 ]
-_ZONE = rf"\(?(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|UTC|GMT|{'|'.join(_ZONE_HOURS)})\b\)?"
+_ZONE = rf"\(?(?P<zone>Z|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?|UTC|GMT|{'|'.join(ZONE_HOURS)})\b\)?"
 _HALF = r"(?P<half>[ap])\.?m\b\.?"
 _CLOCKS = [
     re.compile(pattern, re.I)
     for pattern in (
-        r"(?<=\d{8})T?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?!\d)" + rf" ?(?:{_ZONE})?$",
+        r"(?<=\d{8})[T:]?(?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)?(?!\d)" + rf" ?(?:{_ZONE})?$",
+        rf"(?:(?<=^\d{{8}})|(?<=\d)T)(?P<h>\d\d)(?:{_ZONE})?$",
         r"T?(?<!\d)(?P<h>\d\d?)[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?(?!\d)"
         rf" ?(?:{_HALF}|uhr|h\b)? ?(?:{_ZONE})?",
         rf"(?<!\S)(?P<h>\d\d?) ?{_HALF}$",
@@ -106,15 +105,13 @@ def parse_stamp(text: str) -> Stamp | None:
         if clock > DAY_SECONDS or minute > 59 or second > 60:
             return None
         if zone := parts.get("zone"):
-            hours = _ZONE_HOURS.get(zone.upper())
-            stated = parse_offset(zone.strip()) if hours is None else hours * 3600
-            if stated is None:
+            if (stated := stated_offset(zone)) is None:
                 return None
             offset = stated
         text = f"{text[: match.start()]} {text[match.end() :]}"
     if not (text := re.sub(r"(?<=\d)[Tt]$", "", text.strip(" ,-_"))):
         return Stamp(None, clock, offset)
-    date = _parse_date(text)
+    date = _parse_date(text) or (_parse_day_of_year(text) if match else None)
     return None if date is None else Stamp(date, clock, offset)
 
 
@@ -183,6 +180,16 @@ def _parse_date(text: str) -> Date | None:
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
     # A weekday's name comes first, and may begin like a month's: mardi, martes.
     return Date((int(year), months[-1], int(day)), ("ymd",))
+
+
+def _parse_day_of_year(text: str) -> Date | None:
+    """A month and a day with no year: 01/31, 31.01. or Jan 31."""
+    if match := re.fullmatch(r"\d\d?([-/])\d\d?", text):
+        return _parse_date(f"{match[0]}{match[1]}{ANY_YEAR}")
+    if re.fullmatch(r"\d\d?\.\d\d?\.", text):
+        return _parse_date(f"{text}{ANY_YEAR}")
+    named = re.fullmatch(r"[^\W\d]{3,9}\.?[ -]\d\d?|\d\d?\.?[ -][^\W\d]{3,9}\.?", text)
+    return _parse_date(f"{text} {ANY_YEAR}") if named else None
 
 
 def _fitting_orders(dates: list[Date]) -> list[DateOrder]:

@@ -8,8 +8,11 @@ import numpy as np
 
 from common.files.timestamps.parsing import Stamps
 
-_END = re.compile(r"\b(?:end|ends|ending|ende|endtime|to|until|bis|fin|fine|tot|he)\b")
+_END = re.compile(
+    r"\b(?:end|ends|ending|ende|endtime|to|till|until|bis|fin|fine|tot|he|hasta|slutt?|til)\b"
+)
 _START = re.compile(r"\b(?:start|starts|starting|begin|beginning|beginn|from|von|début|van)\b")
+_BOOKKEEPING = re.compile(r"updat|creat|publi|modifi|revis|issued|inserted")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class TimeColumn:
     cells: Sequence[str]
     stamps: Stamps
     is_epoch: bool = False
+    is_counted: bool = False
+    """It numbers the day's hours or periods."""
 
     @property
     def has_dates(self) -> bool:
@@ -36,7 +41,16 @@ class TimeColumn:
 
     @property
     def says_end(self) -> bool:
-        return bool(_END.search(self.words)) and not _START.search(self.words)
+        return bool(_END.search(self.words)) and not self.says_start
+
+    @property
+    def says_start(self) -> bool:
+        return bool(_START.search(self.words))
+
+    @property
+    def is_bookkeeping(self) -> bool:
+        """Whether it tells when a row was written, rather than what time the row is for."""
+        return bool(_BOOKKEEPING.search(self.words))
 
 
 def sample(cells: Sequence[str]) -> list[str]:

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta, timezone
 
 import numpy as np
 
 from common.basics.arrays import Floats
 from common.errors import InputError
-from common.files.recording import Times
+from common.files.recording import Assumption, Times
 from common.files.tables.headers import column_kind
 from common.files.tables.table import Table
 from common.files.text import quoted
@@ -21,17 +20,22 @@ from common.files.timestamps.numeric_times import (
 )
 from common.files.timestamps.parsing import DateOrder, parse_stamp, parse_stamps
 from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
-from common.files.timestamps.zones import parse_offset
+from common.files.timestamps.stated_zone import with_zone
+from common.files.timestamps.typical_year import as_typical
 from common.timegrid import DAY_SECONDS
 
 _RANGE = re.compile(
-    r"(.*?\d:\d\d(?::\d\d)?(?: ?[ap]m)?(?: \(\w+\))?) ?(?:[-\u2013]|to|bis) ?(.*\d:\d\d.*)", re.I
+    r"(.*?\d:\d\d(?::\d\d)?(?:\s?[ap]m)?(?:\s\(?[A-Z]{3,4}\)?|Z|[-+]\d\d:\d\d(?=\s|/))??)"
+    r"\s*(?:[-\u2013\u2014~/]|to|bis|à)\s*(.*\d:\d\d.*)",
+    re.I,
 )
+_SATELLITE_STAMP = re.compile(r"\d{8}:\d{4}")
 
 
 def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
     """The table's times, and the indices of the columns that they came from."""
-    columns = _time_columns(table, order)
+    found = _time_columns(table, order)
+    columns = [column for column in found if not column.is_bookkeeping] or found
     columns.sort(key=lambda column: column.says_end)
     dated = next((column for column in columns if column.has_dates), None) or split_dates(table)
     timed = [column for column in columns if column.has_clocks]
@@ -40,28 +44,80 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
     if not timed and (counted := counted_hours(table, dated is not None)):
         timed = [counted]
     if not dated:
-        _refuse_unreadable_times(table, {column.index for column in columns})
+        _refuse_unreadable_times(table, {column.index for column in found})
+    if ends := next((column for column in timed[1:] if column.says_end), None):
+        timed.sort(key=lambda column: (column.says_end, not column.says_start))
     if not (main := timed[0] if timed else dated):
-        return Times("none", np.arange(len(table), dtype=float), table.row_numbers), set()
+        rows = np.arange(len(table), dtype=float)
+        return Times("none", rows, table.row_numbers, row_word=table.row_word), set()
 
     dates = main if main.has_dates else dated
-    clocks = main.stamps.clocks
-    # Spreadsheets leave the time out at midnight.
-    seconds = np.nan_to_num(clocks) if main.has_dates else clocks
+    clocks = _clocks(main)
+    if dates:
+        clocks = _closing_midnights(clocks, dates.stamps.midnights)
     times = Times(
         kind="local" if dates else "clock",
-        seconds=seconds + dates.stamps.midnights if dates else seconds,
+        seconds=clocks + dates.stamps.midnights if dates else clocks,
         row_numbers=table.row_numbers,
         cells=main.cells,
+        row_word=table.row_word,
         notes=dates.stamps.notes if dates else (),
     )
-    ends = next((column for column in timed[1:] if column.says_end), None)
     if ends and not main.says_end:
         times = replace(times, lengths=_lengths(main, ends))
-    else:
-        times = replace(times, why_end=_why_end_labelled(main, times))
-    taken = {column.index for column in (*columns, main)} | calendar_columns(table)
-    return _with_zone(times, main), taken
+    elif why := _why_end_labelled(main, clocks[~np.isnan(times.seconds)], dates is not None):
+        times = replace(times, why_end=why)
+    elif dates and not (main.says_start or main.is_epoch):
+        times = replace(times, seems_end=_runs_to_midnight(times.seconds))
+    if dates:
+        if dates is not main and (main.is_counted or np.any(clocks >= DAY_SECONDS)):
+            times = replace(times, counted=True, midnights=dates.stamps.midnights)
+        times = as_typical(times, dates.stamps.midnights)
+        satellite = bool(_SATELLITE_STAMP.fullmatch(main.cells[:1][0].strip()))
+        if satellite or times.typical:
+            times = _on_the_hour(times)
+        times = with_zone(times, table, [main, dates, *timed[1:]], "UTC" if satellite else "")
+    return times, {column.index for column in (*found, main)} | calendar_columns(table)
+
+
+def _clocks(column: TimeColumn) -> Floats:
+    """The times of day, with the spellings of an interval's edge made exact."""
+    clocks = column.stamps.clocks
+    if column.has_dates or not column.has_clocks:
+        clocks = np.nan_to_num(clocks)  # Spreadsheets leave the time out at midnight.
+    elif not column.is_counted:
+        clocks = clocks.copy()
+        for index in np.flatnonzero(np.isnan(clocks)).tolist():
+            if late := re.fullmatch(r"(24|25):([0-5]\d)(?::00)?", column.cells[index].strip()):
+                clocks[index] = int(late[1]) * 3600 + int(late[2]) * 60
+    if clocks[0] % 60 == 1 and np.all(clocks % 60 == 1):
+        return clocks - 1
+    last = clocks >= DAY_SECONDS - 60
+    if last.any() and not np.any(clocks == 0) and np.all((clocks[~last] % 300) == 0):
+        return np.where(last, np.maximum(clocks, DAY_SECONDS), clocks)  # 23:59 stands for 24:00.
+    return clocks
+
+
+def _closing_midnights(clocks: Floats, dates: Floats) -> Floats:
+    """00:00 as 24:00, where it always closes the date that it is written under."""
+    zeros = np.flatnonzero(clocks == 0)
+    if not len(zeros) or len(clocks) < 4:
+        return clocks
+    for before, opening in ((zeros - 1, clocks[0]), (zeros + 1, clocks[-1])):
+        if 0 < opening <= 6 * 3600 and before[0] >= 0 and before[-1] < len(clocks):
+            closes = (dates[before] == dates[zeros]) & (clocks[before] + opening == DAY_SECONDS)
+            if closes.all():
+                return np.where(clocks == 0, DAY_SECONDS, clocks)
+    return clocks
+
+
+def _on_the_hour(times: Times) -> Times:
+    """Weather data has one sample within each hour, which stands for that whole hour."""
+    past = np.unique(times.seconds[~np.isnan(times.seconds)] % 3600)
+    if len(past) != 1 or not past[0] or times.why_end:
+        return times
+    note = Assumption(f"each value, at {past[0] / 60:.0f} minutes past, stands for its whole hour")
+    return replace(times, seconds=times.seconds - past[0], notes=(*times.notes, note))
 
 
 def _time_columns(table: Table, order: DateOrder | None) -> list[TimeColumn]:
@@ -105,8 +161,8 @@ def _refuse_unreadable_times(table: Table, readable: set[int]) -> None:
     for index, (header, cells) in enumerate(zip(table.headers, table.columns, strict=True)):
         if index not in readable and column_kind(sample(cells)) == "time":
             raise InputError(
-                f"{table.name}, row {table.row_numbers[-1]}: {quoted(cells[-1])} in {header!r} "
-                "cannot be read as a time. Write times like 2024-01-31 13:30, or like 13:30."
+                f"{table.name}, {table.row_word} {table.row_numbers[-1]}: {quoted(cells[-1])} in "
+                f"{header!r} cannot be read as a time. Write times like 2024-01-31 13:30, or 13:30."
             )
 
 
@@ -115,6 +171,7 @@ def _lengths(starts: TimeColumn, ends: TimeColumn) -> Floats:
     lengths = np.nan_to_num(ends.stamps.clocks) - np.nan_to_num(starts.stamps.clocks)
     if starts.has_dates and ends.has_dates:
         lengths += ends.stamps.midnights - starts.stamps.midnights
+        lengths -= np.nan_to_num(ends.stamps.offsets - starts.stamps.offsets)
     else:
         lengths = np.where(np.isnan(ends.stamps.clocks), np.nan, lengths % DAY_SECONDS)
     lengths[lengths <= 0] = np.nan
@@ -123,13 +180,16 @@ def _lengths(starts: TimeColumn, ends: TimeColumn) -> Floats:
     return lengths
 
 
-def _why_end_labelled(column: TimeColumn, times: Times) -> str | None:
+def _why_end_labelled(column: TimeColumn, clocks: Floats, dated: bool) -> str | None:
     if column.says_end:
         return "the header says so"
-    clocks = column.stamps.clocks[~np.isnan(times.seconds)]
-    if np.any(clocks == DAY_SECONDS) and not np.any(clocks == 0):
+    if not len(clocks):
+        return None
+    if clocks.max() >= DAY_SECONDS and clocks.min() > 0:
         return "the day runs to 24:00"
-    if times.kind == "clock" and len(clocks) > 2:
+    if column.is_counted and clocks.min() > 0 and clocks.max() >= DAY_SECONDS - 3600:
+        return "they are numbered from 1"
+    if not dated and len(clocks) > 2:
         # A spreadsheet shows 24:00 as 00:00.
         step = clocks[1] - clocks[0]
         if clocks[-1] == 0 < step == clocks[0] and clocks[-2] == DAY_SECONDS - step:
@@ -137,16 +197,10 @@ def _why_end_labelled(column: TimeColumn, times: Times) -> str | None:
     return None
 
 
-def _with_zone(times: Times, column: TimeColumn) -> Times:
-    """The times, with what the cells or their header say about UTC."""
-    offsets = column.stamps.offsets
-    if times.kind == "clock":
-        return times
-    if column.is_epoch:
-        return replace(times, kind="utc")
-    if 2 * np.sum(~np.isnan(offsets)) >= len(offsets):
-        return replace(times, kind="utc", seconds=times.seconds - offsets, offsets=offsets)
-    stated = re.search(r"\b(?:utc|gmt)\b(?: ?[-+][\d:]+)?", column.words)
-    if stated and (offset := parse_offset(stated[0])) is not None:
-        return replace(times, zone=timezone(timedelta(seconds=offset)))
-    return times
+def _runs_to_midnight(seconds: Floats) -> bool:
+    """Whether the times cover whole days, if they mark ends: 00:30, 01:00, ... 00:00."""
+    known = seconds[~np.isnan(seconds)]
+    if len(known) < 4 or known.max() % DAY_SECONDS or known.min() == known.max():
+        return False
+    first = known.min()
+    return bool(first % DAY_SECONDS == known[known > first].min() - first)

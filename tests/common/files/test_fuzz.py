@@ -35,6 +35,22 @@ SERIES = [
     "<ReadingType><uom>72</uom><powerOfTenMultiplier>0</powerOfTenMultiplier></ReadingType>"
     f"{READING.format(1729980000)}{READING.format(1729983600)}</entry></feed>",
 ]
+POINT = "<Point><position>{}</position><price.amount>5.5</price.amount></Point>"
+STRUCTURED = [
+    '{"unit":"kW","data":[{"start":"2024-10-27T00:00+02:00","v":1,"a":{"b":null}},\n'
+    '{"start":"2024-10-27T01:00+02:00","v":2,"a":{"b":[]}}]}',
+    '{"unix_seconds":[1729980000,1729983600],"kWh":[1,2],"units":{"kWh":"Wh"}}',
+    '{"columns":["time","kW"],"series":[[1729980000000,1],[1729983600000,2]]}',
+    '{"kW":{"2024-10-27 00:00":1,"2024-10-27 01:00":2}}',
+    "<GL_MarketDocument><TimeSeries><curveType>A03</curveType><Period><start>2024-10-26T22:00Z"
+    "</start><end>2024-10-27T04:00Z</end><resolution>PT60M</resolution>"
+    f"{POINT.format(1)}{POINT.format(3)}</Period></TimeSeries></GL_MarketDocument>",
+    "LOCATION,a,,,,,45,8,1,250\nDATA PERIODS,1,1\n"
+    + "".join(f"1998,10,27,{hour},0,?,5.5,1,9,9,9,9,9,100,0,0\n" for hour in (1, 2, 3)),
+    "time,tariff,kWh\n" + "".join(f"0{h}:00,{t},70{h}\n" for h in range(3) for t in "ab"),
+    "Month,Day,Hour,kWh\n10,27,0,700\n10,27,1,701\n10,27,2,0\n10,27,3,1\n",
+    "Date," + ",".join(f"H{h}" for h in range(1, 26)) + "\n2024-10-27" + ",1" * 25,
+]
 DOCUMENTS = [
     "a: &x {b: [1, 2.5], c: '3'}\nd:\n  - <<: *x\n    e: |\n      text\n",
     '{"a": [1, 2.5e3, {"b": null}], "c": "\\u00e9"}',
@@ -84,6 +100,50 @@ def test_series(folder, data, horizon, options):
         values = np.array(folder.read(data, horizon[0], zone=horizon[1], **options))
         assert values.shape[-1] == 2
         assert np.isfinite(values).all()
+
+
+@settings(fuzz, max_examples=300)
+@given(
+    damaged(STRUCTURED),
+    horizons,
+    st.sampled_from(
+        [
+            {},
+            {"quantity": "price"},
+            {"quantity": "temperature"},
+            {"unit": "kWh", "gaps": "interpolate"},
+            {"readings": "cumulative", "gaps": "hold"},
+            {"where": {"tariff": ["a", "b"]}, "readings": "cumulative"},
+            {"where": {"tariff": ["a", "b"]}, "readings": "interval"},
+        ]
+    ),
+)
+def test_json_xml_epw_and_long_tables(folder, data, horizon, options):
+    with suppress(InputError):
+        assert np.isfinite(folder.read(data, horizon[0], zone=horizon[1], **options)).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "limit", "message"),
+    [
+        ("[" * 70 + "]" * 70, None, "64 levels"),
+        ('{"a":' * 100_000, None, "64 levels"),
+        ("<A_MarketDocument>" + "<a>" * 70, None, "64 levels"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><A_MarketDocument>&b;', None, "entities"),
+        (STRUCTURED[4].replace("2024-10-27T", "2199-10-27T").replace("60M", "1M"), None, "rows"),
+        (STRUCTURED[0], "documents.MAX_BYTES", "larger than the limit"),
+        (STRUCTURED[0], "documents.MAX_ITEMS", "lines and commas"),
+        (STRUCTURED[0], "tables.sheets.MAX_CELLS", "3 cells"),
+        (STRUCTURED[4], "formats.xml_elements.MAX_ELEMENTS", "3 XML elements"),
+        (STRUCTURED[5], "tables.sheets.MAX_ROWS", "3 rows"),
+    ],
+    ids=range(10),
+)
+def test_limits(folder, monkeypatch, text, limit, message):
+    if limit:
+        monkeypatch.setattr(f"common.files.{limit}", 3)
+    with pytest.raises(InputError, match=message):
+        folder.read(text)
 
 
 @fuzz

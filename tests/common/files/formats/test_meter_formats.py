@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -91,6 +92,25 @@ def test_green_button_channels_have_their_own_units(folder):
         folder.read(feed(gas), unit="kWh")
 
 
+def test_a_green_button_register(folder):
+    def register(values):
+        kind = "<e:accumulationBehaviour>1</e:accumulationBehaviour><e:uom>"
+        return feed(meter(1, unix("2020-01-15"), values)).replace("<e:uom>", kind)
+
+    assert folder.read(register([9000, 9500, 9750])) == [0.5, 0.25]
+    with pytest.raises(InputError, match=r"often falls.*`readings`"):
+        folder.read(register([500, 250] * 5))
+    assert folder.read(register([500, 250] * 5), readings="interval") == [0.5, 0.25]
+
+
+def test_green_button_readings_with_no_period_follow_their_block(folder):
+    text = re.sub("<e:timePeriod>.*?</e:timePeriod>", "", feed(meter(1, 0, [100, 200, 300, 400])))
+    block = f"<e:interval><e:start>{unix('2020-01-15')}</e:start></e:interval>"
+    text = text.replace("<e:IntervalBlock>", f"<e:IntervalBlock>{block}")
+    text = text.replace("<e:uom>", "<e:intervalLength>1800</e:intervalLength><e:uom>")
+    assert folder.read(text, "2020-01-15 00:00") == [0.3, 0.7]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -132,6 +152,13 @@ def test_nem12_channels(folder):
     assert folder.read(lines[1:], column="B1") == [0.5, 0.5]
     with pytest.raises(InputError, match="one of 'B1', 'E1'"):
         folder.read(lines)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_revised_nem12_day_replaces_the_earlier_one(folder, order):
+    days = [day(20240130, 1), day(20240130, 2).replace("20240201", "20240205")][::order]
+    assert folder.read(nem12(channel("E1"), *days)) == [4, 4]
+    assert "latest update" in folder.notes
 
 
 def test_nem12_saved_by_a_spreadsheet(folder):
