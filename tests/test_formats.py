@@ -5,6 +5,8 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
+import msgspec
+import numpy as np
 import pytest
 import yaml
 
@@ -55,6 +57,17 @@ def test_parts_of_format_1_run_as_their_scenario_does():
     idle = UtilityConfig(utility.topics, utility.supply, utility.roster)
     stored.peers[1:] = Utility(idle), MeterHost(host)
     assert stored.finish().objective == pytest.approx(fresh.finish().objective, rel=1e-9)
+
+
+def test_a_part_of_format_2_keeps_its_connections():
+    host = HostConfig.from_bytes((FORMATS / "part-2" / "meter").read_bytes())
+    net_kw = np.array([[4.0, -2.0], [1.0, 1.0]])
+    assert host.homes.connection.fees(net_kw, 1) == pytest.approx([0.4 + 2 * 0.25 + 2 * 4, 0])
+    assert host.homes.connection.most_net_kw().tolist() == [[5, 6], [np.inf] * 2]
+    assert msgspec.msgpack.decode(host.to_bytes())["format"] == 2
+
+    plain = HostConfig.cut(host.homes, {"host-2": range(1, 2)}, host.topics, "host-2")
+    assert msgspec.msgpack.decode(plain.to_bytes())["format"] == 1
 
 
 def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image():

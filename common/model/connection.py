@@ -57,9 +57,9 @@ class Connections(Columns):
         return cls(export_limit_kw, **(neutral | given))
 
     def in_use(self) -> dict[str, Floats]:
-        """The columns that `of` needs to make these connections."""
+        """The columns that `of` needs to make these connections, each in its smallest shape."""
         return {
-            name: column
+            name: column[:, 0] if column.ndim == 2 and (column == column[:, :1]).all() else column
             for name, column in self.columns().items()
             if (column != self.NEUTRAL.get(name, np.nan)).any()
         }

@@ -57,7 +57,7 @@ def connection_model(homes: Homes, kw_of: dict[str, Any]) -> tuple[Any, list[Any
     # Everywhere else, the line through the fees at the two ends of the range.
     if len(cells := np.flatnonzero(~kinked & ((import_fee != 0) | (export_fee != 0)))):
         low_kw = at(np.maximum(least_kw, floor_kw), cells)
-        high_kw = at(np.minimum(most_kw, ceiling_kw), cells)
+        high_kw = np.maximum(at(np.minimum(most_kw, ceiling_kw), cells), low_kw)
         low, high = (
             np.where(kw > 0, at(import_fee, cells), -at(export_fee, cells)) * kw
             for kw in (low_kw, high_kw)

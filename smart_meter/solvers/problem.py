@@ -12,6 +12,8 @@ from smart_meter.solvers.interior_point import Pattern, solve_lanes
 
 _MOST_LANES = 64
 _ACCURACY = 1e-7
+# A residual below this is mended, by moving no variable more than `_REACH` times as far.
+_NEAR_MISS, _REACH = 1e-4, 100
 
 
 class Solution(NamedTuple):
@@ -69,6 +71,21 @@ class Problem:
 
     def solve(self) -> Solution:
         """The least cost within the bounds, with the on/off choices relaxed."""
+        x, bound, miss = self._solve_in_lanes()
+        # A large penalty makes the normal equations so ill-conditioned that a residual can remain.
+        # The nearest point that has none is a well-conditioned problem.
+        if len(rows := np.flatnonzero((miss > _ACCURACY) & (miss < _NEAR_MISS))):
+            near, size = self.take(rows), np.maximum(np.abs(x[rows]).max(axis=1), 1)
+            reach = (_REACH * miss[rows] * size)[:, None]
+            lower = np.maximum(near.lower, x[rows] - reach)
+            upper = np.minimum(near.upper, x[rows] + reach)
+            curvature = np.ones_like(lower)
+            near = replace(near, cost=-x[rows], curvature=curvature, lower=lower, upper=upper)
+            x[rows], _, miss[rows] = near._solve_in_lanes()
+        return Solution(x, bound, miss <= _ACCURACY)
+
+    def _solve_in_lanes(self) -> tuple[Floats, Floats, Floats]:
+        """Each home's x, its lower bound, and its largest residual relative to the size of x."""
         program = self.program
         x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
         for start in range(0, len(self), _MOST_LANES):
@@ -85,9 +102,7 @@ class Problem:
             solution, bound[lanes], violation[lanes] = solve_lanes(self.pattern, *by_lane)
             x[lanes] = solution.T
         size = np.abs(x).max(axis=1)
-        return Solution(
-            x, bound, np.isfinite(size) & (violation <= _ACCURACY * np.maximum(size, 1))
-        )
+        return x, bound, np.where(np.isfinite(size), violation / np.maximum(size, 1), np.inf)
 
     def narrow(self, choice: OnOffChoice, where: Mask, on: Mask) -> None:
         """Makes the choice in the slots of `where`, by changing the bounds in place."""

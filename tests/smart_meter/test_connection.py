@@ -95,6 +95,22 @@ def test_a_meter_reports_its_fees_and_the_bound_of_the_reference(seed):
     assert scheduler.discomfort[0] == pytest.approx(fees, abs=1e-6)
 
 
+def test_homes_with_fees_answer_under_a_very_large_penalty():
+    ev = {"kind": "ev", "capacity_kwh": 60, "initial_kwh": 20, "max_charge_kw": 11}
+    ev |= {"max_discharge_kw": 5, "departure_kwh": {"uniform": [20, 50]}, "window": "18:00-07:00"}
+    tank = {"kind": "water_heater", "max_kw": 3, "capacity_kwh": 9, "draw_kw": {"uniform": [0, 1]}}
+    devices = [CAR, ev, tank, {"kind": "solar", "output_kw": {"uniform": [0, 4]}}]
+    group = {"count": 300, "base_load_kw": {"uniform": [0, 1.2]}, "devices": devices}
+    group |= {"import_limit_kw": {"uniform": [4, 8]}, "export_limit_kw": 3, "import_fee": 0.03}
+    document = {"horizon": {"start": "08:00"}, "supply": {"cost": {"linear": 0.03}}}
+    homes = build_scenario(document | {"population": [group]}).homes
+    scheduler, price = Scheduler(homes), 0.03 + 0.04 * np.sin(np.linspace(0, 9, 24))
+    for penalty in (0, 3e-5, 30, 3e3):
+        scheduler.answer(np.ones(300, bool), price, np.full(24, float(penalty)), scheduler.net_kw)
+        assert homes.breach_kw(scheduler.plan_kw).max() < 1e-4
+        assert not homes.connection.exceeded(homes.net_kw(scheduler.plan_kw), 1e-5).any()
+
+
 def test_a_fuse_moves_a_car_into_the_dearer_hour():
     home = {"base_load_kw": 1, "import_limit_kw": 7, "devices": [CAR]}
     scenario = build_scenario(street(home, linear=[0.1, 0.2]))
