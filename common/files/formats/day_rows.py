@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from common.basics.arrays import Ints
+from common.errors import InputError
 from common.files.recording import Picked
-from common.files.tables.headers import column_kind
+from common.files.tables.headers import column_kind, where_advice
 from common.files.tables.numbers import is_blank
 from common.files.tables.table import Table
-from common.files.timestamps.numeric_times import calendar_columns
+from common.files.timestamps.numeric_times import calendar_columns, numeric_times
 from common.files.timestamps.parsing import parse_stamp
-from common.files.timestamps.stamp_column import sample
+from common.files.timestamps.stamp_column import header_words, sample
 from common.files.units import unit_in_header
 
 _CLOCK = re.compile(
@@ -20,6 +21,7 @@ _CLOCK = re.compile(
     r"|\d\d? ?[ap]m)\D{0,20}",
     re.I,
 )
+_STAMP = re.compile(r"(\d+[-/.]\d+[-/.]\d+[T ]\d\d?:\d\d.*)")
 _NUMBERED = re.compile(
     r"(?:(?:h|he|hh|hr|hours?|hour ending|hora|ora|stunde|heure|uur|p|sp|period[eo]?|interval|q"
     r"|k?wh?|value|v)[ _.-]*)?(\d{1,3})(?:\.0| ?- ?\d\d?)? ?(?P<twin>[ab*x])?h?(?: ?[\[(].*)?",
@@ -31,15 +33,21 @@ def unfold_days(table: Table) -> tuple[Table, Ints | None]:
     """The table with a row for each reading, and the row that each came from, if it is wide."""
     if len(table.headers) < 13:
         return table, None
-    header, labels = "time", _labels(table, _CLOCK)
+    header, labels = "time", _labels(table, _STAMP)
+    stamped = len(labels) >= 12 and len({one.partition(":")[0][-2:] for one in labels.values()}) > 1
+    if not stamped:
+        labels = _labels(table, _CLOCK)
     if len(labels) < 12:
-        header, labels = "period", _labels(table, _NUMBERED)
+        labels = _labels(table, _NUMBERED)
         numbers = sorted({int(label) for label in labels.values()})
         whole_day = any(n <= len(numbers) <= n * 25 / 24 for n in (24, 48, 96, 288))
         if not whole_day or numbers[0] > 1 or numbers[-1] - numbers[0] >= len(numbers):
             return table, None
+        header = "hour" if len(numbers) <= 25 else "period"
     others = [index for index in range(len(table.headers)) if index not in labels]
-    if not _has_only_dates(table, others):
+    one_day = header != "period" and len(table) == 1
+    if not (stamped or one_day or _has_only_dates(table, others)):
+        _refuse_undated_days(table, others, table.headers[next(iter(labels))])
         return table, None
 
     by_day = zip(*(table.columns[index] for index in labels), strict=True)
@@ -48,7 +56,7 @@ def unfold_days(table: Table) -> tuple[Table, Ints | None]:
     kept = np.ones(len(values), dtype=bool)
     # Columns for the hours that only some days have are empty on the others.
     for place, name in enumerate(names):
-        if name in names[:place] or (header == "period" and place >= len(names) * 23 // 25):
+        if name in names[:place] or (header != "time" and place >= len(names) * 23 // 25):
             kept[place :: len(names)] = [not is_blank(c) for c in values[place :: len(names)]]
     cells = np.flatnonzero(kept)
     days = cells // len(names)
@@ -72,6 +80,16 @@ def unfold_days(table: Table) -> tuple[Table, Ints | None]:
     return unfolded, days
 
 
+def _refuse_undated_days(table: Table, others: list[int], first: str) -> None:
+    """Columns that are clearly hours must not be offered as series, if the rows have names."""
+    kinds = {index: column_kind(sample(table.columns[index])) for index in others[:20]}
+    named = [index for index, kind in kinds.items() if kind == "text"]
+    if named and "time" not in kinds.values() and re.match(r"he|hour|\d\d?:\d\d", first, re.I):
+        index = max(named, key=lambda index: len(set(table.columns[index])))
+        advice = where_advice(table.headers[index], table.columns[index])
+        raise InputError(f"{table.name}: each row is a day with no date. {advice}")
+
+
 def _labels(table: Table, pattern: re.Pattern[str]) -> dict[int, str]:
     matches = (pattern.fullmatch(header[:100]) for header in table.headers)
     return {index: match[1] for index, match in enumerate(matches) if match}
@@ -83,5 +101,8 @@ def _has_only_dates(table: Table, columns: list[int]) -> bool:
         some = sample(table.columns[index])
         if column_kind(some) == "time" or re.fullmatch(r"(?:19|20)\d{6}", some[0]):
             return len({str(stamp.clock) for stamp in map(parse_stamp, some) if stamp}) == 1
+        words = header_words(table.headers[index])
+        if "dat" in words and (counted := numeric_times(table, index, words)):
+            return counted.is_midnights
     names = {table.headers[index].lower() for index in calendar_columns(table)}
     return len(names) >= 2 and "hour" not in names

@@ -39,7 +39,7 @@ def read_market_document(content: str, name: str) -> Table:
     points: list[_Fields] = []
     periods: list[tuple[_Fields, list[_Fields]]] = []
     reason = ""
-    for tag, element in closed_elements(content, name):
+    for tag, element in closed_elements(content, name, {"Point", "Period", "TimeSeries", "Reason"}):
         if tag == "Point":
             points.append(fields_of(element))
             element.clear()

@@ -8,7 +8,7 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.errors import InputError
 from common.files.recording import Channel, Recording, Times
-from common.files.tables.numbers import parse_number, parse_numbers, shown_decimal_mark
+from common.files.tables.numbers import as_digits, parse_number, parse_numbers, shown_decimal_mark
 from common.files.tables.sheets import Column, Sheet
 from common.files.text import quoted
 from common.files.timestamps.parsing import parse_stamps
@@ -45,8 +45,8 @@ def read_epw(sheet: Sheet) -> Recording:
     last = names.index("DATA PERIODS") if "DATA PERIODS" in names else len(sheet.bounds)
     if not len(rows := rows[rows > last]):
         raise InputError(f"{sheet.name}: no weather follows a DATA PERIODS row. Download it anew.")
-    parts = zip(*(Column(sheet, position, rows) for position in range(3)), strict=True)
-    dates = ["-".join(part.strip().removesuffix(".0") for part in date) for date in parts]
+    parts = (as_digits(Column(sheet, position, rows)) for position in range(3))
+    dates = list(map("-".join, zip(*parts, strict=True)))
     midnights = parse_stamps(dates, "ymd", sheet.name, rows + 1).midnights
     hours, minutes = (parse_numbers(Column(sheet, position, rows), ".") for position in (3, 4))
     hours[~np.isin(hours, np.arange(1, 25))] = np.nan

@@ -21,6 +21,8 @@ from common.files.recording import Channel, Readings, Recording, Times
 from common.files.tables.numbers import parse_numbers
 from common.files.timestamps.zones import EARLIEST, LATEST, to_datetime, to_seconds
 
+_RESOURCES = {"ReadingType", "MeterReading", "LocalTimeParameters"}
+_ELEMENTS = {"entry", "link", "IntervalBlock", "interval", "IntervalReading", *_RESOURCES}
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"1": "import", "4": "net", "19": "export"}
 # By accumulationBehaviour: bulkQuantity, continuousCumulative, cumulative, summation; deltaData.
@@ -51,7 +53,7 @@ class _Entry:
 def read_green_button(content: str, name: str) -> Recording:
     """A channel for each ReadingType, named `import`, `export` or `net` by its direction."""
     entries = [_Entry()]
-    for tag, element in closed_elements(content, name):
+    for tag, element in closed_elements(content, name, _ELEMENTS):
         _take(tag, element, entries)
     clock = next(
         (
@@ -100,7 +102,7 @@ def _take(tag: str, element: Element, entries: list[_Entry]) -> None:
         entry.block_start = fields_of(element).get("start", "")
     elif tag == "IntervalBlock":
         entry.block_start, entry.block_readings = "", 0
-    elif tag in ("ReadingType", "MeterReading", "LocalTimeParameters"):
+    elif tag in _RESOURCES:
         entry.resources[tag] = fields_of(element)
     elif tag == "link":
         link = element.get("href", "").strip().rstrip("/")

@@ -10,7 +10,8 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice, zip_longest
+from datetime import datetime, timedelta
+from itertools import chain, islice, takewhile, zip_longest
 from typing import Any
 
 from common.errors import InputError
@@ -198,9 +199,19 @@ def _join(blocks: list[_Block], name: str) -> Table:
     first, rows = blocks[0], sum(map(len, blocks))
     columns = {key: [cell for b in blocks for cell in b.columns[key]] for key in first.columns}
     dated = any(map(_are_dates, columns.values()))
-    own_keys, remarks = len(columns), []
+    if not any(map(_are_times, columns.values())) and "position" not in columns:
+        times = [time for block in blocks for time in _steps(block)]
+        if len(times) == rows:
+            columns["time"], dated = times, True
+    own_keys, remarks, stepped = len(columns), [], "time" in columns.keys() - first.columns.keys()
     for key, value in first.context.items():
         values = [block.context.get(key, "") for block in blocks]
+        if key == "list":
+            steps = zip(*map(str.split, set(values)), strict=False)
+            shared = len(list(takewhile(lambda words: len(set(words)) == 1, steps)))
+            values = [" ".join(value.split()[shared:]) for value in values]
+        if stepped and cell_kind(value) == "time":
+            continue
         is_day = not dated and _DATE.fullmatch(value)
         if key not in columns and (is_day or len(set(values)) > 1):
             check_size(name, rows, rows * (len(columns) + 1))
@@ -213,6 +224,33 @@ def _join(blocks: list[_Block], name: str) -> Table:
     # The nearest remark comes first, since it is the likeliest to be about these values.
     table = Table.of_columns(name, columns, "record")
     return replace(table, remarks=tuple(reversed(remarks)), notes=("JSON",))
+
+
+def _steps(block: _Block) -> list[str]:
+    """The times of plain values, from a start beside them and a resolution or an end."""
+
+    def beside(key: str, value: str) -> str | None:
+        pairs = reversed(block.context.items())
+        return next(
+            (v for k, v in pairs if re.search(key, k, re.I) and re.fullmatch(value, v)), None
+        )
+
+    stamp = r"\d{4}-\d\d-\d\d[T ]\d\d:.*"
+    start, end = beside("start|from|begin", stamp), beside("end|until|to$", stamp)
+    resolution = beside("resolution|interval|step", r"PT[1-9][0-9]{0,3}[MH]")
+    if not start or not (resolution or end):
+        return []
+    try:
+        first = datetime.fromisoformat(start)
+        if resolution:
+            step = timedelta(minutes=int(resolution[2:-1]) * (60 if resolution[-1] == "H" else 1))
+        else:
+            step = (datetime.fromisoformat(end or "") - first) / len(block)
+        if step.total_seconds() <= 0 or step.total_seconds() % 300:
+            return []
+        return [(first + number * step).isoformat() for number in range(len(block))]
+    except (ValueError, TypeError, OverflowError):
+        return []
 
 
 def _has_values(table: Table) -> bool:

@@ -43,6 +43,11 @@ def is_nem12(sheet: Sheet) -> bool:
     rows = [row for row in islice(sheet, 50) if len(row) > 1 and _whole(row[0])]
     if any(_whole(row[0]) == 100 and row[1].strip().upper() == "NEM12" for row in rows):
         return True
+    if any(_whole(row[0]) == 100 and row[1].strip().upper() == "NEM13" for row in rows):
+        raise InputError(
+            f"{sheet.name}: NEM13 holds a reading every few months, which shows no time of day. "
+            "Ask for the interval data, as NEM12."
+        )
     opening = [_whole(row[0]) for row in rows[:2]]
     return opening == [200, 300] and any(map(parse_unit, rows[0][7:8]))
 

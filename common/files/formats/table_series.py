@@ -15,6 +15,7 @@ from common.files.recording import Channel, Recording, Times
 from common.files.tables.headers import column_kind, where_advice
 from common.files.tables.numbers import is_number
 from common.files.tables.table import Table
+from common.files.timestamps.numeric_times import with_calendar_names
 from common.files.timestamps.parsing import DateOrder
 from common.files.timestamps.split_timestamps import distinct
 from common.files.timestamps.stamp_column import header_words, sample
@@ -37,7 +38,7 @@ _SOURCE_HEADER = re.compile(
 def read_table_series(table: Table, order: DateOrder | None, groups: Ints | None) -> Recording:
     """Each column that does not tell the time is a channel. `groups` are those of `where`."""
     filtered = table.whole is not None and len(table) < len(table.whole)
-    table, days = unfold_days(table)
+    table, days = unfold_days(with_calendar_names(table))
     times, taken = read_times(table, order)
     times = replace(times, filtered=filtered)
     if groups is not None:

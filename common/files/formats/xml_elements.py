@@ -14,8 +14,8 @@ MAX_DEPTH = 64
 MAX_ELEMENTS = 5_000_000
 
 
-def closed_elements(content: str, name: str) -> Iterator[tuple[str, Element]]:
-    """Each element as it closes, with its name. The root's children are emptied afterwards."""
+def closed_elements(content: str, name: str, wanted: set[str]) -> Iterator[tuple[str, Element]]:
+    """Each wanted element as it closes, with its name. The root's children are then emptied."""
     if content.count("<") > 2 * MAX_ELEMENTS or content.count("/") > 2 * MAX_ELEMENTS:
         raise InputError(
             f"{name}: the file passes the limit of {MAX_ELEMENTS:,} XML elements. "
@@ -33,7 +33,8 @@ def closed_elements(content: str, name: str) -> Iterator[tuple[str, Element]]:
                     "Download the file anew."
                 )
             if event == "end":
-                yield element.tag.rpartition("}")[2], element
+                if (tag := element.tag.rpartition("}")[2]) in wanted:
+                    yield tag, element
                 if depth == 1:
                     element.clear()
     except ParseError as error:

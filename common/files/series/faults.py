@@ -76,10 +76,14 @@ class Faults:
         problem = f"the time {time} is repeated from {times.row(twin)}, with another value."
         often = len(intervals.repeats[0]) >= len(times.seconds) / 10
         night = times.kind == "local" and intervals.wall(instant) % DAY_SECONDS < 4 * 3600
-        if (often or not night) and (header := self._telling_apart(reading, twin)):
+        header = self._telling_apart(reading, twin) if often or not night else None
+        daily = often and intervals.interval >= DAY_SECONDS
+        if header and not (daily and is_number(self.channel.tags[header][twin])):
             advice = where_advice(header, self.channel.tags[header])
-        elif often and intervals.interval >= DAY_SECONDS:
+        elif daily:
             advice = "No time of day was found. Name its column `time` or `hour`."
+        elif often and len(intervals.repeats[0]) > 12:
+            advice = "The file seems to hold several series, one under another. Keep only one."
         else:
             advice = "Keep one row for each time."
             if night and not (times.zone and times.zone_is_certain):

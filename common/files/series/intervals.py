@@ -96,6 +96,13 @@ def make_intervals(
         times.kind != "clock" or len(readings) > 2
     ):
         readings = readings[::-1]
+    if (unread := np.ptp(readings) + 1 - len(readings)) >= max(3, len(readings) / 2):
+        # The rows that are left would show the wrong interval.
+        first = readings.min() + int(np.argmax(np.isnan(times.seconds[readings.min() :])))
+        raise InputError(
+            f"{file}, {times.row(first)}: this and {unread - 1:,} more rows have no readable "
+            "time. Write times like 2024-01-31 13:30, or delete those rows."
+        )
     stated = times.seconds[readings]
     groups = None if times.groups is None else times.groups[readings]
     if times.kind == "clock":

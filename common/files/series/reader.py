@@ -192,11 +192,9 @@ class SeriesReader:
         parts = [channel]
         if cumulative:
             # A register is read at an instant. With a period in each row, that is one of its edges.
-            edge, label, notes = (
-                spec.labels or ("start" if channel.readings else "end"),
-                "start",
-                (),
-            )
+            opening = channel.readings or re.search(r"start|begin|open|prev", channel.name, re.I)
+            edge = spec.labels or ("start" if opening else "end")
+            label, notes = "start", ()
             if times.lengths is not None and not spec.labels:
                 notes = (Assumption(f"the running total is taken as read at each period's {edge}"),)
             parts = self._by_group(channel, times.lengths is not None and edge == "end")

@@ -6,6 +6,7 @@ import numpy as np
 
 from common.errors import InputError
 from common.files.recording import Assumption, Channel, Label, Readings, Recording, Times
+from common.files.series.registers import looks_cumulative
 from common.files.series_spec import FileSeries
 from common.files.tables.headers import find_column, fold, listed
 from common.files.timestamps.zones import offset_at, offset_at_wall
@@ -71,7 +72,12 @@ def choose_unit(spec: FileSeries, channel: Channel, quantity: Quantity) -> Unit:
     if unit is None and quantity == "number":
         return Unit("number")
     if unit is None:
-        raise InputError(f"{place} does not state its unit. Set `unit` to {EXAMPLES[quantity]}.")
+        undecided = quantity == "power" and not spec.readings
+        total = undecided and looks_cumulative(channel.parse()) == "surely"
+        raise InputError(
+            f"{place} does not state its unit. Set `unit` to {EXAMPLES[quantity]}."
+            + " It looks like a running total: if so, also set `readings: cumulative`." * total
+        )
     if unit.quantity != quantity:
         raise InputError(
             f"{place} is in {spec.unit or channel.unit}, but a {quantity} is needed here. "

@@ -53,9 +53,12 @@ def find_header(rows: Sequence[Row], positions: Sequence[int]) -> tuple[Row, int
     if first == 0:
         return (), 0, 0
     top, header = first - 1, rows[first - 1]
-    while top > max(first - 6, 0):
+    while top > max(first - 8, 0):
         adjacent = positions[top] - positions[top - 1] == 1
-        if not _is_stacked_on(rows[top - 1], header, width, adjacent):
+        # Once a header has two rows, any full row with an empty corner belongs to it.
+        above = rows[top - 1]
+        more = top < first - 1 and adjacent and not above[0].strip() and _filled(above) == width - 1
+        if not (more or _is_stacked_on(above, header, width, adjacent)):
             break
         top -= 1
         header = _stack(rows[top], header)
@@ -127,9 +130,10 @@ def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> i
     # A title may hold dates too. It ends at a row of words that is wider than all above it.
     start = widest = 0
     for index, row in enumerate(rows[:-1]):
-        if _filled(row) > max(widest, width - 1, 1) and is_prose(row):
-            start = index if fits(rows[index + 1], key) else start
-        widest = max(widest, _filled(row))
+        if len(row) > widest and (filled := _filled(row)) > widest:
+            widest = filled
+            if filled >= max(width, 2) and is_prose(row) and fits(rows[index + 1], key):
+                start = index
 
     for index, row in enumerate(rows[start:], start):
         if width == 1 and is_blank("".join(row)):
@@ -171,7 +175,7 @@ def _is_stacked_on(above: Row, header: Row, width: int, adjacent: bool) -> bool:
     units = all(map(_UNIT_CELL.fullmatch, names))
     corner = header[0].strip()
     if units and (_UNIT_CELL.fullmatch(corner) or ":" in corner):
-        return _filled(above) >= _filled(header)
+        return _filled(above) >= _filled(header) - (not above[0].strip())
     if not adjacent or any(cell_kind(cell) == "time" for cell in above[:50]):
         return False
     filled = list(filter(None, names))
@@ -188,7 +192,7 @@ def _stack(above: Row, header: Row) -> Row:
     for position, (upper, lower) in enumerate(zip_longest(above, header, fillvalue="")):
         spans = bool(lower.strip()) and repeated[lower.strip()] > 1
         group = upper.strip() or (group if spans and position > 1 else "")
-        names.append(f"{group} {lower}")
+        names.append(f"{group} {'' if is_blank(lower) else lower}")
     return tuple(names)
 
 

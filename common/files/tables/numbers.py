@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:[.,][0-9]{1,30})?")
 _UNGROUP = {
     ".": str.maketrans("", "", ",' "),
     ",": str.maketrans(",", ".", ".' "),
@@ -38,6 +40,10 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number under either decimal mark."""
+    if ":" in cell:
+        return False
+    if _PLAIN.fullmatch(cell):
+        return True
     text = _tidy(cell)
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
 
@@ -58,6 +64,17 @@ def parse_numbers(cells: Sequence[str], decimal: DecimalMark) -> Floats:
         values = np.array([known[cell] for cell in cells], dtype=float)
     values[np.isinf(values)] = np.nan
     return values
+
+
+def as_digits(cells: Iterable[str]) -> list[str]:
+    """Whole numbers in plain digits, however a spreadsheet wrote them: 3.0, 3,0 or 3e+00."""
+
+    @cache
+    def plain(cell: str) -> str:
+        number = parse_number(cell.replace(",", "."), ".")
+        return f"{number:.0f}" if number.is_integer() else cell.strip()
+
+    return list(map(plain, cells))
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> DecimalMark | None:

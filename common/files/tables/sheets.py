@@ -179,11 +179,15 @@ def _separator(content: str, decimal: DecimalMark | None) -> str:
     lines = [line for line in lines if not line.startswith("#")] or lines
     # A title may be anything, so the lines with digits decide where there are some.
     body = [line for line in lines[len(lines) // 3 :] if re.search(r"\d", line)] or lines
-    unquoted = [re.sub(r'"[^"]*"', "0", line) for line in body]
-    splits = {mark: [line.split(mark) for line in unquoted] for mark in "\t;|,"}
-    fitting = [mark for mark, rows in splits.items() if _usual_width(rows) > 1]
+    unquoted = [re.sub(r'"[^"]*"', "0", line) if '"' in line else line for line in body]
+    fitting = [
+        mark
+        for mark in "\t;|,"
+        if mark in "".join(unquoted) and _usual_width(line.split(mark) for line in unquoted) > 1
+    ]
     # A bar that sets no number apart is part of a name, such as BZN|FR.
-    if fitting == ["|", ","] and not any(is_number(c) for row in splits["|"] for c in row[:50]):
+    between_bars = (cell for line in unquoted for cell in line.split("|")[:50])
+    if fitting == ["|", ","] and not any(map(is_number, between_bars)):
         return ","
     if fitting:
         one_column = fitting[0] == "," and _are_decimal_commas(lines, decimal)

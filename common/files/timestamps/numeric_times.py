@@ -1,10 +1,12 @@
 """Times that a table writes as plain numbers."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.files.tables.numbers import as_digits
 from common.files.tables.table import Table
 from common.files.timestamps.parsing import ANY_YEAR, Stamps, parse_stamps
 from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
@@ -56,12 +58,14 @@ def numeric_times(table: Table, index: int, words: str) -> TimeColumn | None:
 
 def counted_hours(table: Table, dated: bool) -> TimeColumn | None:
     """A column of the day's hours, or of its periods. Counting from 1 labels their ends."""
-    named = [(index, header_words(header)) for index, header in enumerate(table.headers)]
+    named = [(index, _bare(header_words(header))) for index, header in enumerate(table.headers)]
     named = [(index, words) for index, words in named if not unit_in_header(table.headers[index])]
     hours = [(index, words, True) for index, words in named if _HOUR.fullmatch(words)]
     periods = [(index, words, False) for index, words in named if _PERIOD.fullmatch(words)]
     for index, words, hourly in hours + periods * dated:
         counts = _counts(table, index)
+        if counts[-1] > 2 * np.fmax.reduce(counts[:-1], initial=12):
+            counts[-1] = np.nan  # It is a row of totals.
         known = counts[~np.isnan(counts)]
         if len(known) < 2 or known.min() < 0 or known.max() > (25 if hourly else 300):
             continue
@@ -103,19 +107,37 @@ def split_dates(table: Table) -> TimeColumn | None:
     year, month, day = (_named(table, name) for name in (_YEAR, _MONTH, _DAY))
     if month is None or day is None:
         return None
-    years = [str(ANY_YEAR)] * len(table) if year is None else table.text(year)
-    parts = zip(years, table.text(month), table.text(day), strict=True)
-    cells = ["-".join(part.removesuffix(".0") for part in date) for date in parts]
+    years = [str(ANY_YEAR)] * len(table) if year is None else table.columns[year]
+    parts = map(as_digits, (years, table.columns[month], table.columns[day]))
+    cells = list(map("-".join, zip(*parts, strict=True)))
     column = TimeColumn(month, "", cells, parse_stamps(cells, "ymd", table.name, table.row_numbers))
     return column if column.has_dates else None
+
+
+def with_calendar_names(table: Table) -> Table:
+    """A table with no header, with names if it opens with the year, month, day and hour."""
+    if table.has_header or len(table.headers) < 5:
+        return table
+    ranges = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 100)}
+    for index, (low, high) in enumerate(ranges.values()):
+        cells = [cell.strip() for cell in table.columns[index][:20]]
+        if not all(re.fullmatch("[0-9]{1,4}", c) and low <= int(c) <= high for c in cells):
+            return table
+    return replace(table, headers=("year", "month", "day", "period", *table.headers[4:]))
 
 
 def calendar_columns(table: Table) -> set[int]:
     """The columns that are named after a part of a date or a time, and so hold no series."""
     names = f"{_YEAR}|{_MONTH}|{_DAY}|weekday|week|hour|minutes?|min"
-    return {i for i, header in enumerate(table.headers) if re.fullmatch(names, header.lower())}
+    return {i for i, header in enumerate(table.headers) if re.fullmatch(names, _bare(header))}
+
+
+def _bare(header: str) -> str:
+    """A header without a remark in brackets, as in `Hour (1-24)`. One with a unit keeps it."""
+    name, *remark = re.split(r" ?[\[(]", header[:200].lower(), maxsplit=1)
+    return header.lower() if remark and unit_in_header(header) else name
 
 
 def _named(table: Table, names: str) -> int | None:
-    matches = (i for i, header in enumerate(table.headers) if re.fullmatch(names, header.lower()))
+    matches = (i for i, header in enumerate(table.headers) if re.fullmatch(names, _bare(header)))
     return next(matches, None)

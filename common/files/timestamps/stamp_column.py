@@ -48,6 +48,11 @@ class TimeColumn:
         return bool(_START.search(self.words))
 
     @property
+    def varies(self) -> bool:
+        parts = (self.stamps.midnights, self.stamps.clocks)
+        return any(np.fmin.reduce(part) < np.fmax.reduce(part) for part in parts)
+
+    @property
     def is_bookkeeping(self) -> bool:
         """Whether it tells when a row was written, rather than what time the row is for."""
         return bool(_BOOKKEEPING.search(self.words))

@@ -2,22 +2,24 @@
 
 import re
 from dataclasses import replace
+from datetime import tzinfo
 
 import numpy as np
 
 from common.basics.arrays import Floats
 from common.files.recording import Times
+from common.files.tables.headers import column_kind
 from common.files.tables.table import Table
 from common.files.timestamps.split_timestamps import distinct
-from common.files.timestamps.stamp_column import TimeColumn, header_words
+from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
 from common.files.timestamps.zones import stated_offset, zone_in_text
 
 _ZONE_HEADER = re.compile(r"time ?zone|tz|zeitzone|(?:utc|tz) offset")
-_ZONE_REMARK = re.compile(
-    r"\W*(?:(?:[\w.]+\.)?(?:time[ _]?zone|tz|zeitzone)\W*?[:=\s]\s*"
-    r"|.*\btime(?:stamp)?s? (?:are |is )?(?:given |shown )?in )(.+)",
-    re.I,
+_ZONE_KEY = re.compile(r"\W*(?:[\w.]+\.)?(?:time[ _]?zone|tz|zeitzone)[:=\s]+(.+)", re.I)
+_ZONE_SENTENCE = re.compile(
+    r"\b(?:time|timestamp|date|hour)s?\b.*?\b(?:in|are) (.+?)(?:[,;]|: |$)", re.I
 )
+_ZONE_IN_BRACKETS = re.compile(r"[\[(]((?:UTC|GMT|CET)[^\])]*)[\])]")
 
 
 def with_zone(times: Times, table: Table, columns: list[TimeColumn], usual: str) -> Times:
@@ -36,15 +38,26 @@ def with_zone(times: Times, table: Table, columns: list[TimeColumn], usual: str)
         offsets = None if named else _offsets_beside(times, table, columns)
     if offsets is not None:
         return replace(times, kind="utc", seconds=times.seconds - offsets, offsets=offsets)
-    if not named:
-        remarks = (match[1] for line in table.remarks if (match := _ZONE_REMARK.fullmatch(line)))
-        texts = (re.sub(r"^([-+]?)(?=\d)", lambda m: f"UTC{m[1] or '+'}", one) for one in remarks)
-        named = next(filter(None, map(zone_in_text, texts)), None)
-    if not named and (found := zone_in_text(usual)):
-        named = found[0], False
-    if not named:
-        return times
-    return replace(times, zone=named[0], zone_is_certain=named[1])
+    named = named or _in_remarks(table, usual)
+    return replace(times, zone=named[0], zone_is_certain=named[1]) if named else times
+
+
+def _in_remarks(table: Table, usual: str) -> tuple[tzinfo, bool] | None:
+    """The zone that a key of the title states, or else that other words suggest."""
+    for match in filter(None, map(_ZONE_KEY.fullmatch, table.remarks)):
+        if named := zone_in_text(
+            re.sub(r"^([-+]?)(?=\d)", lambda m: f"UTC{m[1] or '+'}", match[1])
+        ):
+            return named
+    sentences = [match[1] for match in map(_ZONE_SENTENCE.search, table.remarks) if match]
+    brackets = [
+        match[1]
+        for header, cells in zip(table.headers[:50], table.columns, strict=False)
+        if (match := _ZONE_IN_BRACKETS.search(header[:200]))
+        and column_kind(sample(cells)) == "number"
+    ]
+    named = next(filter(None, map(zone_in_text, [*sentences, *brackets, usual])), None)
+    return (named[0], False) if named else None
 
 
 def _offsets_beside(times: Times, table: Table, columns: list[TimeColumn]) -> Floats | None:

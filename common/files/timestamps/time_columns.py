@@ -36,6 +36,10 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
     """The table's times, and the indices of the columns that they came from."""
     found = _time_columns(table, order)
     columns = [column for column in found if not column.is_bookkeeping] or found
+    if len(columns) > 1 and any(column.has_dates and column.varies for column in columns):
+        # A query's range or a report's date is the same in every row.
+        columns = [column for column in columns if column.varies or column.is_midnights]
+        columns.sort(key=lambda column: not column.varies)
     columns.sort(key=lambda column: column.says_end)
     dated = next((column for column in columns if column.has_dates), None) or split_dates(table)
     timed = [column for column in columns if column.has_clocks]
@@ -53,11 +57,12 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
 
     dates = main if main.has_dates else dated
     clocks = _clocks(main)
+    midnights = _midnights(dates, main) if dates else np.zeros(len(clocks))
     if dates:
-        clocks = _closing_midnights(clocks, dates.stamps.midnights)
+        clocks = _closing_midnights(clocks, midnights)
     times = Times(
         kind="local" if dates else "clock",
-        seconds=clocks + dates.stamps.midnights if dates else clocks,
+        seconds=clocks + midnights,
         row_numbers=table.row_numbers,
         cells=main.cells,
         row_word=table.row_word,
@@ -71,8 +76,8 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
         times = replace(times, seems_end=_runs_to_midnight(times.seconds))
     if dates:
         if dates is not main and (main.is_counted or np.any(clocks >= DAY_SECONDS)):
-            times = replace(times, counted=True, midnights=dates.stamps.midnights)
-        times = as_typical(times, dates.stamps.midnights)
+            times = replace(times, counted=True, midnights=midnights)
+        times = as_typical(times, midnights)
         satellite = bool(_SATELLITE_STAMP.fullmatch(main.cells[:1][0].strip()))
         if satellite or times.typical:
             times = _on_the_hour(times)
@@ -96,6 +101,23 @@ def _clocks(column: TimeColumn) -> Floats:
     if last.any() and not np.any(clocks == 0) and np.all((clocks[~last] % 300) == 0):
         return np.where(last, np.maximum(clocks, DAY_SECONDS), clocks)  # 23:59 stands for 24:00.
     return clocks
+
+
+def _midnights(dates: TimeColumn, main: TimeColumn) -> Floats:
+    """The date of each row's time of day, which may stand in another column."""
+    midnights = dates.stamps.midnights
+    if dates is main:
+        return midnights
+    if not dates.is_midnights:
+        # The date is that of the interval's end, which for the day's last is the next day.
+        midnights = midnights - DAY_SECONDS * (main.stamps.clocks - dates.stamps.clocks > 12 * 3600)
+    if len(unread := np.flatnonzero(np.isnan(midnights))):
+        # A date may be written only in its first row, as in a merged cell.
+        source = np.arange(len(midnights))
+        source[[row for row in unread.tolist() if not dates.cells[row].strip()]] = 0
+        if len(unread) > len(midnights) / 2:
+            midnights = midnights[np.maximum.accumulate(source)]
+    return midnights
 
 
 def _closing_midnights(clocks: Floats, dates: Floats) -> Floats:

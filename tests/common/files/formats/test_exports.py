@@ -196,6 +196,29 @@ PRICE_JSON = {
         ),
         {"unit": "c/kWh"},
     ),
+    "a list for each area": (
+        {
+            "data": {
+                area: each(lambda t, v, n=n: {"timestamp": millis(t) // 1000, "price": v * n})
+                for area, n in (("ee", 2), ("fi", 1))
+            }
+        },
+        {"where": {"list": "fi"}} | MWH,
+    ),
+    "a start and a resolution": (
+        {"start": utc(LOCAL[0] - HOUR), "resolution": "PT1H", "values": [5, *VALUES]} | MWH,
+        {},
+    ),
+    "an end beside a range": (
+        each(
+            lambda t, v: {
+                "dtime": f"{t + HOUR:%F %T}",
+                "period": f"{t:%R} - {t + HOUR:%R}",
+                "rce": v,
+            }
+        ),
+        MWH,
+    ),
     "keyed by time": ({"price": {t.isoformat(): v for t, v in DAY}}, MWH),
     "pandas, split": (
         {
@@ -425,6 +448,57 @@ TABLES = {
         ["time,T1 (Wh),T2 (kWh)", *each(lambda t, v: f"{t:%F %R},250,{v - 0.25}")],
         {"column": ["T1", "T2"]},
     ),
+    "InfluxDB": (
+        [
+            "_start,_stop,_time,kW",
+            *each(lambda t, v: f"{utc(LOCAL[0])},{utc(LOCAL[9])},{utc(t)},{v}"),
+        ],
+        {},
+    ),
+    "SMA": (
+        [
+            ";Total yield;Power",
+            ";Counter;Analog",
+            "dd.MM.yyyy HH:mm;kWh;kW",
+            *each(lambda t, v: f"{t:%d.%m.%Y %R};7;{v}"),
+        ],
+        {"column": "Power"},
+    ),
+    "OMIE": (
+        ["MARGINALPDBC;", *each(lambda t, v: f"2025;06;20;{t.hour + 1};{v};"), "*"],
+        PRICE,
+    ),
+    "a zone in a sentence": (
+        [
+            "# Units: time in UTC, local_time in Europe/Berlin",
+            "time,local_time,kW",
+            *each(lambda t, v: f"{utc(t, '%F %R')},{t:%F %R},{v}"),
+        ],
+        {},
+    ),
+    "a zone over the values": (["time,kW (UTC)", *each(lambda t, v: f"{utc(t, '%F %R')},{v}")], {}),
+    "a date in its first row only": (
+        ["Date,Time,kWh", *each(lambda t, v: f"{'' if t.hour else t.date()},{t:%R},{v}")],
+        {},
+    ),
+    "timestamps as headers": (
+        [*wide("entity_id,unit", map(utc, LOCAL), "a,kWh"), "b,kWh" + ",1" * 24],
+        {"where": {"entity_id": "a"}},
+    ),
+    "MISO, with no date": (
+        [*wide("Node", [f"HE {n + 1}" for n in range(24)], "A"), "B" + ",1" * 24],
+        PRICE | {"where": {"Node": "A"}},
+    ),
+    "numbers as a spreadsheet rewrites them": (
+        [
+            "Month,Day,Hour (0-23),kW",
+            "-,-,-,-",
+            *(f"6.0,{day}e+01,{t.hour},{v * day / 2}" for day in (1.9, 2) for t, v in DAY),
+            "Total,,552,1",
+        ],
+        {"zone": None},
+    ),
+    "days as Excel counts them": (wide("Date", [f"H{n + 1}" for n in range(24)], "45828"), KWH),
     "H1 to H24": (wide("Date", [f"H{n + 1}" for n in range(24)]), KWH),
     "0 to 23": (wide("Date", map(str, range(24))), KWH),
     "a 25th hour of zeros": (
@@ -504,6 +578,12 @@ def test_sensors_that_share_no_time_are_not_mixed(folder):
     assert read(folder, lines, unit="kW", where={"entity_id": "sensor.a"}) == VALUES
     with pytest.raises(InputError, match=r"no row has 'c'.*'sensor\.a', 'sensor\.b'"):
         read(folder, lines, unit="kW", where={"entity_id": "c"})
+
+
+def test_a_few_readable_times_do_not_pass_for_the_series(folder):
+    lines = ["time,kWh", *each(lambda t, v: f"{t:%F %R}{'' if t.hour % 2 else ' ?'},{v}")]
+    with pytest.raises(InputError, match=r"read as a time|no readable time"):
+        folder.read(lines, "2025-06-20 01:00")
 
 
 def test_prices_from_one_to_midnight_keep_their_start_labels(folder):
