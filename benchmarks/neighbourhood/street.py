@@ -1,5 +1,6 @@
 """solar-street and streets like it, at 30% loss: how near each run ends to its proved bound."""
 
+from itertools import product
 from time import process_time
 from typing import Any
 
@@ -9,6 +10,7 @@ from gridtide.inputs.shipped import shipped
 
 _MOST_GAP = 0.005
 _ROUNDING_KW = 1e-5
+_DEADLINES = (4, 10, 20, 40)
 _TARIFF = [0.15] * 3 + [-0.02] * 4 + [0.3] * 7 + [0.1] * 8 + [0.15] * 2
 _BANDS = [{"up_to_kw": 40, "price": 0.1}, {"up_to_kw": 70, "price": 0.2}, {"price": 0.5}]
 
@@ -46,7 +48,20 @@ def main() -> bool:
             f"{result.limit_excess_kw:>8.3f}{process_time() - started_s:>7.1f}"
         )
     print(f"Target: within the limit, and within {_MOST_GAP:.1%} of the bound.")
+    _print_deadlines(street(2, limit_kw=70))
     return met
+
+
+def _print_deadlines(document: dict[str, Any]) -> None:
+    print(f"\nWith a limit of 70 kW\n{'Loss':<6}{'deadline':>9}{'overload kWh':>14}{'cost':>8}")
+    for loss, deadline in product((0.0, 0.3), _DEADLINES):
+        outcome = run(
+            document, loss=loss, deadline=deadline, transport="memory", reference="never"
+        ).outcome
+        assert outcome is not None
+        print(
+            f"{loss:<6.0%}{deadline:>9}{outcome['overload_kwh']:>14.1f}{outcome['objective']:>8.1f}"
+        )
 
 
 if __name__ == "__main__":

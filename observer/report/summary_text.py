@@ -112,7 +112,7 @@ def headline(result: RunFigures) -> str:
         )
     if result.stop_reason == "stalled":
         stopped = f"Stopped after {rounds}, when the on/off schedules no longer improved."
-        if result.limit_excess_kw > 1e-6:
+        if overloaded(result):
             return f"{stopped} None was found that keeps the supply limit."
         return f"{stopped} They can all be run, but are not proved to be within the tolerance."
     if not result.settings["tolerance"]:

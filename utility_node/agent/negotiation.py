@@ -160,6 +160,7 @@ class Negotiation:
         homes_kw, discomfort = ledger.standing()
         self.load_kw = self.silent.expected_kw(homes_kw, lambda rows: ledger.standing(rows)[0])
         if search is not None:
+            search.follow(self._demand(self.load_kw))
             search.quote(self.round + 1, self.load_kw, self.given_up)
         elif self.silent.counted:
             self.rule.update(self._demand(self._held_kw() if ledger.averaged else self.load_kw))
@@ -183,7 +184,7 @@ class Negotiation:
             self._judge(self._cost)
         if search is None and ledger.discrete.any() and self._relaxed_stage_is_over():
             left = range(self.round + 1, self._last_round() + 1)
-            self._search = LocalSearch(supply, ledger, left, self.rule.best_price(), self.load_kw)
+            self._search = LocalSearch(supply, ledger, left, self.rule, self._demand(self.load_kw))
 
     def _note_expected_cost(self, held_discomfort: float) -> None:
         supply, load_kw = self.supply, self.load_kw
@@ -283,14 +284,14 @@ class Negotiation:
         self._previously_held = held.copy()
         self._idle_passes += moved_share
         self._timing.note_moves(moved_share)
-        last = self._last_relaxed_round() if self.ledger.discrete.any() else self._last_round()
+        left = max(self._last_round() - self.round, 0)
         return Demand(
             self.round,
             load_kw,
             moved_share,
             self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
             oldest_answer=self.round - self.max_staleness(),
-            passes_left=max(last - self.round, 0) * silent.move_rate if deadline else inf,
+            passes_left=left * silent.move_rate if deadline else inf,
         )
 
     def holds_relaxed_plans(self) -> bool:

@@ -6,9 +6,13 @@ meter a refusal is a lost report. So no loss or delay can make the cost rise.
 
 Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`. After
 them, each price comes with the room that is left under the limits, and answers stay within it.
+
+Smoothing needs many passes, and a relaxed price that is right. A near deadline leaves neither, so
+there ADMM goes on setting the price, and keeps learning the limit's shadow price as it goes.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,9 +21,12 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD
 from common.protocol.messages.packing import pack
+from common.protocol.methods.proximal import ProximalSpec
 from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.best_responses import BestResponses
 from utility_node.on_off.smoothed_cost import SmoothedCost
+from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.methods.proximal import Proximal
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
 # Time is counted in passes: one has passed when each meter has given one new answer, on average.
@@ -35,6 +42,8 @@ _SMOOTHED_PASSES = 25
 _SMOOTHED_SLOPES = (0.5, 30.0)
 # With rho this much larger, a slot whose cost is smooth already keeps its true cost.
 _SMOOTH_SLOT_RHO_FACTOR = 1e3
+# Near a deadline, the penalty cycles down to this share of ADMM's.
+_LEAST_PENALTY_SHARE = 0.1
 _SURCHARGE_STEP = 0.05
 _SURCHARGE_FADE = 0.9
 # The R2 low-discrepancy sequence, which fills the unit square evenly.
@@ -47,9 +56,10 @@ _NO_LIMIT_KW = 1e30
 
 class LocalSearch:
     def __init__(
-        self, supply: Supply, ledger: Ledger, rounds: range, price: Floats, load_kw: Floats
+        self, supply: Supply, ledger: Ledger, rounds: range, rule: PriceRule, demand: Demand
     ) -> None:
-        """`rounds` are those left. `price` and `load_kw` are where the relaxed stage ended."""
+        """`rounds` are those left. `rule` and `demand` are as the relaxed stage ended."""
+        price, load_kw = rule.best_price(), demand.load_kw
         self.first_round, self._rounds = rounds.start, rounds
         self._smoothed: SmoothedCost | None = None
         self.passes = 0.0
@@ -66,6 +76,7 @@ class LocalSearch:
         self._restarts, self._offered_restarts = np.zeros((2, len(ledger.held)), dtype=np.int64)
         self._responses = BestResponses(*ledger.load_kw.shape)
         self._smoothing = len(ledger.held) > 1  # A lone home has nobody to trade places with.
+        self._admm = _admm_after(rule, demand) if demand.passes_left < _SMOOTHED_PASSES else None
         self._last_gain: tuple[float, float, float] | None = None
         """The passes, the objective and the excess when the run last made progress."""
         self._pass_share = 0.0
@@ -156,6 +167,11 @@ class LocalSearch:
                 taken.append(row)
         return meters[taken]
 
+    def follow(self, demand: Demand) -> None:
+        """Call after `choose`. A refused answer, too, shows that its meter has seen the price."""
+        if self._admm is not None:
+            self._admm.update(replace(demand, moved_share=self._pass_share))
+
     def quote(self, round_number: int, load_kw: Floats, given_up: Mask | None = None) -> None:
         """Set the price, the penalty and the terms of that round.
 
@@ -168,7 +184,7 @@ class LocalSearch:
         self._near_limit |= load_kw > 0.9 * supply.limit_kw
         kinked = self._near_limit | bool(len(supply.kinks_kw))
         progress = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
-        self._smoothing &= bool(progress < 1)
+        self._smoothing &= bool(progress < 1) and self._admm is None
         responses.review(self._excess_kw(load_kw) > 0, given_up, round_number)
         if self._smoothing and kinked.any():
             rho = self._slope(_SMOOTHED_SLOPES, progress)
@@ -186,6 +202,10 @@ class LocalSearch:
                 responses.ask(round_number, self.overloaded(load_kw))
         slopes = np.maximum(2 * supply.quadratic + kinked * slope, 1e-4 * slope)
         self.penalty: Floats | None = slopes * (meters if self.passes < 1 else penalty_factor)
+        if self._admm is not None and self._admm.penalty is not None and kinked.any():
+            # The first schedule and its first correction are small moves, which all fit together.
+            share = _LEAST_PENALTY_SHARE ** (slope_share * (self.passes >= 2))
+            self.price, self.penalty = self._admm.price, share * self._admm.penalty
         self._set_terms(load_kw)
 
     def _set_terms(self, load_kw: Floats) -> None:
@@ -193,8 +213,13 @@ class LocalSearch:
         self.terms: dict[str, Any] = {}
         """The fields of `Prices` that say how to answer."""
         exact = responses.asking and responses.exact(overloaded)
-        if exact or (self._smoothed is None and self._near_limit.any()) or responses.asking:
-            self.terms["room_kw"] = pack(np.minimum(supply.limits.room_kw(load_kw), _NO_LIMIT_KW))
+        # The first schedules are rounded freely, so that together they keep the relaxed load.
+        limited = self._smoothed is None and self._near_limit.any() and self.passes >= 1
+        if limited or responses.asking:
+            # The reports' rounding errors add up, and must not carry the true load over a limit.
+            margin_kw = 0.0 if exact else 2 * self._rounding_kw * np.sqrt(len(self._offered))
+            room_kw = supply.limits.room_kw(load_kw) - margin_kw
+            self.terms["room_kw"] = pack(np.minimum(room_kw, _NO_LIMIT_KW))
         if exact:
             self.terms["excess_weight"] = pack(responses.excess_weight)
         # Homes without on/off choices shed an excess only for a price.
@@ -249,3 +274,12 @@ class LocalSearch:
         unfinished = len(self.relaxed()) or excess_kw or probing
         patience = _PATIENCE_PASSES * (_PATIENCE_WHEN_UNFINISHED if unfinished else 1)
         return self.passes - since >= patience
+
+
+def _admm_after(rule: PriceRule, demand: Demand) -> PriceRule:
+    if isinstance(rule, Proximal):
+        return rule
+    admm = Proximal(ProximalSpec(name="proximal"), rule.supply, rule.meters)
+    admm.start_from(rule.best_price())
+    admm.update(replace(demand, moved_share=1.0))
+    return admm

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridtide
+from benchmarks.neighbourhood.street import street
 from common.protocol.messages.codec import decode
 from common.protocol.messages.meters import Prices
 from common.scenario.document import build_scenario
@@ -203,3 +204,11 @@ def test_of_equally_cheap_plans_each_pump_runs_one_with_a_single_start(homes, li
     result = checked_run(document, loss=0.3)
     assert (result.status, result.objective) == ("converged", pytest.approx(0.44 * homes))
     assert all(run_lengths(kw) == [8] for kw in result._run_data.plan_kw)
+
+
+@both_methods
+def test_a_short_deadline_leaves_little_of_the_uncoordinated_overload(method):
+    flags = {"method": method, "deadline": 10, "loss": 0.3, "seed": 1, "reference": "never"}
+    result = gridtide.run(street(3, limit_kw=75), transport="memory", **flags)
+    uncoordinated_kw = np.array(result.baselines["uncoordinated"]["load_kw"])
+    assert result.outcome["overload_kwh"] < 0.04 * np.maximum(uncoordinated_kw - 75, 0).sum()
