@@ -74,7 +74,7 @@ def test_a_restarted_host_commits_to_schedules(monkeypatch, method, restart_roun
         message = decode(payload)
         if isinstance(message, Prices) and message.round == restart_round and not restarted:
             restarted.append(network.peers.pop())
-            network.peers.append(MeterHost(restarted[0]._part))
+            network.peers.append(MeterHost(restarted[0]._config))
             network.publish([restarted[0].will])
         else:
             deliver(network, topic, payload)
