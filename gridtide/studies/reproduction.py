@@ -7,21 +7,21 @@ from pathlib import Path
 from common.basics.plugins import discover
 from common.errors import InputError, suggest
 from gridtide.studies.pages.base import Data, Study
-from observer.report.page import Block, Heading, Paragraph, TableBlock, render_page
+from observer.report.page import Block, Heading, Paragraph, render_page
 from observer.results.folder import output_folder
 
 FORMAT = 1
 _SOURCE = (
-    "The experiments of N. Gatsis, Resource Management in Wireless Networks and the Smart Power "
-    "Grid, PhD thesis, 2012."
+    "The chapters are those of N. Gatsis, Resource Management in Wireless Networks and the Smart "
+    "Power Grid, PhD thesis, 2012."
 )
 
 
 def find_studies(name: str | None = None) -> dict[str, Study]:
-    """The study of that name, or else all."""
+    """The study of that name, or else all, with our own first."""
     studies: dict[str, Study] = discover("gridtide.studies.pages", "STUDY")
     if name is None:
-        return studies
+        return dict(sorted(studies.items(), key=lambda item: item[0] != "loss"))
     if (key := name.lower().replace("-", "").replace(" ", "")) not in studies:
         raise InputError(f"There is no study {name!r}. {suggest(name, studies)}")
     return {key: studies[key]}
@@ -46,8 +46,11 @@ def write_reproduction(found: Mapping[str, Data], folder: Path) -> None:
     for name, data in found.items():
         study = find_studies()[name]
         blocks += [Heading(study.title), *map(Paragraph, study.notes)]
-        blocks += [TableBlock(study.header, study.table(data)), *study.figures(data)]
+        blocks += [*study.tables(data), *study.figures(data)]
     with output_folder(folder, "reproduce") as staging:
         (staging / "studies.json").write_text(to_json(found) + "\n", encoding="utf-8")
-        page = render_page("Published results beside ours", _SOURCE, blocks)
+        if list(found) == ["loss"]:
+            page = render_page("The cost of loss", "gridtide reproduce loss", blocks)
+        else:
+            page = render_page("Published results beside ours", _SOURCE, blocks)
         (staging / "report.html").write_text(page, encoding="utf-8")

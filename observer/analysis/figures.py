@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass, field, fields
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from common.protocol.messages.observing import RoundRecord, Status, StopReason, 
 from common.protocol.messages.packing import unpack
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
-from observer.analysis.baselines import baselines, load_factor
+from observer.analysis.baselines import Baseline, baselines, load_factor
 from observer.analysis.bills import Accounts
 from observer.analysis.sensitivity import sensitivities
 from observer.analysis.theory import constant_step_bounds, has_constant_step
@@ -22,6 +23,8 @@ from observer.supervision.outcome import Outcome
 from observer.supervision.run_log import RunLog
 
 RESULT_FORMAT = 1
+# A study runs one scenario many times, and its baselines take as long as a short run.
+_known_baselines: WeakKeyDictionary[Scenario, dict[str, Baseline]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +97,12 @@ class RunFigures:
 RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
 
 
+def _baselines(scenario: Scenario) -> dict[str, Baseline]:
+    if scenario not in _known_baselines:
+        _known_baselines[scenario] = baselines(scenario.supply, scenario.homes)
+    return _known_baselines[scenario]
+
+
 def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFigures:
     """The figures come from the schedules themselves, and cover every home."""
     scenario, ending, latest = run_data.scenario, log.ending, log.latest
@@ -140,7 +149,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={name: each.figures(supply) for name, each in baselines(supply, homes).items()},
+        baselines={name: each.figures(supply) for name, each in _baselines(scenario).items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
         utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,

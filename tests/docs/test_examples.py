@@ -45,10 +45,12 @@ def test_the_tutorial_works_in_order_and_finds_what_it_says(capsys):
             # In this process, so that the libraries are imported once.
             assert not build_app()(arguments, standalone_mode=False), line
             shown[line] = capsys.readouterr().out
-            assert arguments[0] != "run" or "Converged" in shown[line], line
+            ending = "started at its deadline" if "--deadline" in arguments else "Converged"
+            assert arguments[0] != "run" or ending in shown[line], line
 
     first = json.loads(Path("first/result.json").read_text())
     assert first["objective"] == pytest.approx(first["optimum"], rel=1e-4)
+    assert json.loads(Path("cost/cost-of-loss.json").read_text())["cases"][0]["least_deadline"]
     assert "5.2 kWh" in shown["gridtide check evening.yaml"]
     car_kw = [float(row["kw"]) for row in rows("evening/schedule.csv")]
     assert sum(car_kw[2:]) == pytest.approx(10, abs=0.1)

@@ -15,13 +15,13 @@ def reproduce(
     study: Annotated[
         str | None,
         typer.Argument(
-            metavar="STUDY", help="chapter2, chapter3, chapter4 or loss. Default: all of them."
+            metavar="STUDY", help="loss, chapter2, chapter3 or chapter4. Default: all of them."
         ),
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the published experiments again, and set their figures beside ours."""
+    """Run the study of what loss costs, and the published experiments beside their figures."""
     from rich.console import Console
     from rich.padding import Padding
 
@@ -37,8 +37,12 @@ def reproduce(
             found[name] = each.run()
         if not as_json:
             console.print(f"{each.title}\n", style="bold")
-            print_table(console, each.header, each.table(found[name]))
-            console.print(Padding("\n".join(each.notes), (1, 2)), style="dim")
+            for table in each.tables(found[name]):
+                if table.title:
+                    console.print(f"  {table.title}")
+                print_table(console, table.columns, table.rows)
+                console.print()
+            console.print(Padding("\n".join(each.notes), (0, 2, 1, 2)), style="dim")
     with saving(out, lambda folder: write_reproduction(found, folder), quietly=as_json):
         if as_json:
             print(to_json(found))

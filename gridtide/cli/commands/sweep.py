@@ -23,7 +23,7 @@ def sweep(
         list[str] | None,
         typer.Option(
             metavar="KEY=A,B,C",
-            help="loss, method, rounds, tolerance, or a dotted scenario key such as "
+            help="loss, deadline, method, rounds, tolerance, or a dotted scenario key such as "
             "supply.limit_kw or devices.ev.energy_kwh. Repeat it to cross several keys.",
         ),
     ] = None,

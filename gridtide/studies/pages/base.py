@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from observer.report.page import Figure
+from observer.report.page import Figure, TableBlock
 
 Data = dict[str, Any]
 Rows = list[list[str]]
@@ -21,6 +21,10 @@ class Study:
     table: Callable[[Data], Rows]
     figures: Callable[[Data], list[Figure]]
     header: Sequence[str] = COMPARISON
+    leading_tables: Callable[[Data], list[TableBlock]] = lambda _: []
+
+    def tables(self, data: Data) -> list[TableBlock]:
+        return [*self.leading_tables(data), TableBlock(self.header, self.table(data))]
 
 
 def curve(name: str, x: Sequence[Any], y: Sequence[Any], **line: Any) -> dict[str, Any]:

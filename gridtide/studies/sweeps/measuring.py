@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from common.errors import InfeasibleError
+from common.model.columns import Columns
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.inputs.options import RunOptions
@@ -17,6 +18,7 @@ from gridtide.runtime.jobs import Deployment, Job
 from gridtide.runtime.runner import Runner
 from observer.reference.optimum import When, find_reference
 from observer.reference.solution import optimum_of
+from observer.results.result import Result
 
 Figures = dict[str, Any]
 
@@ -45,6 +47,19 @@ COLUMNS = (
     "error",
     "stop_reason",
     "fees",
+    "outcome_objective",
+    "measured_against",
+    "excess_cost",
+    "overload_kwh",
+    "mismatch_kw",
+    "homes_settled",
+    "homes_unsettled",
+    "homes_unreached",
+    "tariff_only_objective",
+    "tariff_only_feasible",
+    "flat_price_overload_kwh",
+    "tariff_only_overload_kwh",
+    "uncoordinated_overload_kwh",
 )
 
 
@@ -57,6 +72,8 @@ class Prepared:
     infeasible: str = ""
     reference: When = "never"
     """When each run solves centrally itself: after events, the optimum depends on its own past."""
+    bound: float | None = None
+    """The central solve's objective, which is only a lower bound if it relaxed on/off choices."""
 
 
 def pack_scenario(scenario: Scenario) -> bytes:
@@ -73,7 +90,7 @@ def prepare(packed: bytes, reference: When) -> Prepared:
         found = find_reference(scenario, reference)
     except InfeasibleError as error:
         return Prepared(scenario, infeasible=str(error))
-    return Prepared(scenario, optimum_of(found))
+    return Prepared(scenario, optimum_of(found), bound=found.objective if found else None)
 
 
 def measure(prepared: Prepared, settings: RunSettings) -> Figures:
@@ -81,15 +98,16 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
     if prepared.infeasible:
         return without_result("infeasible", prepared.infeasible)
     started_s = perf_counter()
-    in_memory = Deployment.from_options(
-        RunOptions(transport="memory", reference=prepared.reference)
-    )
     try:
-        result = Runner(Job(prepared.scenario, settings, in_memory)).run()
+        result = run_in_memory(prepared.scenario, settings, prepared.reference)
     except InfeasibleError as error:
         return without_result("infeasible", str(error))
     optimum = prepared.optimum if result.optimum is None else result.optimum
-    objective = result.objective
+    objective, against = result.objective, optimum
+    if against is None:
+        assert result.outcome is not None
+        bounds = prepared.bound, result.outcome["measured_against"]
+        against = max((bound for bound in bounds if bound is not None), default=None)
     return {
         **{key: getattr(result, key) for key in _OF_THE_RESULT},
         "optimum": optimum,
@@ -98,13 +116,57 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
         **{
             f"{name}_{key}": figures[key]
             for name, figures in result.baselines.items()
-            for key in ("objective", "feasible")
+            for key in ("objective", "feasible", "overload_kwh")
         },
         "error": None,
         "stop_reason": result.stop_reason,
         "fees": result.fees,
+        **outcome_figures(prepared.scenario, result, against),
         "seconds": perf_counter() - started_s,
     }
+
+
+def run_in_memory(scenario: Scenario, settings: RunSettings, reference: When = "never") -> Result:
+    deployment = Deployment.from_options(RunOptions(transport="memory", reference=reference))
+    return Runner(Job(scenario, settings, deployment)).run()
+
+
+def outcome_figures(scenario: Scenario, result: Result, against: float | None) -> Figures:
+    """A result's outcome as columns, measured against a cost that was found once for many runs."""
+    outcome = result.outcome
+    assert outcome is not None
+    return {
+        "outcome_objective": outcome["objective"],
+        "measured_against": against,
+        "excess_cost": excess_cost(scenario, outcome["objective"], result.load_kw, against),
+        "overload_kwh": outcome["overload_kwh"],
+        "mismatch_kw": outcome["mismatch_kw"],
+        **{f"homes_{state}": count for state, count in outcome["homes"].items()},
+    }
+
+
+def excess_cost(
+    scenario: Scenario, objective: float, load_kw: list[float], against: float | None
+) -> float | None:
+    if against is None:
+        return None
+    return (objective - against) / scenario.supply.cost_scale(against, np.array(load_kw))
+
+
+def with_every_column(stored: Figures) -> Figures | None:
+    """A stored run, unless it was stored with no outcome and its other figures do not give one."""
+    if "overload_kwh" not in stored and stored["status"] != "infeasible":
+        if stored["objective"] is None or stored["limit_excess_kw"]:
+            return None
+        stored = stored | {
+            "outcome_objective": stored["objective"],
+            "measured_against": stored["optimum"],
+            "excess_cost": stored["gap"],
+            "overload_kwh": 0.0,
+            "homes_unsettled": 0,
+            "homes_unreached": 0,
+        }
+    return dict.fromkeys(COLUMNS) | stored
 
 
 def without_result(status: str, error: str) -> Figures:
@@ -121,17 +183,24 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
+    """What a scenario does not use is left out, so that a new key changes no stored digest."""
     homes = scenario.homes
-    yield from (np.asarray(getattr(scenario.supply, key.name)) for key in fields(scenario.supply))
-    connection = homes.connection.in_use()
-    yield from (homes.base_load_kw, connection.pop("export_limit_kw"), homes.first_device)
-    for name, column in connection.items():
-        yield from (np.array([name], dtype="S"), column)
+    supply = (getattr(scenario.supply, key.name) for key in fields(scenario.supply))
+    yield from (np.asarray(value) for value in supply if value is not None)
+    yield from (homes.base_load_kw, *_columns(homes.connection), homes.first_device)
     for kind, table in homes.tables.items():
-        yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *table.columns().values())
+        yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *_columns(table))
     for event in scenario.events:
         yield np.array([repr((event.slot, *event.supply_changes))], dtype="S")
         yield from event.supply_changes.values()
         if arrival := event.arrival:
             yield np.array([repr((arrival.home, arrival.kind))], dtype="S")
-            yield from arrival.table.columns().values()
+            yield from _columns(arrival.table)
+
+
+def _columns(table: Columns) -> Iterator[np.ndarray[Any, Any]]:
+    for name, column in table.columns().items():
+        if name not in table.NEUTRAL:
+            yield column
+        elif (column != table.NEUTRAL[name]).any():
+            yield from (np.array([name], dtype="S"), column)

@@ -1,48 +1,54 @@
-"""A sweep's plots and summary: the median over the seeds, in a band from the least to the most."""
+"""A sweep's report and summary."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from common.basics import wording
+from gridtide.studies.sweeps.bands import Rows, as_numbers, band_figure, grouped, spread
+from gridtide.studies.sweeps.tables import energy_text, share_text
 from gridtide.studies.sweeps.variations import Variation
-from observer.report.page import (
-    PALETTE,
-    Block,
-    Figure,
-    Paragraph,
-    TableBlock,
-    plot_text,
-    render_page,
-)
+from observer.report.page import Block, Paragraph, TableBlock, render_page
 
-Rows = Sequence[Mapping[str, Any]]
-
+# Two to a row, so the excess cost stands beside its overload.
 _PLOTS = {
-    "rounds": "Rounds",
-    "gap": "Relative distance from the optimum",
-    "objective": "Objective",
+    "excess_cost": "Excess cost",
+    "overload_kwh": "Overload, kWh",
+    "outcome_objective": "The day's cost",
     "peak_kw": "Peak load, kW",
+    "rounds": "Rounds",
+    "mismatch_kw": "Mismatch, kW",
+    "homes_unsettled": "Unsettled homes",
+    "homes_unreached": "Unreached homes",
+    "gap": "Relative distance from the optimum",
     "load_factor": "Load factor",
     "utility_profit": "The utility's profit",
 }
-_SUMMARISED = {"rounds": "Rounds", "objective": "Objective", "peak_kw": "Peak kW"}
-_MOST_LINES = 24
+_ONLY_IF_ANY = ("mismatch_kw", "homes_unsettled", "homes_unreached")
+_ONLY_WHEN_SETTLED = ("gap", "utility_profit")
+_ENDINGS = {
+    "round_limit": "ran to the round limit",
+    "deadline": "ended at the deadline",
+    "silent": "ended with silent meters",
+}
 _MOST_ROWS = 500
-_DASHES = ("solid", "dash", "dot")
-_SMALLEST_GAP = 1e-10
-# Positive values that span more than this ratio get a logarithmic axis.
-_WIDE = 30
+_SUMMARISED: dict[str, tuple[str, Callable[[float], str]]] = {
+    "rounds": ("Rounds", wording.amount),
+    "outcome_objective": ("Cost", wording.amount),
+    "excess_cost": ("Excess", share_text),
+    "overload_kwh": ("Overload kWh", energy_text),
+    "peak_kw": ("Peak kW", wording.amount),
+}
 
 
 def render_sweep(name: str, variations: Sequence[Variation], seeds: int, rows: Rows) -> str:
     columns = [each.column for each in variations]
     # The first key with numbers for values goes along the axis, and the others make the lines.
+    varied = [each for each in variations if len(each.values) > 1] or variations
     along = next(
-        (each.column for each in variations if _numbers(list(each.values))),
-        columns[0] if columns else "seed",
+        (each.column for each in varied if as_numbers(list(each.values))),
+        varied[0].column if varied else "seed",
     )
     apart = [column for column in columns if column != along]
     blocks: list[Block] = [Paragraph(tally(rows))]
@@ -54,7 +60,7 @@ def render_sweep(name: str, variations: Sequence[Variation], seeds: int, rows: R
     blocks += [
         band_figure(title, rows, metric, along, apart)
         for metric, title in _PLOTS.items()
-        if any(row[metric] is not None for row in rows)
+        if _worth_a_plot(rows, metric)
     ]
     header, lines = summary(columns, rows)
     caption = "sweep.csv has every run, and more figures of each."
@@ -63,10 +69,17 @@ def render_sweep(name: str, variations: Sequence[Variation], seeds: int, rows: R
     return render_page(name, subtitle, blocks)
 
 
+def _worth_a_plot(rows: Rows, metric: str) -> bool:
+    if metric in _ONLY_WHEN_SETTLED and any(row["status"] == "incomplete" for row in rows):
+        return False  # A median of the runs that settled would flatter the case.
+    if metric in _ONLY_IF_ANY:
+        return any((row[metric] or 0) > 1e-6 for row in rows)
+    return any(row[metric] is not None for row in rows)
+
+
 def tally(rows: Rows) -> str:
     counts = Counter(row["stop_reason"] or row["status"] for row in rows)
-    words = {"round_limit": "ran to the round limit"}
-    parts = (f"{count:,} {words.get(status, status)}" for status, count in counts.most_common())
+    parts = (f"{count:,} {_ENDINGS.get(status, status)}" for status, count in counts.most_common())
     return f"{wording.count(len(rows), 'run')}: {', '.join(parts)}."
 
 
@@ -75,94 +88,7 @@ def summary(columns: Sequence[str], rows: Rows) -> tuple[list[str], list[list[st
     lines = []
     for labels, own in grouped(rows, columns).items():
         converged = sum(row["status"] == "converged" for row in own)
-        medians = (_spread(own, metric)[1] for metric in _SUMMARISED)
-        shown = ("-" if np.isnan(median) else wording.amount(median) for median in medians)
+        medians = ((spread(own, metric)[1], text) for metric, (_, text) in _SUMMARISED.items())
+        shown = ("-" if np.isnan(median) else text(median) for median, text in medians)
         lines.append([*labels, f"{converged / len(own):.0%}", *shown])
-    return [*columns, "Converged", *_SUMMARISED.values()], lines
-
-
-def band_figure(title: str, rows: Rows, metric: str, along: str, apart: Sequence[str]) -> Figure:
-    labels = [label for (label,) in grouped(rows, [along])]
-    numbers = _numbers(labels)
-    places: dict[str, Any] = dict(zip(labels, numbers or map(plot_text, labels), strict=True))
-    labels = sorted(labels, key=lambda label: places[label]) if numbers else labels
-    x = [places[label] for label in labels]
-    groups = grouped(rows, apart)
-    bands, lines, everything, cut_short = [], [], [], False
-    for at, (names, own) in enumerate(list(groups.items())[:_MOST_LINES]):
-        points = grouped(own, [along])
-        runs = [points.get((label,), []) for label in labels]
-        least, median, most = spread = np.array([_spread(each, metric) for each in runs]).T
-        everything += spread[np.isfinite(spread)].tolist()
-        unfinished = [any(row["status"] != "converged" for row in each) for each in runs]
-        cut_short |= any(unfinished)
-        colour, shared = PALETTE[at % len(PALETTE)], {"x": x, "legendgroup": str(at)}
-        line = shared | {
-            "name": plot_text(", ".join(map(_legend_entry, apart, names)) or title),
-            "y": median,
-            "mode": "lines+markers" if numbers else "markers",
-            "line": {"color": colour, "dash": _DASHES[at // len(PALETTE)]},
-            "marker": {"size": 8, "symbol": ["circle-open" if u else "circle" for u in unfinished]},
-        }
-        if numbers:
-            known = np.flatnonzero(np.isfinite(median))
-            outline = {
-                "x": np.array(x)[np.concatenate([known, known[::-1]])],
-                "y": np.concatenate([most[known], least[known][::-1]]),
-            }
-            look = {"fill": "toself", "fillcolor": colour, "opacity": 0.18, "mode": "none"}
-            bands.append(shared | outline | look | {"hoverinfo": "skip", "showlegend": False})
-        else:
-            line["error_y"] = {"array": most - median, "arrayminus": median - least}
-        lines.append(line)
-    x_axis: dict[str, Any] = {"title": {"text": plot_text(along)}, "type": "category"}
-    if numbers:
-        x_axis |= _scale(numbers)
-        if len(labels) <= 12:
-            x_axis |= {"tickvals": x, "ticktext": labels}
-    caption = "The median over the seeds, with the least and the most."
-    if cut_short:
-        caption += " At an open marker, some run did not converge."
-    if len(groups) > _MOST_LINES:
-        caption += f" Shown: {_MOST_LINES} of {len(groups)} lines."
-    plain = {} if metric == "gap" else {"exponentformat": "none"}
-    layout = {
-        "xaxis": x_axis,
-        "yaxis": {"title": {"text": title}} | _scale(everything) | plain,
-        "showlegend": bool(apart),
-        "scattermode": "overlay" if numbers else "group",
-    }
-    return Figure(title, caption, [*bands, *lines], layout)
-
-
-def _legend_entry(column: str, label: str) -> str:
-    return f"{column.rpartition('.')[2]} {label}" if _numbers([label]) else label
-
-
-def _scale(values: Sequence[float]) -> dict[str, Any]:
-    if values and min(values) > 0 and max(values) > _WIDE * min(values):
-        return {"type": "log", "dtick": 1}
-    return {"type": "linear"}
-
-
-def grouped(rows: Rows, columns: Sequence[str]) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(str(row[column]) for column in columns)].append(row)
-    return dict(groups)
-
-
-def _spread(rows: Rows, metric: str) -> tuple[float, float, float]:
-    values = np.array([row[metric] for row in rows if row[metric] is not None], dtype=float)
-    if not len(values):
-        return np.nan, np.nan, np.nan
-    if metric == "gap":
-        values = np.maximum(np.abs(values), _SMALLEST_GAP)
-    return float(values.min()), float(np.median(values)), float(values.max())
-
-
-def _numbers(labels: Sequence[str]) -> list[float] | None:
-    try:
-        return [float(text.removesuffix("%")) / (100 if "%" in text else 1) for text in labels]
-    except ValueError:
-        return None
+    return [*columns, "Converged", *(title for title, _ in _SUMMARISED.values())], lines

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -15,11 +14,17 @@ from common.basics.versions import refuse_newer
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.studies.sweeps.cluster import dask_client, run_on
-from gridtide.studies.sweeps.measuring import COLUMNS, Figures, scenario_digest, without_result
+from gridtide.studies.sweeps.measuring import (
+    COLUMNS,
+    Figures,
+    scenario_digest,
+    with_every_column,
+    without_result,
+)
 from gridtide.studies.sweeps.report import render_sweep
+from gridtide.studies.sweeps.tables import csv_lines
 from gridtide.studies.sweeps.variations import Case, Variation
 from observer.reference.optimum import When
-from observer.results.csv_text import csv_cell
 from observer.results.folder import output_folder
 from observer.results.run_files import write_lines
 
@@ -27,7 +32,6 @@ FORMAT = 1
 FINISHED_FILE = "finished.json"
 # Saving takes at most this share of the time.
 _SAVING_SHARE = 0.1
-_NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?")
 
 
 @dataclass(frozen=True)
@@ -147,16 +151,5 @@ def _read_finished(path: Path) -> dict[str, Figures]:
         return {}
     stored = json.loads(path.expanduser().read_bytes())
     refuse_newer(stored, FORMAT, path)
-    # A run that was stored before a column existed leaves it empty.
-    return {key: dict.fromkeys(COLUMNS) | figures for key, figures in stored["runs"].items()}
-
-
-def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
-    def cell(value: Any) -> str:
-        if isinstance(value, str):
-            return value if _NUMBER.fullmatch(value) else csv_cell(value)
-        return "" if value is None else json.dumps(value)
-
-    yield ",".join(map(cell, rows[0])) + "\n"
-    for row in rows:
-        yield ",".join(map(cell, row.values())) + "\n"
+    runs = {key: with_every_column(figures) for key, figures in stored["runs"].items()}
+    return {key: figures for key, figures in runs.items() if figures is not None}

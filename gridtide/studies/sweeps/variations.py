@@ -25,7 +25,7 @@ from gridtide.inputs.shipped import locate
 from gridtide.studies.sweeps.keys import with_key
 
 MAX_RUNS = 100_000
-_FLAGS = ("method", "loss", "rounds", "tolerance")
+_FLAGS = ("method", "loss", "rounds", "deadline", "tolerance")
 _IN_MEMORY = "A sweep runs in lockstep in memory, so that its table does not depend on timing."
 _NOT_VARIED = {
     "seed": "Use --seeds N.",
@@ -166,7 +166,10 @@ def plan_cases(
 def _settings(scenario: Scenario, options: RunOptions, values: dict[str, Any]) -> RunSettings:
     """A dotted key under `method` or `loss` changes the one in force, wherever that came from."""
     whole = {key: value for key, value in values.items() if key in _FLAGS}
-    settings = run_settings(scenario, replace(options, **whole))
+    if plain_word(whole.get("deadline")) == "none":
+        whole["deadline"] = None
+    options = replace(options, **whole)
+    settings = run_settings(scenario, options)
     if len(whole) == len(values):
         return settings
     data = settings.as_data()

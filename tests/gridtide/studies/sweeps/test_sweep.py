@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -14,11 +15,12 @@ from distributed import Client, LocalCluster
 from typer.testing import CliRunner
 
 import gridtide
+from common.files.documents import read_document
 from gridtide.cli.commands import build_app
 from gridtide.inputs.options import RunOptions
 from gridtide.studies.sweeps import cluster
+from gridtide.studies.sweeps.bands import band_figure
 from gridtide.studies.sweeps.measuring import measure
-from gridtide.studies.sweeps.report import band_figure
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
 from observer.results.folder import output_folder
@@ -197,6 +199,31 @@ def test_a_stall_is_told_from_the_round_limit(scheduler, tmp_path):
     assert [row["stop_reason"] for row in rows] == ["", "stalled"]
 
 
+def test_a_run_that_its_deadline_ends_has_the_outcome_that_it_gives_alone(
+    street, scheduler, tmp_path
+):
+    vary = ["--vary", "deadline=1,4,none", "--vary", "supply.limit_kw=9", "--deadline", 2]
+    flags = ["--loss", "60%", "--seeds", 2, "--scheduler", scheduler, "--out", tmp_path]
+    assert "4 ended at the deadline, 2 converged" in command(street, *vary, *flags).stdout
+    capped = read_document(street)
+    capped["supply"] = {"cost": {"quadratic": 0.5, "linear": [1, 3, 2]}, "limit_kw": 9}
+    runs = json.loads((tmp_path / "sweep.json").read_text())["runs"]
+    for row in runs:
+        deadline = None if row["deadline"] == "none" else int(row["deadline"])
+        alone = gridtide.run(
+            capped, transport="memory", loss=0.6, deadline=deadline, seed=row["seed"]
+        ).outcome
+        keys = ["measured_against", "excess_cost", "overload_kwh", "mismatch_kw"]
+        assert [row[key] for key in keys] == pytest.approx([alone[key] for key in keys])
+        assert row["outcome_objective"] == pytest.approx(alone["objective"])
+        assert {state: row[f"homes_{state}"] for state in alone["homes"]} == alone["homes"]
+    assert runs[0]["objective"] is None and runs[0]["overload_kwh"] > 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(f"<h3>{title}" in page for title in ("Excess cost", "Overload", "Unreached homes"))
+    for name in ("sweep.json", "sweep.csv"):
+        assert_keeps_every_key(f"sweep-1-outcome/{name}", tmp_path / name)
+
+
 def test_a_missing_extra_or_scheduler_is_explained(street, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_S", 1)
     with socket.socket() as ours:
@@ -221,6 +248,13 @@ def test_format_1_still_opens_and_a_newer_one_is_refused(street, tmp_path, monke
     stored = planned(street, tmp_path, ["loss=0,40%"], seeds=1)
     assert [row["status"] for row in stored.table()] == ["converged"] * 2
     assert [row["stop_reason"] for row in stored.table()] == [None] * 2
+    assert all(row["outcome_objective"] == row["objective"] > 0 for row in stored.table())
+    # Release 1 left silent homes out of the load, so such a run is not reused.
+    text = (STORED / "finished.json").read_text()
+    (tmp_path / "finished.json").write_text(
+        re.sub(r'"objective": [^,]+', '"objective": null', text)
+    )
+    assert planned(street, tmp_path, ["loss=0,40%"], seeds=1).remaining == 2
     with output_folder(tmp_path / "newer", "sweep") as staging:
         (staging / "finished.json").write_text('{"format": 2}')
     with pytest.raises(gridtide.InputError, match="newer"):

@@ -1,0 +1,34 @@
+"""A table of runs as CSV, and its figures as text."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from common.basics import wording
+from observer.results.csv_text import csv_cell
+
+_NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?")
+
+
+def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return value if _NUMBER.fullmatch(value) else csv_cell(value)
+        return "" if value is None else json.dumps(value)
+
+    yield ",".join(map(cell, rows[0])) + "\n"
+    for row in rows:
+        yield ",".join(map(cell, row.values())) + "\n"
+
+
+def share_text(share: float) -> str:
+    """With its sign, two digits and no more than four decimals."""
+    if abs(share) < 5e-7:
+        return "0%"
+    return ("-" if share < 0 else "") + wording.percent(round(share, 6))
+
+
+def energy_text(kwh: float) -> str:
+    """Three digits and no more than four decimals."""
+    return wording.amount(round(float(f"{kwh:.3g}"), 4))
