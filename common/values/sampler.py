@@ -65,7 +65,7 @@ class Sampler:
     def number(self, spec: Spec, key: str) -> Floats:
         value = getattr(spec, key)
         if isinstance(value, Choice):
-            return np.array(value.choice, dtype=float)[self._pick(value, key)]
+            return np.array(value.choice, dtype=float)[self.pick(value, key)]
         if isinstance(value, Uniform):
             low, high = value.uniform
             drawn: Floats = low + (high - low) * self.random(key).uniform()
@@ -78,7 +78,7 @@ class Sampler:
         texts = value.choice if isinstance(value, Choice) else [value or "1s"]
         slots = np.array([-(-parse_duration(text) // grid.slot_seconds) for text in texts])
         if isinstance(value, Choice):
-            return slots[self._pick(value, key)]
+            return slots[self.pick(value, key)]
         return slots.repeat(self.count)
 
     def series(self, spec: Spec, key: str, quantity: Quantity | None = None) -> Floats:
@@ -94,7 +94,7 @@ class Sampler:
             return drawn
         if isinstance(value, Choice):
             options = [self._one_series(option, key, quantity) for option in value.choice]
-            return np.array(options)[self._pick(value, key)]
+            return np.array(options)[self.pick(value, key)]
         if isinstance(value, FileProfiles):
             try:
                 profiles = self.files.read_many(value, value.each, quantity)
@@ -122,7 +122,7 @@ class Sampler:
     def _windows(self, value: Any) -> tuple[list[Spans], Ints]:
         """Some windows, and which of them each home has."""
         if isinstance(value, Choice):
-            return [(parse_span(text),) for text in value.choice], self._pick(value, "window")
+            return [(parse_span(text),) for text in value.choice], self.pick(value, "window")
         if isinstance(value, DrawnWindow):
             return self._drawn_windows(value)
         texts = [value] if isinstance(value, str) else dict.fromkeys(value or [])
@@ -139,13 +139,13 @@ class Sampler:
         drawn = pairs.tolist() or [0]
         return [((starts[pair // len(ends)], ends[pair % len(ends)]),) for pair in drawn], picks
 
-    def _pick(self, choice: Choice[Any], key: str) -> Ints:
+    def pick(self, choice: Choice[Any], key: str) -> Ints:
         reach = np.cumsum(choice.weights or [1.0] * len(choice.choice))
         return np.searchsorted(reach / reach[-1], self.random(key).uniform(), side="right")
 
     def _times(self, value: Any, key: str) -> tuple[list[int], Ints]:
         if isinstance(value, Choice):
-            return [clock_seconds(text) for text in value.choice], self._pick(value, key)
+            return [clock_seconds(text) for text in value.choice], self.pick(value, key)
         return [clock_seconds(value)], np.zeros(self.count, dtype=int)
 
     def _one_series(self, value: Any, key: str, quantity: Quantity) -> Floats:

@@ -74,7 +74,7 @@ class SeriesReader:
 
     def __init__(self, base_dir: Path, grid: TimeGrid) -> None:
         self.readings: list[Reading] = []
-        self._base_dir, self._grid = base_dir, grid
+        self.base_dir, self._grid = base_dir, grid
         self._aligner = Aligner(grid)
         self._files: dict[tuple[object, ...], SeriesFile] = {}
         self._intervals, self._steps = cache(make_intervals), cache(StepSeries)
@@ -115,7 +115,7 @@ class SeriesReader:
         # Imported here so that the XML parser loads only when a scenario names a file.
         from common.files.formats.detection import SeriesFile
 
-        path = named_file(self._base_dir, spec.file)
+        path = named_file(self.base_dir, spec.file)
         key = (normpath(path), spec.sheet, spec.encoding, spec.decimal)
         if key not in self._files:
             self._files[key] = SeriesFile(path, spec)

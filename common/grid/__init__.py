@@ -1,0 +1,1 @@
+"""The grid between the supply and the homes: limits on groups of homes, and the feeder."""
