@@ -65,10 +65,11 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
 
 def _stats(result: RunFigures, outcome: Outcome) -> Stats:
     items = {"The day's cost": wording.amount(outcome.objective)}
-    items["Overload"] = f"{outcome.overload_kwh:,.4g} kWh"
+    items["Overload"] = f"{wording.amount(float(f'{outcome.overload_kwh:.3g}'))} kWh"
     if result.optimum is not None:
         items["Central optimum"] = wording.amount(result.optimum)
-    items["Proved lower bound"] = wording.amount(result.lower_bound)
+    if result.lower_bound is not None:
+        items["Proved bound"] = wording.amount(result.lower_bound)
     items["Messages lost"] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
     if result.load_factor is not None:

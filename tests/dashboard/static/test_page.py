@@ -110,7 +110,7 @@ def test_names_stay_text_and_one_meter_can_be_cut_off_by_keyboard(page, live):
 def test_a_deadline_shows_the_cost_and_load_of_every_home_beside_the_baselines(
     page, live, tmp_path
 ):
-    field = page.get_by_label("Deadline")
+    field = page.get_by_role("textbox", name="Deadline")
     live.post("loss", loss={"model": "independent", "rate": 1, "meters": [HOSTILE]})
     field.fill("3")
     field.press("Enter")
