@@ -23,7 +23,12 @@ def rights(topics: Topics, hosts: Iterable[str]) -> dict[str, Rights]:
     """By role, which is also the user name."""
     of_hosts = {
         host: Rights(
-            reads=[topics.prices, topics.presence(UTILITY), topics.control(host)],
+            reads=[
+                topics.prices,
+                topics.prices_of(host),
+                topics.presence(UTILITY),
+                topics.control(host),
+            ],
             writes=[topics.reports(host), topics.presence(host), topics.schedules(host)],
         )
         for host in hosts
@@ -32,7 +37,12 @@ def rights(topics: Topics, hosts: Iterable[str]) -> dict[str, Rights]:
     return {
         UTILITY: Rights(
             reads=[topics.reports(ANY), topics.control(UTILITY), *map(topics.presence, of_hosts)],
-            writes=[topics.prices, topics.presence(UTILITY), topics.progress(UTILITY)],
+            writes=[
+                topics.prices,
+                topics.prices_of(ANY),
+                topics.presence(UTILITY),
+                topics.progress(UTILITY),
+            ],
         ),
         DASHBOARD: Rights(
             reads=[topics.prices, *(topic(ANY) for topic in observed)],

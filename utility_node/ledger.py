@@ -152,6 +152,10 @@ class Ledger:
             return self._averages.totals(rows)
         return _column_sums(self.load_kw[rows]), float(self.discomfort[rows].sum())
 
+    def standing_kw(self) -> Floats:
+        """[meter, slot]: what each home would commit to."""
+        return self.load_kw if self._averages is None else self._averages.means()[0]
+
     @property
     def averaged(self) -> bool:
         return self._averages is not None

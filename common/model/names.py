@@ -43,6 +43,11 @@ class Names:
         offset = int(digits) - self.runs[at].first
         return self._starts[at] + offset if 0 <= offset < self.runs[at].length else None
 
+    def group(self, stem: str) -> range:
+        """The homes called `stem-1`, `stem-2` and so on: none if there is no such group."""
+        at = self._run_of.get((stem, True))
+        return range(0) if at is None else range(self._starts[at], self._starts[at + 1])
+
     def between(self, start: int, stop: int) -> "Names":
         runs = []
         for at in range(bisect_right(self._starts, start) - 1, len(self.runs)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.grid.network import Network
 from common.model.limits import SUPPLY_ROW, Limits
 
 # An objective near zero is measured against this share of the money that changes hands instead.
@@ -29,6 +30,8 @@ class Supply:
     other_load_kw: Floats
     silent_home_kw: Floats | None = None
     """The load to allow for each home that is not heard. None leaves it to the utility."""
+    network: Network | None = None
+    """The grid's limits, if there are any besides `limit_kw`."""
 
     @property
     def slots(self) -> int:
@@ -42,7 +45,10 @@ class Supply:
         """The slots from `slot` on."""
         by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw", "silent_home_kw")
         series = {name: getattr(self, name) for name in by_slot}
-        return replace(self, **{name: kw[slot:] for name, kw in series.items() if kw is not None})
+        rest = {name: kw[slot:] for name, kw in series.items() if kw is not None}
+        return replace(
+            self, network=self.network and self.network.during(slice(slot, None)), **rest
+        )
 
     def slot_costs(self, load_kw: Floats) -> Floats:
         hourly = (self.quadratic * load_kw + self.linear) * load_kw

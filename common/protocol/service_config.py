@@ -11,6 +11,7 @@ import numpy as np
 from common.basics.plugins import discover
 from common.basics.versions import refuse_newer
 from common.errors import InputError
+from common.grid.network import Network
 from common.model.connection import Connections
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
@@ -19,8 +20,8 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 
-# Format 2 adds a connection's import limit, fees and series, and devices' kinds and optional
-# columns. A config that needs none of them is written as format 1, which release 1 reads.
+# Format 2 adds the grid, a connection's import limit, fees and series, and devices' kinds and
+# optional columns. A config that needs none of them is written as format 1, which release 1 reads.
 _FIRST_FORMAT, CONFIG_FORMAT = 1, 2
 _FIRST_KINDS = {"battery", "cycle", "deferrable", "elastic", "solar"}
 
@@ -34,10 +35,14 @@ class UtilityConfig:
     """The run to begin at once. Without one the utility waits to be asked."""
 
     def to_bytes(self) -> bytes:
+        supply = {key: value for key, value in vars(self.supply).items() if value is not None}
+        network = supply.pop("network", None)
         return _encode(
             "utility",
             self.topics,
-            supply=vars(self.supply),
+            format=CONFIG_FORMAT if network or "silent_home_kw" in supply else _FIRST_FORMAT,
+            supply=supply,
+            network=network and network.as_data(),
             roster={host: (meters.start, meters.stop) for host, meters in self.roster.items()},
             settings=None if self.settings is None else self.settings.as_data(),
         )
@@ -45,9 +50,12 @@ class UtilityConfig:
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the part") -> "UtilityConfig":
         with _decoded(data, "utility", source) as part:
+            network = (
+                Network.from_data(_with_arrays(part["network"])) if part.get("network") else None
+            )
             return cls(
                 Topics(part["neighbourhood"]),
-                Supply(**_with_arrays(part["supply"])),
+                Supply(**_with_arrays(part["supply"]), network=network),
                 {host: range(*meters) for host, meters in part["roster"].items()},
                 None if part["settings"] is None else RunSettings.model_validate(part["settings"]),
             )

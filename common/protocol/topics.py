@@ -33,6 +33,10 @@ class Topics:
     def prices(self) -> str:
         return self._topic("prices")
 
+    def prices_of(self, host: str) -> str:
+        """In a run with a grid: that host's own prices, and its settlement."""
+        return self._topic("prices", host)
+
     def reports(self, host: str) -> str:
         return self._topic("reports", host)
 

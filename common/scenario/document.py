@@ -1,6 +1,6 @@
 """A whole scenario: as it is written, and as it is once its files are read and its homes drawn."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pydantic import Field
@@ -15,6 +15,7 @@ from common.model.homes import Homes
 from common.model.supply import Supply
 from common.protocol.settings import DEFAULT_METHOD, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
+from common.scenario.grid import GridSpec
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
 from common.scenario.notes import connection_notes, household_notes, merged_notes, reading_notes
@@ -31,6 +32,7 @@ class ScenarioSpec(Document):
     description: str = ""
     horizon: HorizonSpec = Field(default_factory=HorizonSpec)
     supply: SupplySpec
+    grid: GridSpec = Field(default_factory=GridSpec)
     method: Method = Field(DEFAULT_METHOD, validate_default=True)
     loss: Rules = Field(default_factory=list)
     homes: Many[HomeSpec] = Field(default_factory=list)
@@ -72,6 +74,7 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     sampler = Sampler(grid, SeriesReader(folder, grid), source)
     supply = spec.supply.build(sampler.within("supply"))
     homes = build_homes([*spec.homes, *spec.population], supply, sampler)
+    supply = replace(supply, network=spec.grid.build(homes.names, sampler.within("grid")))
     loss = resolve_rules(spec.loss, homes.names, folder, source)
     name = spec.name or Path(source).stem
     events = build_events(spec.events, supply, homes, sampler)

@@ -122,8 +122,8 @@ class Follower(Peer):
         elif self._idle_since_s is None:
             self._idle_since_s = now_s
         run, whole = self.run, self.whole
-        homes = self.neighbourhood.scenario.homes
-        self.refusal = protocol_refusal(homes, whole.roster, progress.protocol_1_hosts)
+        scenario = self.neighbourhood.scenario
+        self.refusal = protocol_refusal(scenario, whole.roster, progress.protocol_1_hosts)
         if run is None or run.log.run != progress.run:
             self._up_to_date = False
             return

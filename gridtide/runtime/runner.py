@@ -48,7 +48,7 @@ class Runner:
         feasibility = _FeasibilityCheck(rest, reference, timeline.past_was_disturbed)
         replan_inputs = None
         if timeline.is_replan:
-            replan_inputs = ReplanInputs(rest, timeline.last_price(), roster, topics)
+            replan_inputs = ReplanInputs(rest, timeline.last_prices(), roster, topics)
         monitor = partial(self._monitor, launcher, feasibility)
         supervisor = Supervisor(rest, self._next_settings(), roster, topics, monitor, replan_inputs)
         launcher.run(supervisor)
@@ -86,7 +86,11 @@ class _FeasibilityCheck:
 
     def check(self, log: RunLog) -> None:
         latest = log.latest
-        if self._needless or not latest or not latest.limit_excess_kw:
+        if (
+            self._needless
+            or not latest
+            or not (latest.limit_excess_kw or self._scenario.supply.network)
+        ):
             return
         if latest.lower_bound is not None and latest.lower_bound > self._cost_ceiling:
             raise limit_too_low(self._scenario)

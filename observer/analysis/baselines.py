@@ -30,6 +30,8 @@ class Baseline:
     exports_too_much: bool
     """Some home's base load exports more than its limit, and no device takes that up."""
     price: float | None = None
+    zone_kw: Floats | None = None
+    """[zone, slot], with a grid."""
 
     def objective(self, supply: Supply) -> float:
         return supply.cost(self.load_kw) + self.discomfort + self.fees
@@ -40,6 +42,10 @@ class Baseline:
 
     def figures(self, supply: Supply) -> dict[str, Any]:
         """As `result.json` holds it."""
+        network, grid = supply.network, None
+        if network is not None and self.zone_kw is not None:
+            grid = network.figures(self.zone_kw)
+        broken = self.excess_kw(supply) or self.exports_too_much or (grid and grid["broken"])
         return ({} if self.price is None else {"price": self.price}) | {
             "objective": self.objective(supply),
             "supply_cost": supply.cost(self.load_kw),
@@ -50,7 +56,8 @@ class Baseline:
             "load_factor": load_factor(self.load_kw),
             "limit_excess_kw": self.excess_kw(supply),
             "overload_kwh": supply.overload_kwh(self.load_kw),
-            "feasible": not (self.excess_kw(supply) or self.exports_too_much),
+            "feasible": not broken,
+            "grid": grid,
         }
 
 
@@ -74,7 +81,7 @@ def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:
 
 
 def uncoordinated(supply: Supply, homes: Homes) -> Baseline:
-    return _add_up(homes, supply.other_load_kw, uncoordinated_kw)
+    return _add_up(homes, supply, uncoordinated_kw)
 
 
 def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
@@ -87,7 +94,7 @@ def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
         scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
         return scheduler.plan_kw
 
-    return _add_up(homes, supply.other_load_kw, answers_kw)
+    return _add_up(homes, supply, answers_kw)
 
 
 def at_flat_price(supply: Supply, homes: Homes, price: float, rough: bool = False) -> Baseline:
@@ -104,21 +111,22 @@ def at_flat_price(supply: Supply, homes: Homes, price: float, rough: bool = Fals
             return chunk.curtailed(chunk.within_fuse(wanted_kw))
         return within_connection(chunk, wanted_kw)
 
-    return replace(_add_up(homes, supply.other_load_kw, plan_kw), price=price)
+    return replace(_add_up(homes, supply, plan_kw), price=price)
 
 
 def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
     """The flat price of least objective, among those that hold the supply limit if any does."""
+    one_bus = replace(supply, network=None)
     sampled = max(_SAMPLE_VALUES // homes.slots, 20)
     if len(homes) <= sampled:
-        best = _search(supply, lambda price: at_flat_price(supply, homes, price, rough=True))
+        best = _search(supply, lambda price: at_flat_price(one_bus, homes, price, rough=True))
         return at_flat_price(supply, homes, best.price or 0.0)
     scale = len(homes) / sampled
     sample = homes.take(((np.arange(sampled) + 0.5) * len(homes) / sampled).astype(np.int64))
 
     @cache
     def scaled_up(price: float) -> Baseline:
-        part = at_flat_price(supply, sample, price, rough=True)
+        part = at_flat_price(one_bus, sample, price, rough=True)
         load_kw = supply.other_load_kw + scale * (part.load_kw - supply.other_load_kw)
         return replace(
             part, load_kw=load_kw, discomfort=scale * part.discomfort, fees=scale * part.fees
@@ -138,17 +146,21 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
     return min(first, second, key=lambda each: (each.excess_kw(supply) > 0, each.objective(supply)))
 
 
-def _add_up(homes: Homes, other_load_kw: Floats, plan_of: Callable[[Homes], Floats]) -> Baseline:
-    load_kw, discomfort, fees, exports_too_much = other_load_kw.copy(), 0.0, 0.0, False
-    for _, _, chunk in homes.chunks():
+def _add_up(homes: Homes, supply: Supply, plan_of: Callable[[Homes], Floats]) -> Baseline:
+    load_kw, discomfort, fees, exports_too_much = supply.other_load_kw.copy(), 0.0, 0.0, False
+    network = supply.network
+    zone_kw = None if network is None else np.zeros((network.zones, homes.slots))
+    for start, _, chunk in homes.chunks():
         plan_kw = plan_of(chunk)
+        if network is not None and zone_kw is not None:
+            zone_kw += network.zone_kw(chunk.net_kw(plan_kw), slice(start, start + len(chunk)))
         load_kw += chunk.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0)
         discomfort += float(chunk.discomfort(plan_kw).sum())
         fees += float(chunk.fees(plan_kw).sum())
         if chunk.base_load_kw.min() < 0:
             floor_kw = chunk.connection.least_net_kw() - _ROUNDING
             exports_too_much |= bool((chunk.net_kw(plan_kw) < floor_kw).any())
-    return Baseline(load_kw, discomfort, fees, exports_too_much)
+    return Baseline(load_kw, discomfort, fees, exports_too_much, zone_kw=zone_kw)
 
 
 def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:

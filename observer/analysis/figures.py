@@ -1,6 +1,7 @@
 """The figures of a finished run, computed from the homes' schedules."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -39,6 +40,8 @@ class RunData:
     states: Ints
     """Each home's `HomeState`."""
     outcome: Outcome
+    price_of: Callable[[slice], Floats]
+    """The final price of some homes: [slot], or with a grid [home, slot]."""
     plans: list[dict[str, Any]] | None = None
 
 
@@ -81,6 +84,7 @@ class RunFigures:
     theory: dict[str, Any] | None
     outcome: dict[str, Any] | None = None
     """What all the homes really run. A result stored by release 1 has none."""
+    grid: dict[str, Any] | None = None
     plans: list[dict[str, Any]] | None = None
     """After events: the first plan and each replan, with the figures of its own slots."""
     notes: list[str] = field(default_factory=list)
@@ -158,6 +162,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         ),
         theory=theory,
         outcome=outcome.figures(),
+        grid=outcome.grid,
         plans=run_data.plans,
         notes=[*scenario.notes, *loss_notes(run_data.settings.loss)],
     )

@@ -44,6 +44,8 @@ def constant_step_bounds(
         return unknown | {"note": "The bounds do not apply: some meter did not commit."}
     if scenario.events:
         return unknown | {"note": "The bounds do not apply: events split the run into several."}
+    if scenario.supply.network is not None:
+        return unknown | {"note": "The bounds do not apply: they are for one bus, with no grid."}
     if scenario.homes.discrete.any():
         return unknown | {
             "note": "The bounds do not apply: on/off choices and batteries with losses make the "

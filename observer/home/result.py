@@ -80,6 +80,8 @@ class HomeRun:
             notes.append("other_load_kw belongs to no home, and is left out.")
         if supply.limits.bounded and len(self.scenario.homes) > 1:
             notes.append("limit_kw holds for each home alone, not for their total.")
+        if supply.network is not None:
+            notes.append("grid is left out. `gridtide run` holds its limits.")
         if self.scenario.spec.events:
             notes.append("events are left out. `gridtide run` replans for them.")
         return notes

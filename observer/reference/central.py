@@ -7,13 +7,15 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from common.basics.arrays import Mask
+from common.basics.arrays import Floats, Mask
 from common.basics.plugins import discover
 from common.errors import GridtideError
+from common.grid.network import Network
 from common.model.homes import Homes
 from common.model.supply import Supply
 from observer.reference.connection import MODELLED, connection_model
 from observer.reference.devices.base import summing
+from observer.reference.grid import group_excess_kw, zone_loads
 from observer.reference.solution import Reference
 
 _ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -91,6 +93,9 @@ def solve_central(supply: Supply, homes: Homes) -> Reference | None:
         hourly += rise * cp.sum(cp.pos(load_kw - kink_kw))
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         constraints.append(load_kw[limited] <= supply.limit_kw[limited])
+    if supply.network is not None:
+        zone_kw, defined = zone_loads(supply.network, homes, powers)
+        constraints += [defined, group_excess_kw(supply.network, zone_kw) <= 0]
     objective, constraints = (
         (supply.slot_hours * hourly + discomfort) / unit,
         [*constraints, balance],
@@ -135,9 +140,23 @@ def _relaxation_exact(
 
 def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
     """The least by which the limit must rise for a schedule to exist, or None if no rise helps."""
-    homes_kw, _, constraints, _ = _homes_model(homes)
+    homes_kw, _, constraints, powers = _homes_model(homes)
+    if supply.network is not None:
+        zone_kw, defined = zone_loads(supply.network, homes, powers)
+        constraints += [defined, group_excess_kw(supply.network, zone_kw) <= 0]
     excess_kw = cp.Variable(nonneg=True)
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]
         constraints.append(excess_kw >= over_kw)
     return _solve(excess_kw, constraints)
+
+
+def least_group_excess_kw(network: Network, homes: Homes) -> Floats | None:
+    """For each row of the groups' limits: rises of least sum that let a schedule exist."""
+    _, _, constraints, powers = _homes_model(homes)
+    zone_kw, defined = zone_loads(network, homes, powers)
+    rise_kw = cp.Variable((len(network.groups.names), 1), nonneg=True)
+    held = group_excess_kw(network, zone_kw) <= rise_kw @ np.ones((1, homes.slots))
+    if _solve(cp.sum(rise_kw), [*constraints, defined, held]) is None:
+        return None
+    return np.asarray(rise_kw.value).reshape(-1)

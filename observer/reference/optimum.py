@@ -14,6 +14,7 @@ from observer.reference.solution import Reference
 LARGEST_AUTOMATIC = 200_000
 # Devices times slots. Up to here, a search for any on/off schedules takes a second or so.
 _LARGEST_ON_OFF_CHECK = 1_500
+_MOST_LIMITS_NAMED = 8
 
 When = Literal["auto", "always", "never"]
 
@@ -23,12 +24,13 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     homes = scenario.homes
     check_fuses(scenario)
     _check_unavoidable_load(scenario)
+    _check_unavoidable_group_loads(scenario)
     size = (len(homes) + homes.device_count) * homes.slots
     if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
         if len(homes) == 1:
             _check_on_off_schedules(scenario)
         return None
-    from observer.reference.central import least_excess_kw, solve_central
+    from observer.reference.central import least_excess_kw, least_group_excess_kw, solve_central
 
     if (reference := solve_central(scenario.supply, homes)) is not None:
         if not reference.exact:
@@ -36,11 +38,21 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
         return reference
     if (excess_kw := least_excess_kw(scenario.supply, homes)) is not None:
         raise limit_too_low(scenario, f"Raise it by {_rounded_up(excess_kw):g} kW or more")
+    network, one_bus = scenario.supply.network, replace(scenario.supply, network=None)
+    if network is not None and (rises_kw := least_group_excess_kw(network, homes)) is not None:
+        rows = np.flatnonzero(rises_kw > 1e-3 * rises_kw.max())[:_MOST_LIMITS_NAMED].tolist()
+        rises = (
+            f"{network.groups.describe(at)} by {_rounded_up(rises_kw[at]):g} kW" for at in rows
+        )
+        raise InfeasibleError(
+            f"{scenario.source}, grid: no schedule keeps within its limits. Raise "
+            f"{', and '.join(rises)}, or lower the energy that devices need."
+        )
     stuck = next(
         index
         for index in range(len(homes))
         if (homes.base_load_kw[index].min() < 0 or homes.connection.limits_import())
-        and least_excess_kw(scenario.supply, homes.between(index, index + 1)) is None
+        and least_excess_kw(one_bus, homes.between(index, index + 1)) is None
     )
     raise InfeasibleError(
         f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot keep its net load "
@@ -76,6 +88,12 @@ def _rounded_up(value: float) -> float:
 
 def limit_too_low(scenario: Scenario, advice: str = "Raise it") -> InfeasibleError:
     limit_kw = scenario.supply.limit_kw
+    if scenario.supply.network is not None and advice == "Raise it":
+        return InfeasibleError(
+            f"{scenario.source}: no schedule keeps within the limits of both the supply and the "
+            "grid. Raise them, or lower the energy that devices need. --reference always names "
+            "them."
+        )
     shown = f" {limit_kw[0]:g}" if np.ptp(limit_kw) == 0 else ""
     return InfeasibleError(
         f"{scenario.source}, supply: no schedule keeps the total load within limit_kw{shown}. "
@@ -109,6 +127,24 @@ def _check_on_off_schedules(scenario: Scenario) -> None:
 
         if limit_is_impossible(homes, scenario.supply):
             raise limit_too_low(scenario, "Raise it, lower a min_kw, widen the devices' windows")
+
+
+def _check_unavoidable_group_loads(scenario: Scenario) -> None:
+    if (network := scenario.supply.network) is None:
+        return
+    groups, (least_kw, most_kw) = network.groups, np.zeros((2, network.zones, scenario.grid.slots))
+    for start, _, homes in scenario.homes.chunks():
+        own, connection = slice(start, start + len(homes)), homes.connection
+        low_kw, high_kw = homes.net_range_kw()
+        least_kw += network.zone_kw(np.maximum(low_kw, connection.least_net_kw()), own)
+        most_kw += network.zone_kw(np.minimum(high_kw, connection.most_net_kw()), own)
+    excess_kw = np.where(groups.sign[:, None] > 0, *map(groups.excess_kw, (least_kw, most_kw)))
+    for row, slot in np.argwhere(excess_kw > 1e-9 * (1 + groups.most))[:1].tolist():
+        raise InfeasibleError(
+            f"{scenario.source}, grid: at {scenario.grid.labels[slot]} the load that cannot be "
+            f"moved is already {excess_kw[row, slot]:.6g} kW over {groups.describe(row)}. Raise "
+            "that limit."
+        )
 
 
 def cost_ceiling(scenario: Scenario) -> float:

@@ -119,14 +119,20 @@ def _prices(result: RunFigures, run_data: RunData) -> Figure:
         data.append(steps("Mean of all rounds", result.average_price, grid, color=GREEN))
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.price, grid))
+    caption = "At the optimum, a slot's price is the cost of its last kWh."
+    if (network := run_data.scenario.supply.network) is not None:
+        first_homes = np.unique(network.zone, return_index=True)[1].tolist()
+        prices = np.vstack([run_data.price_of(slice(home, home + 1)) for home in first_homes])
+        data.append(steps("Dearest home", prices.max(axis=0), grid, color=RED))
+        if (prices.min(axis=0) < np.array(result.price) - 1e-6 * np.abs(prices).max()).any():
+            data.append(steps("Cheapest home", prices.min(axis=0), grid, color=ORANGE))
+        caption += " The grid's limits add to the source's price: prices.csv has each home's."
     layout = {
         "xaxis": slot_axis(grid),
         "yaxis": {"title": {"text": "Price per kWh"}},
         "showlegend": True,
     }
-    return Figure(
-        "Prices", "At the optimum, a slot's price is the cost of its last kWh.", data, layout
-    )
+    return Figure("Prices", caption, data, layout)
 
 
 def _load(result: RunFigures, run_data: RunData) -> Figure:

@@ -45,9 +45,20 @@ def outcome_sentences(
             size = f"{amount(float(f'{abs(difference):.3g}'))} ({percent(outcome['excess_cost'])})"
             cost += f", which is {size} {side} than {against}"
     overload = f"{amount(float(f'{overload_kwh:.3g}'))} kWh"
-    if notable:
-        return [f"The supply limit is not held: {overload} go over it.", f"{cost}."]
+    broken = [f"The supply limit is not held: {overload} go over it."] if notable else []
+    if grid_sentence := broken_grid_limits(outcome.get("grid")):
+        broken.append(f"The grid's limits are not held: it {grid_sentence}.")
+    if broken:
+        return [*broken, f"{cost}."]
     return [f"{cost}, with {f'an overload of just {overload}' if overload_kwh else 'no overload'}."]
+
+
+def broken_grid_limits(grid: dict[str, Any] | None) -> str:
+    """The worst of them, or nothing if all are held."""
+    if not (grid and (broken := grid["broken"])):
+        return ""
+    more = f", and {count(len(broken) - 1, 'other limit')}" if len(broken) > 1 else ""
+    return f"breaks {broken[0]}{more}"
 
 
 def homes_sentence(homes: dict[str, int]) -> str:
@@ -124,6 +135,8 @@ def baseline_violation(figures: dict[str, Any]) -> str:
     """Why a baseline is not an allowed schedule, or nothing if it is one."""
     if excess_kw := figures["limit_excess_kw"]:
         return f"breaks the supply limit by {amount(float(f'{excess_kw:.3g}'))} kW"
+    if broken := broken_grid_limits(figures.get("grid")):
+        return broken
     return "" if figures["feasible"] else "exports more than a home may"
 
 

@@ -1,6 +1,7 @@
 """The result of a run, as Python callers get it."""
 
 from dataclasses import MISSING, dataclass, fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -69,8 +70,9 @@ def result_of(timeline: Timeline, settings: RunSettings) -> Result:
         homes.plan_kw,
         homes.states,
         outcome,
+        partial(log.price_of, timeline.whole.supply.network),
         timeline.plans if timeline.is_replan else None,
     )
-    accounts = compute_accounts(timeline.whole.homes, homes.plan_kw, log.price)
+    accounts = compute_accounts(timeline.whole.homes, homes.plan_kw, run_data.price_of)
     figures = compute_figures(log, run_data, accounts)
     return Result(**figures.to_dict(), _run_data=run_data, _accounts=accounts)

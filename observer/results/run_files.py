@@ -1,6 +1,6 @@
 """A result's folder: result.json, schedule.csv, rounds.csv, bills.csv and report.html."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -40,6 +40,8 @@ def write_result(
         write_lines(staging / "rounds.csv", rounds_csv(run_data.records))
         schedule = schedule_csv(scenario.homes, scenario.grid, run_data.plan_kw)
         write_lines(staging / "schedule.csv", schedule)
+        if scenario.supply.network is not None:
+            write_lines(staging / "prices.csv", prices_csv(scenario.homes, run_data.price_of))
 
 
 def write_lines(path: Path, lines: Iterator[str]) -> None:
@@ -59,6 +61,15 @@ def bills_csv(homes: Homes, accounts: Accounts, states: Ints) -> Iterator[str]:
         ):
             numbers = ",".join(f"{figure:.12g}" for figure in row)
             yield f"{csv_cell(name)},{numbers},{endings[state]},{fees:.12g}\n"
+
+
+def prices_csv(homes: Homes, price_of: Callable[[slice], Floats]) -> Iterator[str]:
+    yield "home,slot,price\n"
+    template = "".join(f"{{0}},{slot},{{{slot + 1}:.12g}}\n" for slot in range(homes.slots))
+    for start, _, chunk in homes.chunks():
+        price = price_of(slice(start, start + len(chunk))) + np.zeros(chunk.base_load_kw.shape)
+        for name, row in zip(chunk.names, price.tolist(), strict=True):
+            yield template.format(csv_cell(name), *row)
 
 
 def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:

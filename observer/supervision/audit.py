@@ -20,10 +20,17 @@ _ROUNDING = 1e-4
 _ADVICE = "Check that every meter host was started from the same scenario and data files."
 
 
-def protocol_refusal(homes: Homes, roster: Roster, protocol_1_hosts: list[str]) -> str:
+def protocol_refusal(scenario: Scenario, roster: Roster, protocol_1_hosts: list[str]) -> str:
     """Why one of these hosts cannot take part, or nothing if all can."""
+    homes = scenario.homes
     for host in protocol_1_hosts:
         meters = roster.get(host, range(0))
+        if meters and scenario.supply.network is not None:
+            return (
+                f"{host} speaks protocol 1, which has one price for all, but with a `grid` its "
+                f"home {homes.names[meters.start]!r} has a price of its own. Upgrade that meter "
+                "to protocol 2, or remove `grid`."
+            )
         for home in meters.start + np.flatnonzero(homes.has_fees[meters.start : meters.stop])[:1]:
             return (
                 f"{host} speaks protocol 1, which has no fees, but its home "

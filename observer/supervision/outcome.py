@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.grid.network import Network
 from common.model.homes import Homes
 from common.protocol.messages.meters import HomeState
 from common.scenario.document import Scenario
@@ -26,6 +27,7 @@ class Outcome:
     overload_kwh: float
     mismatch_kw: float
     homes: dict[str, int]
+    grid: dict[str, Any] | None
 
     @property
     def objective(self) -> float:
@@ -46,6 +48,14 @@ def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float, float]:
     return load_kw, discomfort, fees
 
 
+def zone_loads_kw(network: Network, homes: Homes, plan_kw: Floats) -> Floats:
+    """[zone, slot]."""
+    zone_kw = np.zeros((network.zones, homes.slots))
+    for start, rows, chunk in homes.chunks():
+        zone_kw += network.zone_kw(chunk.net_kw(plan_kw[rows]), slice(start, start + len(chunk)))
+    return zone_kw
+
+
 def outcome_of(
     scenario: Scenario,
     plans: HomePlans,
@@ -64,6 +74,9 @@ def outcome_of(
     if against is not None:
         objective = supply_cost + discomfort + fees
         excess_cost = (objective - against) / supply.cost_scale(against, load_kw)
+    grid = None
+    if (network := supply.network) is not None:
+        grid = network.figures(zone_loads_kw(network, scenario.homes, plans.plan_kw))
     counts = np.bincount(plans.states, minlength=len(HomeState))
     return Outcome(
         load_kw,
@@ -75,4 +88,5 @@ def outcome_of(
         overload_kwh=supply.overload_kwh(load_kw),
         mismatch_kw=float(np.abs(load_kw - expected_kw).max()),
         homes={state.name.lower(): int(counts[state]) for state in reversed(HomeState)},
+        grid=grid,
     )

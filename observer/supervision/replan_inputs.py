@@ -20,9 +20,18 @@ _PIECE_BYTES = 900_000
 
 
 class ReplanInputs:
-    def __init__(self, remaining: Scenario, price: Floats, roster: Roster, topics: Topics) -> None:
+    def __init__(
+        self,
+        remaining: Scenario,
+        prices: tuple[Floats, Floats | None],
+        roster: Roster,
+        topics: Topics,
+    ) -> None:
+        price, congestion = prices
         self.replan = Replan(
-            UtilityConfig(topics, remaining.supply, roster).to_bytes(), pack(price)
+            UtilityConfig(topics, remaining.supply, roster).to_bytes(),
+            pack(price),
+            b"" if congestion is None else pack(congestion, "<f4"),
         )
         self._homes, self._roster, self._topics = remaining.homes, roster, topics
         self._configs: dict[str, tuple[bytes, int]] = {}

@@ -57,8 +57,10 @@ class Timeline:
                 raise
             return None
 
-    def last_price(self) -> Floats:
-        return self.log.price[self.first_slot :]
+    def last_prices(self) -> tuple[Floats, Floats | None]:
+        """For the remaining slots: at the source, and each zone's congestion price."""
+        congestion, rest = self.log.congestion_price, slice(self.first_slot, None)
+        return self.log.price[rest], None if congestion is None else congestion[:, rest]
 
     def advance(self, events: list[Event]) -> None:
         """Fix the plan up to the slot of `events`, and apply them to the scenario."""
@@ -149,6 +151,9 @@ class Timeline:
         joined = RunLog(log.run, len(self.whole.homes), self.whole.grid.slots)
         joined.dropped = log.dropped
         joined.price = np.append(earlier.price[: self.first_slot], log.price)
+        if earlier.congestion_price is not None and log.congestion_price is not None:
+            past = earlier.congestion_price[:, : self.first_slot]
+            joined.congestion_price = np.hstack([past, log.congestion_price])
         joined.load_kw = np.append(earlier.load_kw[: self.first_slot], log.load_kw)
         joined.records = earlier.records + [
             self._continued(record, earlier.latest, before.lost) for record in log.records

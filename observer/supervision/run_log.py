@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
+from common.grid.network import Network
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.observing import Ending, Progress, RoundRecord, State
 from common.protocol.messages.packing import unpack
@@ -19,6 +20,8 @@ class RunLog:
         self.dropped = 0
         self.records: list[RoundRecord] = []
         self.price: Floats = np.zeros(slots)
+        self.congestion_price: Floats | None = None
+        """[zone, slot], with a grid: what each zone pays on top of `price`."""
         self.load_kw: Floats = np.zeros(slots)
         """The total load that the utility expects."""
         self.ending: Ending | None = None
@@ -30,6 +33,9 @@ class RunLog:
         price, load_kw = unpack(progress.price, slots), unpack(progress.load_kw, slots)
         if any(len(record.staleness) != self._sampled for record in progress.records):
             raise BadMessage("it is about another number of meters")
+        congestion = None
+        if progress.congestion_price:
+            congestion = unpack(progress.congestion_price, -1, slots, dtype="<f4").astype(float)
         if ending is not None:
             load_kw = unpack(ending.expected_kw, slots)
             unpack(ending.confirmed_kw, slots)
@@ -40,6 +46,7 @@ class RunLog:
         if self.ending is not None:
             return
         self.price, self.load_kw, self.ending = price, load_kw, ending
+        self.congestion_price = congestion
         self.state, self.dropped = progress.state, progress.dropped
         seen = self.records[-1].round if self.records else 0
         self.records += [record for record in progress.records if record.round > seen]
@@ -51,6 +58,12 @@ class RunLog:
     @property
     def lower_bound(self) -> float | None:
         return self.records[-1].lower_bound if self.records else None
+
+    def price_of(self, network: Network | None, homes: slice = slice(None)) -> Floats:
+        """[slot], or with a grid [home, slot]."""
+        if network is None or self.congestion_price is None:
+            return self.price
+        return self.price + self.congestion_price[network.zone[homes]]
 
     def confirmed(self) -> Mask:
         """The meters whose load the utility checked at settlement. None before the end."""

@@ -60,7 +60,9 @@ class Supervisor(Peer):
                         f"--hosts {len(self._roster)}."
                     )
                 homes = self._scenario.homes
-                if refusal := protocol_refusal(homes, self._roster, message.protocol_1_hosts):
+                if refusal := protocol_refusal(
+                    self._scenario, self._roster, message.protocol_1_hosts
+                ):
                     raise InputError(refusal)
                 self.log.take(message)
                 if self.collector is not None:

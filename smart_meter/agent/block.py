@@ -1,7 +1,6 @@
 """As many meters as fit in one batch of reports, through one run."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,29 +12,13 @@ from common.protocol.messages.meters import NOTHING_HELD, HomeState
 from common.protocol.messages.packing import pack
 from smart_meter.agent.answers import Acknowledged, AnswerBook
 from smart_meter.agent.lossy_link import LossyLink
+from smart_meter.agent.quotes import Quote
 from smart_meter.solvers.on_off.homes import Terms
 from smart_meter.solvers.scheduler import Scheduler
 from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 Batch = dict[str, Any]
 """The arrays of a `Reports` message, by field."""
-
-
-@dataclass(frozen=True)
-class Quote:
-    """A `Prices` message, read and checked."""
-
-    price: Floats
-    penalty: Floats
-    lateness: int
-    probes: dict[int, Floats]
-    """The price of each open probe, by its number, oldest first."""
-    probe_exact: bool = False
-    runnable_from: int = 0
-    sample_every: int = 0
-    room_kw: Floats | None = None
-    excess_weight: Floats | None = None
-    fewest_starts: bool = False
 
 
 class Broadcast(NamedTuple):
@@ -138,17 +121,18 @@ class MeterBlock:
         asked = meters & (book.latest < heard.round) & ~self._settled
         asked = book.acknowledge(asked, heard.acknowledged, heard.round)
         book.supersede(asked, heard.round, self._round + max(quote.lateness, lateness_now))
+        price = quote.price.of(quote.zone)
         if quote.runnable_from:
             book.runnable_from = quote.runnable_from
             anchor_kw, draw = book.standing_net_kw(), self._rounding_draw(heard.round)
             terms = self._terms(quote, anchor_kw)
-            scheduler.answer(asked, quote.price, quote.penalty, anchor_kw, draw, terms)
+            scheduler.answer(asked, price, quote.penalty, anchor_kw, draw, terms)
         else:
-            scheduler.answer(asked, quote.price, quote.penalty, book.held_net_kw)
+            scheduler.answer(asked, price, quote.penalty, book.held_net_kw)
         for number in quote.probes.keys() & self._probed.keys():
             answered, least_cost = self._probed[number]
             if (unprobed := asked & ~answered).any():
-                scheduler.probe(unprobed, quote.probes[number], quote.probe_exact)
+                scheduler.probe(unprobed, quote.probes[number].of(quote.zone), quote.probe_exact)
                 np.copyto(least_cost, scheduler.least_cost, where=unprobed)
                 answered |= unprobed
         if quote.sample_every:
@@ -162,7 +146,9 @@ class MeterBlock:
     def _terms(self, quote: Quote, anchor_kw: Floats) -> Terms:
         most_kw = None
         if quote.room_kw is not None:
-            most_kw = anchor_kw * (self._book.held != NOTHING_HELD)[:, None] + quote.room_kw
+            most_kw = anchor_kw * (self._book.held != NOTHING_HELD)[:, None] + quote.room_kw.of(
+                quote.zone
+            )
             if quote.excess_weight is None:  # Rounding needs a bound that some schedule keeps.
                 most_kw = np.maximum(most_kw, self.homes.net_kw(self._book.standing_kw()))
         return Terms(most_kw, quote.excess_weight, quote.fewest_starts)

@@ -4,8 +4,6 @@ import secrets
 from collections import deque
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
@@ -30,7 +28,8 @@ from common.protocol.service_config import HostConfig
 from common.protocol.settings import RunSettings, announced_settings
 from common.protocol.topics import UTILITY
 from smart_meter.agent.answers import Acknowledged
-from smart_meter.agent.block import Broadcast, MeterBlock, Quote
+from smart_meter.agent.block import Broadcast, MeterBlock
+from smart_meter.agent.quotes import Quote, read_quote
 from smart_meter.agent.state_transfer import StateTransfer
 from smart_meter.solvers.scheduler import Scheduler
 
@@ -44,9 +43,8 @@ _QUICK_VALUES = 50_000
 class MeterHost(Peer):
     def __init__(self, config: HostConfig) -> None:
         topics = config.topics
-        super().__init__(
-            topics, [topics.prices, topics.presence(UTILITY), topics.control(config.host)]
-        )
+        own = [topics.prices_of(config.host), topics.control(config.host)]
+        super().__init__(topics, [topics.prices, topics.presence(UTILITY), *own])
         self._config, self._homes = config, config.homes
         self._transfer: StateTransfer | None = None
         self._past_runs: deque[str] = deque(maxlen=16)
@@ -55,6 +53,7 @@ class MeterHost(Peer):
         self._run, self._revision = "", 0
         self._settings = RunSettings()
         self._committed = False
+        self._at_once = ACKNOWLEDGED_AT_ONCE
         self._heartbeat_at_s = self.wake_at_s
         # On the realtime clock: the newest broadcast for each range of meters, not yet answered.
         self._waiting: dict[int, Prices] = {}
@@ -75,7 +74,7 @@ class MeterHost(Peer):
                 return self._hear_announcement(message)
             case "control", HomesPiece():
                 return self._take_state(message)
-            case "presence", Settle() if message.run == self._run:
+            case "presence" | "prices", Settle() if message.run == self._run:
                 return self._run_round(message, None) if message.round else self._settle(message)
             case "control", ScheduleRequest() if message.run == self._run:
                 return [self._schedules(message)]
@@ -116,7 +115,7 @@ class MeterHost(Peer):
         size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
         blocks, start = [], 0
         while start < len(homes):
-            to_next_range = ACKNOWLEDGED_AT_ONCE - (first + start) % ACKNOWLEDGED_AT_ONCE
+            to_next_range = self._at_once - (first + start) % self._at_once
             stop = min(start + size, start + to_next_range, len(homes))
             blocks.append(MeterBlock(first + start, Scheduler(homes.between(start, stop))))
             start = stop
@@ -147,12 +146,22 @@ class MeterHost(Peer):
 
     def _follow(self, announcement: Announcement, homes: Homes) -> None:
         self._settings = announced_settings(announcement)
-        if announcement.run != self._run and (self._run or homes is not self._homes):
+        if not 0 <= announcement.meters_at_once <= ACKNOWLEDGED_AT_ONCE:
+            raise BadMessage("its broadcasts are of an absurd size")
+        at_once = announcement.meters_at_once or ACKNOWLEDGED_AT_ONCE
+        stale = (
+            self._run
+            or homes is not self._homes
+            or any(
+                block.meters[0] // at_once != block.meters[-1] // at_once for block in self._blocks
+            )
+        )
+        if announcement.run != self._run and stale:
             # After a stray announcement the host comes back to a run whose answers it has dropped.
             if announcement.run in self._past_runs:
                 self._epoch = secrets.token_hex(6)
             self._past_runs.append(self._run)
-            self._homes, self._transfer = homes, None
+            self._homes, self._transfer, self._at_once = homes, None, at_once
             self._blocks.clear()  # Frees the old before making the new.
             self._blocks = self._fresh_blocks()
             self._committed, self._waiting = False, {}
@@ -181,43 +190,10 @@ class MeterHost(Peer):
                 )
         return addressed
 
-    def _quote(self, prices: Prices) -> Quote:
-        slots = self._homes.slots
-        penalty = unpack(prices.penalty, slots) if prices.penalty else np.zeros(slots)
-        if prices.penalty and penalty.min() < 1e-60:
-            raise BadMessage("a penalty is not positive")
-        if not (0 < prices.round <= self._settings.rounds and 0 <= prices.probe <= prices.round):
-            raise BadMessage("the round or the probe is outside the run")
-        if not 0 <= prices.runnable_from <= prices.round:
-            raise BadMessage("runnable answers begin outside the run")
-        if not 0 <= prices.sample_every < 2**31:
-            raise BadMessage("the sample's spacing is absurd")
-        weight = unpack(prices.excess_weight, slots) if prices.excess_weight else None
-        if weight is not None and weight.min() <= 0:
-            raise BadMessage("the weight of an excess is not positive")
-        probes = {prices.probe: unpack(prices.probe_price, slots)} if prices.probe else {}
-        if later := unpack(prices.later_probes, -1, dtype="<i4").tolist():
-            if len(later) >= MOST_OPEN_PROBES or not prices.probe:
-                raise BadMessage("its later probes are too many, or follow none")
-            probes.update(
-                zip(later, unpack(prices.later_probe_prices, len(later), slots), strict=True)
-            )
-        # Writable copies: numba would compile its kernels a second time for read-only arrays.
-        return Quote(
-            unpack(prices.price, slots).copy(),
-            penalty.copy(),
-            prices.lateness,
-            {number: price.copy() for number, price in probes.items()},
-            prices.probe_exact,
-            prices.runnable_from,
-            prices.sample_every,
-            unpack(prices.room_kw, slots) if prices.room_kw else None,
-            weight,
-            prices.fewest_starts,
-        )
-
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:
-        yield from self._run_round(prices, self._quote(prices))
+        yield from self._run_round(
+            prices, read_quote(prices, self._homes.slots, self._settings.rounds)
+        )
 
     def _run_round(self, message: Prices | Settle, quote: Quote | None) -> Iterator[Outgoing]:
         if quote is None and not 0 < message.round <= (self._settings.deadline or 0):
@@ -226,7 +202,9 @@ class MeterHost(Peer):
         if self._committed:
             return
         for block, acknowledged in addressed:
-            batches = list(block.run_round(Broadcast(message.round, acknowledged, quote)))
+            first = block.meters.start - message.acknowledgements.first_meter
+            own = quote and quote.for_meters(slice(first, first + len(block.meters)))
+            batches = list(block.run_round(Broadcast(message.round, acknowledged, own)))
             closes = block is self._blocks[-1]
             ends_late = not batches or batches[-1][0] != message.round
             if closes and ends_late and self._settings.clock == "lockstep":

@@ -7,21 +7,25 @@ A meter that stays silent is given up on. The rest then converge on the best tha
 the load that is allowed for it, and a bound for that problem says when they have.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil, inf, log
+from typing import Any
 
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.basics.plugins import discover
+from common.grid.network import GridState
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Prices
 from common.protocol.messages.packing import pack
-from common.protocol.roster import ACKNOWLEDGED_AT_ONCE, Roster, sampled_meters
+from common.protocol.roster import Roster, sampled_meters
 from common.protocol.settings import RunSettings
+from utility_node.agent.addressing import audiences
 from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
+from utility_node.pricing.congestion import ShadowPrices
 from utility_node.pricing.methods.base import Demand, PriceRule
 from utility_node.pricing.probing import ProbeTiming
 from utility_node.pricing.silent_homes import SilentHomes
@@ -61,6 +65,8 @@ class Negotiation:
         """The cost of the held answers, once there is one of every meter."""
         self.load_kw = supply.other_load_kw
         """The total load to expect: what the homes would commit to, and the silent ones' load."""
+        self._grid: GridState | None = None
+        """The grid at that load."""
         self.given_up: Mask | None = None
         """The meters whose host is away, or that have not answered a price for too long."""
         self.converged = False
@@ -91,7 +97,7 @@ class Negotiation:
             if not certificate.probes:
                 self._probe_relaxed_price(self._search)
         elif self._timing.due(self.round, certificate, protocol, self.round == self._last_round()):
-            certificate.open_probe(self.round, self.rule.probe_price())
+            certificate.open_probe(self.round, self.rule.probe_price(), self._shadow_prices())
 
     def _probe_relaxed_price(self, search: LocalSearch) -> None:
         """The price no longer moves, so it is probed once as it is, and once exactly."""
@@ -99,39 +105,64 @@ class Negotiation:
         small = self.meters * self.supply.slots <= _MOST_EXACT_VALUES
         exact = small and search.passes >= _PASSES_BEFORE_EXACT
         if certificate.last_closed < search.first_round or (exact and not certificate.exact):
-            certificate.open_probe(self.round, self.rule.best_price(), exact)
+            certificate.open_probe(self.round, self.rule.best_price(), self._shadow_prices(), exact)
 
-    def prices(self, epochs: dict[str, str]) -> Iterator[Prices]:
+    def _shadow_prices(self) -> ShadowPrices | None:
+        return self.rule.congestion.best if self.rule.congestion else None
+
+    def congestion_price(self) -> Floats | None:
+        """[zone, slot], with a grid: what to add to the rule's best price."""
+        if (congestion := self.rule.congestion) is None:
+            return None
+        return congestion.best.of_zones if congestion.best else congestion.price
+
+    def prices(self, epochs: dict[str, str]) -> Iterator[tuple[str | None, Prices]]:
+        """Each with the host that it is for, or None if it is for all."""
         quoting, settings = self._search or self.rule, self.settings
         probes, penalty = self.certificate.probes, quoting.penalty
-        for acknowledgements in self.acknowledgements(epochs):
-            yield Prices(
-                run=self.run,
-                round=self.round,
-                acknowledgements=acknowledgements,
-                price=pack(quoting.price),
-                penalty=b"" if penalty is None else pack(penalty),
-                lateness=self._lateness,
-                probe=probes[0].number if probes else 0,
-                probe_price=pack(probes[0].price) if probes else b"",
-                later_probes=pack([probe.number for probe in probes[1:]], "<i4"),
-                later_probe_prices=pack([probe.price for probe in probes[1:]]),
-                probe_exact=self.certificate.exact,
-                runnable_from=self._search.first_round if self._search else 0,
-                sample_every=self.silent.sample_every(settings.attended or bool(settings.deadline)),
-                **(self._search.terms if self._search else {}),
+        for host, meters, concerned in audiences(self.supply, self._roster, epochs):
+            yield (
+                host,
+                Prices(
+                    run=self.run,
+                    round=self.round,
+                    acknowledgements=self.ledger.acknowledgements(meters, concerned),
+                    price=pack(quoting.price),
+                    penalty=b"" if penalty is None else pack(penalty),
+                    lateness=self._lateness,
+                    probe=probes[0].number if probes else 0,
+                    probe_price=pack(probes[0].price) if probes else b"",
+                    later_probes=pack([probe.number for probe in probes[1:]], "<i4"),
+                    later_probe_prices=pack([probe.price for probe in probes[1:]]),
+                    probe_exact=self.certificate.exact,
+                    runnable_from=self._search.first_round if self._search else 0,
+                    sample_every=self.silent.sample_every(
+                        settings.attended or bool(settings.deadline)
+                    ),
+                    **(self._search.terms if self._search else {}),
+                    **self._by_zone(meters),
+                ),
             )
 
-    def acknowledgements(self, epochs: dict[str, str]) -> Iterator[Acknowledgements]:
-        for start in range(0, self.meters, ACKNOWLEDGED_AT_ONCE):
-            rows = slice(start, start + ACKNOWLEDGED_AT_ONCE)
-            concerned = {
-                host: epoch
-                for host, epoch in epochs.items()
-                if self._roster[host].start < rows.stop and self._roster[host].stop > start
-            }
-            if concerned:
-                yield self.ledger.acknowledgements(rows, concerned)
+    def _by_zone(self, meters: slice) -> dict[str, Any]:
+        """The fields of `Prices` that differ from zone to zone, for these meters' zones only."""
+        network, congestion, search = self.supply.network, self.rule.congestion, self._search
+        if network is None or congestion is None:
+            return {}
+        zones, row = np.unique(network.zone[meters], return_inverse=True)
+        price = (search.grid if search and search.grid else congestion).price[zones]
+        probed = (probe.congestion for probe in self.certificate.probes)
+        prices = [price, *(each.of_zones[zones] if each else 0 * price for each in probed)]
+        fields = {"zone": pack(row, "<i4"), "congestion_prices": pack(prices)}
+        if search and search.zone_room_kw is not None:
+            fields["zone_room_kw"] = pack(search.zone_room_kw[zones])
+        return fields
+
+    def acknowledgements(
+        self, epochs: dict[str, str]
+    ) -> Iterator[tuple[str | None, Acknowledgements]]:
+        for host, meters, concerned in audiences(self.supply, self._roster, epochs):
+            yield host, self.ledger.acknowledgements(meters, concerned)
 
     def take(self, batch: Batch, sent_round: int) -> None:
         if sent_round >= self._oldest_welcome:
@@ -159,11 +190,16 @@ class Negotiation:
         ledger.count_round(self.rule.weight(self.round))
         homes_kw, discomfort = ledger.standing()
         self.load_kw = self.silent.expected_kw(homes_kw, lambda rows: ledger.standing(rows)[0])
+        self._grid = self._grid_at(ledger.standing_kw, self.load_kw)
         if search is not None:
-            search.follow(self._demand(self.load_kw))
+            search.follow(self._demand(self.load_kw, self._grid))
             search.quote(self.round + 1, self.load_kw, self.given_up)
         elif self.silent.counted:
-            self.rule.update(self._demand(self._held_kw() if ledger.averaged else self.load_kw))
+            load_kw, grid = self.load_kw, self._grid
+            if ledger.averaged:  # The price answers the latest loads, and not their means.
+                load_kw = self._held_kw()
+                grid = self._grid_at(lambda: ledger.load_kw, load_kw)
+            self.rule.update(self._demand(load_kw, grid))
             self._note_expected_cost(discomfort)
 
         self.objective, unheard = None, ledger.held == NOTHING_HELD
@@ -171,37 +207,59 @@ class Negotiation:
             self._all_heard_once = True
             self.objective = supply.cost(homes_kw + supply.other_load_kw) + discomfort
         self.given_up = given_up = self._given_up()
-        self.certificate.close_probes(self.round, self.load_kw, given_up)
+        self.certificate.close_probes(self.round, self.load_kw, self._grid, given_up)
         self._cost = None
         if given_up is None:
             self._cost, self._bound = self.objective, self.certificate.lower_bound
         elif not (given_up.all() or (unheard & ~given_up).any()):
             self._cost = supply.cost(self.load_kw) + discomfort
-            their_kw = self.load_kw - supply.other_load_kw - ledger.standing(~given_up)[0]
-            theirs = ledger.standing(given_up)[1]
+            their_kw, theirs = self._load_of_kw(given_up), ledger.standing(given_up)[1]
             self._bound = self.certificate.bound_without(given_up, their_kw, theirs)
         if self._cost is not None:
             self._judge(self._cost)
         if search is None and ledger.discrete.any() and self._relaxed_stage_is_over():
             left = range(self.round + 1, self._last_round() + 1)
-            self._search = LocalSearch(supply, ledger, left, self.rule, self._demand(self.load_kw))
+            self._search = LocalSearch(
+                supply, ledger, left, self.rule, self._demand(self.load_kw, self._grid)
+            )
+
+    def _grid_at(self, net_kw: Callable[[], Floats], expected_kw: Floats) -> GridState | None:
+        if (network := self.supply.network) is None:
+            return None
+        return network.state(self.silent.zone_kw(network, net_kw(), expected_kw))
+
+    def _load_of_kw(self, given_up: Mask) -> Floats:
+        """[zone, slot]: all that is expected of the homes, less what the others stand by."""
+        network, others = self.supply.network, np.flatnonzero(~given_up)
+        if network and self._grid:
+            return self._grid.zone_kw - network.zone_kw(self.ledger.standing_kw()[others], others)
+        return (self.load_kw - self.supply.other_load_kw - self.ledger.standing(others)[0])[None]
+
+    def _excess_cost(self, shadow_price: Floats | None = None) -> float:
+        """What the excess over all the limits is worth. The supply's may be given a price."""
+        supply, congestion = self.supply, self._shadow_prices()
+        if shadow_price is None:
+            shadow_price = supply.shadow_price(self.rule.best_price(), self.load_kw)
+        hourly = supply.limits.hourly_worth_of_excess(self.load_kw, shadow_price)
+        if congestion and self._grid:
+            hourly += congestion.worth_of_excess(self._grid)
+        return supply.slot_hours * hourly
 
     def _note_expected_cost(self, held_discomfort: float) -> None:
         supply, load_kw = self.supply, self.load_kw
         cost = supply.cost(load_kw) + held_discomfort * self.meters / self.silent.counted
-        shadow_price = supply.shadow_price(self.rule.best_price(), load_kw)
-        excess_cost = supply.slot_hours * supply.limits.hourly_worth_of_excess(
-            load_kw, shadow_price
-        )
         allowed = (self.settings.tolerance or _DEFAULT_TOLERANCE) * supply.cost_scale(cost, load_kw)
-        self._timing.note_cost(cost, excess_cost, allowed)
+        self._timing.note_cost(cost, self._excess_cost(), allowed)
 
     def _held_kw(self) -> Floats:
         return self.silent.expected_kw(self.ledger.held_load_kw(), self.ledger.held_load_kw)
 
     def _recounted_kw(self, absent: list[range]) -> Floats:
         self.silent.count(self.round, self.settings.deadline, absent)
-        return self._held_kw()
+        load_kw, grid = self._held_kw(), self._search and self._search.grid
+        if grid and (state := self._grid_at(self.ledger.standing_kw, load_kw)):
+            grid.linearise(state)
+        return load_kw
 
     def _given_up(self) -> Mask | None:
         oldest = self.round - self.settings.patience_rounds()
@@ -219,18 +277,16 @@ class Negotiation:
             self._judge_search(self._search, cost, tolerance * scale)
 
     def _proves(self, tolerance: float, cost: float) -> bool:
-        price = self.rule.best_price()
-        return self.certificate.proves(tolerance, cost, self._bound, self.load_kw, price)
+        return self.certificate.proves(
+            tolerance, cost, self._bound, self.load_kw, self._grid, self._excess_cost()
+        )
 
     def _relaxed_stage_is_over(self) -> bool:
         half_over, cost = self.round >= self._last_relaxed_round(), self._cost
         if cost is None:  # A deadline does not wait for every meter to be heard.
             return half_over and self.settings.deadline is not None
-        price = np.abs(self.rule.best_price())
         gap = np.inf if self._bound is None else abs(cost - self._bound)
-        gap += self.supply.slot_hours * self.supply.limits.hourly_worth_of_excess(
-            self.load_kw, price
-        )
+        gap += self._excess_cost(np.abs(self.rule.best_price()))
         if gap < _RELAXED_PROGRESS * self._relaxed_gap:
             self._relaxed_gap, self._idle_passes = gap, 0.0
         tolerance = max((self.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
@@ -277,7 +333,7 @@ class Negotiation:
         times = _PATIENCE_WITH_SOME if some else _PATIENCE_WITH_NONE
         return self.round >= times * settings.patience_rounds()
 
-    def _demand(self, load_kw: Floats) -> Demand:
+    def _demand(self, load_kw: Floats, grid: GridState | None) -> Demand:
         held, silent, deadline = self.ledger.held, self.silent, self.settings.deadline
         moved = int(np.count_nonzero(held != self._previously_held))
         moved_share = min(moved / max(self.meters - silent.dead, 1), 1)
@@ -292,6 +348,7 @@ class Negotiation:
             self.ledger.load_kw[:: 1 + self.meters // _MOST_SAMPLED],
             oldest_answer=self.round - self.max_staleness(),
             passes_left=left * silent.move_rate if deadline else inf,
+            grid=grid,
         )
 
     def holds_relaxed_plans(self) -> bool:

@@ -120,7 +120,7 @@ class Rounds:
             yield from self._settle_reliably(now_s)
 
     def _gathered(self, now_s: float) -> bool:
-        ready = self._attendance.ready(self.negotiation.run)
+        ready = self._ready()
         missing = [host for name, host in self._attendance.hosts.items() if name not in ready]
         if not self.negotiation.settings.attended:
             return not missing or self._abandoned(now_s)
@@ -135,7 +135,7 @@ class Rounds:
 
     def _run_rounds(self, now_s: float) -> Iterator[Outgoing]:
         negotiation, settings = self.negotiation, self.negotiation.settings
-        ready = self._attendance.ready(negotiation.run)
+        ready = self._ready()
         if self._round_open:
             self._awaited = {
                 name for name in self._awaited & ready.keys() if self._owes(name, now_s)
@@ -202,15 +202,28 @@ class Rounds:
         self._repeat_at_s = now_s + 2 * HEARTBEAT_S + (now_s - self._since_s)
         if self.settling_since_s is not None:
             return self._settle(epochs, self.negotiation.round)
-        topic = self._topics.prices
-        return [Outgoing(topic, each, reliable=False) for each in self.negotiation.prices(epochs)]
+        return [
+            Outgoing(self._topics.prices_of(host) if host else self._topics.prices, each, False)
+            for host, each in self.negotiation.prices(epochs)
+        ]
 
     def _settle(self, epochs: dict[str, str], round_number: int = 0) -> list[Outgoing]:
-        run, topic = self.negotiation.run, self._topics.presence(UTILITY)
+        run, topics = self.negotiation.run, self._topics
         return [
-            Outgoing(topic, Settle(run=run, acknowledgements=each, round=round_number))
-            for each in self.negotiation.acknowledgements(epochs)
+            Outgoing(
+                topics.prices_of(host) if host else topics.presence(UTILITY),
+                Settle(run=run, acknowledgements=each, round=round_number),
+            )
+            for host, each in self.negotiation.acknowledgements(epochs)
         ]
+
+    def _ready(self) -> dict[str, str]:
+        """A meter of protocol 1 would answer the source's price, and not its own."""
+        ready = self._attendance.ready(self.negotiation.run)
+        if self.negotiation.supply.network is not None:
+            for host in self._attendance.on_protocol_1():
+                ready.pop(host, None)
+        return ready
 
     def _messages(self) -> tuple[int, int]:
         """How many messages were sent in the rounds so far, and how many of them lost."""

@@ -15,6 +15,7 @@ from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.service_config import UtilityConfig
 from common.protocol.settings import RunSettings, settings_from_wire
 from common.protocol.topics import ANY, UTILITY
+from utility_node.agent.addressing import meters_at_once
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.rounds import Rounds
@@ -103,6 +104,11 @@ class Utility(Peer):
         negotiation = Negotiation(name, settings, supply, self._config.roster)
         if price is not None:
             negotiation.rule.start_from(price)
+        if replan and replan.congestion_price and (congestion := negotiation.rule.congestion):
+            shape = congestion.price.shape
+            congestion.start_from(
+                unpack(replan.congestion_price, *shape, dtype="<f4").astype(float)
+            )
         self._run, self._progress_at_s = (
             Rounds(negotiation, self._attendance, self.topics, now_s),
             now_s,
@@ -126,13 +132,14 @@ class Utility(Peer):
 
     def _announcement(self, run: Rounds) -> Outgoing:
         settings = run.negotiation.settings.as_data()
-        deadline = settings.pop("deadline", 0)
+        deadline, supply = settings.pop("deadline", 0), run.negotiation.supply
         message = Announcement(
             run=run.negotiation.run,
             revision=run.revision,
             settings=settings,
             epoch=self._epoch,
-            replan=run.negotiation.supply is not self._config.supply,
+            replan=supply is not self._config.supply,
+            meters_at_once=meters_at_once(supply) if supply.network else 0,
             deadline=deadline,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
@@ -177,6 +184,9 @@ class Utility(Peer):
             progress.records, run.records = run.records, run.records[-_RECORDS_REPEATED:]
             progress.price = pack(run.negotiation.rule.best_price())
             progress.load_kw, progress.ending = pack(run.negotiation.load_kw), run.ending
+            congestion = run.negotiation.congestion_price()
+            if congestion is not None and (run.ending or run.negotiation.settings.attended):
+                progress.congestion_price = pack(congestion, "<f4")
         return progress
 
 

@@ -24,6 +24,7 @@ from common.protocol.messages.packing import pack
 from common.protocol.methods.proximal import ProximalSpec
 from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.best_responses import BestResponses
+from utility_node.on_off.grid_terms import GridTerms
 from utility_node.on_off.smoothed_cost import SmoothedCost
 from utility_node.pricing.methods.base import Demand, PriceRule
 from utility_node.pricing.methods.proximal import Proximal
@@ -64,6 +65,9 @@ class LocalSearch:
         self._smoothed: SmoothedCost | None = None
         self.passes = 0.0
         self._supply, self._ledger = supply, ledger
+        self.grid: GridTerms | None = None
+        if supply.network and rule.congestion and demand.grid:
+            self.grid = GridTerms(supply.network, rule.congestion.best, demand.grid)
         self._relaxed_price, self._relaxed_kw = price, np.minimum(load_kw, supply.limit_kw)
         self._typical_price = typical_price(supply, load_kw)
         self._typical_kw = typical_load_kw(load_kw)
@@ -128,13 +132,17 @@ class LocalSearch:
         self._restarts[meters] = self._offered_restarts[meters]
 
     def _excess_kw(self, load_kw: Floats) -> Floats:
-        """[..., slot], over all the limits. What reports in single precision explain is none."""
+        """[..., slot], over the supply limit. What reports in single precision explain is none."""
         excess_kw = self._supply.limits.excess_kw(load_kw) - self._rounding_kw
         total_kw: Floats = np.maximum(excess_kw, 0).sum(axis=-2)
         return total_kw
 
+    def _all_excess_kw(self, load_kw: Floats) -> Floats:
+        """With the grid's, at the loads that are held."""
+        return self._excess_kw(load_kw) + (self.grid.excess_kw() if self.grid else 0)
+
     def overloaded(self, load_kw: Floats) -> bool:
-        return bool(self._excess_kw(load_kw).any())
+        return bool(self._all_excess_kw(load_kw).any())
 
     def _improving(self, meters: Ints, load_kw: Floats) -> Ints:
         """Less excess over the limits comes before any cost, and cost before fewer starts.
@@ -154,6 +162,10 @@ class LocalSearch:
             moved_kw = load_kw + moves_kw[rows]
             excess_kw = (self._excess_kw(moved_kw) - self._excess_kw(load_kw)) @ weight
             cost = (costs(moved_kw) - costs(load_kw)).sum(axis=-1) + discomforts[rows]
+            if self.grid:
+                added_kw, hourly = self.grid.changes(meters[rows], moves_kw[rows])
+                excess_kw += added_kw @ weight
+                cost += (self._smoothed is not None) * self._supply.slot_hours * hourly.sum(axis=-1)
             return np.where(excess_kw < -least_kw, excess_kw, excess_kw > least_kw), cost
 
         excess_kw, cost = changes(slice(None))
@@ -165,10 +177,14 @@ class LocalSearch:
             if excess_kw < 0 or (excess_kw == 0 and cost < worth_it[row]):
                 load_kw += moves_kw[row]
                 taken.append(row)
+                if self.grid:
+                    self.grid.apply(meters[row], moves_kw[row])
         return meters[taken]
 
     def follow(self, demand: Demand) -> None:
         """Call after `choose`. A refused answer, too, shows that its meter has seen the price."""
+        if self.grid and demand.grid:
+            self.grid.linearise(demand.grid)
         if self._admm is not None:
             self._admm.update(replace(demand, moved_share=self._pass_share))
 
@@ -185,27 +201,35 @@ class LocalSearch:
         kinked = self._near_limit | bool(len(supply.kinks_kw))
         progress = max(self.passes / _SMOOTHED_PASSES, (2 * used + 2) / max(len(self._rounds), 1))
         self._smoothing &= bool(progress < 1) and self._admm is None
-        responses.review(self._excess_kw(load_kw) > 0, given_up, round_number)
-        if self._smoothing and kinked.any():
+        responses.review(self._all_excess_kw(load_kw) > 0, given_up, round_number)
+        constrained = kinked.any() or (self.grid is not None and self.grid.binding().any())
+        if self._smoothing and constrained:
             rho = self._slope(_SMOOTHED_SLOPES, progress)
             self._smoothed = SmoothedCost(
                 supply, self._relaxed_price, np.where(kinked, rho, _SMOOTH_SLOT_RHO_FACTOR * rho)
             )
             self.price = self._smoothed.marginal_price(load_kw)
             slope, self._last_gain = rho * 10 ** (min(2 * slope_share, 1) - 1), None
-            penalty_factor = 1.0
+            penalty_factor, grid_slope = 1.0, rho
         else:
             self._smoothed, slope = None, self._slope(_KINK_SLOPES, slope_share)
             self.price = self._price_at_kinks(kinked, slope, load_kw)
-            penalty_factor = meters ** max(2 * rho_ramp - 1, 0)
+            penalty_factor, grid_slope = meters ** max(2 * rho_ramp - 1, 0), slope
+            if self.grid:
+                step, fade = self._pass_share * _SURCHARGE_STEP, _SURCHARGE_FADE**self._pass_share
+                self.grid.raise_surcharge(step, self._typical_price, fade)
             if (meters == 1 and not used) or (responses.small and self.overloaded(load_kw)):
                 responses.ask(round_number, self.overloaded(load_kw))
         slopes = np.maximum(2 * supply.quadratic + kinked * slope, 1e-4 * slope)
+        if self.grid:
+            slopes += self.grid.quote(grid_slope) * slope / grid_slope
         self.penalty: Floats | None = slopes * (meters if self.passes < 1 else penalty_factor)
-        if self._admm is not None and self._admm.penalty is not None and kinked.any():
+        if self._admm is not None and self._admm.penalty is not None and constrained:
             # The first schedule and its first correction are small moves, which all fit together.
             share = _LEAST_PENALTY_SHARE ** (slope_share * (self.passes >= 2))
             self.price, self.penalty = self._admm.price, share * self._admm.penalty
+            if self.grid and self._admm.congestion:
+                self.grid.price = self._admm.congestion.price.copy()
         self._set_terms(load_kw)
 
     def _set_terms(self, load_kw: Floats) -> None:
@@ -214,17 +238,22 @@ class LocalSearch:
         """The fields of `Prices` that say how to answer."""
         exact = responses.asking and responses.exact(overloaded)
         # The first schedules are rounded freely, so that together they keep the relaxed load.
-        limited = self._smoothed is None and self._near_limit.any() and self.passes >= 1
+        near = self._near_limit.any() or self.grid is not None
+        self.zone_room_kw: Floats | None = None
+        limited = self._smoothed is None and near and self.passes >= 1
         if limited or responses.asking:
             # The reports' rounding errors add up, and must not carry the true load over a limit.
             margin_kw = 0.0 if exact else 2 * self._rounding_kw * np.sqrt(len(self._offered))
             room_kw = supply.limits.room_kw(load_kw) - margin_kw
             self.terms["room_kw"] = pack(np.minimum(room_kw, _NO_LIMIT_KW))
+            self.zone_room_kw = self.grid.room_kw() if self.grid else None
         if exact:
             self.terms["excess_weight"] = pack(responses.excess_weight)
         # Homes without on/off choices shed an excess only for a price.
         if responses.asking and not (overloaded and len(self._offered) > 1):
             self.terms["fewest_starts"] = True
+            if self.grid:
+                self.grid.price[:] = 0
             self.price, curvature = supply.marginal_price(load_kw), 2 * supply.quadratic
             self.penalty = (
                 np.maximum(curvature, 1e-6 * curvature.max()) if curvature.any() else None
@@ -265,7 +294,7 @@ class LocalSearch:
         self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
     ) -> bool:
         """Call once a round. `allowed` is the gap that would do."""
-        excess_kw = float(self._excess_kw(load_kw).sum())
+        excess_kw = float(self._all_excess_kw(load_kw).sum())
         since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
         moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)
         if moved or excess_kw < (1 - _LEAST_PROGRESS) * earlier_kw:
@@ -281,5 +310,7 @@ def _admm_after(rule: PriceRule, demand: Demand) -> PriceRule:
         return rule
     admm = Proximal(ProximalSpec(name="proximal"), rule.supply, rule.meters)
     admm.start_from(rule.best_price())
+    if admm.congestion and rule.congestion:
+        admm.congestion.start_from(rule.congestion.price)
     admm.update(replace(demand, moved_share=1.0))
     return admm

@@ -4,6 +4,9 @@ At any one price, the least that the utility and every home could each make of i
 than the optimum (weak duality). All the terms must be for the same price, so a probe's price is
 held until every meter has answered it. Loss makes that slower, and never wrong. Several probes may
 be open, so that a good price need not wait for the last answer to a poor one.
+
+With a grid each zone's price adds its limits' shadow prices, and the bound loses their rent. A
+feeder's limits are linearised, so its bound is that of the latest probe and not the best so far.
 """
 
 from dataclasses import dataclass
@@ -11,11 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
+from common.grid.network import MOST_EXCESS, GridState
 from common.model.supply import Supply
 from utility_node.ledger import Batch
+from utility_node.pricing.congestion import ShadowPrices
 from utility_node.pricing.dispatch import least_net_cost, price_range
 
-_MOST_EXCESS = 5e-4
 # What reports in single precision can hide, as a share of the objective.
 _ROUNDING = 2e-8
 
@@ -25,6 +29,7 @@ class Probe:
     number: int
     """The round in which it opened."""
     price: Floats
+    congestion: ShadowPrices | None
     answered: Mask
     least_cost: Floats
 
@@ -38,13 +43,15 @@ class Certificate:
         self.exact = False
         """Whether the latest probe asks for a search over on/off choices."""
         self.last_closed = 0
-        self._of_the_rest: tuple[Mask, Floats, float] | None = None
-        """The meters given up on, a probe's price, and the sum of all the other terms."""
+        self._of_the_rest: tuple[Mask, Probe, float] | None = None
+        """The meters given up on, a probe, and the sum of all the other terms."""
 
-    def open_probe(self, round_number: int, price: Floats, exact: bool = False) -> None:
+    def open_probe(
+        self, round_number: int, price: Floats, congestion: ShadowPrices | None, exact: bool = False
+    ) -> None:
         self.exact, price = exact, np.clip(price, *price_range(self._supply))
         nobody = np.zeros(self._meters, dtype=bool)
-        self.probes.append(Probe(round_number, price, nobody, np.zeros(self._meters)))
+        self.probes.append(Probe(round_number, price, congestion, nobody, np.zeros(self._meters)))
 
     def take(self, batch: Batch) -> None:
         for probe in self.probes:
@@ -52,28 +59,38 @@ class Certificate:
                 meters = batch.among(answers)
                 probe.least_cost[meters], probe.answered[meters] = least_cost[answers], True
 
-    def close_probes(self, round_number: int, load_kw: Floats, given_up: Mask | None) -> None:
+    def close_probes(
+        self, round_number: int, load_kw: Floats, grid: GridState | None, given_up: Mask | None
+    ) -> None:
         """Take the bound of each probe that all have answered, but for those given up on."""
+        supply = self._supply
+        linear = supply.network is None or supply.network.linear
         for probe in list(self.probes):
             everyone = probe.answered.all()
             if not everyone and (given_up is None or not (probe.answered | given_up).all()):
                 continue
-            utility = least_net_cost(self._supply, probe.price, load_kw)
+            utility = least_net_cost(supply, probe.price, load_kw)
+            if probe.congestion and grid:
+                error = 0 if linear else probe.congestion.linearisation_error(grid)
+                utility -= supply.slot_hours * (probe.congestion.rent + error)
             if everyone:
                 bound, best = _bound(utility, probe.least_cost), self.lower_bound
-                self.lower_bound = bound if best is None else max(best, bound)
+                self.lower_bound = bound if best is None or not linear else max(best, bound)
             if given_up is not None:
-                rest = _bound(utility, probe.least_cost[~given_up])
-                self._of_the_rest = given_up, probe.price, rest
+                self._of_the_rest = given_up, probe, _bound(utility, probe.least_cost[~given_up])
             self.probes = [later for later in self.probes if later.number > probe.number]
             self.last_closed = round_number
 
     def bound_without(self, given_up: Mask, their_kw: Floats, discomfort: float) -> float | None:
-        """A bound on the best that the other homes can do, while these keep to their load."""
+        """A bound on the best that the other homes can do, while these keep to their load.
+
+        That load is [zone, slot]: one row if there is no grid.
+        """
         if self._of_the_rest is None or not np.array_equal(self._of_the_rest[0], given_up):
             return None
-        _, price, rest = self._of_the_rest
-        return rest + self._supply.slot_hours * float(price @ their_kw) + discomfort
+        _, probe, rest = self._of_the_rest
+        price = probe.price + (probe.congestion.of_zones if probe.congestion else 0)
+        return rest + self._supply.slot_hours * float((price * their_kw).sum()) + discomfort
 
     def proves(
         self,
@@ -81,7 +98,8 @@ class Certificate:
         objective: float,
         bound: float | None,
         load_kw: Floats,
-        price: Floats,
+        grid: GridState | None,
+        excess_cost: float,
     ) -> bool:
         """The limits are held, and the objective is within the tolerance of the optimum.
 
@@ -90,17 +108,13 @@ class Certificate:
         """
         if bound is None or tolerance == 0:
             return False
-        supply, limits = self._supply, self._supply.limits
+        supply, share = self._supply, min(5 * tolerance, MOST_EXCESS)
         # Relative to the optimum, which may be as small as the bound, and with room for rounding.
         smaller = min(abs(objective), abs(bound))
         allowed = max(tolerance - _ROUNDING, tolerance / 2) * supply.cost_scale(smaller, load_kw)
-        if objective - bound > allowed:
+        if max(objective - bound, 0) + excess_cost > allowed:
             return False
-        if not limits.held(load_kw, min(5 * tolerance, _MOST_EXCESS)):
-            return False
-        shadow_price = supply.shadow_price(price, load_kw)
-        excess_cost = supply.slot_hours * limits.hourly_worth_of_excess(load_kw, shadow_price)
-        return max(objective - bound, 0) + excess_cost <= allowed
+        return supply.limits.held(load_kw, share) and (grid is None or grid.held(share))
 
 
 def _bound(utility: float, least_costs: Floats) -> float:

@@ -12,6 +12,7 @@ from math import sqrt
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
+from common.grid.network import Network
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD
 from utility_node.ledger import Ledger
@@ -129,6 +130,22 @@ class SilentHomes:
             allowance_kw = allowed * mean_kw + self._absent_kw(absent, mean_kw)
         like_the_rest = (meters - len(absent) - allowed) / max(self.counted, 1)
         return homes_kw * like_the_rest + allowance_kw + other_kw
+
+    def zone_kw(self, network: Network, net_kw: Floats, expected_kw: Floats) -> Floats:
+        """Shares out a total from `expected_kw`. `net_kw` is each held meter's own."""
+        counted = (self._ledger.held != NOTHING_HELD) & ~self.absent
+        if counted.all():
+            zone_kw, others = network.zone_kw(net_kw), network.homes_in_zone
+        else:
+            zone_kw = network.zone_kw(net_kw[counted], np.flatnonzero(counted))
+            if self._sample_kw is not None:
+                rows = np.flatnonzero(self.absent[:: self._stride] & self._sampled)
+                zone_kw += network.zone_kw(self._sample_kw[rows], rows * self._stride)
+                counted[rows * self._stride] = True
+            others = np.bincount(network.zone, ~counted | counted.all())
+        rest_kw = expected_kw - self._supply.other_load_kw - zone_kw.sum(axis=0)
+        zone_kw += np.outer(others / others.sum(), rest_kw)
+        return zone_kw
 
     def _mean_uncoordinated_kw(self, otherwise_kw: Floats) -> Floats:
         """Meters of protocol 1 give no sample."""

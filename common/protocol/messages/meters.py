@@ -70,6 +70,8 @@ class Announcement(Message):
     """The run covers the slots that remain after an event: each host asks how its homes stand."""
     deadline: int = 0
     """The day starts after this many rounds, or 0. A strict meter would refuse it in `settings`."""
+    meters_at_once: int = 0
+    """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):
@@ -118,6 +120,12 @@ class Prices(Message):
     """int32, rising: the other open probes. There are none while a host of protocol 1 is there."""
     later_probe_prices: bytes = b""
     """float64 [later probe, slot]."""
+    zone: bytes = b""
+    """int32 [acknowledged meter], with a grid: its row in the next two."""
+    congestion_prices: bytes = b""
+    """float64 [1 + open probe, zone, slot]: what to add to `price`, and to each probe's."""
+    zone_room_kw: bytes = b""
+    """float64 [zone, slot], optional: the room is the lesser of this and `room_kw`."""
 
 
 class Reports(Message):

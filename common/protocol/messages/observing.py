@@ -30,6 +30,8 @@ class Replan(msgspec.Struct, frozen=True):
     """The utility's part, for the remaining slots."""
     price: bytes
     """float64 [remaining slot]: the price to start from."""
+    congestion_price: bytes = b""
+    """float32 [zone, remaining slot], with a grid."""
 
 
 class Start(Message):
@@ -120,4 +122,6 @@ class Progress(Message):
     """float64 [slot]."""
     load_kw: bytes = b""
     """float64 [slot]: the total load that the utility expects."""
+    congestion_price: bytes = b""
+    """float32 [zone, slot], with a grid: once the run is over, or if a user is watching."""
     ending: Ending | None = None

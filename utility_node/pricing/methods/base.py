@@ -6,7 +6,9 @@ from math import inf
 from typing import Any, ClassVar
 
 from common.basics.arrays import Floats
+from common.grid.network import GridState
 from common.model.supply import Supply
+from utility_node.pricing.congestion import Congestion
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Demand:
     """The round of the oldest price that a held answer is to, or 0 if a meter has answered none."""
     passes_left: float = inf
     """How many more times a meter can expect to move before the deadline."""
+    grid: GridState | None = None
+    """The grid's limits at these loads, if there is a grid."""
 
 
 class PriceRule(ABC):
@@ -38,6 +42,8 @@ class PriceRule(ABC):
         self.price = supply.marginal_price(supply.other_load_kw)
         """For the next broadcast."""
         self.penalty: Floats | None = None
+        self.congestion = Congestion(supply.network, supply.slots) if supply.network else None
+        """With a grid, `update` must move this too."""
         self.warm = False
 
     def start_from(self, price: Floats) -> None:

@@ -14,7 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.grid.network import GridState
 from common.model.supply import Supply
+from utility_node.pricing.methods.base import Demand
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
 # At the limit, rho is at least this many typical prices over a typical load, times the urgency.
@@ -34,22 +36,33 @@ _MARGIN_PASSES = 4
 class DeadlineCaution:
     def __init__(self, supply: Supply) -> None:
         self._supply = supply
-        self._margin_kw: Floats = np.zeros(supply.slots)
+        self._margin_kw: Floats | float = 0.0
+        self._grid_margin: Floats | float = 0.0
 
-    def least_rho(self, load_kw: Floats, dual: Floats, passes_left: float) -> Floats | float:
-        if passes_left >= _URGENT_PASSES:
+    def applies(self, passes_left: float) -> bool:
+        return passes_left < _URGENT_PASSES
+
+    def least_rho(
+        self, load_kw: Floats, room_kw: Floats, dual: Floats, passes_left: float
+    ) -> Floats | float:
+        """`room_kw` is how far the total load is from the nearest limit."""
+        if not self.applies(passes_left):
             return 0.0
         supply, urgency = self._supply, (_URGENT_PASSES / (passes_left + 1)) ** _URGENCY_POWER
         price = max(typical_price(supply, load_kw), _DUAL_SHARE * float(np.abs(dual).max()))
-        room_kw = np.maximum(supply.limit_kw - load_kw, 0)
+        room_kw = np.maximum(room_kw, 0)
         rho: Floats = _RHO * price / (_ROOM_WEIGHT * room_kw + typical_load_kw(load_kw) / urgency)
         return rho
 
-    def supply_to_aim_for(self, load_kw: Floats, passes_left: float, passed: float) -> Supply:
-        """Call once a round. `passed` is the share of a pass that the round was."""
-        supply = self._supply
-        if passes_left >= _MARGIN_PASSES:
-            return supply
-        wanted_kw = _MARGIN * np.maximum(load_kw - supply.limit_kw, 0)
-        self._margin_kw = np.maximum(self._margin_kw / 2**passed, wanted_kw)
-        return replace(supply, limit_kw=supply.limit_kw - self._margin_kw)
+    def aims(self, demand: Demand) -> tuple[Supply, GridState | None]:
+        """The supply and the grid, with their limits less the margin. Call once a round."""
+        supply, state, kept = self._supply, demand.grid, 2**-demand.moved_share
+        if demand.passes_left >= _MARGIN_PASSES:
+            return supply, state
+        wanted_kw = _MARGIN * np.maximum(demand.load_kw - supply.limit_kw, 0)
+        self._margin_kw = np.maximum(kept * self._margin_kw, wanted_kw)
+        if state is not None:
+            wanted = _MARGIN * np.maximum(state.excess, 0)
+            self._grid_margin = np.maximum(kept * self._grid_margin, wanted)
+            state = state._replace(reserve=self._grid_margin)
+        return replace(supply, limit_kw=supply.limit_kw - self._margin_kw), state

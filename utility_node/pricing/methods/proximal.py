@@ -10,6 +10,8 @@ penalty parameter:
 
 For a quadratic cost and rho = 2 * quadratic, that price is just the marginal cost of L.
 
+With a grid, z has an entry for each zone, and `Congestion` finds it.
+
 Time is counted in passes, not rounds: a pass has passed when each meter has moved once, on
 average. So loss slows the utility as much as it slows the meters, and the two stay in step.
 """
@@ -38,10 +40,11 @@ class Proximal(PriceRule):
 
     def expect_deadline(self, rounds: int) -> None:
         guess_kw = self.supply.other_load_kw + self.meters
-        self.penalty = self._balancing.penalty(self._rho(guess_kw, rounds))
+        room_kw = self.supply.limit_kw - guess_kw if self.congestion is None else 0 * guess_kw
+        self.penalty = self._balancing.penalty(self._rho(guess_kw, room_kw, rounds))
 
-    def _rho(self, load_kw: Floats, passes_left: float) -> Floats:
-        least = self._caution.least_rho(load_kw, self._dual, passes_left)
+    def _rho(self, load_kw: Floats, room_kw: Floats, passes_left: float) -> Floats:
+        least = self._caution.least_rho(load_kw, room_kw, self._dual, passes_left)
         return np.maximum(self._balancing.rho, least)
 
     def update(self, demand: Demand) -> None:
@@ -54,16 +57,28 @@ class Proximal(PriceRule):
             self._dual = self.price if self.warm else self.supply.marginal_price(load_kw)
         # The last step counts only as far as the meters have answered the price that it led to.
         self._dual = self._dual + demand.moved_share * self._step
-        rho = self._rho(load_kw, demand.passes_left)
-        supply = self._caution.supply_to_aim_for(load_kw, demand.passes_left, demand.moved_share)
-        supply_kw = penalised_supply_kw(supply, self._dual, rho, load_kw)
-        imbalance_kw = load_kw - supply_kw
-        self._step = rho * imbalance_kw
-        self._best_price = self._dual + self._step
-        self._balancing.observe(demand, imbalance_kw, supply_kw >= self.supply.limit_kw)
-        rho = self._rho(load_kw, demand.passes_left)
-        self.price = self._best_price + rho * imbalance_kw
-        self.penalty = self._balancing.penalty(rho)
+        congestion, state, room_kw = self.congestion, demand.grid, self.supply.limit_kw - load_kw
+        if congestion and state and self._caution.applies(demand.passes_left):
+            room_kw = np.minimum(room_kw, congestion.room_kw(state))
+        rho = self._rho(load_kw, room_kw, demand.passes_left)
+        supply, state = self._caution.aims(demand)
+        if congestion and state:
+            share = self._balancing.moving_share
+            self._best_price, imbalance_kw, limited = congestion.dispatch(
+                supply, state, demand.moved_share, self._dual, rho, share
+            )
+            self._step = self._best_price - self._dual
+        else:
+            supply_kw = penalised_supply_kw(supply, self._dual, rho, load_kw)
+            imbalance_kw, limited = load_kw - supply_kw, supply_kw >= self.supply.limit_kw
+            self._step = rho * imbalance_kw
+            self._best_price = self._dual + self._step
+        self._balancing.observe(demand, imbalance_kw, limited)
+        next_rho = self._rho(load_kw, room_kw, demand.passes_left)
+        self.price = self._best_price + next_rho / rho * self._step
+        self.penalty = self._balancing.penalty(next_rho)
+        if congestion:
+            congestion.quote(next_rho / rho)
 
     def best_price(self) -> Floats:
         return self._best_price

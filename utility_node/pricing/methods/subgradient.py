@@ -51,6 +51,8 @@ class Subgradient(PriceRule):
             return
         if self._boosts and demand.moved_share:
             self._boost_where_stuck(demand)
+        if self.congestion and demand.grid:
+            self.congestion.ascend(demand.grid, self._size * step.decay(demand.round) * self._boost)
         # The thesis keeps prices at or above zero. In general the floor is the marginal cost of
         # the least load, which is zero until an export shows otherwise.
         if (load_kw < self._lowest_kw).any():
@@ -82,6 +84,8 @@ class Subgradient(PriceRule):
         Boosts are bounded, so they end, and then only rescale each slot's unit of price.
         """
         over = demand.load_kw > self.supply.limit_kw * 1.001
+        if demand.grid:
+            over |= (demand.grid.excess > 1e-3 * demand.grid.size).any(axis=0)
         self._rounds_over = (self._rounds_over + demand.moved_share) * over
         if (stuck := self._rounds_over >= _STUCK_ROUNDS).any():
             self._boost[stuck] = np.minimum(2 * self._boost[stuck], _MOST_BOOST)

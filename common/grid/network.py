@@ -1,0 +1,149 @@
+"""All of a scenario's grid limits, and where each home sits in them. It holds nothing of a device.
+
+Homes that sit alike in every limit form a zone, and get one price. So a limit on a third of a
+million homes makes two zones, and a feeder about one for each home.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints
+from common.grid.groups import GroupLimits
+from common.grid.rows import LimitRows, OperatingPoint
+
+# Zones times slots. The observer gets all their prices in one message.
+MOST_ZONE_VALUES = 150_000
+# The share of its size by which a converged run may leave a limit exceeded.
+MOST_EXCESS = 5e-4
+
+
+class GridState(NamedTuple):
+    """Every row of every limit, at some loads. The arrays after the first are [row, slot]."""
+
+    zone_kw: Floats
+    excess: Floats
+    """The value less the limit, in the row's own unit: negative where there is room."""
+    size: Floats
+    margin: Floats
+    gradient: Callable[[int, Ints], Floats]
+    """For a slot and some rising rows: [row, zone], per kW."""
+    reserve: Floats | float = 0.0
+    """How far inside the limits to aim."""
+
+    def held(self, share: float) -> bool:
+        return not (self.excess > share * self.size).any()
+
+    def nearest(self, slot: int, count: int, kept: Ints | None = None) -> Ints:
+        """At most `count` rows that are near their limit or over it, and those to keep."""
+        nearness = self.excess[:, slot] / self.margin[:, slot]
+        rows = np.flatnonzero(nearness > -1)
+        if len(rows) > count:
+            rows = np.sort(rows[np.argsort(-nearness[rows], kind="stable")[:count]])
+        return rows if kept is None or not len(kept) else np.union1d(rows, kept)
+
+
+class Part(NamedTuple):
+    limits: LimitRows
+    load_of_zone: Ints
+    """The part's own loads are sums of the zones' loads."""
+
+    def operating_point(self, zone_kw: Floats) -> OperatingPoint:
+        """By zone, and at these loads: linear from wherever the part could be evaluated."""
+        load_kw = add_rows(self.load_of_zone, zone_kw, int(self.load_of_zone.max()) + 1)
+        at_kw, values, gradient = self.limits.operating_point(load_kw)
+        for slot in np.flatnonzero((at_kw != load_kw).any(axis=0)).tolist():
+            values = values.copy()
+            beyond_kw = load_kw[:, slot] - at_kw[:, slot]
+            values[:, slot] += gradient(slot, np.arange(len(values))) @ beyond_kw
+        return OperatingPoint(zone_kw, values, lambda *at: gradient(*at)[:, self.load_of_zone])
+
+
+@dataclass(frozen=True)
+class Network:
+    zone: Ints
+    """Each home's."""
+    groups: GroupLimits
+
+    @cached_property
+    def homes_in_zone(self) -> Ints:
+        return np.bincount(self.zone)
+
+    @property
+    def zones(self) -> int:
+        return len(self.homes_in_zone)
+
+    @property
+    def linear(self) -> bool:
+        """Whether a linearisation is exact."""
+        return True
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        return [Part(self.groups, np.arange(self.zones))]
+
+    def during(self, slots: slice) -> "Network":
+        return replace(self, groups=self.groups.during(slots))
+
+    def zone_kw(self, net_kw: Floats, homes: slice | Ints = slice(None)) -> Floats:
+        """[zone, slot], from the net loads of these homes."""
+        return add_rows(self.zone[homes], net_kw, self.zones)
+
+    def state(self, zone_kw: Floats) -> GridState:
+        points = [part.operating_point(zone_kw) for part in self._parts]
+        first_rows = np.cumsum([0, *(len(point.values) for point in points)])
+
+        def stacked(name: str) -> Floats:
+            arrays = (getattr(part.limits, name) for part in self._parts)
+            shapes = (point.values.shape for point in points)
+            return np.vstack(list(map(np.broadcast_to, arrays, shapes)))
+
+        def gradient(slot: int, rows: Ints) -> Floats:
+            own_rows = np.split(rows, np.searchsorted(rows, first_rows[1:-1]))
+            found = zip(points, own_rows, first_rows, strict=False)
+            return np.vstack(
+                [at.gradient(slot, own - first) for at, own, first in found if len(own)]
+            )
+
+        excess = np.vstack([point.values for point in points]) - stacked("most")
+        return GridState(zone_kw, excess, stacked("size"), stacked("margin"), gradient)
+
+    def figures(self, zone_kw: Floats) -> dict[str, Any]:
+        """The `grid` of a result, an outcome or a baseline."""
+        groups = self.groups
+        excess_kw = groups.excess_kw(zone_kw)
+        broken = np.flatnonzero((excess_kw > MOST_EXCESS * groups.size).any(axis=1))
+        return {
+            "linearised": not self.linear,
+            "min_voltage_pu": None,
+            "max_voltage_pu": None,
+            "max_loading": None,
+            "limit_excess_kw": float(excess_kw.max(initial=0)),
+            "broken": [
+                f"{groups.describe(row)} by {excess_kw[row].max():.3g} kW"
+                for row in sorted(broken.tolist(), key=lambda row: -excess_kw[row].max())
+            ],
+        }
+
+    def as_data(self) -> dict[str, Any]:
+        """Arrays and plain values, for the utility's config."""
+        groups = self.groups
+        zone = self.zone.astype(np.min_scalar_type(self.zones))
+        keys = "names", "sign", "members", "most"
+        return {"zone": zone} | {f"group_{key}": getattr(groups, key) for key in keys}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Network":
+        own = {key[6:]: value for key, value in data.items() if key.startswith("group_")}
+        return cls(data["zone"].astype(np.intp), GroupLimits(**own))
+
+
+def add_rows(index: Ints, values: Floats, count: int) -> Floats:
+    """[count, slot]: the sums of the rows that share an index, in double precision."""
+    slots = values.shape[1]
+    cells = (index[:, None] * slots + np.arange(slots)).reshape(-1)
+    sums: Floats = np.bincount(cells, values.reshape(-1), count * slots).astype(float, copy=False)
+    return sums.reshape(count, slots)

@@ -1,0 +1,154 @@
+"""The congestion price of each zone: what the grid's limits add to the price at the source.
+
+It is the sum of the limits' shadow prices, each times the zone's effect on that limit. The limits
+are linearised anew in each round, at the loads that the utility holds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+from common.grid.network import GridState, Network
+from common.model.supply import Supply
+from utility_node.pricing.projection import Rows, Supplied, dispatch_slot, project
+
+# In each slot, this many rows join those that have a shadow price. The rest wait for a later round.
+_NEW_ROWS = 40
+# A zone counts for at least this many moving homes, and its count falls this fast in a pass.
+_LEAST_MOVERS = 0.2
+_MOVERS_DECAY = 0.7
+# A zone that moves by this share of the largest move in its slot counts as half moving.
+_SMALL_MOVE = 0.05
+
+
+@dataclass(frozen=True)
+class ShadowPrices:
+    """Prices that give a true bound: at them, the grid can earn at most `rent` in an hour."""
+
+    of_rows: Floats
+    """[row, slot]."""
+    of_zones: Floats
+    """[zone, slot]."""
+    rent: float
+
+    def worth_of_excess(self, state: GridState) -> float:
+        """Per hour."""
+        return float(np.vdot(self.of_rows, np.maximum(state.excess, 0)))
+
+    def linearisation_error(self, state: GridState) -> float:
+        """Per hour: the worth of what the linear limits overstate at these loads, if they do."""
+        linear = float(np.vdot(self.of_zones, state.zone_kw)) - self.rent
+        return max(linear - float(np.vdot(self.of_rows, state.excess)), 0.0)
+
+    def towards(self, other: "ShadowPrices", share: float) -> "ShadowPrices":
+        return ShadowPrices(
+            self.of_rows + share * (other.of_rows - self.of_rows),
+            self.of_zones + share * (other.of_zones - self.of_zones),
+            self.rent + share * (other.rent - self.rent),
+        )
+
+
+class Congestion:
+    def __init__(self, network: Network, slots: int) -> None:
+        self.price: Floats = np.zeros((network.zones, slots))
+        """[zone, slot], for the next broadcast."""
+        self.best: ShadowPrices | None = None
+        self._homes = network.homes_in_zone[:, None].astype(float)
+        self._dual: Floats = self.price
+        self._step: Floats = self.price
+        self._latest: ShadowPrices | None = None
+        self._steps = 0
+        self._moving: Floats = np.ones_like(self.price)
+        self._pass_share = 0.0
+        self._pass_began_kw: Floats | None = None
+
+    def start_from(self, price: Floats) -> None:
+        self.price = self._dual = price
+
+    def dispatch(
+        self,
+        supply: Supply,
+        state: GridState,
+        moved_share: float,
+        dual: Floats,
+        rho: Floats,
+        moving_share: Floats,
+    ) -> tuple[Floats, Floats, Mask]:
+        """One step of ADMM. Returns the source's price, the imbalance, and where a limit binds.
+
+        The imbalance is in kW of total load: the size of the zones' own, in ADMM's norm.
+        """
+        self._dual = self._dual + moved_share * self._step
+        self._note_moves(state.zone_kw, moved_share)
+        movers = np.maximum(self._homes * moving_share, self._moving)
+        weight = movers / np.maximum(self._homes.sum() * moving_share, 1)
+        load_kw = state.zone_kw.sum(axis=0) + supply.other_load_kw
+        found = []
+        for slot, (_, rows) in enumerate(linearised := self._linearise(state)):
+            own = float(load_kw[slot]), dual[slot] + self._dual[:, slot], float(rho[slot])
+            found.append(dispatch_slot(supply, slot, *own, weight[:, slot], rows))
+        self.best = best = self._shadow_prices(state, linearised, found)
+        self._step = best.of_zones - self._dual
+        change_kw = np.column_stack([each.change_kw for each in found])
+        at_limit = load_kw + change_kw.sum(axis=0) >= supply.limit_kw - 1e-6 * np.abs(load_kw)
+        imbalance_kw = np.sqrt((change_kw**2 / weight).sum(axis=0))
+        price = np.array([each.price for each in found])
+        return price, imbalance_kw, at_limit | best.of_rows.any(axis=0)
+
+    def quote(self, ahead: Floats) -> None:
+        """After `dispatch`: the price looks this many steps ahead in each slot."""
+        self.price = self._dual + (1 + ahead) * self._step
+
+    def ascend(self, state: GridState, step: Floats) -> None:
+        """A projected subgradient step, for any other method. `step` is per kW of total load."""
+        weight, linearised = self._homes[:, 0] / self._homes.sum(), self._linearise(state)
+        found = [
+            project(0, 0, np.inf, self.price[:, slot], float(step[slot]), weight, rows)
+            for slot, (_, rows) in enumerate(linearised)
+        ]
+        latest = self._shadow_prices(state, linearised, found)
+        self.price, self._steps = latest.of_zones, self._steps + 1
+        # The mean forgets the start and smooths the rest, as that of the source's price does.
+        self.best = self.best.towards(latest, 20 / (self._steps + 19)) if self.best else latest
+
+    def room_kw(self, state: GridState) -> Floats:
+        """In each slot: the change in total load, spread evenly, that would reach a limit."""
+        share = self._homes[:, 0] / self._homes.sum()
+        return np.array(
+            [
+                (rows.room / np.maximum(np.abs(rows.factors) @ share, 1e-30)).min(initial=np.inf)
+                for _, rows in self._linearise(state)
+            ]
+        )
+
+    def _note_moves(self, zone_kw: Floats, moved_share: float) -> None:
+        """A limit may act on one home alone, so a zone that moves counts for a whole home."""
+        self._pass_share += moved_share
+        if self._pass_share >= 1 - 1e-9:
+            if self._pass_began_kw is not None:
+                moves = (zone_kw - self._pass_began_kw) ** 2
+                moving = moves / (moves + _SMALL_MOVE**2 * moves.max(axis=0) + 1e-12)
+                self._moving = np.maximum(_MOVERS_DECAY * self._moving, moving)
+                np.maximum(self._moving, _LEAST_MOVERS, out=self._moving)
+            self._pass_share, self._pass_began_kw = 0.0, zone_kw
+
+    def _linearise(self, state: GridState) -> list[tuple[Ints, Rows]]:
+        found, room = [], -state.excess - state.reserve
+        for slot in range(self.price.shape[1]):
+            priced = self._latest.of_rows[:, slot].nonzero()[0] if self._latest else None
+            rows = state.nearest(slot, _NEW_ROWS, priced)
+            factors = state.gradient(slot, rows) if len(rows) else np.zeros((0, len(self.price)))
+            found.append((rows, Rows(factors, room[rows, slot])))
+        return found
+
+    def _shadow_prices(
+        self, state: GridState, linearised: list[tuple[Ints, Rows]], found: list[Supplied]
+    ) -> ShadowPrices:
+        of_rows, of_zones = np.zeros(state.excess.shape), np.zeros(self.price.shape)
+        for slot, ((numbers, rows), supplied) in enumerate(zip(linearised, found, strict=True)):
+            of_rows[numbers, slot] = supplied.shadow_price
+            of_zones[:, slot] = supplied.shadow_price @ rows.factors
+        rent = float(np.vdot(of_zones, state.zone_kw) - np.vdot(of_rows, state.excess))
+        self._latest = ShadowPrices(of_rows, of_zones, rent)
+        return self._latest
