@@ -97,7 +97,7 @@ def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
 
 def runnable(homes: Homes, plan_kw: Floats) -> Mask:
     """The homes whose devices and connection allow their plan."""
-    allowed = ~_beyond_connection(homes, plan_kw).any(axis=1)
+    allowed = np.asarray(~_beyond_connection(homes, plan_kw).any(axis=1))
     allowed[homes.owner[_cannot_run(homes, plan_kw)]] = False
     return allowed
 

@@ -53,7 +53,7 @@ def _first_overload(homes: Homes) -> tuple[int, Floats] | None:
             if least <= ROUNDING_KW and problem.choices:
                 from smart_meter.solvers.on_off.search import search  # It loads HiGHS.
 
-                best = search(problem.take([row]), "exact")
+                best = search(problem.take([int(row)]), "exact")
                 best_x, least = best.x, best.bound
             if least > ROUNDING_KW and best_x is not None:
                 devices, own = range(len(program.powers)), np.array([row])
