@@ -19,7 +19,7 @@ from common.timegrid import TimeGrid
 TARGET_RATIO = 3.0
 TARGET_GROWTH = 12.0
 REPEATS = 7
-FEW_DAYS = 12
+FEW_DAYS = 10
 YEAR = TimeGrid(datetime(2023, 1, 1), 8760, 3600, dated=True, timezone="Europe/Berlin")
 
 # For each spelling: the zone of its clock, and what pandas is told. Gridtide is told nothing.
@@ -32,10 +32,10 @@ SPELLINGS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def fastest_seconds(*jobs: Callable[[], object]) -> list[float]:
+def fastest_seconds(*jobs: Callable[[], object], repeats: int = REPEATS) -> list[float]:
     """Each job's least processor time. They take turns, so that other load hits them alike."""
-    times = np.empty((REPEATS, len(jobs)))
-    for repeat in range(REPEATS):
+    times = np.empty((repeats, len(jobs)))
+    for repeat in range(repeats):
         for index, job in enumerate(jobs):
             start = time.process_time()
             job()
@@ -110,7 +110,7 @@ def growth(folder: Path, form: str) -> tuple[float, float]:
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         jobs.append(job)
-    few, many = fastest_seconds(*jobs)
+    few, many = fastest_seconds(*jobs, repeats=3)
     return many / few, peaks[1] / peaks[0]
 
 

@@ -43,9 +43,11 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     """The whole file, if it is there and no larger than the limit."""
     try:
         with path.open("rb") as file:
-            # A pipe has no size to ask for, so the read is bounded too.
-            too_large = path.stat().st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)
+            size = path.stat().st_size
+            too_large = size > max_bytes
+            data = b"" if too_large else file.read(size + 1)
+            if len(data) > size:  # A pipe has no size to ask for, so the read is bounded too.
+                data += file.read(max_bytes - size)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:

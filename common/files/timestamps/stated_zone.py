@@ -51,9 +51,9 @@ def _in_remarks(table: Table, usual: str) -> tuple[tzinfo, bool] | None:
             return named
     sentences = [match[1] for match in map(_ZONE_SENTENCE.search, table.remarks) if match]
     brackets = [
-        match[1]
+        inside[1]
         for header, cells in zip(table.headers[:50], table.columns, strict=False)
-        if (match := _ZONE_IN_BRACKETS.search(header[:200]))
+        if (inside := _ZONE_IN_BRACKETS.search(header[:200]))
         and column_kind(sample(cells)) == "number"
     ]
     named = next(filter(None, map(zone_in_text, [*sentences, *brackets, usual])), None)
