@@ -164,5 +164,17 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         outcome=outcome.figures(),
         grid=outcome.grid,
         plans=run_data.plans,
-        notes=[*scenario.notes, *loss_notes(run_data.settings.loss)],
+        notes=[*scenario.notes, *loss_notes(run_data.settings.loss), *_price_notes(log, run_data)],
     )
+
+
+def _price_notes(log: RunLog, run_data: RunData) -> list[str]:
+    reference, supply = run_data.reference, run_data.scenario.supply
+    usual = reference.price if reference else supply.marginal_price(run_data.outcome.load_kw)
+    ended_early = log.ending is not None and log.ending.stop_reason == "deadline"
+    if not (ended_early and log.price.max() > 2 * np.abs(usual).max() > 0):
+        return []
+    return [
+        f"At the deadline the price was still steering homes off the limit, at up to "
+        f"{log.price.max():.3g} per kWh. The bills use it. The outcome's cost does not."
+    ]

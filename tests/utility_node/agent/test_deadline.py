@@ -150,6 +150,14 @@ def test_the_last_rounds_hold_a_limit_that_a_bare_tariff_breaks():
         assert median(run.outcome["overload_kwh"] for run in runs) < 0.03 * tariff_kwh
 
 
+def test_a_few_rounds_at_heavy_loss_do_not_run_the_price_away():
+    document = with_binding_limit(street(60, seed=5))
+    for seed in range(3):
+        result = Wiring(document, loss=0.7, deadline=3, seed=seed).finish()
+        assert max(result.price) < 20 * max(document["supply"]["cost"]["linear"])
+        assert any("still steering" in note for note in result.notes)
+
+
 @pytest.mark.parametrize("deadline", [0, -3, 2.5, "soon", float("nan"), True])
 def test_a_deadline_must_be_a_count_of_rounds(deadline):
     with pytest.raises(InputError, match="deadline"):

@@ -28,6 +28,8 @@ _URGENCY_POWER = 1.5
 _DUAL_SHARE = 0.4
 # How much the room under the limit lowers that floor.
 _ROOM_WEIGHT = 0.5
+# But one step of the price is at most this many of those prices, or prices and bills run away.
+_MOST_STEP = 4.0
 # The margin is this share of the overload, in the last so many passes. It halves in each pass.
 _MARGIN = 0.15
 _MARGIN_PASSES = 4
@@ -50,8 +52,8 @@ class DeadlineCaution:
             return 0.0
         supply, urgency = self._supply, (_URGENT_PASSES / (passes_left + 1)) ** _URGENCY_POWER
         price = max(typical_price(supply, load_kw), _DUAL_SHARE * float(np.abs(dual).max()))
-        room_kw = np.maximum(room_kw, 0)
-        rho: Floats = _RHO * price / (_ROOM_WEIGHT * room_kw + typical_load_kw(load_kw) / urgency)
+        softness_kw = _ROOM_WEIGHT * np.maximum(room_kw, 0) + typical_load_kw(load_kw) / urgency
+        rho: Floats = price / np.maximum(softness_kw / _RHO, -room_kw / _MOST_STEP)
         return rho
 
     def aims(self, demand: Demand) -> tuple[Supply, GridState | None]:
