@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from common.basics.validation import Fraction, Name, Number, Spec, Whole, either, plain_word
+from common.basics.validation import Count, Fraction, Name, Number, Spec, either, plain_word
 from common.basics.versions import Document
 from common.errors import suggest
 from wireless_controller.power.solvers import find_solver
@@ -50,7 +50,7 @@ def _list_or_mapping(value: Any) -> str | None:
 
 Positive = Annotated[Number, AfterValidator(_positive)]
 NotNegative = Annotated[Number, Field(ge=0)]
-Steps = Annotated[Whole, Field(ge=1, le=MAX_STEPS)]
+Steps = Annotated[Count, Field(le=MAX_STEPS)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_list)]
 
 
@@ -77,7 +77,7 @@ class Range(Spec):
 
 
 class RadioSpec(Spec):
-    tones: Annotated[Whole, Field(ge=1, le=MAX_TONES)] = 1
+    tones: Annotated[Count, Field(le=MAX_TONES)] = 1
     fading: Annotated[Literal["slow", "fast"], _one_of("slow", "fast")] = "slow"
     reference_gain: Positive = 0.1
     reference_m: Positive = 20.0
@@ -131,7 +131,7 @@ class Offline(Spec):
         Literal["shortest-path", "backpressure"], _one_of("shortest-path", "backpressure")
     ] = "shortest-path"
     iterations: Steps = 10_000
-    samples: Annotated[Whole, Field(ge=1, le=1000)] = 3
+    samples: Annotated[Count, Field(le=1000)] = 3
     step: Positive | None = None
     step_rule: Annotated[Literal["diminishing", "constant"], _one_of("diminishing", "constant")] = (
         "diminishing"
@@ -150,7 +150,7 @@ class Meters(Spec):
     placement: dict[Name, Name] = Field(default_factory=dict)
     deadline_slots: Steps = 250
     min_snr_db: Annotated[Number, Field(ge=-100, le=100)] = 5.0
-    attempts: Annotated[Whole, Field(ge=1, le=100)] = 1
+    attempts: Annotated[Count, Field(le=100)] = 1
 
 
 Nodes = either(

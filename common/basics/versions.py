@@ -1,10 +1,10 @@
 """Stored formats. Each has a number, and one that is newer than this release is refused."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from common.basics.validation import Spec, Whole, plain_word
+from common.basics.validation import Count, Spec, plain_word
 from common.errors import InputError
 
 
@@ -30,7 +30,7 @@ class Document(Spec):
 
     NEWEST_FORMAT: ClassVar[int] = 1
 
-    format: Annotated[Whole, Field(ge=1)] = 1
+    format: Count = 1
 
     @model_validator(mode="before")
     @classmethod

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from common.basics.arrays import Ints
 from common.basics.plugins import discover
-from common.basics.validation import Name, Spec, Whole, named_by, plain_word
+from common.basics.validation import Count, Name, Spec, Whole, named_by, plain_word
 from common.errors import InfeasibleError, InputError
 from common.model.connection import Connections
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
@@ -84,7 +84,7 @@ class GroupSpec(Household):
     """Homes drawn at random, called NAME-1, NAME-2 and so on."""
 
     name: Name = "home"
-    count: Annotated[Whole, Field(ge=1)]
+    count: Count
     seed: Whole = 0
     """Fixes the draws. It is apart from a run's seed, which fixes the loss."""
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, model_validator
 
-from common.basics.validation import Spec, Whole
+from common.basics.validation import Count, Spec
 from common.timegrid import TEN_YEARS_SECONDS, TimeGrid, parse_duration
 from common.values.windows import clock_seconds
 
@@ -27,7 +27,7 @@ class HorizonSpec(Spec):
     """A time of day (08:00), or a date and time (2024-10-27T00:00)."""
     slot: Text = "1h"
     """The length of a slot: 15min, 1h."""
-    slots: Annotated[Whole, Field(ge=1)] | None = None
+    slots: Count | None = None
     """How many slots. Give this or `length`; the default is one day."""
     length: Text | None = None
     """How long in all: 6h, 1d. Days follow the wall clock."""

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from common.basics.validation import FLAGS, Number, Spec, Weight, Whole, validate
+from common.basics.validation import FLAGS, Count, Number, Spec, Weight, validate
 from common.errors import GridtideError, InputError
 from common.loss.rules import describe_rules
 from common.protocol.settings import DEFAULT_METHOD, Deadline, RunSettings
@@ -36,7 +36,7 @@ _DEFAULT_OVERLOAD_HOURS = 1e-3  # At the peak load.
 
 class _Question(Spec):
     deadlines: Annotated[list[Deadline], Field(min_length=1)] | None
-    seeds: Annotated[Whole, Field(ge=1)]
+    seeds: Count
     max_excess_cost: Weight
     max_overload_kwh: Annotated[Number, Field(ge=0)] | None
 

@@ -12,7 +12,7 @@ from gridtide.runtime.home import run_homes
 from tests.support.feasibility import check_schedule, read_schedule
 from tests.support.on_off import random_street
 
-STORED = Path(__file__).parents[2] / "formats" / "home-1" / "result.json"
+STORED = Path(__file__).parents[3] / "formats" / "home-1" / "result.json"
 
 
 def home(*arguments):

@@ -10,7 +10,7 @@ from common.errors import InputError
 from gridtide.cli.commands import build_app
 from tests.support.meshes import line_document
 
-FORMATS = Path(__file__).parents[2] / "formats" / "mesh-1"
+FORMATS = Path(__file__).parents[3] / "formats" / "mesh-1"
 MARKUP = "<b>[/x]</script>"
 
 
