@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Mask
 from smart_meter.solvers.on_off.linear import LinearProgram
-from smart_meter.solvers.on_off.starts import can_start, rules_of, total_restarts
+from smart_meter.solvers.on_off.starts import can_start, rules_of, sides, total_restarts
 from smart_meter.solvers.problem import Problem
 
 _FIRST_TANGENTS = 5
@@ -60,8 +60,8 @@ def add_switches(model: LinearProgram, problem: Problem, first_column: int = 0) 
         model.make_integer(switches)
         added.append(switches)
         for at, variables in enumerate(first_column + choice.variables[:, slots]):
-            for sign, sides in ((1, choice.lower), (-1, choice.upper)):
-                off, on = sign * sides[0, :, at][:, slots]
+            for sign, ends in ((1, choice.lower), (-1, choice.upper)):
+                off, on = sign * ends[0, :, at][:, slots]
                 if (off != on).any():
                     model.add_sums([(variables, sign), (switches, off - on)], off)
         if choice.slots_on is not None and len(slots):
@@ -128,10 +128,11 @@ class MixedProgram:
                 self._add_tangents(x[0])
         return best
 
-    def fewest_starts(self, x: Floats, tolerance: float, nodes: int) -> Floats:
+    def fewest_starts(self, x: Floats, free: Mask, tolerance: float, nodes: int) -> Floats:
         """The schedule with the fewest starts of those that cost at most `tolerance` more than `x`.
 
-        Variables with a quadratic cost keep their values. Call this in place of `search`.
+        A choice stands in each slot where none of its variables is `free`, and variables with a
+        quadratic cost keep their values. Call this in place of `search`.
         """
         problem, model = self._problem, self._model
         self._switches = add_switches(model, problem)
@@ -141,7 +142,11 @@ class MixedProgram:
         cost = problem.cost[0] / self._unit
         model.add_rows(sparse.csr_array(cost[None]), -np.inf, cost @ x + tolerance / self._unit)
         for choice, switches in zip(problem.choices, self._switches, strict=True):
-            if can_start(choice) and len(slots := np.flatnonzero(choice.open[0])):
+            slots = np.flatnonzero(choice.open[0])
+            made = ~free[choice.variables[:, slots]].any(axis=0)
+            on = 1.0 * sides(choice, x[None])[0, slots[made]]
+            model.highs.changeColsBounds(len(on), switches[made], on, on)
+            if can_start(choice) and len(slots):
                 starts = model.add_columns(np.ones(len(slots)), 0.0, 1.0)
                 follows = 1.0 * (np.diff(slots, prepend=-2) == 1)
                 before = np.where(follows, np.roll(switches, 1), starts)

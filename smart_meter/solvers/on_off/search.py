@@ -64,12 +64,12 @@ def with_fewest_starts(problem: Problem, x: Floats) -> Floats:
     restarting = [choice.variables for choice in problem.choices if restarts(choice, x[None])[0]]
     if not restarting or problem.curvature[0, problem.program.net].all():
         return x
-    # The centre of the relaxation's optimal plans is a schedule only if no other one ties.
-    centre = problem.solve().x[0]
-    if all(np.allclose(centre[own], x[own], atol=TOLERANCE) for own in restarting):
+    # Ties lie where the centre of the relaxation's optimal plans differs from the schedule.
+    free = np.abs(problem.solve().x[0] - x) > TOLERANCE
+    if not any(free[own].any() for own in restarting):
         return x
     tolerance = SAME_COST * cost_scale(problem, x)
-    return MixedProgram(problem, x).fewest_starts(x, tolerance, _FEW_NODES)
+    return MixedProgram(problem, x).fewest_starts(x, free, tolerance, _FEW_NODES)
 
 
 def search_within(problem: Problem, most_kw: Floats, weight: Floats) -> Floats | None:

@@ -147,3 +147,24 @@ def test_a_population_draws_both_keys():
 def test_a_run_that_cannot_be_is_explained(keys, error, words):
     with pytest.raises(error, match=words):
         build_scenario(pump_home(**keys))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_of_equally_cheap_schedules_a_home_gets_one_with_the_fewest_starts(seed):
+    """Two pumps that a limit keeps apart, under a tariff with many ties."""
+    random = np.random.default_rng(seed)
+    tariff, needs = random.choice([1, 1, 2], 8), random.integers(2, 4, 2).tolist()
+    document = pump_home(tariff.tolist())
+    document["supply"]["limit_kw"] = 1.5
+    document["homes"][0]["devices"] = [
+        PUMP | {"name": f"pump-{at}", "energy_kwh": need} for at, need in enumerate(needs)
+    ]
+
+    def rank(plan_kw):
+        return round(plan_kw.sum(axis=0) @ tariff, 6), sum(len(run_lengths(kw)) for kw in plan_kw)
+
+    turns = np.array(list(product(range(3), repeat=8)))
+    plans = np.stack([turns == 1, turns == 2], axis=1)
+    scenario = build_scenario(document)
+    found = schedule_alone(scenario.homes, scenario.supply, "auto")
+    assert rank(found.plan_kw) == min(map(rank, plans[(plans.sum(axis=2) == needs).all(axis=1)]))
