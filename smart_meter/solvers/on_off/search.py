@@ -24,6 +24,8 @@ _NODES = 2_000
 NODES_FOR_ANY = 200_000
 # A meter's answer, and a search that only breaks ties, are worth a shorter one.
 _FEW_NODES = 200
+# With more choices than this, breaking ties exactly takes far longer than finding the optimum.
+_MOST_TIED_CHOICES = 64
 
 
 def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Best:
@@ -66,7 +68,8 @@ def with_fewest_starts(problem: Problem, x: Floats) -> Floats:
         return x
     # Ties lie where the centre of the relaxation's optimal plans differs from the schedule.
     free = np.abs(problem.solve().x[0] - x) > TOLERANCE
-    if not any(free[own].any() for own in restarting):
+    undecided = sum(free[choice.variables].any(axis=0).sum() for choice in problem.choices)
+    if undecided > _MOST_TIED_CHOICES or not any(free[own].any() for own in restarting):
         return x
     tolerance = SAME_COST * cost_scale(problem, x)
     return MixedProgram(problem, x).fewest_starts(x, free, tolerance, _FEW_NODES)
