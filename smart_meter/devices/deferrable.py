@@ -17,7 +17,8 @@ from smart_meter.program import Bound, ProgramBuilder, Runs, Term
 
 
 def variant(devices: Deferrables) -> Ints:
-    return devices.counts_runs() * np.minimum(devices.min_run_slots, devices.window.shape[1])
+    slots = np.minimum(devices.min_run_slots, devices.window.shape[1])
+    return np.where(devices.counts_runs(), slots, 0)
 
 
 def add(program: ProgramBuilder, devices: Deferrables) -> None:

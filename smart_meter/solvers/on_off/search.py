@@ -60,9 +60,9 @@ def search(problem: Problem, solver: Solver = "auto", nodes: int = _NODES) -> Be
     return best
 
 
-def with_fewest_starts(problem: Problem, x: Floats) -> Floats:
-    """A schedule as cheap as `x`, of the problem's one home."""
-    x = merge_runs(problem, x[None], np.zeros(1))[0]
+def with_fewest_starts(problem: Problem, schedule: Floats) -> Floats:
+    """A schedule as cheap as this one, of the problem's one home."""
+    x: Floats = merge_runs(problem, schedule[None], np.zeros(1))[0]
     restarting = [choice.variables for choice in problem.choices if restarts(choice, x[None])[0]]
     if not restarting or problem.curvature[0, problem.program.net].all():
         return x
