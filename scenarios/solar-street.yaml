@@ -1,4 +1,4 @@
-# A sunny day on a street that has every kind of device. Prices are negative around noon.
+# A sunny day on a street with on/off devices. Prices are negative around noon.
 format: 1
 name: solar-street
 description: 50 homes with on/off chargers, washers, solar panels and batteries

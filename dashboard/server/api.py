@@ -153,6 +153,6 @@ def api_routes(follower: Follower) -> APIRouter:
         first_device = current.scenario.homes.first_device
         plan_kw = plans.plan_kw[first_device[index] : first_device[index + 1]]
         state = HomeState(plans.states[index]).name.lower()
-        return _json({"traces": views.home(current, index, plan_kw), "state": state})
+        return _json(views.home(current, index, plan_kw) | {"state": state})
 
     return api

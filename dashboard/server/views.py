@@ -14,6 +14,7 @@ from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
 from dashboard.state.watched_run import WatchedRun, loss_label
 from observer.report.slots import home_traces, limit_traces, slot_axis
+from observer.report.states import state_plots
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
 
@@ -138,13 +139,21 @@ def _charts(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
     }
 
 
-def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> list[dict[str, Any]]:
-    """One home's chart, as the report draws it."""
-    homes = neighbourhood.scenario.homes
+def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> dict[str, Any]:
+    """One home's charts, as the report draws them: its power, and each quantity of its states."""
+    homes, grid = neighbourhood.scenario.homes, neighbourhood.scenario.grid
     first = int(homes.first_device[index])
     device_kw = {homes.device_name(first + row): kw for row, kw in enumerate(plan_kw)}
-    traces = home_traces(homes.base_load_kw[index], device_kw, neighbourhood.scenario.grid)
-    traces += limit_traces(homes, index, plan_kw, neighbourhood.scenario.grid)
+    traces = home_traces(homes.base_load_kw[index], device_kw, grid)
+    traces += limit_traces(homes, index, plan_kw, grid)
+    states = [
+        {"title": title, "unit": unit, "traces": _with_lists(own)}
+        for title, unit, own in state_plots(homes, index, plan_kw, grid)
+    ]
+    return {"traces": _with_lists(traces), "states": states}
+
+
+def _with_lists(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
         {
             key: item.tolist() if isinstance(item, np.ndarray) else item

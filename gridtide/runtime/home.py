@@ -13,7 +13,7 @@ from observer.home.report import render_report
 from observer.home.result import HomeRun
 from observer.reference.optimum import check_fuses
 from observer.results.folder import output_folder
-from observer.results.run_files import schedule_csv, write_lines
+from observer.results.run_files import schedule_csv, states_csv, write_lines
 from smart_meter.solvers.on_off.alone import schedule_alone
 from smart_meter.solvers.on_off.search import Solver
 
@@ -49,3 +49,4 @@ def write_run(run: HomeRun, path: Path) -> None:
         (folder / "result.json").write_text(result_json(run) + "\n", encoding="utf-8")
         (folder / "report.html").write_text(render_report(run), encoding="utf-8")
         write_lines(folder / "schedule.csv", schedule_csv(homes, grid, run.schedules.plan_kw))
+        write_lines(folder / "states.csv", states_csv(homes, run.schedules.plan_kw))

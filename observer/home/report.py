@@ -14,6 +14,7 @@ from observer.report.page import (
     render_page,
 )
 from observer.report.slots import home_traces, limit_traces, slot_axis, steps
+from observer.report.states import CAPTION, state_plots
 
 _MOST_PLOTTED = 6
 _MOST_LISTED = 50
@@ -30,7 +31,8 @@ def render_report(run: HomeRun) -> str:
         "Peak load": f"{result['peak_kw']:,.1f} kW",
     }
     blocks: list[Block] = [Paragraph(" ".join([run.headline(), *run.notes()])), Stats(stats)]
-    blocks += [_schedule(run, home) for home in range(min(len(run.net_kw), _MOST_PLOTTED))]
+    for home in range(min(len(run.net_kw), _MOST_PLOTTED)):
+        blocks += [_schedule(run, home), *_states(run, home)]
     if np.ptp(tariff := run.scenario.supply.linear):
         layout = {"xaxis": slot_axis(grid), "yaxis": {"title": {"text": "Price per kWh"}}}
         data = [steps("Tariff", tariff, grid, color=BLUE)]
@@ -54,6 +56,16 @@ def _schedule(run: HomeRun, home: int) -> Figure:
     data = home_traces(homes.base_load_kw[home], device_kw, grid)
     data += limit_traces(homes, home, run.schedules.plan_kw[devices], grid)
     return Figure(f"Schedule of {homes.names[home]}", "", data, layout, wide=True)
+
+
+def _states(run: HomeRun, home: int) -> list[Figure]:
+    homes, grid = run.scenario.homes, run.scenario.grid
+    plan_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
+    plots, name = state_plots(homes, home, plan_kw, grid), homes.names[home]
+    return [
+        Figure(f"{plot.title} of {name}", CAPTION, plot.traces, plot.layout(grid), len(plots) == 1)
+        for plot in plots
+    ]
 
 
 def _costs(run: HomeRun) -> TableBlock:

@@ -1,5 +1,6 @@
 """The report of one run."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from observer.report.page import (
 )
 from observer.report.rounds import convergence, loss_map
 from observer.report.slots import home_traces, limit_traces, slot_axis, steps
+from observer.report.states import CAPTION, StatePlot, state_plots
 from observer.supervision.outcome import Outcome
 
 _MOST_HOMES = 12
@@ -157,42 +159,45 @@ def _schedules(run_data: RunData) -> list[Figure]:
     homes, grid = run_data.scenario.homes, run_data.scenario.grid
     busiest = np.argsort(-np.diff(homes.first_device), kind="stable")
     shown = [int(home) for home in busiest[:_MOST_HOMES]]
-    data: list[dict[str, Any]] = []
-    owners = []
+    schedules: dict[str, list[dict[str, Any]]] = {}
+    states: dict[str, dict[str, StatePlot]] = defaultdict(dict)
     for home in shown:
         devices = range(homes.first_device[home], homes.first_device[home + 1])
-        own = home_traces(
-            homes.base_load_kw[home],
-            {homes.device_name(device): run_data.plan_kw[device] for device in devices},
-            grid,
-        )
-        own += limit_traces(homes, home, run_data.plan_kw[devices], grid)
-        data += [trace | {"visible": home == shown[0]} for trace in own]
-        owners += [home] * len(own)
-    buttons = [
-        {
-            "label": plot_text(homes.names[home]),
-            "method": "restyle",
-            "args": ["visible", [owner == home for owner in owners]],
-        }
-        for home in shown
-    ]
+        name, plan_kw = homes.names[home], run_data.plan_kw[devices]
+        device_kw = {homes.device_name(device): run_data.plan_kw[device] for device in devices}
+        schedules[name] = home_traces(homes.base_load_kw[home], device_kw, grid)
+        schedules[name] += limit_traces(homes, home, plan_kw, grid)
+        for plot in state_plots(homes, home, plan_kw, grid):
+            states[plot.title][name] = plot
     layout = {
         "barmode": "relative",
         "bargap": 0.1,
         "xaxis": slot_axis(grid),
         "yaxis": {"title": {"text": "kW"}},
         "showlegend": True,
-        "updatemenus": [
-            {
-                "buttons": buttons,
-                "x": 1,
-                "xanchor": "right",
-                "y": -0.14,
-                "yanchor": "top",
-                "direction": "up",
-            }
-        ],
     }
     caption = "What the home runs. The utility saw only the net load."
-    return [Figure("A home's schedule", caption, data, layout, wide=True)]
+    figures = [Figure("A home's schedule", caption, *_by_home(schedules, layout), wide=True)]
+    for title, plots in states.items():
+        traces = {name: plot.traces for name, plot in plots.items()}
+        menu = _by_home(traces, next(iter(plots.values())).layout(grid))
+        figures.append(Figure(title, CAPTION, *menu, wide=len(states) == 1))
+    return figures
+
+
+def _by_home(
+    traces: dict[str, list[dict[str, Any]]], layout: dict[str, Any]
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The data and layout of a plot that shows the first home, with a menu of them all."""
+    owners = [name for name, own in traces.items() for _ in own]
+    data = [trace | {"visible": name == owners[0]} for name, own in traces.items() for trace in own]
+    buttons = [
+        {
+            "label": plot_text(name),
+            "method": "restyle",
+            "args": ["visible", [owner == name for owner in owners]],
+        }
+        for name in traces
+    ]
+    menu = {"x": 1, "xanchor": "right", "y": -0.14, "yanchor": "top", "direction": "up"}
+    return data, layout | {"updatemenus": [menu | {"buttons": buttons}]}

@@ -56,14 +56,17 @@ def limit_traces(homes: Homes, home: int, own_kw: Floats, grid: TimeGrid) -> lis
     ]
 
 
+def device_colour(position: int) -> str:
+    """For the device at this position in its home."""
+    colours = [colour for colour in PALETTE if colour != GREY]
+    return colours[position % len(colours)]
+
+
 def home_traces(
     base_load_kw: Floats, device_kw: dict[str, Floats], grid: TimeGrid
 ) -> list[dict[str, Any]]:
-    colours = [colour for colour in PALETTE if colour != GREY]
     parts = [("Base load", base_load_kw, GREY)]
-    parts += [
-        (name, kw, colours[at % len(colours)]) for at, (name, kw) in enumerate(device_kw.items())
-    ]
+    parts += [(name, kw, device_colour(at)) for at, (name, kw) in enumerate(device_kw.items())]
     bars = [
         {
             "type": "bar",

@@ -1,4 +1,4 @@
-"""A result's folder: result.json, schedule.csv, rounds.csv, bills.csv and report.html."""
+"""A result's folder: result.json, report.html, and the CSV files."""
 
 from collections.abc import Callable, Iterator
 from os import PathLike
@@ -8,6 +8,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.model.homes import Homes
+from common.model.states import device_states
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import RoundRecord
 from common.timegrid import TimeGrid
@@ -42,6 +43,7 @@ def write_result(
         write_lines(staging / "schedule.csv", schedule)
         if scenario.supply.network is not None:
             write_lines(staging / "prices.csv", prices_csv(scenario.homes, run_data.price_of))
+        write_lines(staging / "states.csv", states_csv(scenario.homes, run_data.plan_kw))
 
 
 def write_lines(path: Path, lines: Iterator[str]) -> None:
@@ -92,3 +94,14 @@ def schedule_csv(homes: Homes, grid: TimeGrid, plan_kw: Floats) -> Iterator[str]
         for device, home in enumerate(chunk.owner.tolist()):
             names = f"{csv_cell(chunk.names[home])},{device_cells[chunk.device_label[device]]}"
             yield template.format(names, *values[device])
+
+
+def states_csv(homes: Homes, plan_kw: Floats) -> Iterator[str]:
+    """A row for each state of a device, at each slot's end."""
+    yield "home,device,slot,quantity,value\n"
+    template = "".join(f"{{0}},{slot},{{1}},{{{slot + 2}}}\n" for slot in range(homes.slots))
+    for _, rows, chunk in homes.chunks():
+        for each in device_states(chunk, plan_kw[rows]):
+            names = chunk.names[int(chunk.owner[each.device])], chunk.device_name(each.device)
+            values = (np.round(each.values, 9) + 0.0).tolist()
+            yield template.format(",".join(map(csv_cell, names)), each.state.quantity, *values)

@@ -152,6 +152,10 @@ def _tasks(device, clock, hours):
     return [(np.arange(len(clock)), 0)]
 
 
+def _begun_before(device, slots, clock):
+    return device.get("repeat") and slots[0] == 0 and _inside(device["window"], clock[:1] - 1)[0]
+
+
 def _check_cycle(profile_kw, kw, inside, later):
     """`later` slots of the window follow, and the run may reach into them."""
     inside = np.append(inside, np.ones(later, dtype=bool))
@@ -169,7 +173,10 @@ def _check_device(device, kw, clock, hours):
         case "deferrable":
             _check_range(device, kw, inside)
             for slots, later in _tasks(device, clock, hours):
-                left_kwh = device["energy_kwh"] - hours * kw[slots].sum()
+                due_kwh = device["energy_kwh"]
+                if _begun_before(device, slots, clock):
+                    due_kwh = min(due_kwh, hours * device["max_kw"] * (len(slots) + later))
+                left_kwh = due_kwh - hours * kw[slots].sum()
                 assert left_kwh >= -TOLERANCE, "too much energy"
                 assert left_kwh <= later * hours * device["max_kw"] + TOLERANCE, "too little energy"
             assert keeps_min_run(device, kw, hours), "stops too soon"
@@ -186,7 +193,9 @@ def _check_device(device, kw, clock, hours):
         case "cycle":
             assert np.abs(kw[~inside]).max(initial=0) <= TOLERANCE, "runs outside its window"
             for slots, later in _tasks(device, clock, hours):
-                _check_cycle(device["profile_kw"], kw[slots], inside[slots], later)
+                too_short = len(slots) + later < len(device["profile_kw"])
+                done = too_short and _begun_before(device, slots, clock)
+                _check_cycle([0] if done else device["profile_kw"], kw[slots], inside[slots], later)
     return 0.0
 
 

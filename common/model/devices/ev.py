@@ -2,30 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from common.basics.arrays import Floats, Mask
 from common.errors import InfeasibleError
+from common.files.sessions import SessionFile
 from common.model.columns import Fault
 from common.model.devices.base import SLACK
 from common.model.devices.battery import Batteries, StorageSpec
 from common.model.devices.dynamics import above
 from common.values.forms import DrawnNumber, Window
 from common.values.sampler import Sampler
+from common.values.stays import CarLimits, Stays, draw_stays
 from common.values.windows import slots_left_in_stay
-
-
-class Stays(NamedTuple):
-    """When cars are plugged in, and what for. Each is [car, slot]."""
-
-    slots_left: Floats
-    """Of the stay, with this slot and any after the horizon. 0 while the car is away."""
-    departure_kwh: Floats
-    """What it must hold when that stay ends."""
-    trip_kwh: Floats
-    """What it loses as that stay ends."""
 
 
 @dataclass(frozen=True)
@@ -180,16 +172,30 @@ class CarSpec(StorageSpec):
     """The least power at which it charges. Above 0, charging is an on/off choice."""
     window: Window = None
     """When it is plugged in, such as "18:00-07:00". The default is the whole horizon."""
-    departure_kwh: DrawnNumber
-    """The least that it holds when each stay ends."""
+    sessions: SessionFile | None = None
+    """In a population: a file of charging sessions, from which each car draws its stays."""
+    departure_kwh: DrawnNumber = None
+    """The least that it holds when each stay ends. With `sessions`, the default is full."""
     trip_kwh: DrawnNumber = 0.0
     """What it loses each time that it leaves."""
     final_kwh: DrawnNumber = 0.0
     """The least that it holds at the end of the horizon."""
 
+    @model_validator(mode="after")
+    def _one_source_of_stays(self) -> Self:
+        if self.sessions is None and self.departure_kwh is None:
+            raise ValueError("`departure_kwh` is missing. Give what it must hold when it leaves")
+        for key in ("window", "initial_kwh", "trip_kwh") if self.sessions else ():
+            if getattr(self, key) not in (None, 0):
+                raise ValueError(f"`sessions` sets each car's `{key}`. Remove one of the two")
+        return self
+
     def table(self, sampler: Sampler) -> Cars:
         columns = self.storage_columns(sampler)
-        slots_left, departure_kwh, trip_kwh = self._stays(sampler)
+        departure = "capacity_kwh" if self.departure_kwh is None else "departure_kwh"
+        departure_kwh = sampler.number(self, departure)[:, None]
+        stays = self._stays(departure_kwh[:, 0], columns, sampler)
+        slots_left, trip_kwh, columns["initial_kwh"] = stays
         window, reserve_kwh = slots_left > 0, columns["min_kwh"][:, None]
         if not window.any(axis=1).all():
             sampler.note("its window lies outside the horizon, so it is never plugged in")
@@ -207,11 +213,12 @@ class CarSpec(StorageSpec):
             trip_kwh=np.pad((slots_left == 1) * trip_kwh, ((0, 0), (1, 0)))[:, :-1],
         )
 
-    def _stays(self, sampler: Sampler) -> Stays:
-        departure_kwh, trip_kwh = (
-            sampler.number(self, key)[:, None] for key in ("departure_kwh", "trip_kwh")
-        )
-        return Stays(sampler.by_window(self.window, slots_left_in_stay), departure_kwh, trip_kwh)
+    def _stays(self, departure_kwh: Floats, columns: dict[str, Any], sampler: Sampler) -> Stays:
+        if self.sessions is not None:
+            limits = (columns[key] for key in CarLimits._fields[1:])
+            return draw_stays(self.sessions, CarLimits(departure_kwh, *limits), sampler)
+        slots_left = sampler.by_window(self.window, slots_left_in_stay)
+        return Stays(slots_left, sampler.number(self, "trip_kwh")[:, None], columns["initial_kwh"])
 
 
 SPEC, TABLE = CarSpec, Cars

@@ -1,4 +1,4 @@
-// One home's devices, as its meter last told them.
+// One home's devices and their states, as its meter last told them.
 import { draw, slotAxis } from "./plot.js";
 import { element, write } from "../text.js";
 
@@ -9,11 +9,13 @@ const TITLES = {
   unreached: "An unreached home",
 };
 const [menu, typed] = [element("home"), element("home-name")];
+const quantity = element("home-quantity");
 
 let setup = null;
 let moment = "";
 let drawn = "";
 let fetching = false;
+let answer = {};
 
 export function setUp(given) {
   setup = given;
@@ -37,7 +39,6 @@ async function refresh() {
   const name = (menu.hidden ? typed : menu).value;
   if (fetching || drawn === moment + name) return;
   [fetching, drawn] = [true, moment + name];
-  let answer;
   try {
     answer = await (await fetch(`api/internal/home?name=${encodeURIComponent(name)}`)).json();
   } catch {
@@ -45,20 +46,34 @@ async function refresh() {
     fetching = false;
     return;
   }
-  write("home-note", answer.note ?? "");
-  write("home-title", TITLES[answer.state] ?? "A home's plan");
-  draw("home-chart", answer.traces ?? [], {
-    barmode: "relative",
-    bargap: 0.1,
-    xaxis: { ...slotAxis(setup), visible: !answer.note },
-    yaxis: { title: { text: "kW" }, visible: !answer.note },
-    legend: { traceorder: "normal" },
-  });
+  paint();
   setTimeout(() => {
     fetching = false;
     refresh();
   }, LEAST_PAUSE_MS);
 }
 
+function paint() {
+  const charts = [{ title: "Power", unit: "kW", traces: answer.traces }, ...(answer.states ?? [])];
+  const [titles, chosen] = [charts.map(({ title }) => title), quantity.value];
+  // Replacing the options would close the menu under the reader's hand.
+  if (!answer.note && String(titles) !== String([...quantity.options].map(({ value }) => value))) {
+    quantity.replaceChildren(...titles.map((title) => new Option(title, title)));
+    if (titles.includes(chosen)) quantity.value = chosen;
+    quantity.hidden = titles.length < 2;
+  }
+  const { unit, traces } = charts.find(({ title }) => title === quantity.value) ?? charts[0];
+  write("home-note", answer.note ?? "");
+  write("home-title", TITLES[answer.state] ?? "A home's plan");
+  draw("home-chart", traces ?? [], {
+    barmode: "relative",
+    bargap: 0.1,
+    xaxis: { ...slotAxis(setup), visible: !answer.note },
+    yaxis: { title: { text: unit }, visible: !answer.note },
+    legend: { traceorder: "normal" },
+  });
+}
+
 menu.addEventListener("change", refresh);
 typed.addEventListener("change", refresh);
+quantity.addEventListener("change", paint);

@@ -24,6 +24,8 @@ def live(tmp_path_factory):
     scenario = yaml.safe_load(locate("six-homes", "scenario").read_text(encoding="utf-8"))
     scenario["name"] = scenario["homes"][0]["id"] = HOSTILE
     scenario["homes"][0]["devices"][0]["name"] = "<b>%{y}</b>"
+    tank = {"kind": "water_heater", "max_kw": 0, "capacity_kwh": 4, "initial_kwh": 3, "draw_kw": 0}
+    scenario["homes"][4]["devices"].append(tank)
     path = tmp_path_factory.mktemp("page") / "street.json"
     path.write_text(json.dumps(scenario), encoding="utf-8")
     with Live("up", path, "--pace", 0.05, "--hosts", 2) as running:
@@ -147,6 +149,9 @@ def test_the_download_holds_the_schedule_that_the_page_shows(page, live):
     eventually(
         lambda: (trace(page, "home-chart", "ev") or {}).get("y") == pytest.approx(ev_kw, abs=1e-4)
     )
+    page.get_by_label("Quantity").select_option("State of charge")
+    assert set(trace(page, "home-chart", "water_heater")["y"]) == {3}
+    assert set(trace(page, "home-chart", "water_heater, most")["y"]) == {4}
 
 
 def test_a_profile_and_a_method_can_be_chosen(page, live):
