@@ -18,10 +18,10 @@ _SOURCE = (
 
 
 def find_studies(name: str | None = None) -> dict[str, Study]:
-    """The study of that name, or else all, with our own first."""
+    """The study of that name, or else all."""
     studies: dict[str, Study] = discover("gridtide.studies.pages", "STUDY")
     if name is None:
-        return dict(sorted(studies.items(), key=lambda item: item[0] != "loss"))
+        return studies
     if (key := name.lower().replace("-", "").replace(" ", "")) not in studies:
         raise InputError(f"There is no study {name!r}. {suggest(name, studies)}")
     return {key: studies[key]}

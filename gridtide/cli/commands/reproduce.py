@@ -32,7 +32,7 @@ def reproduce(
     studies, console, found = find_studies(study), plain_console(), {}
     if out is not None:
         check_output_folder(out, "reproduce")
-    for name, each in studies.items():
+    for name, each in sorted(studies.items(), key=lambda item: item[0] != "loss"):
         with Console(stderr=True).status(f"Running {name}"):
             found[name] = each.run()
         if not as_json:

@@ -32,6 +32,10 @@ DEADLINES = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 # For a scenario that has no loss of its own.
 RATES = ("0%", "30%", "60%", "80%")
 _DEFAULT_OVERLOAD_HOURS = 1e-3  # At the peak load.
+_GRID_NOTE = (
+    "The overload is that of the supply limit alone. To see whether the limits under `grid` hold "
+    "at a deadline, use `gridtide run --deadline`."
+)
 
 
 class _Question(Spec):
@@ -104,7 +108,7 @@ def cost_of_loss(
         baselines=_baselines(loaded, lossless, search.against),
         cases=found,
         runs=search.runs,
-        notes=lossless.notes,
+        notes=[*lossless.notes, *[_GRID_NOTE] * (loaded.supply.network is not None)],
     )
     if out is not None:
         result.save(out)

@@ -186,7 +186,7 @@ def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
     """What a scenario does not use is left out, so that a new key changes no stored digest."""
     homes = scenario.homes
     supply = (getattr(scenario.supply, key.name) for key in fields(scenario.supply))
-    yield from (np.asarray(value) for value in supply if value is not None)
+    yield from (_as_array(value) for value in supply if value is not None)
     yield from (homes.base_load_kw, *_columns(homes.connection), homes.first_device)
     for kind, table in homes.tables.items():
         yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *_columns(table))
@@ -196,6 +196,14 @@ def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
         if arrival := event.arrival:
             yield np.array([repr((arrival.home, arrival.kind))], dtype="S")
             yield from _columns(arrival.table)
+
+
+def _as_array(value: Any) -> np.ndarray[Any, Any]:
+    """An array of objects would hold only their addresses."""
+    array = np.asarray(value)
+    return (
+        np.frombuffer(pickle.dumps(value, protocol=5), np.uint8) if array.dtype == object else array
+    )
 
 
 def _columns(table: Columns) -> Iterator[np.ndarray[Any, Any]]:

@@ -20,7 +20,7 @@ from gridtide.cli.commands import build_app
 from gridtide.inputs.options import RunOptions
 from gridtide.studies.sweeps import cluster
 from gridtide.studies.sweeps.bands import band_figure
-from gridtide.studies.sweeps.measuring import measure
+from gridtide.studies.sweeps.measuring import measure, scenario_digest
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
 from observer.results.folder import output_folder
@@ -167,6 +167,17 @@ def test_only_runs_with_the_same_inputs_are_reused(local, tmp_path):
     assert planned(street, local[0], seeds=SEEDS + 1).remaining == 8
     (tmp_path / "prices.csv").write_text("EUR/kWh\n1\n3\n2.5\n")
     assert planned(street, local[0]).resumed == 0
+
+
+def test_a_digest_follows_the_content_of_the_grids_limits():
+    def digest(import_kw):
+        limit = {"name": "a", "homes": ["h"], "import_kw": import_kw}
+        document = {"supply": {"cost": {"quadratic": 1}}, "homes": [{"id": "h", "base_load_kw": 1}]}
+        scenario = gridtide.load_scenario(document | {"grid": {"limits": [limit]}})
+        return scenario_digest(scenario), scenario  # Kept, so that no address is used twice.
+
+    first, again, other = digest(5), digest(5), digest(6)
+    assert first[0] == again[0] != other[0]
 
 
 def test_a_failed_run_loses_no_other_and_is_tried_again(street, scheduler, tmp_path, monkeypatch):
