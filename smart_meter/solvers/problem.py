@@ -9,6 +9,7 @@ import numpy as np
 from common.basics.arrays import Floats, Ints, Mask
 from smart_meter.program import OnOffChoice, Program
 from smart_meter.solvers.interior_point import Pattern, solve_lanes
+from smart_meter.solvers.threads import in_pieces
 
 _MOST_LANES = 64
 _ACCURACY = 1e-7
@@ -88,8 +89,8 @@ class Problem:
         """Each home's x, its lower bound, and its largest residual relative to the size of x."""
         program = self.program
         x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
-        for start in range(0, len(self), _MOST_LANES):
-            lanes = slice(start, start + _MOST_LANES)
+
+        def solve(lanes: slice) -> None:
             by_home = (
                 program.entry_value[self.members[lanes]],
                 program.target[self.members[lanes]],
@@ -101,6 +102,8 @@ class Problem:
             by_lane = (np.ascontiguousarray(numbers.T) for numbers in by_home)
             solution, bound[lanes], violation[lanes] = solve_lanes(self.pattern, *by_lane)
             x[lanes] = solution.T
+
+        in_pieces(solve, len(self), _MOST_LANES)
         size = np.abs(x).max(axis=1)
         return x, bound, np.where(np.isfinite(size), violation / np.maximum(size, 1), np.inf)
 

@@ -9,10 +9,12 @@ from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import BatchQpHomes
 from smart_meter.solvers.closed_form import ClosedFormHomes
 from smart_meter.solvers.on_off.homes import NO_TERMS, OnOffHomes, Terms
+from smart_meter.solvers.one_store.homes import OneStoreHomes
 
 # Fastest first. A home goes to the first that accepts it.
-_SOLVERS: tuple[type[ClosedFormHomes | BatchQpHomes], ...] = (
+_SOLVERS: tuple[type[ClosedFormHomes | OneStoreHomes | BatchQpHomes], ...] = (
     ClosedFormHomes,
+    OneStoreHomes,
     BatchQpHomes,
     OnOffHomes,
 )
@@ -39,7 +41,7 @@ class Scheduler:
         self.least_cost = np.zeros(len(homes))
         self.restarts = np.zeros(len(homes), dtype=np.int32)
         """How often the devices of each latest schedule start again after a first run."""
-        self._groups: list[ClosedFormHomes | BatchQpHomes] = []
+        self._groups: list[ClosedFormHomes | OneStoreHomes | BatchQpHomes] = []
         assigned = np.zeros(len(homes), dtype=bool)
         for solver in _SOLVERS:
             if len(rows := np.flatnonzero(solver.accepts(homes) & ~assigned)):
@@ -68,6 +70,13 @@ class Scheduler:
         On/off choices stay relaxed, unless there is each home's `rounding_draw` to round them with.
         """
         into = self.plan_kw, self.net_kw, self.discomfort
+        asked = asked.copy()
+        # A cap on the net load is for the on/off solver to meet.
+        capped = self.homes.discrete & (terms.most_kw is not None)
+        for direct, members in self._direct(asked & ~capped):
+            quote = _of(direct.rows, members, price), _of(direct.rows, members, penalty)
+            solved = direct.rows[members[direct.answer(members, *quote, anchor_kw, *into)]]
+            asked[solved], self.runnable[solved] = False, True
         for group, members in self._members(asked):
             quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
             if rounding_draw is not None and isinstance(group, OnOffHomes):
@@ -92,6 +101,10 @@ class Scheduler:
 
     def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
         """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""
+        asked = asked.copy()
+        for direct, members in self._direct(asked):
+            tight = direct.least_cost(members, _of(direct.rows, members, price), self.least_cost)
+            asked[direct.rows[members[tight]]] = False
         for group, members in self._members(asked):
             own_price = _of(group.rows, members, price)
             if exact and isinstance(group, OnOffHomes):
@@ -99,10 +112,16 @@ class Scheduler:
             else:
                 group.least_cost(members, own_price, self.least_cost)
 
+    def _direct(self, asked: Mask) -> Iterator[tuple[OneStoreHomes, Ints]]:
+        """The first try. A home that it does not solve is among the `_members` of another."""
+        for group in self._groups:
+            if isinstance(group, OneStoreHomes) and len(members := asked[group.rows].nonzero()[0]):
+                yield group, members
+
     def _members(self, asked: Mask) -> Iterator[tuple[ClosedFormHomes | BatchQpHomes, Ints]]:
         for group in self._groups:
             if len(members := asked[group.rows].nonzero()[0]):
-                yield group, members
+                yield group.general if isinstance(group, OneStoreHomes) else group, members
 
 
 def _of(rows: Ints, members: Ints, values: Floats) -> Floats:
