@@ -7,6 +7,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 from time import perf_counter, sleep
+from typing import Any
 
 import psutil
 
@@ -16,10 +17,10 @@ _MOST_GB = 8.0
 _MOST_GROWTH = 12.0
 
 
-def _measure(homes: int, folder: Path) -> tuple[float, float, float]:
+def measure(document: dict[str, Any], folder: Path) -> tuple[float, float, float]:
     """The rounds' seconds, the command's seconds, and the peak of all its processes' memory."""
     scenario, printed = folder / "scenario.json", folder / "result.json"
-    scenario.write_text(json.dumps(feeder(homes)))
+    scenario.write_text(json.dumps(document))
     command = [sys.executable, "-m", "gridtide", "run", str(scenario), "--json"]
     peak_bytes, started_s = 0, perf_counter()
     with printed.open("w") as output, subprocess.Popen(command, stdout=output) as run:
@@ -31,6 +32,7 @@ def _measure(homes: int, folder: Path) -> tuple[float, float, float]:
             sleep(0.1)
     whole_s, result = perf_counter() - started_s, json.loads(printed.read_text())
     assert result["status"] == "converged"
+    homes = sum(group["count"] for group in document["population"])
     figures = result["seconds"], whole_s, peak_bytes / 1e9
     print(
         f"{homes:10,} {result['rounds']:7} " + " ".join(f"{x:10.2f}" for x in figures), flush=True
@@ -41,7 +43,7 @@ def _measure(homes: int, folder: Path) -> tuple[float, float, float]:
 def main() -> bool:
     print("     homes  rounds    seconds  command s  memory GB")
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (_measure(homes, Path(folder)) for homes in (100_000, 1_000_000))
+        small, large = (measure(feeder(homes), Path(folder)) for homes in (100_000, 1_000_000))
     growth = [after / before for before, after in zip(small, large, strict=True)]
     print(f"{'growth':>10} {'':7} " + " ".join(f"{times:9.1f}x" for times in growth))
     print(f"Targets: under {_MOST_GB:g} GB, and growth of at most {_MOST_GROWTH:g}x.")

@@ -11,6 +11,7 @@ from common.basics.randomness import KeyedRandom
 from common.protocol.messages.meters import NOTHING_HELD, HomeState
 from common.protocol.messages.packing import pack
 from smart_meter.agent.answers import Acknowledged, AnswerBook
+from smart_meter.agent.friction import Friction
 from smart_meter.agent.lossy_link import LossyLink
 from smart_meter.agent.quotes import Quote
 from smart_meter.solvers.on_off.homes import Terms
@@ -35,6 +36,7 @@ class MeterBlock:
         self.link: LossyLink[Broadcast, Batch] = LossyLink(first_meter, self.homes.names)
         self._book = AnswerBook(scheduler)
         self._scheduler = scheduler
+        self._friction = Friction(self.homes)
         self._numbers = np.array(self.meters, dtype=np.int32)
         self._probed: dict[int, tuple[Mask, Floats]] = {}
         """For each open probe: the meters that have answered it, and their least costs."""
@@ -128,7 +130,8 @@ class MeterBlock:
             terms = self._terms(quote, anchor_kw)
             scheduler.answer(asked, price, quote.penalty, anchor_kw, draw, terms)
         else:
-            scheduler.answer(asked, price, quote.penalty, book.held_net_kw)
+            friction = self._friction.per_kwh(asked, price) if quote.with_friction else None
+            scheduler.answer(asked, price, quote.penalty, book.held_net_kw, friction=friction)
         for number in quote.probes.keys() & self._probed.keys():
             answered, least_cost = self._probed[number]
             if (unprobed := asked & ~answered).any():

@@ -3,6 +3,7 @@
 import secrets
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
@@ -191,9 +192,10 @@ class MeterHost(Peer):
         return addressed
 
     def _answer(self, prices: Prices) -> Iterator[Outgoing]:
-        yield from self._run_round(
-            prices, read_quote(prices, self._homes.slots, self._settings.rounds)
-        )
+        quote = read_quote(prices, self._homes.slots, self._settings.rounds)
+        # Friction costs rounds, which a deadline cannot spare.
+        with_friction = bool(prices.penalty) and not self._settings.deadline
+        yield from self._run_round(prices, replace(quote, with_friction=with_friction))
 
     def _run_round(self, message: Prices | Settle, quote: Quote | None) -> Iterator[Outgoing]:
         if quote is None and not 0 < message.round <= (self._settings.deadline or 0):

@@ -36,6 +36,7 @@ class Quote:
     fewest_starts: bool
     zone: Ints | None
     """With a grid: each meter's row in the series."""
+    with_friction: bool = False
 
     def for_meters(self, rows: slice) -> "Quote":
         return self if self.zone is None else replace(self, zone=self.zone[rows])

@@ -88,9 +88,12 @@ class BatchQpHomes:
         plan_kw: Floats,
         net_kw: Floats,
         discomfort: Floats,
-    ) -> Mask | bool:
+        friction: Floats | float = 0.0,
+    ) -> Mask:
         """Returns which of the answers are schedules. The others leave a choice relaxed."""
         problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
+        for _, discharge in self._program.storage:
+            problem.cost[:, discharge] += np.reshape(friction, (-1, 1))
         x, _, found = problem.solve()
         if not found.all():
             raise GridtideError(self._no_schedule(members[found.argmin()]))

@@ -76,9 +76,8 @@ class ClosedFormHomes:
         plan_kw: Floats,
         net_kw: Floats,
         discomfort: Floats,
-    ) -> Mask | bool:
+    ) -> None:
         self._run(members, price, penalty, anchor_kw, plan_kw, net_kw, discomfort)
-        return True
 
     def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
         empty = np.zeros((0, self._homes.slots))

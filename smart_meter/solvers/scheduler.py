@@ -64,18 +64,21 @@ class Scheduler:
         anchor_kw: Floats,
         rounding_draw: Floats | None = None,
         terms: Terms = NO_TERMS,
+        friction: Floats | None = None,
     ) -> None:
         """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`.
 
         On/off choices stay relaxed, unless there is each home's `rounding_draw` to round them with.
+        Relaxed answers avoid each home's `friction` on a kWh discharged, but do not count it.
         """
         into = self.plan_kw, self.net_kw, self.discomfort
-        asked = asked.copy()
+        asked, friction = asked.copy(), np.zeros(len(asked)) if friction is None else friction
         # A cap on the net load is for the on/off solver to meet.
         capped = self.homes.discrete & (terms.most_kw is not None)
         for direct, members in self._direct(asked & ~capped):
             quote = _of(direct.rows, members, price), _of(direct.rows, members, penalty)
-            solved = direct.rows[members[direct.answer(members, *quote, anchor_kw, *into)]]
+            rows = direct.rows[members]
+            solved = rows[direct.answer(members, *quote, anchor_kw, *into, friction[rows])]
             asked[solved], self.runnable[solved] = False, True
         for group, members in self._members(asked):
             quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
@@ -84,8 +87,13 @@ class Scheduler:
                     members, *quote, anchor_kw, rounding_draw, *into, terms=terms
                 )
                 self.runnable[group.rows[members]] = True
+            elif isinstance(group, BatchQpHomes):
+                rows = group.rows[members]
+                self.runnable[rows] = group.answer(
+                    members, *quote, anchor_kw, *into, friction[rows]
+                )
             else:
-                self.runnable[group.rows[members]] = group.answer(members, *quote, anchor_kw, *into)
+                group.answer(members, *quote, anchor_kw, *into)
 
     def runnable_near(self, asked: Mask, plan_kw: Floats, rounding_draw: Floats) -> Floats:
         """`plan_kw`, but with a schedule near it for the asked homes that may not run it.

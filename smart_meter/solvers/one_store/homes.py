@@ -136,11 +136,19 @@ class OneStoreHomes:
         return [(zero_kw - least_kw, exporting, zeros), (most_kw - zero_kw, importing, zeros)]
 
     def _solve(
-        self, members: Ints, price: Floats, penalty: Floats, anchor_kw: Floats
+        self,
+        members: Ints,
+        price: Floats,
+        penalty: Floats,
+        anchor_kw: Floats,
+        friction: Floats | float = 0.0,
     ) -> tuple[Floats, Floats, Floats]:
         """The plans, the kernels' figures, and the deferrables' multipliers."""
         cohort, slots = self._cohort, self._homes.slots
-        multipliers = self._multipliers[members]
+        if np.any(friction):
+            cohort = cohort._replace(numbers=cohort.numbers.copy())
+            cohort.numbers[members, kernels.WEAR] += friction
+        multipliers: Floats = self._multipliers[members]
         if not penalty.any() and self._defers:
             multipliers = self._marginal_price(members, price)
         plans = np.empty((len(members), cohort.sources.shape[2] + 1, slots))
@@ -148,10 +156,9 @@ class OneStoreHomes:
         quote = np.broadcast_arrays(price, penalty, anchor_kw)
 
         def solve(rows: slice) -> None:
-            own = (np.array(values[rows], dtype=float, order="C") for values in quote)
-            kernels.solve_homes(
-                cohort, members[rows], *own, multipliers[rows], plans[rows], figures[rows]
-            )
+            prices, penalties, anchors = (np.array(each[rows], float, order="C") for each in quote)
+            into = multipliers[rows], plans[rows], figures[rows]
+            kernels.solve_homes(cohort, members[rows], prices, penalties, anchors, *into)
 
         in_pieces(solve, len(members), 1 + _PIECE_VALUES // slots)
         return plans, figures, multipliers
@@ -175,10 +182,15 @@ class OneStoreHomes:
         plan_kw: Floats,
         net_kw: Floats,
         discomfort: Floats,
+        friction: Floats | float = 0.0,
     ) -> Mask:
         """Returns which members it has answered, each with a schedule."""
         homes, anchor_kw = self._homes, anchor_kw[self.rows[members]]
-        plans, figures, self._multipliers[members] = self._solve(members, price, penalty, anchor_kw)
+        plans, figures, self._multipliers[members] = self._solve(
+            members, price, penalty, anchor_kw, friction
+        )
+        if np.any(friction):
+            figures[:, 0] -= friction * np.maximum(-plans[:, -1], 0).sum(axis=1)
         if not (solved := np.isfinite(figures[:, 0])).all():
             members, plans, figures = members[solved], plans[solved], figures[solved]
         rows = self.rows[members]

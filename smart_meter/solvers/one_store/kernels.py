@@ -430,9 +430,12 @@ def solve_homes(
                 span = side_figures[0, 1] - side_figures[1, 1]
                 crossing = (side_figures[1, 2] - side_figures[0, 2]) / span
                 mixed = side_figures[0, 2] + crossing * side_figures[0, 1]
-                if mixed - bound <= _SEARCH_GAP * scale * energy:
-                    if _mix(sides, side_figures[0, 1] / span, numbers, _RESIDUAL * energy, x):
-                        cost = mixed
+                near, share = (
+                    mixed - bound <= _SEARCH_GAP * scale * energy,
+                    side_figures[0, 1] / span,
+                )
+                if near and _mix(sides, share, numbers, _RESIDUAL * energy, x):
+                    cost = mixed
                     break
                 # The tangents cross at a kink, where Newton's steps would stall.
                 slow = abs(lacking) > abs(lacked) / 2 or penalties[member, 0] == 0

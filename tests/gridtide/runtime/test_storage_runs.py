@@ -105,6 +105,20 @@ def test_a_homes_batteries_do_not_trade(plan_of):
     assert plan_of(devices, 1) == pytest.approx(0, abs=1e-5)
 
 
+@pytest.mark.parametrize("usable_share", [1, 0.99])  # For the direct and the general solver.
+def test_batteries_do_not_trade_between_homes_however_the_hosts_share_them(usable_share):
+    """The total load is flat as it is, but loss shows the utility one home before the other."""
+    devices = [battery(initial_kwh=5, usable_share=usable_share)]
+    loads_kw = [1, 1, 3, 3, 1, 1], [3, 3, 1, 1, 3, 3]
+    homes = [{"base_load_kw": kw, "export_limit_kw": 5, "devices": devices} for kw in loads_kw]
+    document = day(homes, cost={"quadratic": 0.1})
+    one, two = (checked_run(document, loss=0.3, seed=0, hosts=hosts) for hosts in (1, 2))
+    first_kw, second_kw = one._run_data.plan_kw
+    assert one.objective == pytest.approx(one.optimum, rel=1e-4)
+    assert (first_kw * second_kw).min() >= -1e-6
+    assert np.array_equal(one._run_data.plan_kw, two._run_data.plan_kw)
+
+
 def test_stored_sun_serves_a_car_that_arrives_unannounced():
     sun = {"kind": "solar", "output_kw": [4, 4, 4, 4, 0, 0]}
     devices = [sun, battery(initial_kwh=2, max_discharge_kw=3, **LOSSY)]
