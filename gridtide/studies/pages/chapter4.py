@@ -1,20 +1,50 @@
 """The wireless mesh: Table 4.5, and Figures 4.2 to 4.5."""
 
+from collections.abc import Mapping
+from statistics import mean
+from typing import Any
+
 from gridtide.studies.experiments.chapter4 import reproduce_chapter4
 from gridtide.studies.pages.base import Data, Rows, Study, axes, bars, curve
+from gridtide.studies.sweeps.bands import grouped
 from observer.report.page import Figure
+
+_SOLVERS = {"scale": "SCALE", "auto": "near-global solver"}
+
+
+def _variants(data: Data) -> dict[str, list[Mapping[str, Any]]]:
+    return {
+        f"{_SOLVERS[solver]}, step {float(step):g}": runs
+        for (solver, step), runs in grouped(data["figure_4_5"], ["solver", "step"]).items()
+    }
+
+
+def _spread(percents: list[float], decimals: int) -> str:
+    middle, least, most = (f"{pick(percents):.{decimals}f}" for pick in (mean, min, max))
+    return f"{middle}% ({least} to {most})"
 
 
 def _table(data: Data) -> Rows:
-    spent = data["online"]["power"][0] / data["designs"]["scale"]["power"][0]
-    return [
+    rows = [
         [
             f"Table 4.5, link {'-'.join(row['link'])}: high SINR's share of SCALE's capacity",
             f"{row['published']:.1f}%",
-            f"{row['ours']:.1f}%",
+            _spread(row["by_seed"], 1),
         ]
         for row in data["table_4_5"]
-    ] + [["Figure 4.5a: node 1's share of its designed power", "near 100%", f"{spent:.1%}"]]
+    ]
+    own = [at for at, (sender, _) in enumerate(data["links"]) if sender == data["nodes"][0]]
+    for name, runs in _variants(data).items():
+        power = [100 * run["power_share"][0] for run in runs]
+        rates = [100 * run["rate_share"][link] for run in runs for link in own]
+        rows += [
+            [f"Figure 4.5{part}: node 1's share of its designed {what}; {name}", "near 100%", ours]
+            for part, what, ours in (
+                ("a", "power", _spread(power, 0)),
+                ("b", "rates", _spread(rates, 0)),
+            )
+        ]
+    return rows
 
 
 def _figures(data: Data) -> list[Figure]:
@@ -29,6 +59,10 @@ def _figures(data: Data) -> list[Figure]:
     capacities = {
         "SCALE": design["capacity"],
         "High SINR": data["designs"]["high-sinr"]["capacity"],
+    }
+    power_shares = {
+        name: [100 * share for share in runs[0]["power_share"]]
+        for name, runs in _variants(data).items()
     }
     return [
         Figure(
@@ -70,6 +104,13 @@ def _figures(data: Data) -> list[Figure]:
             axes("Link", "Rate, nats"),
             wide=True,
         ),
+        Figure(
+            "What Figure 4.5 depends on",
+            "Published: near 100% at node 1. Here is each node's, with the first seed.",
+            bars(nodes, power_shares),
+            axes("Node", "Power spent, % of designed"),
+            wide=True,
+        ),
     ]
 
 
@@ -78,9 +119,11 @@ STUDY = Study(
     [
         "The nodes' positions and links are stand-ins, since the thesis gives them only as a plot.",
         "Table 4.5 compares the two designs after 5,000 iterations, when the high-SINR design is "
-        "far from converged. Its shares hold at that count only.",
-        "Figure 4.5 is not reproduced. At the design's stored prices, which are not optimal, some "
-        "nodes hardly transmit, node 1 among them. So `gridtide wireless` adapts its prices.",
+        "far from converged. Its shares hold at that count only. Ours are means over the seeds, "
+        "with the least and the most. The plots are of the first seed.",
+        "Figure 4.5 depends on the power solver. With SCALE solved exactly, as printed, some nodes "
+        "hardly transmit at the design's stored prices, node 1 among them. A near-global solver "
+        "gives the published behaviour, and the more closely with a smaller offline step.",
     ],
     reproduce_chapter4,
     _table,

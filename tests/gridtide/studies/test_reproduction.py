@@ -20,8 +20,14 @@ from tests.support.stored import assert_keeps_every_key
 SHORT = {
     "chapter2": {"stalenesses": (0, 5), "rounds": 150, "feeder_draws": 1, "indifference_draws": 1},
     "chapter3": {"partitions": (5, 10)},
-    "chapter4": {"iterations": 30, "slots": 20},
-    "loss": {"percents": (0, 40), "burst_lengths": (5,), "seeds": 1},
+    "chapter4": {"iterations": 30, "slots": 20, "seeds": 2},
+    "loss": {
+        "percents": (0, 40),
+        "burst_lengths": (5,),
+        "seeds": 1,
+        "deadline_percents": (0, 30),
+        "deadlines": (2, 20),
+    },
 }
 
 
@@ -88,7 +94,24 @@ def test_the_proximal_method_needs_fewer_rounds_under_every_loss(reproduced):
         assert proximal["rounds"] < subgradient["rounds"]
 
 
+def test_feedback_removes_most_of_the_overload_but_not_that_of_homes_cut_off(reproduced):
+    costs = reproduced[0]["loss"]["cost_of_loss"]
+    baselines = costs["baselines"]
+    assert baselines["tariff_only"]["excess_cost"] < 0 < baselines["uncoordinated"]["excess_cost"]
+    runs = {(run["method"], run["loss"], run["deadline"]): run for run in costs["runs"]}
+    assert len(runs) == 2 * 5 * 2
+    assert (
+        runs["proximal", "30%", 20]["overload_kwh"] < baselines["tariff_only"]["overload_kwh"] / 20
+    )
+    cut_off = runs["proximal", "a tenth of the homes cut off", 20]
+    assert cut_off["homes_unreached"] == 6
+    assert 0 < cut_off["excess_cost"] < baselines["uncoordinated"]["excess_cost"]
+    page = (reproduced[2] / "report.html").read_text(encoding="utf-8")
+    assert page.count("<h3>Excess cost, ") == page.count("<h3>Overload, ") == 10
+
+
 def test_the_data_keeps_every_key_of_format_1(reproduced):
+    assert_keeps_every_key("studies-1-outcome/studies.json", reproduced[2] / "studies.json")
     assert_keeps_every_key("studies-1/studies.json", reproduced[2] / "studies.json")
 
 

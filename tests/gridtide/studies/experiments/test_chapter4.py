@@ -18,9 +18,12 @@ TABLE_4_5 = {
 }
 
 
-def test_the_capacities_are_those_of_table_4_5_and_the_violation_falls():
+def test_table_4_5_holds_and_figure_4_5_needs_a_near_global_solver():
     """The table holds only at the published 5,000 iterations, so only the online phase is cut."""
-    study = json.loads(json.dumps(reproduce_chapter4(slots=50), allow_nan=False))
+    variants = [("scale", 1.0), ("auto", 0.1)]
+    study = json.loads(
+        json.dumps(reproduce_chapter4(slots=500, seeds=1, variants=variants), allow_nan=False)
+    )
     ours, published = (
         {tuple(row["link"]): row[key] for row in study["table_4_5"]}
         for key in ("ours", "published")
@@ -30,3 +33,5 @@ def test_the_capacities_are_those_of_table_4_5_and_the_violation_falls():
     violation = study["designs"]["scale"]["history"]["network_violation"]
     assert violation[-1] < violation[10] / 2
     assert len(study["online"]["power"]) == len(study["nodes"]) == 8
+    as_printed, near_global = (run["power_share"][0] for run in study["figure_4_5"])
+    assert as_printed < 0.1 and near_global == pytest.approx(1, abs=0.25)
