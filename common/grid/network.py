@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
+from common.grid.feeder.feeder import Feeder
+from common.grid.feeder.figures import NO_FIGURES, feeder_figures
 from common.grid.groups import GroupLimits
 from common.grid.rows import LimitRows, OperatingPoint
 
@@ -19,6 +21,8 @@ from common.grid.rows import LimitRows, OperatingPoint
 MOST_ZONE_VALUES = 150_000
 # The share of its size by which a converged run may leave a limit exceeded.
 MOST_EXCESS = 5e-4
+# The share of a step that gives the slope along it.
+_NUDGE = 1e-3
 
 
 class GridState(NamedTuple):
@@ -55,10 +59,9 @@ class Part(NamedTuple):
         """By zone, and at these loads: linear from wherever the part could be evaluated."""
         load_kw = add_rows(self.load_of_zone, zone_kw, int(self.load_of_zone.max()) + 1)
         at_kw, values, gradient = self.limits.operating_point(load_kw)
-        for slot in np.flatnonzero((at_kw != load_kw).any(axis=0)).tolist():
-            values = values.copy()
-            beyond_kw = load_kw[:, slot] - at_kw[:, slot]
-            values[:, slot] += gradient(slot, np.arange(len(values))) @ beyond_kw
+        if (beyond_kw := load_kw - at_kw).any():
+            behind = self.limits.operating_point(at_kw - _NUDGE * beyond_kw).values
+            values = values + (values - behind) / _NUDGE
         return OperatingPoint(zone_kw, values, lambda *at: gradient(*at)[:, self.load_of_zone])
 
 
@@ -67,6 +70,7 @@ class Network:
     zone: Ints
     """Each home's."""
     groups: GroupLimits
+    feeder: Feeder | None = None
 
     @cached_property
     def homes_in_zone(self) -> Ints:
@@ -79,11 +83,18 @@ class Network:
     @property
     def linear(self) -> bool:
         """Whether a linearisation is exact."""
-        return True
+        return self.feeder is None
+
+    @cached_property
+    def point_of_zone(self) -> Ints:
+        """Each zone's connection point on the feeder."""
+        assert self.feeder is not None
+        return self.feeder.point[np.unique(self.zone, return_index=True)[1]]
 
     @cached_property
     def _parts(self) -> list[Part]:
-        return [Part(self.groups, np.arange(self.zones))]
+        parts = [Part(self.groups, np.arange(self.zones))] if self.groups.names else []
+        return parts + ([Part(self.feeder, self.point_of_zone)] if self.feeder else [])
 
     def during(self, slots: slice) -> "Network":
         return replace(self, groups=self.groups.during(slots))
@@ -91,6 +102,10 @@ class Network:
     def zone_kw(self, net_kw: Floats, homes: slice | Ints = slice(None)) -> Floats:
         """[zone, slot], from the net loads of these homes."""
         return add_rows(self.zone[homes], net_kw, self.zones)
+
+    def point_kw(self, zone_kw: Floats) -> Floats:
+        """[point, slot], on the feeder."""
+        return add_rows(self.point_of_zone, zone_kw, int(self.point_of_zone.max()) + 1)
 
     def state(self, zone_kw: Floats) -> GridState:
         points = [part.operating_point(zone_kw) for part in self._parts]
@@ -116,13 +131,16 @@ class Network:
         groups = self.groups
         excess_kw = groups.excess_kw(zone_kw)
         broken = np.flatnonzero((excess_kw > MOST_EXCESS * groups.size).any(axis=1))
+        of_feeder: dict[str, Any] = NO_FIGURES
+        phrases: list[str] = []
+        if self.feeder:
+            of_feeder, phrases = feeder_figures(self.feeder, self.point_kw(zone_kw), MOST_EXCESS)
         return {
             "linearised": not self.linear,
-            "min_voltage_pu": None,
-            "max_voltage_pu": None,
-            "max_loading": None,
+            **of_feeder,
             "limit_excess_kw": float(excess_kw.max(initial=0)),
-            "broken": [
+            "broken": phrases
+            + [
                 f"{groups.describe(row)} by {excess_kw[row].max():.3g} kW"
                 for row in sorted(broken.tolist(), key=lambda row: -excess_kw[row].max())
             ],
@@ -133,12 +151,18 @@ class Network:
         groups = self.groups
         zone = self.zone.astype(np.min_scalar_type(self.zones))
         keys = "names", "sign", "members", "most"
-        return {"zone": zone} | {f"group_{key}": getattr(groups, key) for key in keys}
+        data = {"zone": zone} | {f"group_{key}": getattr(groups, key) for key in keys}
+        stored = self.feeder.stored() if self.feeder else {}
+        return data | {f"feeder_{key}": value for key, value in stored.items()}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Network":
-        own = {key[6:]: value for key, value in data.items() if key.startswith("group_")}
-        return cls(data["zone"].astype(np.intp), GroupLimits(**own))
+        groups, feeder = (
+            {key.removeprefix(prefix): data[key] for key in data if key.startswith(prefix)}
+            for prefix in ("group_", "feeder_")
+        )
+        zone = data["zone"].astype(np.intp)
+        return cls(zone, GroupLimits(**groups), Feeder.from_stored(feeder) if feeder else None)
 
 
 def add_rows(index: Ints, values: Floats, count: int) -> Floats:

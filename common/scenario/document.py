@@ -1,6 +1,6 @@
 """A whole scenario: as it is written, and as it is once its files are read and its homes drawn."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pydantic import Field
@@ -73,8 +73,9 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     grid = spec.horizon.grid()
     sampler = Sampler(grid, SeriesReader(folder, grid), source)
     supply = spec.supply.build(sampler.within("supply"))
-    homes = build_homes([*spec.homes, *spec.population], supply, sampler)
-    supply = replace(supply, network=spec.grid.build(homes.names, sampler.within("grid")))
+    households = [*spec.homes, *spec.population]
+    homes = build_homes(households, supply, sampler)
+    supply = spec.grid.added_to(supply, households, homes, sampler)
     loss = resolve_rules(spec.loss, homes.names, folder, source)
     name = spec.name or Path(source).stem
     events = build_events(spec.events, supply, homes, sampler)

@@ -1,6 +1,8 @@
 """The `grid` of a scenario."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -9,9 +11,16 @@ from pydantic import BeforeValidator, Field, model_validator
 from common.basics.arrays import Ints, Mask
 from common.basics.validation import Many, Name, Spec
 from common.errors import InputError, suggest
+from common.grid.feeder.building import build_feeder, check_base_load
+from common.grid.feeder.feeder import Feeder
+from common.grid.feeder.placing import Household
+from common.grid.feeder.spec import FeederKeys
 from common.grid.groups import GroupLimits
-from common.grid.network import MOST_ZONE_VALUES, Network
+from common.grid.network import MOST_ZONE_VALUES, Network, add_rows
+from common.model.homes import Homes
 from common.model.names import Names
+from common.model.supply import Supply
+from common.scenario.homes import GroupSpec, HomeSpec, own_sampler
 from common.values.forms import Series
 from common.values.sampler import Sampler
 
@@ -52,20 +61,42 @@ class LimitSpec(Spec):
         return members
 
 
-class GridSpec(Spec):
+class GridSpec(FeederKeys):
     limits: Annotated[list[LimitSpec], Field(max_length=MAX_LIMITS)] = Field(default_factory=list)
     """They may nest and overlap."""
 
-    def build(self, names: Names, sampler: Sampler) -> Network | None:
-        if not self.limits:
-            return None
+    def added_to(
+        self,
+        supply: Supply,
+        households: Sequence[HomeSpec | GroupSpec],
+        homes: Homes,
+        sampler: Sampler,
+    ) -> Supply:
+        """The supply with this grid, and with the feeder's own loads among its other load."""
+        own, feeder = sampler.within("grid"), None
+        if self.feeder is not None:
+            placed = [
+                Household(each, own_sampler(each, sampler), getattr(each, "id", None))
+                for each in households
+            ]
+            feeder = build_feeder(self, placed, own)
+            _check_size(feeder.points, own)
+            _check_base_load(feeder, homes, own)
+            supply = replace(supply, other_load_kw=supply.other_load_kw + feeder.other_load_kw)
+        elif any(each.bus or each.phase for each in households):
+            own.note("there is no `feeder`, so the homes' `bus` and `phase` have no effect")
+        if feeder is None and not self.limits:
+            return supply
+        return replace(supply, network=self._network(homes.names, feeder, own))
+
+    def _network(self, names: Names, feeder: Feeder | None, sampler: Sampler) -> Network:
         labels = [limit.name or f"limit-{at}" for at, limit in enumerate(self.limits, start=1)]
         for label, count in Counter(labels).items():
             if count > 1:
                 raise sampler.error(
                     "limits", f"{count} are called {label!r}. Give each its own name"
                 )
-        zone: Ints = np.zeros(len(names), dtype=np.intp)
+        zone: Ints = feeder.point if feeder else np.zeros(len(names), dtype=np.intp)
         rows = []
         for label, limit in zip(labels, self.limits, strict=True):
             own = sampler.within(f"limit {label!r}")
@@ -79,13 +110,27 @@ class GridSpec(Spec):
                     rows.append((label, sign, np.packbits(members), most_kw))
         first_homes = np.unique(zone, return_index=True)[1]
         _check_size(len(first_homes), sampler)
+        holds = [np.unpackbits(row[2])[first_homes] for row in rows]
         groups = GroupLimits(
             [row[0] for row in rows],
             np.array([row[1] for row in rows]),
-            np.array([np.unpackbits(row[2])[first_homes] > 0 for row in rows]),
-            np.array([row[3] for row in rows]),
+            np.array(holds, dtype=bool).reshape(-1, len(first_homes)),
+            np.array([row[3] for row in rows]).reshape(-1, sampler.grid.slots),
         )
-        return Network(zone, groups)
+        return Network(zone, groups, feeder)
+
+
+def _check_base_load(feeder: Feeder, homes: Homes, sampler: Sampler) -> None:
+    loads_kw = np.zeros((3, feeder.points, homes.slots))
+    for start, _, chunk in homes.chunks():
+        point, connection = feeder.point[start : start + len(chunk)], chunk.connection
+        least_kw, most_kw = chunk.net_range_kw()
+        least_kw = np.maximum(least_kw, connection.least_net_kw())
+        most_kw = np.minimum(most_kw, connection.most_net_kw())
+        own_kw = chunk.base_load_kw, least_kw, most_kw
+        loads_kw += [add_rows(point, kw, feeder.points) for kw in own_kw]
+    base_kw, least_kw, most_kw = loads_kw
+    check_base_load(feeder, base_kw, (least_kw, most_kw), sampler.grid.labels, sampler.place)
 
 
 def _split(zone: Ints, members: Mask) -> Ints:

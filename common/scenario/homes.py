@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 
 from common.basics.arrays import Ints
 from common.basics.plugins import discover
-from common.basics.validation import Count, Name, Spec, Whole, named_by, plain_word
+from common.basics.validation import Count, Name, Whole, named_by, plain_word
 from common.errors import InfeasibleError, InputError
+from common.grid.feeder.spec import PlaceKeys
 from common.model.connection import Connections
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
 from common.model.homes import Homes
@@ -34,7 +35,7 @@ def device_name(device: DeviceSpec) -> str:
     return device.name or device.kind
 
 
-class Household(Spec):
+class Household(PlaceKeys):
     base_load_kw: DrawnSeries = 0.0
     """Load that cannot be moved."""
     import_limit_kw: DrawnSeries = None
@@ -119,7 +120,7 @@ def build_homes(
     pieces: dict[str, list[tuple[Ints, DeviceTable]]] = defaultdict(list)
     devices_so_far = 0
     for household in households:
-        own = _own_sampler(household, sampler)
+        own = own_sampler(household, sampler)
         base_load_kw.append(own.series(household, "base_load_kw"))
         if household.export_price is not None and supply.kinks_kw.size:
             raise own.error(
@@ -193,7 +194,7 @@ def check_homes(homes: Homes, slot_labels: Sequence[str], source: str) -> None:
             )
 
 
-def _own_sampler(household: HomeSpec | GroupSpec, sampler: Sampler) -> Sampler:
+def own_sampler(household: HomeSpec | GroupSpec, sampler: Sampler) -> Sampler:
     if isinstance(household, HomeSpec):
         return sampler.within(f"home {household.id!r}")
     group = sampler.within(f"group {household.name!r}", household.name)

@@ -15,7 +15,8 @@ from common.model.homes import Homes
 from common.model.supply import Supply
 from observer.reference.connection import MODELLED, connection_model
 from observer.reference.devices.base import summing
-from observer.reference.grid import group_excess_kw, zone_loads
+from observer.reference.feeder import solve_on_feeder
+from observer.reference.grid import group_excess_kw, group_limits, point_loads, zone_loads
 from observer.reference.solution import Reference
 
 _ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -95,13 +96,17 @@ def solve_central(supply: Supply, homes: Homes) -> Reference | None:
         constraints.append(load_kw[limited] <= supply.limit_kw[limited])
     if supply.network is not None:
         zone_kw, defined = zone_loads(supply.network, homes, powers)
-        constraints += [defined, group_excess_kw(supply.network, zone_kw) <= 0]
+        constraints += [defined, *group_limits(supply.network, zone_kw)]
     objective, constraints = (
         (supply.slot_hours * hourly + discomfort) / unit,
         [*constraints, balance],
     )
     if (value := _solve(objective, constraints)) is None:
         return None
+    if (network := supply.network) and network.feeder:
+        point_kw = point_loads(network, zone_kw)
+        value, limits = solve_on_feeder(network.feeder, point_kw, objective, constraints, _solve)
+        constraints += limits
     price = np.asarray(balance.dual_value).reshape(-1) * unit / supply.slot_hours
     optimal_kw = np.array(load_kw.value)
     noise = _SAME_COST * max(abs(value), 1e-2 * supply.slot_hours * typical_kw.sum())
@@ -143,7 +148,7 @@ def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
     homes_kw, _, constraints, powers = _homes_model(homes)
     if supply.network is not None:
         zone_kw, defined = zone_loads(supply.network, homes, powers)
-        constraints += [defined, group_excess_kw(supply.network, zone_kw) <= 0]
+        constraints += [defined, *group_limits(supply.network, zone_kw)]
     excess_kw = cp.Variable(nonneg=True)
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]

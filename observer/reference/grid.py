@@ -22,6 +22,15 @@ def zone_loads(network: Network, homes: Homes, kw_of: dict[str, Any]) -> tuple[A
     return zone_kw, cp.vec(zone_kw, order="C") == total_kw
 
 
+def point_loads(network: Network, zone_kw: Any) -> Any:
+    """[point, slot], on the feeder."""
+    return summing(network.point_of_zone, int(network.point_of_zone.max()) + 1) @ zone_kw
+
+
+def group_limits(network: Network, zone_kw: Any) -> list[Any]:
+    return [group_excess_kw(network, zone_kw) <= 0] if network.groups.names else []
+
+
 def group_excess_kw(network: Network, zone_kw: Any) -> Any:
     """[row, slot]: negative where a limit has room."""
     return network.groups.factors @ zone_kw - network.groups.most

@@ -12,6 +12,8 @@ from observer.reference.solution import Reference
 
 # Homes and devices together, times slots. About 3,000 homes over 24 slots: a few seconds.
 LARGEST_AUTOMATIC = 200_000
+# A connection point of a feeder counts for this many: its rows are dense, and solved repeatedly.
+_FEEDER_WEIGHT = 50
 # Devices times slots. Up to here, a search for any on/off schedules takes a second or so.
 _LARGEST_ON_OFF_CHECK = 1_500
 _MOST_LIMITS_NAMED = 8
@@ -26,20 +28,37 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     _check_unavoidable_load(scenario)
     _check_unavoidable_group_loads(scenario)
     size = (len(homes) + homes.device_count) * homes.slots
+    network = scenario.supply.network
+    if network and network.feeder:
+        size = max(size, _FEEDER_WEIGHT * network.feeder.points * homes.slots)
     if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
         if len(homes) == 1:
             _check_on_off_schedules(scenario)
         return None
     from observer.reference.central import least_excess_kw, least_group_excess_kw, solve_central
+    from observer.reference.feeder import FeederOverloaded
 
-    if (reference := solve_central(scenario.supply, homes)) is not None:
+    try:
+        reference = solve_central(scenario.supply, homes)
+    except FeederOverloaded as found:
+        limit, slot = found.args
+        raise InfeasibleError(
+            f"{scenario.source}, grid: no schedule keeps within the feeder's limits. At best, at "
+            f"{scenario.grid.labels[slot]}, {limit}. Relax the limit, or lower the energy that "
+            "devices need."
+        ) from None
+    if reference is not None:
         if not reference.exact:
             _check_on_off_schedules(scenario)
         return reference
     if (excess_kw := least_excess_kw(scenario.supply, homes)) is not None:
         raise limit_too_low(scenario, f"Raise it by {_rounded_up(excess_kw):g} kW or more")
-    network, one_bus = scenario.supply.network, replace(scenario.supply, network=None)
-    if network is not None and (rises_kw := least_group_excess_kw(network, homes)) is not None:
+    one_bus = replace(scenario.supply, network=None)
+    if (
+        network
+        and network.groups.names
+        and (rises_kw := least_group_excess_kw(network, homes)) is not None
+    ):
         rows = np.flatnonzero(rises_kw > 1e-3 * rises_kw.max())[:_MOST_LIMITS_NAMED].tolist()
         rises = (
             f"{network.groups.describe(at)} by {_rounded_up(rises_kw[at]):g} kW" for at in rows

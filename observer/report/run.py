@@ -68,10 +68,15 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
 def _stats(result: RunFigures, outcome: Outcome) -> Stats:
     items = {"The day's cost": wording.amount(outcome.objective)}
     items["Overload"] = f"{wording.amount(float(f'{outcome.overload_kwh:.3g}'))} kWh"
+    linearised = summary_text.has_feeder(result.grid)
     if result.optimum is not None:
-        items["Central optimum"] = wording.amount(result.optimum)
+        items["Optimum, linearised" if linearised else "Central optimum"] = wording.amount(
+            result.optimum
+        )
     if result.lower_bound is not None:
-        items["Proved bound"] = wording.amount(result.lower_bound)
+        items["Bound, linearised" if linearised else "Proved bound"] = wording.amount(
+            result.lower_bound
+        )
     items["Messages lost"] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
     if result.load_factor is not None:
@@ -106,7 +111,7 @@ def _plans(result: RunFigures) -> list[TableBlock]:
         "Rounds",
         "Cost from there on",
         "Overload kWh",
-        "Proved bound",
+        "Bound, linearised" if summary_text.has_feeder(result.grid) else "Proved bound",
     ]
     caption = (
         "Each plan holds until the next event. The rest of this page is the day as it was lived."

@@ -25,6 +25,8 @@ def outcome_answer(
     outcome: dict[str, Any], has_optimum: bool, notable: bool, subject: str = "The day"
 ) -> list[str]:
     against = "the optimum" if has_optimum else "the best lower bound"
+    if has_feeder(outcome.get("grid")):
+        against += " of the linearised problem"
     sentences = outcome_sentences(outcome, against, notable, subject)
     if outcome["homes"]["settled"] < sum(outcome["homes"].values()):
         sentences.append(homes_sentence(outcome["homes"]))
@@ -59,6 +61,19 @@ def broken_grid_limits(grid: dict[str, Any] | None) -> str:
         return ""
     more = f", and {count(len(broken) - 1, 'other limit')}" if len(broken) > 1 else ""
     return f"breaks {broken[0]}{more}"
+
+
+def has_feeder(grid: dict[str, Any] | None) -> bool:
+    return bool(grid and grid["linearised"])
+
+
+def feeder_range(grid: dict[str, Any]) -> str:
+    if grid["min_voltage_pu"] is None:
+        return "its power flow does not converge"
+    return (
+        f"{grid['min_voltage_pu']:.3f} to {grid['max_voltage_pu']:.3f} p.u. at the homes, "
+        f"loading up to {grid['max_loading']:.1%}"
+    )
 
 
 def homes_sentence(homes: dict[str, int]) -> str:

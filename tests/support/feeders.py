@@ -118,7 +118,7 @@ def build(feeder, homes=HOMES, notes=None, **limits):
 
 
 def nodal_flow(home_kw):
-    """Of `written()` and `HOMES`, by phase: volts per unit at buses 1 to 6, and each loading."""
+    """Of `written()` and `HOMES`, by phase: volts per unit at buses 1 to 6, and the loadings."""
     positive, zero = 0.64 + 0.08j, 2.1 + 0.4j
     per_km = positive * np.eye(3) + (zero - positive) / 3
     transformer_ohm = (0.015 + 1j * np.sqrt(0.04**2 - 0.015**2)) * 400**2 / 1e5
@@ -140,12 +140,12 @@ def nodal_flow(home_kw):
             size = 1e3 * kw / factor / len(home["phase"])
             va[home["bus"] - 1, "abc".index(phase)] += size * np.exp(1j * np.arccos(factor))
     volts = np.tile(emf, (6, 1))
-    for _ in range(60):
+    for _ in range(25):
         amps = -np.conj(va / volts)
         amps[0] += emf / transformer_ohm
         volts = np.linalg.solve(admittance.reshape(18, 18), amps.ravel()).reshape(6, 3)
-    loading = [abs((emf - volts[0]) / transformer_ohm).max() / (1e5 / 400 / np.sqrt(3))]
+    loading = [abs((emf - volts[0]) / transformer_ohm) / (1e5 / 400 / np.sqrt(3))]
     for one, other, metres, rating in SPANS:
         drop = volts[one - 1] - volts[other - 1]
-        loading.append(abs(np.linalg.solve(per_km * metres / 1e3, drop)).max() / rating)
+        loading.append(abs(np.linalg.solve(per_km * metres / 1e3, drop)) / rating)
     return abs(volts) * np.sqrt(3) / 400, np.array(loading)

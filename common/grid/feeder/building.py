@@ -19,8 +19,6 @@ from common.grid.feeder.reading.tree import radial_circuit
 from common.grid.feeder.spec import FeederFile, FeederKeys
 from common.values.sampler import Sampler
 
-# Connection points times slots. Each has a price, and they must fit the messages.
-MAX_PRICES = 150_000
 _ROUNDING = 1e-7
 
 
@@ -42,12 +40,6 @@ def build_feeder(keys: FeederKeys, households: Sequence[Household], sampler: Sam
     shape = len(circuit), len(PHASES), len(factors)
     codes = np.ravel_multi_index((places.bus, places.phase, factor), shape)
     distinct, point = np.unique(codes, return_inverse=True)
-    if (prices := len(distinct) * sampler.grid.slots) > MAX_PRICES:
-        raise InputError(
-            f"{place}: {len(distinct):,} connection points times {sampler.grid.slots:,} slots come "
-            f"to {prices:,}, more than the limit of {MAX_PRICES:,}. Homes with the same bus, phase "
-            "and power factor share a point. Use fewer points or longer slots."
-        )
     bus_of, phase_of, factor_of = np.unravel_index(distinct, shape)
     feeder = Feeder(
         circuit,

@@ -7,6 +7,8 @@ import numpy as np
 
 from common.basics import wording
 from common.files.series.reader import Reading
+from common.grid.feeder.circuit import CABLE, PHASES, TRANSFORMER
+from common.grid.network import Network
 from common.loss.rules import describe_rules, loss_notes
 from common.model.connection import Connections, by_slot
 from common.model.supply import Supply
@@ -26,19 +28,22 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
     slots = f"{wording.count(grid.slots, 'slot')} of {grid.slot_seconds / 60:g} min"
     base_kwh = homes.base_load_kw.sum() * grid.slot_hours
     devices = ", ".join(f"{len(table):,} {kind}" for kind, table in homes.tables.items())
+    network = scenario.supply.network
     rows = [
         ("Horizon", f"{slots} from {grid.labels[0]}{zone}"),
         ("Homes", f"{len(homes):,}, with a base load of {wording.amount(base_kwh)} kWh in all"),
         ("Devices", devices or "none"),
         *_connection_rows(homes.connection),
         *_supply_rows(scenario.supply),
+        *_grid_rows(network),
         ("Method", scenario.spec.method.name),
         ("Loss", describe_rules(scenario.loss)),
     ]
     rows += [("Event", f"{grid.labels[one.slot]}: {one.description}") for one in scenario.events]
     if reference is not None:
         label = "Central optimum" if reference.exact else "Lower bound"
-        rows.append((label, wording.amount(reference.objective)))
+        linearised = ", linearised" if network and network.feeder else ""
+        rows.append((label, wording.amount(reference.objective) + linearised))
     of_files = reading_notes(scenario.readings)
     rows += [("Note", note) for note in scenario.notes if note not in of_files]
     rows += [("Note", note) for note in loss_notes(scenario.loss)]
@@ -85,6 +90,25 @@ def _supply_rows(supply: Supply) -> list[tuple[str, str]]:
     if supply.other_load_kw.any():
         rows.append(("Other load", f"{_span(supply.other_load_kw)} kW"))
     return rows
+
+
+def _grid_rows(network: Network | None) -> Iterator[tuple[str, str]]:
+    if network and (names := set(network.groups.names)):
+        yield "Grid", f"{wording.count(len(names), 'limit')} on groups of homes"
+    if not (network and (feeder := network.feeder)):
+        return
+    circuit, homes = feeder.circuit, np.bincount(feeder.point_phase[feeder.point])
+    parts = [
+        wording.count(int((circuit.kind == kind).sum()), noun)
+        for kind, noun in ((TRANSFORMER, "transformer"), (CABLE, "cable"))
+    ]
+    if (metres := circuit.length_m.sum()) > 0:
+        parts[1] += f" of {metres:,.0f} m in all"
+    yield "Feeder", " and ".join(parts)
+    on_each = (f"{number:,} on {PHASES[at]}" for at, number in enumerate(homes.tolist()) if number)
+    yield "Phases", f"{', '.join(on_each)}, at {wording.count(feeder.points, 'connection point')}"
+    voltages = f"{feeder.min_voltage_pu:g} to {feeder.max_voltage_pu:g} p.u."
+    yield "Feeder limits", f"{voltages}, and {100 * feeder.max_loading:g}% of each rating"
 
 
 def _reading_rows(readings: list[Reading], slots: int) -> list[tuple[str, str]]:

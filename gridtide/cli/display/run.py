@@ -79,12 +79,15 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     if scenario.homes.has_fees.any():
         parts += f", fees {wording.amount(outcome['fees'])}"
     rows = [("Objective", f"{wording.amount(outcome['objective'])} ({parts})")]
+    linearised = ", linearised" * summary_text.has_feeder(result.grid)
     for label, value in (("Central optimum", result.optimum), ("Proved bound", result.lower_bound)):
         if value is not None:
             gap = wording.distance(outcome["objective"], value, "it")
-            rows.append((label, f"{wording.amount(value)} (the objective is {gap})"))
+            rows.append((label, f"{wording.amount(value)}{linearised} (the objective is {gap})"))
     factor = "" if result.load_factor is None else f", load factor {result.load_factor:.3f}"
     rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
+    if result.grid and linearised:
+        rows.append(("Feeder", summary_text.feeder_range(result.grid)))
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
     if result.silent_meters:

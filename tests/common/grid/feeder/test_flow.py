@@ -51,7 +51,7 @@ def test_each_format_gives_the_flow_of_a_nodal_analysis_by_phase(form, tmp_path)
     for slot, home_kw in enumerate(HOME_KW.T):
         voltage_pu, loading = feeders.nodal_flow(home_kw)
         assert flow.voltage_pu[slot, buses] == pytest.approx(voltage_pu, abs=1e-6)
-        assert flow.loading[slot, buses] == pytest.approx(loading, abs=1e-6)
+        assert flow.loading[slot, buses] == pytest.approx(loading.max(axis=1), abs=1e-6)
     assert notes == []
     assert_rows_match_the_ac_flow(feeder, feeder.point_kw(HOME_KW))
 

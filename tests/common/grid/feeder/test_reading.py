@@ -59,7 +59,7 @@ def test_switches_parallel_lines_and_taps_give_the_feeder_that_they_amount_to(tm
     buses = [feeder.circuit.bus_names.index(str(bus)) for bus in range(1, 7)]
     voltage_pu, loading = feeders.nodal_flow(LOAD_KW[:, 0])
     assert flow.voltage_pu[0, buses] == pytest.approx(voltage_pu, abs=1e-6)
-    assert flow.loading[0, buses] == pytest.approx(loading, abs=1e-6)
+    assert flow.loading[0, buses] == pytest.approx(loading.max(axis=1), abs=1e-6)
     assert [note.split(", ", 2)[2] for note in notes] == [
         "bus 8: it is on an island with no load, and is left out."
     ]
@@ -137,14 +137,6 @@ def test_a_bad_net_is_refused_by_the_name_of_the_element(table, row, change, mes
         ({"id": "x", "bus": 7}, "home 'x', bus: bus '7' is on an island"),
         ({"id": "x", "bus": 3, "phase": ["a", "b", "c"]}, "write abc"),
         ({"count": 4}, "3 loads left for the group's 4 homes"),
-        (
-            {
-                "count": 20_000,
-                "bus": [1, 2, 3],
-                "power_factor": {"choice": [*np.linspace(0.5, 1, 999)]},
-            },
-            "times 24 slots come to .* more than the limit of 150,000",
-        ),
     ],
 )
 def test_a_home_without_a_place_is_refused(home, message, tmp_path):
