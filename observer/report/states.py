@@ -40,13 +40,14 @@ def state_plots(homes: Homes, home: int, plan_kw: Floats, grid: TimeGrid) -> lis
 
 def _traces(each: DeviceState, name: str, grid: TimeGrid) -> list[dict[str, Any]]:
     colour, group = device_colour(each.device), str(each.device)
-    # A bound holds at a slot's end, so its step is centred there.
+    # Bounds hold at the slots' ends and are joined as the state is, so the lines never cross.
     bounds = [
         {
             "name": f"{plot_text(name)}, {side}",
-            "y": np.pad(bound, 1, "edge").round(4),
+            "y": bound.round(4),
+            "x0": 1,
             "mode": "lines",
-            "line": {"color": colour, "width": 1, "dash": "dot", "shape": "hvh"},
+            "line": {"color": colour, "width": 1, "dash": "dot"},
             "legendgroup": group,
             "showlegend": False,
             "hovertemplate": "%{y:.4g}",
