@@ -25,6 +25,7 @@ _TAGS = {
     "currency": ("currency_Unit.name",),
 }
 _POWER_UNITS = {"MAW": "MW", "KWT": "kW"}
+_HEADERS = {"start": "unix start", "end": "unix end"}
 
 _Fields = dict[str, str]
 
@@ -58,7 +59,7 @@ def read_market_document(content: str, name: str) -> Table:
             f"{name}: this ENTSO-E document holds no prices or quantities.{reason} "
             "Download it anew, for a period that has data."
         )
-    kept = {key: cells for key, cells in columns.items() if any(cells)}
+    kept = {_HEADERS.get(key, key): cells for key, cells in columns.items() if any(cells)}
     return replace(Table.of_columns(name, kept, "point"), decimal=".", notes=("ENTSO-E",))
 
 

@@ -52,7 +52,10 @@ def numeric_times(table: Table, index: int, words: str) -> TimeColumn | None:
     seconds[(seconds < EARLIEST) | (seconds >= LATEST)] = np.nan
     clocks = seconds % DAY_SECONDS
     note = "Unix times" if per_second else "times as Excel's day counts"
-    stamps = Stamps(seconds - clocks, clocks, np.full(len(cells), np.nan), (note,))
+    stated = per_second and "unix" in words
+    stamps = Stamps(
+        seconds - clocks, clocks, np.full(len(cells), np.nan), () if stated else (note,)
+    )
     return TimeColumn(index, words, cells, stamps, is_epoch=bool(per_second))
 
 

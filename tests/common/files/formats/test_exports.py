@@ -277,6 +277,7 @@ def test_entsoe_leaves_out_repeated_prices_under_a03_only(folder):
     prices = {1: 10, 2: -20, 5: 30}
     found = read(folder, market_document(market_series(prices)), quantity="price")
     assert found == [0.01, -0.02, -0.02, -0.02] + [0.03] * 20
+    assert folder.notes == "ENTSO-E"
     with pytest.raises(InputError, match="point 3: 'price' has no value"):
         read(folder, market_document(market_series(prices, "A01")), quantity="price")
 
