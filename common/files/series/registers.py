@@ -67,7 +67,9 @@ def rises_of(instants: Floats, kwh: Floats, unit_kwh: float) -> Rises:
     use = np.where(unknown, np.nan, np.where(reset, after + left, rise))
     sparse = (hours > max(2, 3 * np.median(hours)) if len(hours) else False) & (use > 0)
     doubts = {
-        "the running total is reset, and is taken to count on from zero": reset,
+        "the running total is reset, and is taken to count on from zero, so any use between the "
+        "last reading and the reset is left out": reset & (left == 0),
+        "the running total rolls over, and is counted across": reset & (left > 0),
         "the running total falls for {}, which is read as export": backwards,
         "use is spread evenly over {} in which the running total has no usable reading": sparse
         | (np.diff(kept) > 1),

@@ -44,8 +44,8 @@ def test_use_per_row_is_no_running_total(folder, values):
 @pytest.mark.parametrize(
     ("totals", "kwh", "note"),
     [
-        ([700, 701, 703, 1, 2, 4], [1, 2, 1, 1, 2], "reset"),
-        ([99996, 99997, 99999, 1, 2, 4], [1, 2, 2, 1, 2], "reset"),
+        ([700, 701, 703, 1, 2, 4], [1, 2, 1, 1, 2], "and the reset is left out"),
+        ([99996, 99997, 99999, 1, 2, 4], [1, 2, 2, 1, 2], "rolls over"),
         ([700, 701, 0, 0, 704, 706], [1, 1, 1, 1, 2], "spread evenly over 3h"),
         ([700, 701, 9e6, 703, 704, 706], [1, 1, 1, 1, 2], "spread evenly over 2h"),
         ([700, 701, "unavailable", 705, 706, 707], [1, 2, 2, 1, 1], "spread evenly over 2h"),
