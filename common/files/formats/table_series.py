@@ -144,6 +144,6 @@ class _Units:
         known = (text for text in texts if parse_unit(text) or _OTHER_UNIT.fullmatch(text))
         units = {parse_unit(text) or text.lower(): text for text in known}
         if len(units) > 1:
-            advice = where_advice(table.headers[index], table.columns[index])
+            advice = where_advice(table.headers[index], table.columns[index], may_add=False)
             raise InputError(f"{table.name}: the rows are in several units. {advice}")
         return next(iter(units.values()), None)

@@ -79,7 +79,9 @@ class Faults:
         header = self._telling_apart(reading, twin) if often or not night else None
         daily = often and intervals.interval >= DAY_SECONDS
         if header and not (daily and is_number(self.channel.tags[header][twin])):
-            advice = where_advice(header, self.channel.tags[header])
+            advice = where_advice(
+                header, self.channel.tags[header], may_add=self.unit.quantity == "power"
+            )
         elif daily:
             advice = "No time of day was found. Name its column `time` or `hour`."
         elif often and len(intervals.repeats[0]) > 12:

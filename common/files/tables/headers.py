@@ -111,14 +111,12 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:80]) for name in names[:20]) + more
 
 
-def where_advice(header: str, cells: Sequence[str]) -> str:
+def where_advice(header: str, cells: Sequence[str], *, may_add: bool = True) -> str:
     """How to pick one of the series that a column tells apart."""
     values = list(dict.fromkeys(cell.strip() for cell in dict.fromkeys(cells)))
     column, value = (json.dumps(text[:80], ensure_ascii=False) for text in (header, values[0]))
-    return (
-        f"Set `where`, as in `where: {{{column}: {value}}}`, to one of {listed(values)}, "
-        "or to a list of those that add up."
-    )
+    adding = ", or to a list of those that add up" * may_add
+    return f"Set `where`, as in `where: {{{column}: {value}}}`, to one of {listed(values)}{adding}."
 
 
 def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> int | None:

@@ -591,3 +591,18 @@ def test_prices_from_one_to_midnight_keep_their_start_labels(folder):
     lines = ["time,EUR/kWh", *each(lambda t, v: f"{t + HOUR:%F %R},{v}")]
     assert folder.read(lines, "2025-06-20 01:00", 24, quantity="price") == VALUES
     assert "set `labels`" in folder.notes
+
+
+@pytest.mark.parametrize(
+    ("header", "tags", "quantity", "offered"),
+    [
+        ("meter,kW", ("a", "b"), "power", True),
+        ("area,EUR/MWh", ("a", "b"), "price", False),
+        ("unit,value", ("Wh", "W"), "power", False),
+    ],
+)
+def test_a_sum_is_offered_only_for_rows_that_add_up(folder, header, tags, quantity, offered):
+    rows = [f"{t:%Y-%m-%d %H:%M},{tag},{n}" for n, tag in enumerate(tags) for t in LOCAL]
+    with pytest.raises(InputError, match="Set `where`") as refusal:
+        read(folder, [f"time,{header}", *rows], quantity=quantity)
+    assert ("add up" in str(refusal.value)) == offered
