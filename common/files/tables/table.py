@@ -1,5 +1,6 @@
 """CSV files and worksheets as tables: headers, cells and the file's own row numbers."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -121,7 +122,10 @@ def read_table(
     data, name = read_bytes(path, MAX_BYTES), str(path)
     if is_workbook(data):
         return make_table(read_worksheet(data, name, sheet), decimal)
-    return make_table(split_text(decode(data, name, encoding), name, decimal), decimal)
+    text = decode(data, name, encoding)
+    if re.match(r'\s*(?:\[\s*)?\{\s*"', text.content):
+        raise InputError(f"{name}: this is JSON, but a table is needed. Save it as CSV or Excel.")
+    return make_table(split_text(text, name, decimal), decimal)
 
 
 def make_table(sheet: Sheet, decimal: DecimalMark | None) -> Table:

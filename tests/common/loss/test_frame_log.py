@@ -106,3 +106,9 @@ def test_the_notes_reach_the_result_and_stay_off_the_wire(tmp_path):
     result = gridtide.run("two-devices", loss=loss, **flags)
     assert result.messages["lost"] == result.messages["sent"] / 4
     assert "1 repeated frame (row 4)" in result.notes[0]
+
+
+@pytest.mark.parametrize("text", ['{"fCnt": 1}\n{"fCnt": 3}\n', '[\n {"fCnt": 1},\n {"fCnt": 3}]'])
+def test_a_log_in_json_is_refused_as_such(tmp_path, text):
+    with pytest.raises(gridtide.InputError, match=r"this is JSON.*CSV"):
+        read(tmp_path, text)
