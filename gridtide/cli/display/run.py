@@ -18,6 +18,7 @@ from observer.supervision.run_log import RunLog
 
 _STATUS_STYLES = {"converged": "bold green", "round_limit": "bold yellow", "incomplete": "bold red"}
 _SLOW_START_S = 4.0
+_LEAST_MISMATCH_KW = 1e-3  # Reports travel in single precision, so less is rounding.
 
 
 @contextmanager
@@ -90,7 +91,7 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
         rows.append(("Feeder", summary_text.feeder_range(result.grid)))
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
-    if result.silent_meters:
+    if result.silent_meters and outcome["mismatch_kw"] >= _LEAST_MISMATCH_KW:
         mismatch = wording.amount(float(f"{outcome['mismatch_kw']:.3g}"))
         rows.append(("Mismatch", f"up to {mismatch} kW from the load that the utility expected"))
     rows += _comparisons(result, outcome["objective"])

@@ -113,3 +113,10 @@ def test_a_failure_is_a_sentence_and_an_exit_code(arguments, code, words, tmp_pa
     assert (done.returncode, done.stdout) == (code, "")
     assert words in done.stderr
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(("loss", "shown"), [("0%", False), ("50%", True)])
+def test_rounding_is_not_shown_as_a_mismatch(loss, shown, tmp_path):
+    done = gridtide("run", "six-homes", "--deadline", "1", "--loss", loss, folder=tmp_path)
+    assert "unsettled" in done.stdout
+    assert ("Mismatch" in done.stdout) == shown
