@@ -169,6 +169,8 @@ def _parse_date(text: str) -> Date | None:
         if len(match[1]) == 3 or len(match[4]) == 3:
             return None
         if match[2] == ".":
+            if len(match[4]) == 1:
+                return None  # No year has one digit: it is a register's OBIS code, such as 1.8.0.
             # Dots mean that the day comes first, unless the user says otherwise.
             return Date(fields, ("dmy",))
         return Date(fields, ("dmy", "mdy") if len(match[4]) == 4 else ("dmy", "mdy", "ymd"))

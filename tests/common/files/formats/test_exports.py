@@ -606,3 +606,11 @@ def test_a_sum_is_offered_only_for_rows_that_add_up(folder, header, tags, quanti
     with pytest.raises(InputError, match="Set `where`") as refusal:
         read(folder, [f"time,{header}", *rows], quantity=quantity)
     assert ("add up" in str(refusal.value)) == offered
+
+
+def test_obis_codes_are_no_dates(folder):
+    codes = {"1.7.0": 3, "2.7.0": 5}
+    rows = [f"{code},{t:%Y-%m-%d %H:%M},{kw}" for t in LOCAL for code, kw in codes.items()]
+    with pytest.raises(InputError, match=r'where: \{"obis": "1.7.0"\}'):
+        read(folder, ["obis,time,kW", *rows])
+    assert set(read(folder, ["obis,time,kW", *rows], where={"obis": "2.7.0"})) == {5}
