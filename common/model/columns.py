@@ -27,8 +27,8 @@ class Fault(NamedTuple):
         error: type[GridtideError] = InputError,
     ) -> "Fault":
         """`broken` is [row, slot], and `explain` takes an index into it."""
-        slot = broken.argmax(axis=1)
-        return cls(broken.any(axis=1), lambda row: explain((row, int(slot[row]))), error, slot)
+        rows, slot = np.asarray(broken.any(axis=1)), broken.argmax(axis=1)
+        return cls(rows, lambda row: explain((row, int(slot[row]))), error, slot)
 
     def when(self, row: int, slot_labels: Sequence[str]) -> str:
         """The time to name after the row's home or device, if there is one."""

@@ -70,7 +70,7 @@ def draw_stays(spec: SessionFile, cars: CarLimits, sampler: Sampler) -> Stays:
         latest, free_from = np.where(made[:, None], inside, latest), np.where(made, stop, free_from)
         stays, shortened = stays + made.sum(), shortened + (energy_kwh < wanted_kwh).sum()
         recorded_kwh, drawn_kwh = recorded_kwh + wanted_kwh.sum(), drawn_kwh + energy_kwh.sum()
-    pool = np.count_nonzero(~np.isnan(starts[0]))
+    pool = int(np.count_nonzero(~np.isnan(starts[0])))
     sampler.note(
         f"{count(int(stays), 'stay')} of {recorded_kwh:,.2f} kWh in all, drawn from "
         f"{count(pool, 'session')} in {spec.file}"
@@ -124,4 +124,5 @@ def _wall_edges(grid: TimeGrid) -> Floats:
 def _nearest_edge(grid: TimeGrid, wall: Floats) -> Ints:
     edges = _wall_edges(grid)
     beyond = np.maximum(wall - edges[-1], 0) / grid.slot_seconds
-    return np.floor(np.interp(wall, edges, np.arange(len(edges))) + beyond + 0.5).astype(np.int64)
+    slots = np.interp(wall, edges, np.arange(len(edges))) + beyond
+    return np.asarray(np.floor(slots + 0.5), dtype=np.int64)

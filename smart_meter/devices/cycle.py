@@ -14,7 +14,7 @@ def variant(devices: Cycles) -> Ints:
 def add(program: ProgramBuilder, devices: Cycles) -> None:
     share, slots = program.variables(0.0, devices.starts), program.slots
     for day in devices.days():
-        most = 1.0 * day.allowed.any(axis=1)
+        most = np.asarray(day.allowed.any(axis=1), dtype=float)
         least = most * (day.later == 0)
         program.in_a_day(share, day, least, most)
         program.chooses(

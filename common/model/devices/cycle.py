@@ -46,7 +46,7 @@ class Cycles(DeviceTable):
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from self.negative("profile_kw")
         yield Fault(
-            ~self.starts.any(axis=1) & ~self.starts_left.any(axis=1),
+            np.asarray(~self.starts.any(axis=1) & ~self.starts_left.any(axis=1)),
             lambda row: (
                 f"its {self.length[row]} slots ({self.length[row] * slot_hours:g} h) fit in no "
                 "unbroken part of its window that lies in the horizon. Widen the window or the "
@@ -110,7 +110,7 @@ class Cycles(DeviceTable):
             own, fits = wanted[:, day.span] * day.allowed, fitting[:, day.span] & day.allowed
             in_day = np.arange(own.shape[1])
             wait = np.where(fits, (in_day - own.argmax(axis=1)[:, None]) % len(in_day), np.inf)
-            moves = (own.any(axis=1) & fits.any(axis=1))[:, None]
+            moves = own.any(axis=1, keepdims=True) & fits.any(axis=1, keepdims=True)
             shares[:, day.span] += np.where(moves, in_day == wait.argmin(axis=1)[:, None], own)
         return self.kw_from(shares)
 

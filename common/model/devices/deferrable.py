@@ -291,7 +291,7 @@ class Deferrables(RangedTable):
         held_kw = super().held_to(kw, most_kw, slot_hours)
         owed_kw = (kw - held_kw).sum(axis=1, keepdims=True)
         made_up_kw = np.minimum((most_kw - held_kw).cumsum(axis=1), owed_kw)
-        return held_kw + np.diff(made_up_kw, axis=1, prepend=0)
+        return np.asarray(held_kw + np.diff(made_up_kw, axis=1, prepend=0))
 
 
 class DeferrableSpec(RangedSpec):

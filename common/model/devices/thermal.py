@@ -91,7 +91,7 @@ class ThermalTable(DeviceTable):
         dynamics = self.dynamics(slot_hours, most_kw)
         target = np.clip(setpoint, *dynamics.viable())
         kw, now = np.empty(most_kw.shape), dynamics.initial
-        for slot in range(kw.shape[1]):
+        for slot in range(self.window.shape[1]):
             idle = retention[:, slot] * now + drift[:, slot]
             kw[:, slot] = ((target[:, slot] - idle) / per_kw[:, slot]).clip(0, most_kw[:, slot])
             now = idle + per_kw[:, slot] * kw[:, slot]
