@@ -22,6 +22,7 @@ from dashboard.server.bodies import (
     read_body,
 )
 from dashboard.server.download import zipped_result
+from dashboard.server.feeder_view import feeder_data
 from dashboard.server.replanning import replan
 from dashboard.state.follower import Follower
 from dashboard.state.waiting import until
@@ -139,6 +140,10 @@ def api_routes(follower: Follower) -> APIRouter:
     @api.get("/internal/names")
     async def home_names() -> Response:
         return _json({"names": names.runs})
+
+    @api.get("/internal/feeder")
+    async def feeder() -> Response:
+        return _json(await feeder_data(follower))
 
     @api.get("/internal/home")
     async def home(name: str = "") -> Response:

@@ -76,6 +76,11 @@ def build_app(follower: Follower, access: Access) -> FastAPI:
     async def report_style() -> Response:
         return Response((files("observer.report") / "page.css").read_bytes(), media_type="text/css")
 
+    @app.get("/static/report-feeder.js")
+    async def feeder_script() -> Response:
+        script = (files("observer.report") / "feeder.js").read_bytes()
+        return Response(script, media_type="text/javascript")
+
     @app.get("/static/layout.json")
     async def layout() -> Response:
         return JSONResponse(LAYOUT_DEFAULTS)

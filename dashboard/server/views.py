@@ -94,6 +94,7 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
         "homes": len(names),
         "hosts": len(neighbourhood.roster),
         "sampled_homes": [names[int(meter)] for meter in sampled_meters(len(names))],
+        "feeder": bool(scenario.supply.network and scenario.supply.network.feeder),
         "slot_labels": scenario.grid.labels,
         "slot_axis": slot_axis(scenario.grid),
         "limit_kw": rounded(scenario.supply.limit_kw),

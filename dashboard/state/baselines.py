@@ -4,13 +4,14 @@ from threading import Thread
 from typing import Any
 
 from common.scenario.document import Scenario
-from observer.analysis.baselines import baselines
+from observer.analysis.baselines import Baseline, baselines
 
 
 class BackgroundBaselines:
     def __init__(self, scenario: Scenario) -> None:
         self.figures: dict[str, dict[str, Any]] | None = None
         """As in `result.json`, once they are ready."""
+        self.found: dict[str, Baseline] = {}
         self._scenario = scenario
         self._thread = Thread(target=self._compute, daemon=True)
 
@@ -21,5 +22,5 @@ class BackgroundBaselines:
 
     def _compute(self) -> None:
         supply, homes = self._scenario.supply, self._scenario.homes
-        found = baselines(supply, homes)
+        self.found = found = baselines(supply, homes)
         self.figures = {name: baseline.figures(supply) for name, baseline in found.items()}

@@ -10,6 +10,7 @@ import * as lossControls from "./controls/loss_controls.js";
 import * as replanControls from "./controls/replan_controls.js";
 import * as runControls from "./controls/run_controls.js";
 import { setUpTabs } from "./controls/tabs.js";
+import * as feeder from "./feeder.js";
 import * as outcome from "./outcome.js";
 import * as summary from "./summary.js";
 import { element } from "./text.js";
@@ -26,6 +27,7 @@ const PANELS = [
   lossMap,
   slotCharts,
   homeChart,
+  feeder,
   wireless,
 ];
 

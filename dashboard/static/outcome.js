@@ -36,6 +36,7 @@ function showHomes(homes, names) {
 
 function comparison(view, setup) {
   const { outcome, day } = view;
+  const linearised = setup.feeder ? ", linearised" : "";
   const rows = [
     {
       title: "This run",
@@ -44,9 +45,9 @@ function comparison(view, setup) {
       breach: day?.overloaded,
     },
     view.optimum === null
-      ? { title: "Best lower bound", objective: outcome?.measured_against }
+      ? { title: `Best lower bound${linearised}`, objective: outcome?.measured_against }
       : {
-          title: "Central optimum",
+          title: `Central optimum${linearised}`,
           objective: view.optimum,
           overload_kwh: 0,
           peak_kw: setup.optimal_peak_kw,

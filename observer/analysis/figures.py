@@ -101,7 +101,7 @@ class RunFigures:
 RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
 
 
-def _baselines(scenario: Scenario) -> dict[str, Baseline]:
+def baselines_of(scenario: Scenario) -> dict[str, Baseline]:
     if scenario not in _known_baselines:
         _known_baselines[scenario] = baselines(scenario.supply, scenario.homes)
     return _known_baselines[scenario]
@@ -153,7 +153,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={name: each.figures(supply) for name, each in _baselines(scenario).items()},
+        baselines={name: each.figures(supply) for name, each in baselines_of(scenario).items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
         utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,

@@ -33,21 +33,28 @@ const saveAsSvg = {
   },
 };
 
-const plots = document.querySelectorAll(".plot");
-
-for (const plot of plots) {
-  const { data, layout } = readJson(plot.nextElementSibling);
+function draw(plot, data, layout) {
   plot.style.minHeight = "0";
   plot.style.height = `${layout.height ?? 340}px`;
   // On a touch screen a drag must scroll the page, not zoom the plot.
   const touch = matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {};
-  Plotly.newPlot(plot, data, { ...touch, ...layout, template: themedTemplate() }, {
+  Plotly.react(plot, data, { ...touch, ...layout, template: themedTemplate() }, {
     responsive: true,
     // The stock tool bar may offer to upload the plot.
     modeBarButtons: [[saveAsSvg, "zoom2d", "pan2d", "resetScale2d"]],
     displaylogo: false,
   });
 }
+
+for (const plot of document.querySelectorAll(".plot")) {
+  const { data, layout } = readJson(plot.nextElementSibling);
+  draw(plot, data, layout);
+}
+for (const root of document.querySelectorAll(".feeder")) {
+  feederView(root, draw)(readJson(root.nextElementSibling));
+}
+
+const plots = document.querySelectorAll(".plot");
 
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   for (const plot of plots) Plotly.relayout(plot, { template: themedTemplate() });

@@ -122,7 +122,17 @@ class Figure:
         return _card(self.title, plot, self.caption, self.wide)
 
 
-Block = Stats | Heading | Paragraph | TableBlock | Figure
+@dataclass(frozen=True)
+class FeederBlock:
+    """`feeder.js` draws it, with its controls, from the data of a `FeederView`."""
+
+    data: Mapping[str, Any]
+
+    def html(self) -> str:
+        return f'<div class="feeder"></div>{_json_script(self.data)}'
+
+
+Block = Stats | Heading | Paragraph | TableBlock | Figure | FeederBlock
 
 
 def plot_text(name: str) -> str:
@@ -143,11 +153,13 @@ def render_page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
     scripts = ""
     if any(isinstance(block, Figure) for block in blocks):
         library = plotly_script().read_text(encoding="utf-8").replace("</script", r"<\/script")
+        has_feeder = any(isinstance(block, FeederBlock) for block in blocks)
+        own = ["feeder.js", "page.js"] if has_feeder else ["page.js"]
         scripts = (
             f'<div id="layout-defaults" hidden>{_json_script(LAYOUT_DEFAULTS)}</div>\n'
             f"<script>{library}</script>\n"
-            f"<script>{(assets / 'page.js').read_text(encoding='utf-8')}</script>"
         )
+        scripts += "".join(f"<script>{(assets / name).read_text('utf-8')}</script>" for name in own)
     body = "\n".join(block.html() for block in blocks)
     return f"""<!doctype html>
 <html lang="en">

@@ -7,11 +7,13 @@ import numpy as np
 
 from common.basics import wording
 from common.basics.arrays import Floats
+from common.grid.network import Network
 from common.loss.rules import describe_rules
 from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
-from observer.analysis.figures import RunData, RunFigures
+from observer.analysis.figures import RunData, RunFigures, baselines_of
 from observer.report import economics, summary_text
+from observer.report.feeder import FeederView
 from observer.report.page import (
     BLUE,
     GREEN,
@@ -20,7 +22,9 @@ from observer.report.page import (
     PURPLE,
     RED,
     Block,
+    FeederBlock,
     Figure,
+    Heading,
     Paragraph,
     Stats,
     TableBlock,
@@ -30,7 +34,7 @@ from observer.report.page import (
 from observer.report.rounds import convergence, loss_map
 from observer.report.slots import home_traces, limit_traces, slot_axis, steps
 from observer.report.states import CAPTION, StatePlot, state_plots
-from observer.supervision.outcome import Outcome
+from observer.supervision.outcome import Outcome, zone_loads_kw
 
 _MOST_HOMES = 12
 _PLAN_STATUS = {
@@ -57,6 +61,7 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
         _load(result, run_data),
         loss_map(run_data),
         *_schedules(run_data),
+        *_feeder(run_data),
         *economics.baseline_blocks(result, run_data.outcome),
         *economics.bill_blocks(result, scenario.homes, accounts, run_data.states),
         *economics.sensitivity_blocks(result),
@@ -128,8 +133,7 @@ def _prices(result: RunFigures, run_data: RunData) -> Figure:
         data.insert(0, _optimum(reference.price, grid))
     caption = "At the optimum, a slot's price is the cost of its last kWh."
     if (network := run_data.scenario.supply.network) is not None:
-        first_homes = np.unique(network.zone, return_index=True)[1].tolist()
-        prices = np.vstack([run_data.price_of(slice(home, home + 1)) for home in first_homes])
+        prices = _zone_prices(run_data, network)
         data.append(steps("Dearest home", prices.max(axis=0), grid, color=RED))
         if (prices.min(axis=0) < np.array(result.price) - 1e-6 * np.abs(prices).max()).any():
             data.append(steps("Cheapest home", prices.min(axis=0), grid, color=ORANGE))
@@ -140,6 +144,21 @@ def _prices(result: RunFigures, run_data: RunData) -> Figure:
         "showlegend": True,
     }
     return Figure("Prices", caption, data, layout)
+
+
+def _zone_prices(run_data: RunData, network: Network) -> Floats:
+    first_homes = np.unique(network.zone, return_index=True)[1].tolist()
+    return np.vstack([run_data.price_of(slice(home, home + 1)) for home in first_homes])
+
+
+def _feeder(run_data: RunData) -> list[Block]:
+    scenario = run_data.scenario
+    if not ((network := scenario.supply.network) and network.feeder):
+        return []
+    zone_kw = zone_loads_kw(network, scenario.homes, run_data.plan_kw)
+    prices = _zone_prices(run_data, network)
+    data = FeederView(scenario).data(zone_kw, prices, baselines_of(scenario))
+    return [Heading("Voltages and currents"), FeederBlock(data)]
 
 
 def _load(result: RunFigures, run_data: RunData) -> Figure:

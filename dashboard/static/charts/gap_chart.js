@@ -7,10 +7,11 @@ const MOST_DECADE_TICKS = 7;
 const LABELLED_MARKS = 4;
 const HOVER = "Round %{x}: %{y:.3~%}";
 
-export function show(view) {
+export function show(view, setup) {
   const curve = view.charts?.curve ?? { round: [], gap: [], proved: [], marks: [], relaxed: [] };
   const known = view.optimum !== null;
-  write("gap-title", known ? "Gap to the optimum" : "Gap to the proved lower bound");
+  const title = known ? "Gap to the optimum" : "Gap to the proved lower bound";
+  write("gap-title", setup.feeder ? `${title}, linearised` : title);
 
   const day = view.day?.curve ?? { round: [], gap: [] };
   const runs = [...view.earlier, curve, day];

@@ -12,12 +12,13 @@ export function setUpTabs(onChange) {
     onChange();
   }
 
-  tabs.forEach((tab, index) => {
+  tabs.forEach((tab) => {
     tab.addEventListener("click", () => select(tab));
     tab.addEventListener("keydown", (event) => {
       const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
       if (!step) return;
-      const next = tabs.at((index + step) % tabs.length);
+      const shown = tabs.filter((each) => !each.hidden);
+      const next = shown.at((shown.indexOf(tab) + step) % shown.length);
       select(next);
       next.focus();
     });
