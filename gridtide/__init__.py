@@ -9,9 +9,12 @@ from gridtide import shadowing  # noqa: F401 (it must look before `common` is im
 from common.errors import GridtideError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from common.loss.user import LossModel, Messages
+    from common.protocol.methods.user import Market, Method
     from common.scenario.document import Scenario
     from gridtide.api import run
     from gridtide.inputs.loading import load_scenario
+    from gridtide.runtime.on_round import Round
     from observer.results.result import Result, load_result
     from wireless_controller.power.solvers import allocate_power
 
@@ -19,7 +22,12 @@ __all__ = [
     "GridtideError",
     "InfeasibleError",
     "InputError",
+    "LossModel",
+    "Market",
+    "Messages",
+    "Method",
     "Result",
+    "Round",
     "Scenario",
     "allocate_power",
     "load_result",
@@ -29,6 +37,11 @@ __all__ = [
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
+    "LossModel": "common.loss.user",
+    "Market": "common.protocol.methods.user",
+    "Messages": "common.loss.user",
+    "Method": "common.protocol.methods.user",
+    "Round": "gridtide.runtime.on_round",
     "Result": "observer.results.result",
     "Scenario": "common.scenario.document",
     "load_result": "observer.results.result",

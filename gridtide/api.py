@@ -1,11 +1,11 @@
 """The public functions that carry out a run. `gridtide/__init__.py` lists all that is public."""
 
 from os import PathLike
-from typing import Any
 
 from gridtide.inputs.loading import ScenarioLike
-from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
+from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.runtime.jobs import plan_job
+from gridtide.runtime.on_round import OnRound
 from gridtide.runtime.runner import Runner
 from observer.results.result import Result
 
@@ -13,7 +13,7 @@ from observer.results.result import Result
 def run(
     scenario: ScenarioLike,
     *,
-    method: str | dict[str, Any] | None = DEFAULTS.method,
+    method: MethodLike | None = DEFAULTS.method,
     loss: LossLike | None = DEFAULTS.loss,
     rounds: int = DEFAULTS.rounds,
     deadline: int | None = DEFAULTS.deadline,
@@ -28,8 +28,39 @@ def run(
     neighbourhood: str | None = DEFAULTS.neighbourhood,
     reference: str = DEFAULTS.reference,
     out: str | PathLike[str] | None = DEFAULTS.out,
+    on_round: OnRound | None = None,
 ) -> Result:
-    """Run a neighbourhood to its end. The keywords are the flags of `gridtide run`."""
+    """Run a neighbourhood to its end, as `gridtide run` does, and print nothing.
+
+    Args:
+        scenario: A `Scenario`, or whatever `load_scenario` takes.
+        method: A name, a dict with `name` and settings, or a `Method`. Default: the scenario's.
+        loss: A rate, a profile's name or file, an installed model's name, a rule as a dict, a
+            `LossModel`, or a list of the last two. Default: the scenario's.
+        rounds: The most rounds to run.
+        deadline: The day starts after this many rounds, whatever each home has heard.
+        tolerance: The run stops when this relative gap is proved. 0 runs all the rounds.
+        seed: Fixes which messages are lost.
+        clock: `lockstep` or `realtime`.
+        pace: A round's length in seconds.
+        transport: `mqtt`, or `memory` for no broker and no child process.
+        broker: An `mqtt://` or `mqtts://` URL. Default: an embedded broker.
+        hosts: How many meter hosts share the homes.
+        remote_hosts: How many of those join by themselves.
+        neighbourhood: The run's name on the broker.
+        reference: When to solve centrally too: `always`, `never` or `auto`.
+        out: A folder to save the result in.
+        on_round: Called with each `Round` as it closes, and over MQTT from another thread. If it
+            returns True the prices end there, and the homes settle. What it raises is raised here.
+
+    Returns:
+        The figures and tables, whether or not the run converged: see its `status`.
+
+    Raises:
+        InputError: The scenario or an option cannot be used.
+        InfeasibleError: No schedule can satisfy the scenario.
+        GridtideError: A service, the broker, or a user's method or loss model failed.
+    """
     options = RunOptions(
         method=method,
         loss=loss,
@@ -47,7 +78,7 @@ def run(
         reference=reference,
         out=out,
     )
-    result = Runner(plan_job(scenario, options)).run()
+    result = Runner(plan_job(scenario, options, on_round)).run()
     if out is not None:
         result.save(out)
     return result

@@ -132,11 +132,14 @@ def either(choose: Callable[[Any], str | None], expected: str, **alternatives: A
     ]
 
 
-def named_by(key: str, models: Mapping[str, type[Spec]]) -> Any:
-    """A union of models, chosen by the word under `key`. The word alone stands for a mapping."""
+def named_by(key: str, models: Mapping[str, type[Spec]], user: Any = None) -> Any:
+    """A union of models, chosen by the word under `key`. The word alone stands for a mapping.
+
+    `user` is the `UserSpec`, if any, that reads other words, and instances in place of a word.
+    """
 
     def tidy(value: Any) -> Any:
-        if isinstance(value, str):
+        if isinstance(value, str) or (user and isinstance(value, type | user.BASE)):
             value = {key: value}
         if not isinstance(value, dict):
             return value
@@ -144,16 +147,21 @@ def named_by(key: str, models: Mapping[str, type[Spec]]) -> Any:
         if written is None:
             raise ValueError(f"{key!r} is missing. Choose from {', '.join(models)}")
         word = plain_word(value[written])
-        if not isinstance(word, str) or word not in models:
-            raise ValueError(
-                f"unknown {key} {reprlib.repr(value[written])}. {suggest(word, models)}"
-            )
-        return {**{name: item for name, item in value.items() if name != written}, key: word}
+        others = {name: item for name, item in value.items() if name != written}
+        if isinstance(word, str) and word in models:
+            return others | {key: word}
+        if user and (own := user.read(word, others)):
+            return own
+        known = [*models, *(user.names() if user else ())]
+        raise ValueError(f"unknown {key} {reprlib.repr(value[written])}. {suggest(word, known)}")
 
     def choose(value: Any) -> str | None:
+        if user and isinstance(value, user):
+            return str(user.GROUP)
         return value.get(key) if isinstance(value, dict) else getattr(value, key, None)
 
-    return Annotated[either(choose, f"a mapping with {key!r}", **models), BeforeValidator(tidy)]
+    branches = {**models, **({user.GROUP: user} if user else {})}
+    return Annotated[either(choose, f"a mapping with {key!r}", **branches), BeforeValidator(tidy)]
 
 
 def validate(model: type[Model], data: object, source: object) -> Model:

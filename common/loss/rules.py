@@ -13,17 +13,18 @@ from common.basics.versions import Document
 from common.errors import InputError, suggest
 from common.files.documents import read_document
 from common.loss.base import LossRule
+from common.loss.user import LossModel, UserLoss
 from common.model.names import Names
 
 MAX_RULES = 1_000
 # The rules travel to the meters in one message.
 MAX_RULE_BYTES = 800_000
 
-Rule: Any = named_by("model", discover("common.loss.models", "RULE"))
+Rule: Any = named_by("model", discover("common.loss.models", "RULE"), UserLoss)
 
 
 def _as_list(value: Any) -> Any:
-    if isinstance(value, dict):
+    if isinstance(value, dict | LossModel | type):
         return [value]
     if isinstance(value, int | float) or (isinstance(value, str) and is_rate(value)):
         return [{"model": "independent", "rate": value}]

@@ -7,12 +7,14 @@ from pydantic import Field, ValidationError
 from common.basics.plugins import discover
 from common.basics.validation import AnySpelling, Count, Number, Spec, Whole, named_by
 from common.loss.rules import Rules
+from common.loss.user import UserLoss
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Announcement
+from common.protocol.methods.user import UserMethodSpec
 
 DEFAULT_METHOD = "proximal"
 METHODS = discover("common.protocol.methods", "SPEC")
-Method: Any = named_by("name", METHODS)
+Method: Any = named_by("name", METHODS, UserMethodSpec)
 Deadline = Count
 Pace = Annotated[Number, Field(ge=0, le=3600)]
 
@@ -51,9 +53,24 @@ class RunSettings(Spec):
     def as_data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
 
+    def user_code(self) -> list[UserMethodSpec | UserLoss]:
+        parts = (self.method, *self.loss)
+        return [part for part in parts if isinstance(part, UserMethodSpec | UserLoss)]
 
-def announced_settings(announcement: Announcement) -> RunSettings:
-    return settings_from_wire(announcement.settings | {"deadline": announcement.deadline or None})
+    def instances(self) -> dict[str, Any]:
+        """The keys that hold a caller's own objects, which no message can carry.
+
+        A peer in the caller's process takes these in place of what the wire says.
+        """
+        local = (part for part in self.user_code() if part.local)
+        keys = ("loss" if isinstance(part, UserLoss) else "method" for part in local)
+        return {key: getattr(self, key) for key in keys}
+
+
+def announced_settings(announcement: Announcement, **replaced: Any) -> RunSettings:
+    """With no user's method, which a host has no need of. An observer adds `user_method`."""
+    deadline = {"deadline": announcement.deadline or None}
+    return settings_from_wire(announcement.settings | deadline | replaced)
 
 
 def settings_from_wire(data: dict[str, Any]) -> RunSettings:

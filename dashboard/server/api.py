@@ -93,8 +93,9 @@ def api_routes(follower: Follower) -> APIRouter:
         body = await read_body(request, RestartBody)
         method, changes = body.method, body.model_dump(include={"deadline"}, exclude_unset=True)
         if method is not None:
-            usual = neighbourhood.methods[method.name]
-            chosen = usual.method if method.model_fields_set == {"name"} else method
+            usual = neighbourhood.methods.get(method.name, follower.settings)
+            by_name_alone = method.model_fields_set == {"name"} and usual.method.name == method.name
+            chosen = usual.method if by_name_alone else method
             changes["method"] = chosen.model_dump(mode="json", exclude_none=True)
             if method.name != follower.settings.method.name:
                 changes["pace"] = usual.pace

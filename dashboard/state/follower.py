@@ -134,7 +134,8 @@ class Follower(Peer):
         self.requested.see_state(progress.state)
 
     def _take_announcement(self, announcement: Announcement) -> None:
-        settings, run = announced_settings(announcement), self.run
+        method = {"method": announcement.user_method} if announcement.user_method else {}
+        settings, run = announced_settings(announcement, **method), self.run
         if run is not None and run.log.run == announcement.run:
             if announcement.revision <= run.revision:
                 return

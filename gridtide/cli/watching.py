@@ -6,7 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from common.basics import wording
-from common.loss.rules import read_profile
+from common.basics.validation import validate
+from common.errors import InputError
+from common.loss.rules import LossProfile, read_profile
+from common.loss.user import UserLoss
+from common.protocol.methods.user import UserMethodSpec
 from common.protocol.settings import METHODS, RunSettings
 from common.scenario.document import Scenario
 from dashboard.server.access import Access
@@ -32,10 +36,28 @@ def build_follower(partition: Partition, settings: RunSettings) -> Follower:
             uncoordinated_load_kw(scenario),
             BackgroundBaselines(scenario),
             settings,
-            {name: watched_settings(scenario, RunOptions(method=name)) for name in METHODS},
-            {name: read_profile(path) for name, path in shipped("loss profile").items()},
+            _methods(scenario, settings),
+            _profiles(),
         )
     )
+
+
+def _methods(scenario: Scenario, first: RunSettings) -> dict[str, RunSettings]:
+    """The page's menu. An installed method that needs settings is there only if it has them."""
+    methods = {}
+    for name in (*METHODS, *UserMethodSpec.names()):
+        with suppress(InputError):
+            methods[name] = watched_settings(scenario, RunOptions(method=name))
+    return methods | {first.method.name: methods.get(first.method.name, first)}
+
+
+def _profiles() -> dict[str, LossProfile]:
+    """The shipped ones, and each installed loss model that needs no settings."""
+    profiles = {name: read_profile(path) for name, path in shipped("loss profile").items()}
+    for name in UserLoss.names():
+        with suppress(InputError):
+            profiles.setdefault(name, validate(LossProfile, {"loss": {"model": name}}, name))
+    return profiles
 
 
 def print_address(scenario: Scenario, access: Access, listener: socket.socket) -> None:

@@ -1,5 +1,6 @@
 """From what a user passes, in flags or arguments, to a scenario and the settings of a run."""
 
+import os
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,13 +9,14 @@ from common.basics.validation import FLAGS, plain_word, validate
 from common.errors import InputError
 from common.loss.base import LossRule
 from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
+from common.loss.user import UserLoss
 from common.model.names import Names
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario, build_scenario, read_scenario
 from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
-from gridtide.inputs.shipped import locate
+from gridtide.inputs.shipped import locate, shipped
 
 ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
 
@@ -25,7 +27,19 @@ _WATCHED_ROUNDS = 1_000_000
 
 
 def load_scenario(path_or_name: ScenarioLike) -> Scenario:
-    """Read and check a scenario: a file, the name of a shipped one, or its content as a dict."""
+    """Read and check a scenario.
+
+    Args:
+        path_or_name: A file, the name of a shipped scenario, or the same content as a dict. A dict
+            may hold NumPy and pandas values, and its paths start in the working folder.
+
+    Returns:
+        The scenario, with its data files read and its homes drawn.
+
+    Raises:
+        InputError: It, or a file that it names, cannot be used.
+        InfeasibleError: Some device cannot meet its own constraints.
+    """
     if isinstance(path_or_name, Scenario):
         return path_or_name
     if isinstance(path_or_name, dict):
@@ -36,7 +50,7 @@ def load_scenario(path_or_name: ScenarioLike) -> Scenario:
 
 
 def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
-    """A rate, the name of a shipped profile, a profile's file, or the rules themselves."""
+    """A rate, the name of a shipped profile, a profile's file, an installed model, or rules."""
     loss = plain_data(loss)
     if isinstance(loss, str) and is_rate(rate := loss.replace(",", ".")):
         loss = float(rate.strip().removesuffix("%")) / (100 if "%" in rate else 1)
@@ -46,12 +60,20 @@ def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
                 f"A loss rate of {loss:g} is not from 0 to 1. Write 30% as 0.3 or as 30%."
             )
         return parse_rules(loss, names, None, "--loss") if loss else []
+    if isinstance(loss, str) and _names_a_model(loss):
+        loss = {"model": loss}
     if not isinstance(loss, str | PathLike):
         return parse_rules(loss, names, Path(), "--loss")
     path = locate(loss, "loss profile")
     if path.suffix.lower() in (".csv", ".tsv", ".xls", ".xlsx"):
         return parse_rules({"model": "trace", "file": path.name}, names, path.parent, "--loss")
     return resolve_rules(read_profile(path).loss, names, path.parent, str(loss))
+
+
+def _names_a_model(word: str) -> bool:
+    """Installing a package must not change what a profile's name or a file's means."""
+    taken = word in shipped("loss profile") or os.path.isfile(word)  # noqa: PTH113 (never raises)
+    return not taken and plain_word(word) in UserLoss.names()
 
 
 def run_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSettings:

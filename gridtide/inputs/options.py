@@ -5,13 +5,21 @@ and otherwise in `Deployment`. The dashboard's requests change `RunSettings`, wi
 Every command imports this module as it starts, so it needs only the standard library.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
-LossLike = float | str | PathLike[str] | list[dict[str, Any]] | dict[str, Any]
+if TYPE_CHECKING:
+    from common.loss.user import LossModel
+    from common.protocol.methods.user import Method
+else:
+    LossModel = Method = object
+
+MethodLike: TypeAlias = str | dict[str, Any] | Method
+_Rule: TypeAlias = dict[str, Any] | LossModel
+LossLike: TypeAlias = float | str | PathLike[str] | Sequence[_Rule] | _Rule
 
 _WHERE = "Where it runs"
 
@@ -32,10 +40,10 @@ class RunOptions:
     """As the user gave them, unchecked. The order is that of `gridtide run --help`."""
 
     method: Annotated[
-        str | dict[str, Any] | None,
+        MethodLike | None,
         Flag(
             "NAME",
-            "proximal or subgradient. Default: the scenario's, else proximal.",
+            "proximal, subgradient or an installed one. Default: the scenario's, else proximal.",
             parsed_as=str | None,
         ),
     ] = None
@@ -43,7 +51,7 @@ class RunOptions:
         LossLike | None,
         Flag(
             "RATE|NAME|FILE",
-            "A rate each way (0.3 or 30%), a shipped profile, or a profile's file.",
+            "A rate each way (0.3 or 30%), a profile's name or file, or an installed model.",
             parsed_as=str | None,
         ),
     ] = None

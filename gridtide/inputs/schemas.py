@@ -11,9 +11,12 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 
+from common.basics.user_code import UserSpec
 from common.basics.validation import LARGEST_NUMBER
 from common.errors import InputError, suggest
 from common.loss.rules import LossProfile
+from common.loss.user import UserLoss
+from common.protocol.methods.user import UserMethodSpec
 from common.scenario.document import ScenarioSpec
 from wireless_controller.scenario import MeshScenario
 
@@ -24,6 +27,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "loss": LossProfile,
     "mesh": MeshScenario,
 }
+_USER_SPECS: dict[str, type[UserSpec]] = {each.GROUP: each for each in (UserMethodSpec, UserLoss)}
 _PERCENTAGE = {"type": "string", "pattern": r"^\s*[0-9]*\.?[0-9]+\s*%\s*$"}
 _RATE: list[Schema] = [{"type": "number", "minimum": 0, "maximum": 1}, _PERCENTAGE]
 
@@ -64,7 +68,17 @@ class _Generator(GenerateJsonSchema):
 
     def tagged_union_schema(self, schema: Any) -> Schema:
         """Gridtide picks one branch by the value's form, but several may fit."""
-        return {"anyOf": [self.generate_inner(choice) for choice in schema["choices"].values()]}
+        branches: list[Schema] = []
+        for tag, choice in schema["choices"].items():
+            if (user := _USER_SPECS.get(str(tag).rpartition(":")[2])) is None:
+                branches.append(self.generate_inner(choice))
+            else:
+                branches += [
+                    {"properties": {user.KEY: {"const": name}}, "required": [user.KEY]}
+                    | {"type": "object"}
+                    for name in user.names()
+                ]
+        return {"anyOf": branches}
 
     def function_before_schema(self, schema: Any) -> Schema:
         """Asks the validator itself which short forms it takes, so that none is listed twice."""

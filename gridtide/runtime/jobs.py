@@ -12,6 +12,7 @@ from common.transport import BrokerAddress
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
 from gridtide.inputs.options import DEFAULTS, RunOptions
 from gridtide.inputs.plain_data import plain_data
+from gridtide.runtime.on_round import OnRound
 from observer.reference.optimum import When
 from observer.results.folder import check_output_folder
 
@@ -43,9 +44,12 @@ class Job:
     deployment: Deployment
     broker: BrokerAddress | None = None
     out: Path | None = None
+    on_round: OnRound | None = None
 
 
-def plan_job(scenario: ScenarioLike, options: RunOptions) -> Job:
+def plan_job(scenario: ScenarioLike, options: RunOptions, on_round: OnRound | None = None) -> Job:
+    if not (on_round is None or callable(on_round)):
+        raise InputError(f"on_round is {on_round!r}. Give a function that takes a gridtide.Round.")
     deployment, broker = Deployment.from_options(options), options.broker
     if broker is not None and deployment.transport == "memory":
         raise InputError("--transport memory uses no broker. Drop it, or drop --broker.")
@@ -61,4 +65,10 @@ def plan_job(scenario: ScenarioLike, options: RunOptions) -> Job:
     if out is not None:
         check_output_folder(out, "run")
     loaded = load_scenario(scenario)
-    return Job(loaded, run_settings(loaded, options), deployment, address, out)
+    settings = run_settings(loaded, options)
+    if deployment.remote_hosts and "loss" in settings.instances():
+        raise InputError(
+            "A remote host cannot run a LossModel instance. Register its class by an entry point, "
+            "install that package on every host, and name it."
+        )
+    return Job(loaded, settings, deployment, address, out, on_round)

@@ -6,13 +6,16 @@ from contextlib import ExitStack
 from typing import Self
 
 from common.errors import GridtideError, InfeasibleError
+from common.protocol.peer import Peer
 from common.protocol.topics import UTILITY
 from common.transport import run_service
 from common.transport.serving import MemoryNetwork, serve
 from gridtide.runtime.broker_check import check_broker
 from gridtide.runtime.jobs import Job
+from gridtide.runtime.on_round import RoundReporter
 from gridtide.runtime.partition import Partition
 from gridtide.runtime.processes import Services
+from gridtide.runtime.threads import ServiceThreads
 from observer.supervision.run_log import RunLog
 from observer.supervision.supervisor import Supervisor
 
@@ -23,6 +26,8 @@ class Launcher(ABC):
     def __init__(self, job: Job, partition: Partition) -> None:
         self._job, self._partition = job, partition
         self._started = ExitStack()
+        self._instances = job.settings.instances()
+        self._reporter = None if job.on_round is None else RoundReporter(job.on_round)
 
     def __enter__(self) -> Self:
         return self
@@ -38,24 +43,33 @@ class Launcher(ABC):
     def check(self, log: RunLog) -> None:
         """Raise if a service has failed in a way that ends the run."""
 
+    def _own_utility(self) -> Peer:
+        from utility_node.agent.utility import Utility
+
+        return Utility(self._partition.idle_utility(), self._instances, self._reporter)
+
+    def _own_host(self, name: str) -> Peer:
+        from smart_meter.agent.host import MeterHost
+
+        return MeterHost(self._partition.host(name), self._instances)
+
 
 class MemoryLauncher(Launcher):
     """Each plan gets new peers, in the caller's thread."""
 
     def run(self, supervisor: Supervisor) -> None:
-        from smart_meter.agent.host import MeterHost
-        from utility_node.agent.utility import Utility
-
-        partition = self._partition
-        hosts = [MeterHost(partition.host(name)) for name in partition.roster]
-        MemoryNetwork([supervisor, Utility(partition.idle_utility()), *hosts]).run()
+        hosts = map(self._own_host, self._partition.roster)
+        MemoryNetwork([supervisor, self._own_utility(), *hosts]).run()
 
     def check(self, log: RunLog) -> None:
         """A peer that fails raises straight through `run`."""
 
 
 class MqttLauncher(Launcher):
-    """Child processes that serve every plan, and an embedded broker unless the job names one."""
+    """Child processes that serve every plan, and an embedded broker unless the job names one.
+
+    A service that needs one of the caller's objects runs in a thread instead.
+    """
 
     _begun = False
 
@@ -67,9 +81,16 @@ class MqttLauncher(Launcher):
         with ExitStack() as stack:
             self._address = given or stack.enter_context(embedded_broker())
             self._services = stack.enter_context(Services(self._address))
+            self._threads = stack.enter_context(ServiceThreads(self._address))
             for name in list(partition.roster)[: job.deployment.local_hosts]:
-                self._services.start_host(partition, name)
-            self._services.start_utility(partition)
+                if "loss" in self._instances:
+                    self._threads.start(name, self._own_host(name))
+                else:
+                    self._services.start_host(partition, name)
+            if self._instances or self._reporter:
+                self._threads.start(UTILITY, self._own_utility())
+            else:
+                self._services.start_utility(partition)
             self._started = stack.pop_all()
         return self
 
@@ -83,9 +104,14 @@ class MqttLauncher(Launcher):
             finally:
                 supervisor.finished = True
             done.result()
+        # Once a host has left, the rounds to a deadline may pass before its error is known.
+        self._services.wait_for(supervisor.log.absent_hosts)
+        self._threads.wait_for(supervisor.log.absent_hosts)
+        self.check(supervisor.log)
 
     def check(self, log: RunLog) -> None:
         """A host that is killed in the rounds leaves its meters silent. Any other exit is fatal."""
+        self._threads.check()
         self._begun |= log.state != "gathering"
         for name, error in self._services.ended().items():
             if self._services.exit_code(name) == InfeasibleError.exit_code:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from types import TracebackType
 from typing import IO, Self
@@ -17,6 +17,7 @@ from gridtide.runtime.partition import Partition
 
 # The services' arrays are small or handled by kernels, so idle BLAS threads only cost start-up.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_EXIT_S = 5.0
 
 
 class Services:
@@ -89,6 +90,12 @@ class Services:
                 lines = stderr.read().decode(errors="replace").strip().splitlines()
                 errors[name] = lines[-1] if lines else ""
         return errors
+
+    def wait_for(self, names: Iterable[str]) -> None:
+        """Give those that are ending a moment to do so, so that `ended` has their errors."""
+        for name in self._children.keys() & set(names):
+            with suppress(subprocess.TimeoutExpired):
+                self._children[name][0].wait(_EXIT_S)
 
     def exit_code(self, name: str) -> int | None:
         return self._children[name][0].poll()

@@ -127,6 +127,8 @@ def headline(result: RunFigures) -> str:
             f"Incomplete after {rounds}: {count(len(silent), 'meter')} went unheard or did not "
             f"confirm ({names})."
         )
+    if result.stop_reason == "callback":
+        return f"Stopped by its caller after {rounds}, before the tolerance was proved."
     if result.stop_reason == "silent":
         return f"Stopped after {rounds}: some meters fell silent, and the rest have converged."
     if result.plans and result.settings["tolerance"]:

@@ -4,6 +4,7 @@ import secrets
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
@@ -42,7 +43,9 @@ _QUICK_VALUES = 50_000
 
 
 class MeterHost(Peer):
-    def __init__(self, config: HostConfig) -> None:
+    def __init__(self, config: HostConfig, instances: dict[str, Any] | None = None) -> None:
+        """`instances` are those of the run's settings, for a host in the caller's process."""
+        self._instances = instances or {}
         topics = config.topics
         own = [topics.prices_of(config.host), topics.control(config.host)]
         super().__init__(topics, [topics.prices, topics.presence(UTILITY), *own])
@@ -146,7 +149,7 @@ class MeterHost(Peer):
         return [self._hello()]
 
     def _follow(self, announcement: Announcement, homes: Homes) -> None:
-        self._settings = announced_settings(announcement)
+        self._settings = announced_settings(announcement, **self._instances)
         if not 0 <= announcement.meters_at_once <= ACKNOWLEDGED_AT_ONCE:
             raise BadMessage("its broadcasts are of an absurd size")
         at_once = announcement.meters_at_once or ACKNOWLEDGED_AT_ONCE

@@ -19,6 +19,7 @@ from common.grid.network import GridState
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Prices
 from common.protocol.messages.packing import pack
+from common.protocol.methods.user import UserMethodSpec
 from common.protocol.roster import Roster, sampled_meters
 from common.protocol.settings import RunSettings
 from utility_node.agent.addressing import audiences
@@ -27,6 +28,7 @@ from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.congestion import ShadowPrices
 from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.methods.user import UserRule
 from utility_node.pricing.probing import ProbeTiming
 from utility_node.pricing.silent_homes import SilentHomes
 
@@ -55,7 +57,9 @@ class Negotiation:
         self.supply = supply
         self._roster = roster
         self.meters = sum(map(len, roster.values()))
-        rule = discover("utility_node.pricing.methods", "RULE")[settings.method.name]
+        rules = discover("utility_node.pricing.methods", "RULE")
+        is_users = isinstance(settings.method, UserMethodSpec)
+        rule = UserRule if is_users else rules[settings.method.name]
         self.rule: PriceRule = rule(settings.method, supply, self.meters)
         self.ledger = Ledger(self.meters, supply.slots, self.rule.averaged)
         self.certificate = Certificate(supply, self.meters)

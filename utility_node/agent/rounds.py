@@ -7,11 +7,12 @@ Without a deadline, settlement is repeated until it is confirmed, outside the ro
 takes rounds like the prices, and the run ends when every meter has confirmed or at the deadline.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
 
 import numpy as np
 
+from common.basics.arrays import Floats
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Confirm, Reports, Settle
 from common.protocol.messages.observing import Ending, RoundRecord, State, StopReason
@@ -30,11 +31,20 @@ _FIRST_GATHERING_S = 60.0
 _ROUND_TIMEOUT_S = 600.0
 _SETTLEMENT_TIMEOUT_S = 60.0
 
+RoundHook = Callable[[RoundRecord, Floats, Floats], bool]
+"""Sees each round's record, best price and expected load as it closes. True ends the prices."""
+
 
 class Rounds:
     def __init__(
-        self, negotiation: Negotiation, attendance: Attendance, topics: Topics, now_s: float
+        self,
+        negotiation: Negotiation,
+        attendance: Attendance,
+        topics: Topics,
+        now_s: float,
+        hook: RoundHook | None = None,
     ) -> None:
+        self._hook, self._told_to_stop = hook, False
         self.negotiation = negotiation
         self.revision = 0
         self.paused = False
@@ -176,6 +186,8 @@ class Rounds:
             unattended = not negotiation.settings.attended
             if negotiation.converged and negotiation.given_up is None and everyone:
                 self._end_prices(now_s, proved=True)
+            elif self._told_to_stop:
+                self._end_prices(now_s, "callback")
             elif negotiation.stalled and (everyone or (unattended and not patient)):
                 self._end_prices(now_s, "stalled")
             elif negotiation.out_of_rounds():
@@ -248,6 +260,9 @@ class Rounds:
                 negotiation.holds_relaxed_plans(),
             )
         )
+        if self._hook is not None:
+            price = negotiation.rule.best_price()
+            self._told_to_stop |= self._hook(self.records[-1], price, negotiation.load_kw)
 
     def _end_prices(
         self, now_s: float, reason: StopReason | None = None, proved: bool = False

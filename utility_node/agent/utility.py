@@ -5,12 +5,14 @@ It is idle until its first run. A `Start` replaces any run with a new one.
 
 import secrets
 from collections.abc import Iterator
+from typing import Any
 
 from common.errors import GridtideError, InputError
 from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, Message
 from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
 from common.protocol.messages.observing import Adjust, Progress, Replan, Start, State
 from common.protocol.messages.packing import pack, unpack
+from common.protocol.methods.user import UserMethodSpec
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.service_config import UtilityConfig
 from common.protocol.settings import RunSettings, settings_from_wire
@@ -18,7 +20,7 @@ from common.protocol.topics import ANY, UTILITY
 from utility_node.agent.addressing import meters_at_once
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
-from utility_node.agent.rounds import Rounds
+from utility_node.agent.rounds import RoundHook, Rounds
 
 _PROGRESS_EVERY_S = 0.1
 _RECORDS_AT_ONCE = 2_000
@@ -30,7 +32,14 @@ _SILENCE_S = {True: 3 * HEARTBEAT_S, False: 15 * HEARTBEAT_S}
 
 
 class Utility(Peer):
-    def __init__(self, config: UtilityConfig) -> None:
+    def __init__(
+        self,
+        config: UtilityConfig,
+        instances: dict[str, Any] | None = None,
+        hook: RoundHook | None = None,
+    ) -> None:
+        """The last two are for a utility in the caller's process. See `RunSettings.instances`."""
+        self._instances, self._hook = instances or {}, hook
         topics = config.topics
         hosts = [topics.presence(host) for host in config.roster]
         super().__init__(topics, [topics.reports(ANY), topics.control(UTILITY), *hosts])
@@ -59,7 +68,7 @@ class Utility(Peer):
                 run.take_confirmation(party, message)
             case "control", Start() if 0 < len(message.run) <= 64:
                 if run is None or message.run != run.negotiation.run:
-                    settings = settings_from_wire(message.settings)
+                    settings = settings_from_wire(message.settings | self._instances)
                     run = self._begin(message.run, settings, now_s, message.replan)
                 yield self._announcement(run)
             case "control", Adjust():
@@ -75,7 +84,9 @@ class Utility(Peer):
                 self._begin(secrets.token_hex(6), self._config.settings, now_s)
             )
         attended = self._run is not None and self._run.negotiation.settings.attended
-        self._attendance.mark_silent_absent(now_s - _SILENCE_S[attended], now_s)
+        # After a long call of a user's code, the hosts' heartbeats are still waiting to be read.
+        if now_s - self.wake_at_s < HEARTBEAT_S:
+            self._attendance.mark_silent_absent(now_s - _SILENCE_S[attended], now_s)
         yield from self._advance(now_s)
 
     def before_splitting(self, topic: str, size_bytes: int) -> None:
@@ -110,7 +121,7 @@ class Utility(Peer):
                 unpack(replan.congestion_price, *shape, dtype="<f4").astype(float)
             )
         self._run, self._progress_at_s = (
-            Rounds(negotiation, self._attendance, self.topics, now_s),
+            Rounds(negotiation, self._attendance, self.topics, now_s, self._hook),
             now_s,
         )
         return self._run
@@ -119,7 +130,7 @@ class Utility(Peer):
         """Returns the run from now on: once the prices are over, only its pace can change."""
         changes = {"loss": adjust.loss, "pace": adjust.pace, "deadline": adjust.deadline}
         if changes := {key: value for key, value in changes.items() if value is not None}:
-            data = run.negotiation.settings.as_data() | changes
+            data = run.negotiation.settings.as_data() | changes | self._instances
             settings = settings_from_wire(data | {"deadline": data.get("deadline") or None})
             if changes.keys() - {"pace"} and run.settling_since_s is not None:
                 run = self._begin(secrets.token_hex(6), settings, now_s)
@@ -133,6 +144,8 @@ class Utility(Peer):
     def _announcement(self, run: Rounds) -> Outgoing:
         settings = run.negotiation.settings.as_data()
         deadline, supply = settings.pop("deadline", 0), run.negotiation.supply
+        is_users = isinstance(run.negotiation.settings.method, UserMethodSpec)
+        user_method = settings.pop("method") if is_users else {}
         message = Announcement(
             run=run.negotiation.run,
             revision=run.revision,
@@ -141,6 +154,7 @@ class Utility(Peer):
             replan=supply is not self._config.supply,
             meters_at_once=meters_at_once(supply) if supply.network else 0,
             deadline=deadline,
+            user_method=user_method,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 

@@ -72,6 +72,8 @@ class Announcement(Message):
     """The day starts after this many rounds, or 0. A strict meter would refuse it in `settings`."""
     meters_at_once: int = 0
     """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
+    user_method: dict[str, Any] = msgspec.field(default_factory=dict)
+    """In place of `method` in `settings`, where a host that lacks its package would refuse it."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):

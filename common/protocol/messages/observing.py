@@ -72,7 +72,7 @@ class RoundRecord(msgspec.Struct, frozen=True, array_like=True):
 
 
 Status = Literal["converged", "round_limit", "incomplete"]
-StopReason = Literal["stalled", "silent", "deadline"]
+StopReason = Literal["stalled", "silent", "deadline", "callback"]
 
 
 class Ending(msgspec.Struct, frozen=True):

@@ -16,7 +16,7 @@ let edit = null;
 export function setUp(setup) {
   profiles = setup.profiles;
   const options = Object.entries(profiles).map(([name, { description }]) =>
-    Object.assign(new Option(capital(name).replace("-", " "), name), { title: description }),
+    Object.assign(new Option(capital(name).replace(/[-_]/g, " "), name), { title: description }),
   );
   profile.replaceChildren(...options, Object.assign(new Option("Custom", ""), { disabled: true }));
   meterList.replaceChildren(...setup.sampled_homes.map(checkbox));

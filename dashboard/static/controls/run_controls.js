@@ -17,7 +17,7 @@ let shown = "";
 let downloading = false;
 
 export function setUp(setup) {
-  method.replaceChildren(...Object.keys(setup.paces).map((name) => new Option(capital(name), name)));
+  method.replaceChildren(...Object.keys(setup.paces).map((name) => new Option(capital(name).replaceAll("_", " "), name)));
   shown = "";
 }
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from math import inf
-from typing import Any, ClassVar
+from typing import Any
 
 from common.basics.arrays import Floats
 from common.grid.network import GridState
@@ -31,9 +31,9 @@ class Demand:
 
 
 class PriceRule(ABC):
-    averaged: ClassVar[bool] = False
+    averaged = False
     """Whether homes commit to the average of their held answers, or else to the last."""
-    probe_interval: ClassVar[int] = 1
+    probe_interval = 1
     """The fewest rounds from the end of one probe to the start of the next."""
 
     def __init__(self, spec: Any, supply: Supply, meters: int) -> None:
