@@ -12,7 +12,7 @@ from common.model.homes import Homes
 from smart_meter import connection
 from smart_meter.program import Program, ProgramBuilder
 from smart_meter.solvers.interior_point import find_pattern
-from smart_meter.solvers.problem import Problem
+from smart_meter.solvers.problem import Problem, WarmStarts
 from smart_meter.solvers.ties import break_ties, makes_every_choice
 
 _ADD = discover("smart_meter.devices", "add")
@@ -75,6 +75,8 @@ class BatchQpHomes:
         self.rows = rows
         self._homes = homes
         self._program = program = build_program(homes, rows)
+        # For answers only: a probe has no penalty, so its solution jumps and a start gains nothing.
+        self._starts = WarmStarts(program)
         self._pattern = find_pattern(
             program.entry_row, program.entry_column, program.target.shape[1]
         )
@@ -94,7 +96,7 @@ class BatchQpHomes:
         problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
         for _, discharge in self._program.storage:
             problem.cost[:, discharge] += np.reshape(friction, (-1, 1))
-        x, _, found = problem.solve()
+        x, _, found = problem.solve(self._starts)
         if not found.all():
             raise GridtideError(self._no_schedule(members[found.argmin()]))
         x = break_ties(problem, x)

@@ -35,6 +35,15 @@ class Pattern(NamedTuple):
     """For each pair of entries in one column of A: their place in the envelope, and the two."""
 
 
+class Start(NamedTuple):
+    """An earlier solution within the same bounds. From a `to_centre` of 1 and a `y` of 0, none."""
+
+    x: Floats
+    y: Floats
+    to_centre: Floats
+    """For each lane: the share of the way from `x` to the centre of the box at which to start."""
+
+
 class _Data(NamedTuple):
     """The arguments of `solve_lanes`."""
 
@@ -194,32 +203,42 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @inner_kernel
-def _start(data: _Data, point: _Iterate, progress: _Progress) -> None:
-    """Starts at the centre of the box, with dual variables in proportion to the costs."""
-    _, _, cost, curvature, lower, upper = data
-    x, free, lower_slack, upper_slack, lower_dual, upper_dual, _, _ = point
+def _start(
+    pattern: Pattern, data: _Data, start: Start, point: _Iterate, progress: _Progress, slope: Floats
+) -> None:
+    """Starts well inside the box, with dual variables in proportion to the costs."""
+    value, _, cost, curvature, lower, upper = data
+    x, free, lower_slack, upper_slack, lower_dual, upper_dual, y, _ = point
+    earlier_x, earlier_y, to_centre = start
     scale, size, bounds = progress.cost_scale, progress.x_scale, progress.bound_count
     count, lanes = x.shape
     for item in range(count):
         for lane in range(lanes):
             width = upper[item, lane] - lower[item, lane]
-            x[item, lane] = lower[item, lane] + width / 2
+            centre = lower[item, lane] + width / 2
+            apart = (1 - to_centre[lane]) * (earlier_x[item, lane] - centre)
+            x[item, lane] = centre + apart
             free[item, lane] = 1.0 if width > 1e-12 else 0.0
-            lower_slack[item, lane] = upper_slack[item, lane] = width / 2 if width > 1e-12 else 1.0
-            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
-            scale[lane] += abs(slope) * width + curvature[item, lane] * width * width / 8
+            lower_slack[item, lane] = width / 2 + apart if width > 1e-12 else 1.0
+            upper_slack[item, lane] = width / 2 - apart if width > 1e-12 else 1.0
+            slope[item, lane] = cost[item, lane] + curvature[item, lane] * x[item, lane]
+            at_centre = cost[item, lane] + curvature[item, lane] * centre
+            scale[lane] += abs(at_centre) * width + curvature[item, lane] * width * width / 8
             size[lane] = max(size[lane], abs(lower[item, lane]), abs(upper[item, lane]))
             bounds[lane] += 2 * free[item, lane]
     for lane in range(lanes):
         scale[lane] = scale[lane] if scale[lane] > 0 else 1.0
         bounds[lane] = max(bounds[lane], 1.0)
         progress.active[lane] = progress.residual_share[lane] = 1.0
+    _copy(earlier_y, y)
+    _subtract_product(pattern.entry_column, pattern.entry_row, value, y, slope)
     for item in range(count):
         for lane in range(lanes):
-            slope = cost[item, lane] + curvature[item, lane] * x[item, lane]
-            centred = scale[lane] / bounds[lane] / lower_slack[item, lane]
-            lower_dual[item, lane] = free[item, lane] * (centred + max(slope, 0.0))
-            upper_dual[item, lane] = free[item, lane] * (centred + max(-slope, 0.0))
+            product, rise = to_centre[lane] * scale[lane] / bounds[lane], slope[item, lane]
+            lower_dual[item, lane] = product / lower_slack[item, lane] + max(rise, 0.0)
+            upper_dual[item, lane] = product / upper_slack[item, lane] + max(-rise, 0.0)
+            lower_dual[item, lane] *= free[item, lane]
+            upper_dual[item, lane] *= free[item, lane]
 
 
 @inner_kernel
@@ -417,10 +436,11 @@ def solve_lanes(
     curvature: Floats,
     lower: Floats,
     upper: Floats,
-) -> tuple[Floats, Floats, Floats]:
+    start: Start,
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Minimises sum(cost x + curvature x^2 / 2) with A x = target and lower <= x <= upper.
 
-    Returns x, a lower bound on the minimum, and the largest violation of A x = target. The bound
+    Returns x, y, a lower bound on the minimum, and the largest violation of A x = target. The bound
     is a value of the dual function, so it holds however far the method got.
     """
     (count, lanes), rows = cost.shape, len(target)
@@ -433,7 +453,7 @@ def solve_lanes(
     direction = _Direction(v[10], v[11], v[12], v[13], r[4], n[0], n[1])
     progress = _Progress(n[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9])
 
-    _start(data, point, progress)
+    _start(pattern, data, start, point, progress, newton.gradient)
     for step in range(_MAX_STEPS + 1):
         _measure(pattern, data, point, newton, progress)
         if _stop_converged(progress) or step == _MAX_STEPS:
@@ -451,4 +471,4 @@ def solve_lanes(
     for item in range(count):
         for lane in range(lanes):
             x[item, lane] = min(max(x[item, lane], lower[item, lane]), upper[item, lane])
-    return x, bound, progress.violation
+    return x, point.bound_y, bound, progress.violation

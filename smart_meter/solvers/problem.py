@@ -8,11 +8,13 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from smart_meter.program import OnOffChoice, Program
-from smart_meter.solvers.interior_point import Pattern, solve_lanes
+from smart_meter.solvers.interior_point import Pattern, Start, solve_lanes
 from smart_meter.solvers.threads import in_pieces
 
 _MOST_LANES = 64
 _ACCURACY = 1e-7
+# A warm start lies this share of the way from the last solution to the centre of the bounds.
+_TO_CENTRE = 1e-2
 # A residual below this is mended, by moving no variable more than `_REACH` times as far.
 _NEAR_MISS, _REACH = 1e-4, 100
 
@@ -24,6 +26,14 @@ class Solution(NamedTuple):
     bound: Floats
     """Nothing within the bounds that were solved for costs less."""
     found: Mask
+
+
+class WarmStarts:
+    """Each home's last solution, where its next solve starts. The bounds must stay the same."""
+
+    def __init__(self, program: Program) -> None:
+        self.x, self.y = np.zeros_like(program.cost), np.zeros_like(program.target)
+        self.known = np.zeros(len(self.x), dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -70,9 +80,12 @@ class Problem:
         hourly: Floats = ((self.cost + self.curvature * x / 2) * x).sum(axis=1)
         return hourly
 
-    def solve(self) -> Solution:
+    def solve(self, starts: WarmStarts | None = None) -> Solution:
         """The least cost within the bounds, with the on/off choices relaxed."""
-        x, bound, miss = self._solve_in_lanes()
+        x, bound, miss = self._solve_in_lanes(starts)
+        if starts is not None and len(rows := np.flatnonzero(~(miss <= _ACCURACY))):
+            starts.known[self.members[rows]] = False
+            x[rows], bound[rows], miss[rows] = self.take(rows)._solve_in_lanes()
         # A large penalty makes the normal equations so ill-conditioned that a residual can remain.
         # The nearest point that has none is a well-conditioned problem.
         if len(rows := np.flatnonzero((miss > _ACCURACY) & (miss < _NEAR_MISS))):
@@ -85,23 +98,36 @@ class Problem:
             x[rows], _, miss[rows] = near._solve_in_lanes()
         return Solution(x, bound, miss <= _ACCURACY)
 
-    def _solve_in_lanes(self) -> tuple[Floats, Floats, Floats]:
+    def _solve_in_lanes(self, starts: WarmStarts | None = None) -> tuple[Floats, Floats, Floats]:
         """Each home's x, its lower bound, and its largest residual relative to the size of x."""
         program = self.program
         x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
 
         def solve(lanes: slice) -> None:
+            members = self.members[lanes]
+            earlier_x, earlier_y = self.lower[lanes], np.zeros_like(program.target[members])
+            to_centre = np.ones(len(members))
+            if starts is not None:
+                known = starts.known[members]
+                earlier_x, to_centre[known] = starts.x[members], _TO_CENTRE
+                earlier_y[known] = starts.y[members[known]]
             by_home = (
-                program.entry_value[self.members[lanes]],
-                program.target[self.members[lanes]],
+                program.entry_value[members],
+                program.target[members],
                 self.cost[lanes],
                 self.curvature[lanes],
                 self.lower[lanes],
                 self.upper[lanes],
             )
-            by_lane = (np.ascontiguousarray(numbers.T) for numbers in by_home)
-            solution, bound[lanes], violation[lanes] = solve_lanes(self.pattern, *by_lane)
+            value, target, cost, curvature, lower, upper = map(_by_lane, by_home)
+            start = Start(_by_lane(earlier_x), _by_lane(earlier_y), to_centre)
+            solution, y, bound[lanes], violation[lanes] = solve_lanes(
+                self.pattern, value, target, cost, curvature, lower, upper, start
+            )
             x[lanes] = solution.T
+            if starts is not None:
+                starts.x[members] = np.where(np.isfinite(x[lanes]), x[lanes], self.lower[lanes])
+                starts.y[members], starts.known[members] = y.T, True
 
         in_pieces(solve, len(self), _MOST_LANES)
         size = np.abs(x).max(axis=1)
@@ -128,3 +154,7 @@ class Problem:
         """The size of the first home's costs, so that tolerances mean the same in any currency."""
         slope = np.abs(self.cost[0]) + self.curvature[0]
         return float(slope[self.program.net].mean() or slope.max()) or 1.0
+
+
+def _by_lane(by_home: Floats) -> Floats:
+    return np.ascontiguousarray(by_home.T)

@@ -1,6 +1,7 @@
 """The answers of a set of homes to a price."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from smart_meter.solvers.batch_qp import BatchQpHomes
 from smart_meter.solvers.closed_form import ClosedFormHomes
 from smart_meter.solvers.on_off.homes import NO_TERMS, OnOffHomes, Terms
 from smart_meter.solvers.one_store.homes import OneStoreHomes
+from smart_meter.solvers.threads import side_by_side
 
 # Fastest first. A home goes to the first that accepts it.
 _SOLVERS: tuple[type[ClosedFormHomes | OneStoreHomes | BatchQpHomes], ...] = (
@@ -18,6 +20,8 @@ _SOLVERS: tuple[type[ClosedFormHomes | OneStoreHomes | BatchQpHomes], ...] = (
     BatchQpHomes,
     OnOffHomes,
 )
+# Devices times slots. Below this, starting a thread takes longer than it saves.
+_LEAST_FOR_THREADS = 2_000
 
 
 class Scheduler:
@@ -80,6 +84,16 @@ class Scheduler:
             rows = direct.rows[members]
             solved = rows[direct.answer(members, *quote, anchor_kw, *into, friction[rows])]
             asked[solved], self.runnable[solved] = False, True
+
+        def answer_relaxed(
+            group: BatchQpHomes, members: Ints, price: Floats, penalty: Floats
+        ) -> None:
+            rows = group.rows[members]
+            self.runnable[rows] = group.answer(
+                members, price, penalty, anchor_kw, *into, friction[rows]
+            )
+
+        tasks: list[Callable[[], None]] = []
         for group, members in self._members(asked):
             quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
             if rounding_draw is not None and isinstance(group, OnOffHomes):
@@ -88,12 +102,10 @@ class Scheduler:
                 )
                 self.runnable[group.rows[members]] = True
             elif isinstance(group, BatchQpHomes):
-                rows = group.rows[members]
-                self.runnable[rows] = group.answer(
-                    members, *quote, anchor_kw, *into, friction[rows]
-                )
+                tasks.append(partial(answer_relaxed, group, members, *quote))
             else:
                 group.answer(members, *quote, anchor_kw, *into)
+        self._run(tasks)
 
     def runnable_near(self, asked: Mask, plan_kw: Floats, rounding_draw: Floats) -> Floats:
         """`plan_kw`, but with a schedule near it for the asked homes that may not run it.
@@ -113,12 +125,24 @@ class Scheduler:
         for direct, members in self._direct(asked):
             tight = direct.least_cost(members, _of(direct.rows, members, price), self.least_cost)
             asked[direct.rows[members[tight]]] = False
+        tasks: list[Callable[[], None]] = []
         for group, members in self._members(asked):
             own_price = _of(group.rows, members, price)
             if exact and isinstance(group, OnOffHomes):
                 group.least_cost_exactly(members, own_price, self.least_cost)
+            elif isinstance(group, BatchQpHomes):
+                tasks.append(partial(group.least_cost, members, own_price, self.least_cost))
             else:
                 group.least_cost(members, own_price, self.least_cost)
+        self._run(tasks)
+
+    def _run(self, tasks: list[Callable[[], None]]) -> None:
+        """A street's cohorts are each too small to share among threads, but can have one each."""
+        if self.plan_kw.size >= _LEAST_FOR_THREADS:
+            side_by_side(tasks)
+        else:
+            for task in tasks:
+                task()
 
     def _direct(self, asked: Mask) -> Iterator[tuple[OneStoreHomes, Ints]]:
         """The first try. A home that it does not solve is among the `_members` of another."""

@@ -25,7 +25,9 @@ _TIE = 1e-12
 _SEARCH_GAP = 2e-12
 _ACCEPTED_GAP = 1e-10
 _ROUNDING = 1e-14
+# Shares of the home's energy: what a constraint may miss by, and what a mix of plans may waste.
 _RESIDUAL = 1e-11
+_WASTE = 5e-10
 _MOST_STEPS = 60
 
 # The rows of a home's `sources`, `series` and `numbers`.
@@ -434,7 +436,7 @@ def solve_homes(
                     mixed - bound <= _SEARCH_GAP * scale * energy,
                     side_figures[0, 1] / span,
                 )
-                if near and _mix(sides, share, numbers, _RESIDUAL * energy, x):
+                if near and _mix(sides, share, numbers, _WASTE * energy, x):
                     cost = mixed
                     break
                 # The tangents cross at a kink, where Newton's steps would stall.
@@ -455,7 +457,7 @@ def solve_homes(
 
 
 @inner_kernel
-def _mix(sides: Floats, share: float, numbers: Floats, residual: float, x: Floats) -> bool:
+def _mix(sides: Floats, share: float, numbers: Floats, most_waste: float, x: Floats) -> bool:
     """Takes `share` of the second plan. False if a store with losses would then waste energy."""
     store, opposed_kw = len(x) - 1, 0.0
     for slot in range(x.shape[1]):
@@ -464,4 +466,4 @@ def _mix(sides: Floats, share: float, numbers: Floats, residual: float, x: Float
         opposed_kw += (1 - share) * abs(sides[0, store, slot]) + share * abs(sides[1, store, slot])
         opposed_kw -= abs(x[store, slot])
     lost = 1 / numbers[DISCHARGE_EFFICIENCY] - numbers[CHARGE_EFFICIENCY]
-    return bool(opposed_kw * lost <= residual)
+    return bool(opposed_kw * lost <= most_waste)
