@@ -70,7 +70,9 @@ def makes_every_choice(problem: Problem, x: Floats) -> Mask:
     """The homes that can run `x`, although it was solved with their choices relaxed."""
     made, noise = np.ones(len(x), dtype=bool), _NOISE * _size(x)
     for choice in problem.choices:
-        made &= ~(choice.open & (np.minimum(*choice.distances(x)) > noise)).any(axis=1)
+        # Of what storage charges and discharges at once, only the share that is lost is an error.
+        allowed = 5 * noise if choice.of_direction else noise
+        made &= ~(choice.open & (np.minimum(*choice.distances(x)) > allowed)).any(axis=1)
     return made
 
 
