@@ -17,6 +17,12 @@ def test_all_run_and_those_that_fall_short_are_named(folder, capfd):
     assert run_benchmarks(folder, []) == 1
     output = capfd.readouterr().out
     assert "== passes ==" in output
+    summary = [line.split() for line in output.split("== summary ==\n")[1].splitlines()[:3]]
+    assert {name: verdict for name, _, _, verdict in summary} == {
+        "crashes": "FAILED",
+        "misses": "MISSED",
+        "passes": "met",
+    }
     assert output.endswith("missed a target: crashes, misses\n")
 
 
