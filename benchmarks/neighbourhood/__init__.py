@@ -1,1 +1,1 @@
-"""Whole runs: rounds, fleets, and a peer."""
+"""Whole runs: rounds, deadlines and fleets."""

@@ -6,32 +6,20 @@ the best of several steps.
 """
 
 import json
-import os
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import gridtide
+from benchmarks.peers._comparison import peer_python, print_reached, reached
 from common.basics.arrays import Floats
 from common.model.homes import Homes
 
 _ROUNDS = 150
 _STEPS = [(50, 100), (10, 20), (7, 70)]
-_GAPS = (1e-2, 1e-3, 1e-4)
-_ENVIRONMENT = Path(os.environ.get("DISROPT_ENVIRONMENT", ".venv/disropt"))
-
-
-def _peer_python() -> Path:
-    python = _ENVIRONMENT / "bin" / "python"
-    if not python.exists() or subprocess.run([python, "-c", "import disropt"]).returncode:
-        subprocess.run([sys.executable, "-m", "venv", _ENVIRONMENT], check=True)
-        packages = ["disropt==0.1.9", "mpi4py"]
-        subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True)
-    return python
 
 
 def _home_problem(home: Homes) -> tuple[dict[str, Floats], Floats]:
@@ -76,7 +64,7 @@ def _run_peer(scenario: gridtide.Scenario, step: tuple[float, float]) -> tuple[F
             "lo",
         ]
         agent = [
-            _peer_python(),
+            peer_python("disropt", "disropt==0.1.9", "mpi4py"),
             Path(__file__).with_name("_disropt_agent.py"),
             scratch,
             _ROUNDS,
@@ -92,31 +80,22 @@ def _run_peer(scenario: gridtide.Scenario, step: tuple[float, float]) -> tuple[F
     return np.array(costs), saved[0]["times_s"]
 
 
-def _reached(costs: Floats, times_s: Floats, optimum: float) -> list[tuple[float, float]]:
-    """For each gap, the round from which the cost stays within it, and the time by then."""
-    outside = (np.flatnonzero(~(np.abs(costs / optimum - 1) <= gap)) for gap in _GAPS)
-    firsts = [late.max(initial=-1) + 1 for late in outside]
-    return [(at + 1, times_s[at]) if at < len(costs) else (np.inf, np.inf) for at in firsts]
-
-
 def main() -> bool:
     if shutil.which("mpirun") is None:
-        print("DISROPT needs Open MPI. On Debian: apt-get install openmpi-bin")
-        return False
+        raise SystemExit("DISROPT needs Open MPI. On Debian: apt-get install openmpi-bin")
     scenario, rows = gridtide.load_scenario("six-homes"), {}
     for method, rounds in (("proximal", 20), ("subgradient", 2_000)):
         with tempfile.TemporaryDirectory() as out:
             result = gridtide.run(scenario, method=method, rounds=rounds, tolerance=0, out=out)
             costs = np.genfromtxt(Path(out, "rounds.csv"), delimiter=",", names=True)["objective"]
         times_s = result.seconds * np.arange(1, rounds + 1) / rounds
-        rows[f"Gridtide {method}"] = _reached(costs, times_s, result.optimum)
-    tried = {step: _reached(*_run_peer(scenario, step), result.optimum) for step in _STEPS}
+        assert result.optimum is not None
+        rows[f"Gridtide {method}"] = reached(costs, times_s, result.optimum)
+    assert result.optimum is not None
+    tried = {step: reached(*_run_peer(scenario, step), result.optimum) for step in _STEPS}
     step = min(tried, key=lambda step: tried[step][::-1])
     rows[peer := "DISROPT {}/(round+{})".format(*step)] = tried[step]
-    print(f"{'rounds (seconds) to':26}" + "".join(f"{gap:>18g}" for gap in _GAPS))
-    for name, cells in rows.items():
-        texts = (f"{at} ({s:.3f})" if at < np.inf else f"over {_ROUNDS}" for at, s in cells)
-        print(f"{name:26}" + "".join(f"{text:>18}" for text in texts))
+    print_reached(rows, _ROUNDS)
     return all(
         ours < theirs for ours, theirs in zip(rows["Gridtide proximal"], rows[peer], strict=True)
     )

@@ -1,0 +1,1 @@
+"""Other packages for distributed scheduling, on the same homes."""
