@@ -72,4 +72,8 @@ class TimeGrid:
 
     def after(self, slot: int) -> "TimeGrid":
         """The grid of the slots from `slot` on."""
-        return replace(self, start=self.edges[slot].replace(tzinfo=None), slots=self.slots - slot)
+        return self.during(slice(slot, self.slots))
+
+    def during(self, slots: slice) -> "TimeGrid":
+        start = self.edges[slots.start].replace(tzinfo=None)
+        return replace(self, start=start, slots=slots.stop - slots.start)

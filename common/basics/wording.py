@@ -8,6 +8,11 @@ def amount(value: float | None) -> str:
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def rounded(value: float) -> str:
+    """To three significant digits."""
+    return amount(float(f"{value:.3g}"))
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -43,14 +43,19 @@ class LossInjector:
         # Nothing is held before the first round, so under a cap that round always gets through.
         self._spoiled_rounds = np.where(np.isfinite(self._max_staleness), self._max_staleness, 0)
         self._reached = 0
+        self._made_from = list(rules), seed
+
+    def continues(self, rules: Sequence[LossRule], seed: int, rounds_before: int) -> bool:
+        """Whether it gives what a new injector would, for the rounds after these."""
+        return self._reached <= rounds_before and self._made_from == (list(rules), seed)
 
     def deliveries(self, round_number: int) -> tuple[Delivery, Delivery]:
         """For the round's prices, and for its reports. Ask for rounds in rising order."""
+        reached, self._reached = self._reached, round_number
         if not self._capped:
             return self._combined("down", round_number), self._combined("up", round_number)
-        for skipped in range(self._reached + 1, round_number):
+        for skipped in range(reached + 1, round_number):
             self._capped_deliveries(skipped)
-        self._reached = round_number
         return self._capped_deliveries(round_number)
 
     def _capped_deliveries(self, round_number: int) -> tuple[Delivery, Delivery]:

@@ -64,10 +64,10 @@ class Columns:
             **{name: np.concatenate([getattr(table, name) for table in tables]) for name in names}
         )
 
-    def from_slot(self, slot: int) -> Self:
-        """The same rows, with each series cut to begin at `slot`."""
+    def during(self, slots: slice) -> Self:
+        """The same rows, with each series cut to these slots."""
         series = {name: column for name, column in self.columns().items() if column.ndim == 2}
-        return replace(self, **{name: column[:, slot:].copy() for name, column in series.items()})
+        return replace(self, **{name: column[:, slots].copy() for name, column in series.items()})
 
     def uses_only(self, *names: str) -> Mask:
         """The rows in which every other column is neutral.

@@ -96,7 +96,7 @@ class Connections(Columns):
 
     def after(self, past_net_kw: Floats) -> Self:
         """For the slots that follow those of `past_net_kw`. The peak so far carries on."""
-        rest = self.from_slot(past_net_kw.shape[1])
+        rest = self.during(slice(past_net_kw.shape[1], None))
         if not self.demand_charge.any():
             return rest
         peak_kw = np.maximum(self.peak_reached_kw, past_net_kw.max(axis=1, initial=0))

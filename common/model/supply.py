@@ -43,12 +43,13 @@ class Supply:
 
     def after(self, slot: int) -> "Supply":
         """The slots from `slot` on."""
+        return self.during(slice(slot, None))
+
+    def during(self, slots: slice) -> "Supply":
         by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw", "silent_home_kw")
         series = {name: getattr(self, name) for name in by_slot}
-        rest = {name: kw[slot:] for name, kw in series.items() if kw is not None}
-        return replace(
-            self, network=self.network and self.network.during(slice(slot, None)), **rest
-        )
+        rest = {name: kw[slots] for name, kw in series.items() if kw is not None}
+        return replace(self, network=self.network and self.network.during(slots), **rest)
 
     def slot_costs(self, load_kw: Floats) -> Floats:
         hourly = (self.quadratic * load_kw + self.linear) * load_kw

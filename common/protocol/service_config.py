@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from common.basics.arrays import Floats
 from common.basics.plugins import discover
 from common.basics.versions import refuse_newer
 from common.errors import InputError
@@ -67,6 +68,8 @@ class HostConfig:
     host: str
     first_meter: int
     homes: Homes
+    opening_kw: Floats | None = None
+    """[home, slot], in a rolling plan: the net load that each home's opening plan is near."""
 
     @classmethod
     def cut(cls, homes: Homes, roster: Roster, topics: Topics, host: str) -> "HostConfig":
@@ -99,6 +102,7 @@ class HostConfig:
             },
             tables=tables,
             devices_of=homes.devices_of,
+            **({} if self.opening_kw is None else {"opening": {"opening_kw": self.opening_kw}}),
         )
 
     @classmethod
@@ -115,7 +119,8 @@ class HostConfig:
                 connection=connection,
                 **arrays,
             )
-            return cls(Topics(part["neighbourhood"]), part["host"], part["first_meter"], homes)
+            topics, opening = Topics(part["neighbourhood"]), _with_arrays(part.get("opening", {}))
+            return cls(topics, part["host"], part["first_meter"], homes, **opening)
 
 
 def _encode(role: str, topics: Topics, **content: Any) -> bytes:

@@ -1,6 +1,6 @@
 """A whole scenario: as it is written, and as it is once its files are read and its homes drawn."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pydantic import Field
@@ -11,6 +11,7 @@ from common.files.documents import read_document
 from common.files.series.reader import Reading, SeriesReader
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
+from common.model.forecasts import Rolling
 from common.model.homes import Homes
 from common.model.supply import Supply
 from common.protocol.settings import DEFAULT_METHOD, Method
@@ -19,6 +20,7 @@ from common.scenario.grid import GridSpec
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
 from common.scenario.horizon import HorizonSpec
 from common.scenario.notes import connection_notes, household_notes, merged_notes, reading_notes
+from common.scenario.rolling import RollingSpec, rolling_notes, solar_scales
 from common.scenario.supply import SupplySpec
 from common.timegrid import TimeGrid
 from common.values.sampler import Sampler
@@ -38,6 +40,7 @@ class ScenarioSpec(Document):
     homes: Many[HomeSpec] = Field(default_factory=list)
     population: Many[GroupSpec] = Field(default_factory=list)
     events: list[EventSpec] = Field(default_factory=list, max_length=MAX_EVENTS)
+    rolling: RollingSpec | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,6 +61,14 @@ class Scenario:
     events: list[Event]
     notes: list[str] = field(default_factory=list)
     """A sentence for each thing that was assumed or looks wrong. Every result repeats them."""
+    rolling: Rolling | None = None
+
+    def with_events(self, events: list[Event]) -> "Scenario":
+        """Its supply and homes once these have happened."""
+        supply, homes = self.supply, self.homes
+        for event in events:
+            supply, homes = event.changed_supply(supply), event.changed_homes(homes)
+        return replace(self, supply=supply, homes=homes)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
@@ -73,13 +84,21 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     grid = spec.horizon.grid()
     sampler = Sampler(grid, SeriesReader(folder, grid), source)
     supply = spec.supply.build(sampler.within("supply"))
-    households = [*spec.homes, *spec.population]
+    households: list[HomeSpec | GroupSpec] = [*spec.homes, *spec.population]
     homes = build_homes(households, supply, sampler)
-    supply = spec.grid.added_to(supply, households, homes, sampler)
+    rolling = None
+    if spec.rolling is not None:
+        scales = solar_scales(households, spec.events, homes, sampler)
+        rolling = spec.rolling.build(scales, sampler.within("rolling"))
+    plan_slots = min(rolling.lookahead_slots, grid.slots) if rolling else grid.slots
+    supply = spec.grid.added_to(supply, households, homes, sampler, plan_slots)
     loss = resolve_rules(spec.loss, homes.names, folder, source)
     name = spec.name or Path(source).stem
     events = build_events(spec.events, supply, homes, sampler)
     readings = sampler.files.readings
     notes = [*household_notes(homes), *connection_notes(supply, homes, events, grid.labels)]
     notes += [*merged_notes(sampler.notes, source), *reading_notes(readings)]
-    return Scenario(name, source, folder, spec, grid, supply, homes, loss, readings, events, notes)
+    notes += rolling_notes(rolling, homes, events) if rolling else []
+    return Scenario(
+        name, source, folder, spec, grid, supply, homes, loss, readings, events, notes, rolling
+    )

@@ -71,6 +71,7 @@ class GridSpec(FeederKeys):
         households: Sequence[HomeSpec | GroupSpec],
         homes: Homes,
         sampler: Sampler,
+        plan_slots: int,
     ) -> Supply:
         """The supply with this grid, and with the feeder's own loads among its other load."""
         own, feeder = sampler.within("grid"), None
@@ -80,16 +81,18 @@ class GridSpec(FeederKeys):
                 for each in households
             ]
             feeder = build_feeder(self, placed, own)
-            _check_size(feeder.points, own)
+            _check_size(feeder.points, plan_slots, own)
             _check_base_load(feeder, homes, own)
             supply = replace(supply, other_load_kw=supply.other_load_kw + feeder.other_load_kw)
         elif any(each.bus or each.phase for each in households):
             own.note("there is no `feeder`, so the homes' `bus` and `phase` have no effect")
         if feeder is None and not self.limits:
             return supply
-        return replace(supply, network=self._network(homes.names, feeder, own))
+        return replace(supply, network=self._network(homes.names, feeder, plan_slots, own))
 
-    def _network(self, names: Names, feeder: Feeder | None, sampler: Sampler) -> Network:
+    def _network(
+        self, names: Names, feeder: Feeder | None, plan_slots: int, sampler: Sampler
+    ) -> Network:
         labels = [limit.name or f"limit-{at}" for at, limit in enumerate(self.limits, start=1)]
         for label, count in Counter(labels).items():
             if count > 1:
@@ -109,7 +112,7 @@ class GridSpec(FeederKeys):
                         raise own.error(key, f"{most_kw.min():g} is negative. Use 0 or more")
                     rows.append((label, sign, np.packbits(members), most_kw))
         first_homes = np.unique(zone, return_index=True)[1]
-        _check_size(len(first_homes), sampler)
+        _check_size(len(first_homes), plan_slots, sampler)
         holds = [np.unpackbits(row[2])[first_homes] for row in rows]
         groups = GroupLimits(
             [row[0] for row in rows],
@@ -138,10 +141,10 @@ def _split(zone: Ints, members: Mask) -> Ints:
     return np.unique(2 * zone + members, return_inverse=True)[1]
 
 
-def _check_size(zones: int, sampler: Sampler) -> None:
-    if zones * sampler.grid.slots > MOST_ZONE_VALUES:
+def _check_size(zones: int, slots: int, sampler: Sampler) -> None:
+    if zones * slots > MOST_ZONE_VALUES:
         raise InputError(
             f"{sampler.place}: its homes need {zones:,} different prices in each of "
-            f"{sampler.grid.slots:,} slots, over the limit of {MOST_ZONE_VALUES:,} in all. Use "
+            f"{slots:,} slots, over the limit of {MOST_ZONE_VALUES:,} in all. Use "
             "fewer slots, or a smaller part of the grid."
         )

@@ -129,7 +129,7 @@ def build_homes(
                 "the price of imports as `linear`, or remove the key",
             )
         connections.append(household.connection(own))
-        drawn = [_draw_device(device, own) for device in household.devices]
+        drawn = [draw_device(device, own) for device in household.devices]
         counts = np.zeros(own.count, dtype=np.int64)
         for owners, _ in drawn:
             counts[owners] += 1
@@ -201,7 +201,7 @@ def own_sampler(household: HomeSpec | GroupSpec, sampler: Sampler) -> Sampler:
     return replace(group, members=np.arange(household.count), seed=household.seed)
 
 
-def _draw_device(device: DeviceSpec, household: Sampler) -> tuple[Ints, DeviceTable]:
+def draw_device(device: DeviceSpec, household: Sampler) -> tuple[Ints, DeviceTable]:
     """The homes of a household that have the device, and a row for each of them."""
     name = device_name(device)
     sampler = household.within(f"device {name!r}", name)

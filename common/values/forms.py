@@ -94,9 +94,9 @@ def _checked_duration(text: str) -> str:
     return text
 
 
-_Duration = Annotated[str, AfterValidator(_checked_duration)]
+Duration = Annotated[str, AfterValidator(_checked_duration)]
 DrawnDuration: Any = either(
-    form_of, 'a duration such as "2h" or "45min"', one=_Duration, choice=Choice[_Duration]
+    form_of, 'a duration such as "2h" or "45min"', one=Duration, choice=Choice[Duration]
 )
 _Time = Annotated[str, AfterValidator(_checked_time)]
 _WindowText = Annotated[str, AfterValidator(_checked_window)]

@@ -58,7 +58,7 @@ def _after_event(whole: Neighbourhood, timeline: Timeline, asked: EventSpec | in
         uncoordinated_kw=uncoordinated_load_kw(rest),
         baselines=BackgroundBaselines(rest),
         timeline=timeline,
-        replan_inputs=ReplanInputs(rest, timeline.last_prices(), whole.roster, whole.topics),
+        replan_inputs=ReplanInputs(rest, timeline.warm_start(), whole.roster, whole.topics),
     )
 
 

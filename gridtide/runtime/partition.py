@@ -1,6 +1,7 @@
 """Each service's config: taken from a scenario, or read from the file that `--part` names."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -35,9 +36,18 @@ class Partition:
         scenario = load_scenario(source)
         return cls(scenario, share_out(len(scenario.homes), 1 if hosts is None else hosts), topics)
 
+    @cached_property
+    def _first_plan(self) -> "Scenario":
+        """What the services start with. Under rolling plans they get no more than a forecast."""
+        if self.scenario.rolling is None:
+            return self.scenario
+        from observer.supervision.rolling.living import Living
+
+        return Living(self.scenario, seed=0).outlook()
+
     def idle_utility(self) -> UtilityConfig:
         """It waits until an observer asks for a run."""
-        return UtilityConfig(self.topics, self.scenario.supply, self.roster)
+        return UtilityConfig(self.topics, self._first_plan.supply, self.roster)
 
     def eager_utility(self) -> UtilityConfig:
         """It begins a paced run by itself, as a dashboard expects."""
@@ -46,7 +56,7 @@ class Partition:
         return replace(self.idle_utility(), settings=watched_settings(self.scenario))
 
     def host(self, name: str) -> HostConfig:
-        return HostConfig.cut(self.scenario.homes, self.roster, self.topics, name)
+        return HostConfig.cut(self._first_plan.homes, self.roster, self.topics, name)
 
     def numbered_host(self, number: int | None) -> HostConfig:
         hosts = len(self.roster)

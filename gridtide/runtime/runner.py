@@ -1,76 +1,137 @@
-"""Runs a job to its end: one plan for the whole horizon, then one after each slot with events."""
+"""Runs a job to its end: a first plan, and another at each event and each step of `rolling`."""
 
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
-from itertools import groupby
 
-from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.launchers import Launcher, launcher_for
 from gridtide.runtime.partition import Partition
-from observer.reference.optimum import check_arrivals, cost_ceiling, limit_too_low
+from observer.analysis.rolling import Comparisons, lived_baselines
+from observer.reference.optimum import check_arrivals, cost_ceiling, is_large, limit_too_low
 from observer.reference.solution import Reference
 from observer.results.result import Result, result_of
 from observer.supervision.audit import audited
+from observer.supervision.outcome import Outcome
 from observer.supervision.replan_inputs import ReplanInputs
 from observer.supervision.replanning import Timeline
+from observer.supervision.rolling.timeline import RollingTimeline
 from observer.supervision.run_log import RunLog
-from observer.supervision.supervisor import Supervisor
+from observer.supervision.supervisor import PlanOrder, Supervisor
+
+Stage = Callable[[str, float], None]
+"""Hears what a rolling run is working on, and the share of that which is done."""
 
 
 class Runner:
     """For one run. `watch` sees the current plan's log ten times a second, and may raise."""
 
-    def __init__(self, job: Job, watch: Callable[[RunLog], None] = lambda _: None) -> None:
-        self._job, self._watch = job, watch
+    def __init__(
+        self,
+        job: Job,
+        watch: Callable[[RunLog], None] = lambda _: None,
+        stage: Stage = lambda *_: None,
+    ) -> None:
+        self._job, self._watch, self._stage = job, watch, stage
         neighbourhood = job.deployment.neighbourhood or f"run-{secrets.token_hex(6)}"
-        self._partition = Partition.load(job.scenario, job.deployment.hosts, neighbourhood)
-        self._timeline = Timeline(job.scenario)
+        scenario, seed = job.scenario, job.settings.seed
+        self._partition = Partition.load(scenario, job.deployment.hosts, neighbourhood)
+        self.timeline = RollingTimeline(scenario, seed) if scenario.rolling else Timeline(scenario)
+        self._reference: Reference | None = None
 
     def run(self) -> Result:
-        job, timeline = self._job, self._timeline
-        check_arrivals(job.scenario)
-        with launcher_for(job, self._partition) as launcher:
-            self._plan_remaining_slots(launcher)
-            for _, events in groupby(job.scenario.events, key=lambda event: event.slot):
-                timeline.advance(list(events))
-                self._plan_remaining_slots(launcher)
-        return result_of(timeline, job.settings)
+        job, timeline = self._job, self.timeline
+        if not isinstance(timeline, RollingTimeline):
+            check_arrivals(job.scenario)
+            self.make_plans()
+            return result_of(timeline, job.settings)
+        timeline.find_foresight(job.deployment.reference)
+        self.make_plans()
+        return result_of(timeline, job.settings, self._comparisons())
 
-    def _plan_remaining_slots(self, launcher: Launcher) -> None:
-        timeline, deployment = self._timeline, self._job.deployment
-        roster, topics = self._partition.roster, self._partition.topics
-        rest = timeline.remaining
+    def make_plans(self) -> Outcome:
+        with launcher_for(self._job, self._partition) as launcher:
+            order: PlanOrder | None = self._order(launcher)
+            following = partial(self._following, launcher)
+            # Rolling plans are many and quick to prepare, so one connection serves them all.
+            chained = self._job.scenario.rolling is not None
+            while order is not None:
+                roster, topics = self._partition.roster, self._partition.topics
+                scenario, settings, monitor, inputs = order
+                supervisor = Supervisor(
+                    scenario,
+                    settings,
+                    roster,
+                    topics,
+                    monitor,
+                    inputs,
+                    following if chained else None,
+                )
+                launcher.run(supervisor)
+                order = None if chained else following(supervisor)
+        assert self.timeline.outcome is not None
+        return self.timeline.outcome
+
+    def _order(self, launcher: Launcher) -> PlanOrder:
+        timeline, partition = self.timeline, self._partition
+        rest, grid = timeline.remaining, timeline.whole.grid
+        if rest.rolling:
+            self._stage(
+                f"Planning at {grid.labels[timeline.first_slot]}", timeline.first_slot / grid.slots
+            )
         # The services start up meanwhile, and the rounds begin only once this is done.
-        reference = timeline.find_reference(deployment.reference)
-        feasibility = _FeasibilityCheck(rest, reference, timeline.past_was_disturbed)
-        replan_inputs = None
+        self._reference = timeline.find_reference(self._job.deployment.reference)
+        self._feasibility = _FeasibilityCheck(rest, self._reference, timeline.tolerates_overload)
+        inputs = None
         if timeline.is_replan:
-            replan_inputs = ReplanInputs(rest, timeline.last_prices(), roster, topics)
-        monitor = partial(self._monitor, launcher, feasibility)
-        supervisor = Supervisor(rest, self._next_settings(), roster, topics, monitor, replan_inputs)
-        launcher.run(supervisor)
-        feasibility.check(supervisor.log)
+            inputs = ReplanInputs(rest, timeline.warm_start(), partition.roster, partition.topics)
+        settings = timeline.settings_for_plan(self._job.settings)
+        return PlanOrder(rest, settings, partial(self._monitor, launcher), inputs)
+
+    def _following(self, launcher: Launcher, supervisor: Supervisor) -> PlanOrder | None:
+        """Records the plan that has finished, and moves on to the next if there is one."""
+        timeline = self.timeline
+        self._feasibility.check(supervisor.log)
         assert supervisor.collector is not None
         homes = supervisor.collector.plans()
-        if deployment.remote_hosts:
-            homes = audited(rest, supervisor.log, homes)
-        timeline.record(supervisor.log, homes, reference)
+        if self._job.deployment.remote_hosts:
+            homes = audited(timeline.remaining, supervisor.log, homes)
+        timeline.record(supervisor.log, homes, self._reference)
+        return self._order(launcher) if timeline.move_on() else None
 
-    def _next_settings(self) -> RunSettings:
-        """Rounds count from 1 in each plan, so the same seed would lose the same messages again."""
-        settings = self._job.settings
-        if not self._timeline.is_replan:
-            return settings
-        seed = (settings.seed + len(self._timeline.plans)) % 2**63
-        return settings.model_copy(update={"seed": seed})
-
-    def _monitor(self, launcher: Launcher, feasibility: "_FeasibilityCheck", log: RunLog) -> None:
+    def _monitor(self, launcher: Launcher, log: RunLog) -> None:
         launcher.check(log)
-        feasibility.check(log)
+        self._feasibility.check(log)
         self._watch(log)
+
+    def _comparisons(self) -> Comparisons:
+        job, when = self._job, self._job.deployment.reference
+        watch = partial(self._stage, "Living through the baselines")
+        baselines = lived_baselines(job.scenario, job.settings.seed, watch)
+        if when == "never" or (when == "auto" and is_large(job.scenario)):
+            note = (
+                "The excess is not split: that takes two more runs. --reference always makes them."
+            )
+            return Comparisons(baselines, notes=[note])
+        rolling, lossless = job.scenario.rolling, self.timeline.outcome
+        assert rolling is not None and lossless is not None
+        if job.settings.loss:
+            lossless = self._without_loss(job.scenario, "Again with no loss")
+        perfect = lossless
+        if rolling.forecasts:
+            knowing = replace(job.scenario, rolling=replace(rolling, forecasts={}))
+            perfect = self._without_loss(knowing, "Again on perfect forecasts")
+        return Comparisons(baselines, (perfect, lossless))
+
+    def _without_loss(self, scenario: Scenario, title: str) -> Outcome:
+        """In memory and in lockstep, which changes no lossless plan."""
+        changes = {"loss": [], "clock": "lockstep", "pace": 0.0}
+        settings = self._job.settings.model_copy(update=changes)
+        local = {"transport": "memory", "hosts": 1, "remote_hosts": 0}
+        job = Job(scenario, settings, self._job.deployment.model_copy(update=local))
+        return Runner(job, stage=lambda _, share: self._stage(title, share)).make_plans()
 
 
 class _FeasibilityCheck:

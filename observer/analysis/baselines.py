@@ -32,6 +32,8 @@ class Baseline:
     price: float | None = None
     zone_kw: Floats | None = None
     """[zone, slot], with a grid."""
+    unmet: dict[str, Any] | None = None
+    """Under rolling plans: what the homes went without."""
 
     def objective(self, supply: Supply) -> float:
         return supply.cost(self.load_kw) + self.discomfort + self.fees
@@ -46,7 +48,8 @@ class Baseline:
         if network is not None and self.zone_kw is not None:
             grid = network.figures(self.zone_kw)
         broken = self.excess_kw(supply) or self.exports_too_much or (grid and grid["broken"])
-        return ({} if self.price is None else {"price": self.price}) | {
+        optional = {"price": self.price, "unmet": self.unmet}
+        return {key: value for key, value in optional.items() if value is not None} | {
             "objective": self.objective(supply),
             "supply_cost": supply.cost(self.load_kw),
             "discomfort": self.discomfort,
@@ -81,46 +84,52 @@ def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:
 
 
 def uncoordinated(supply: Supply, homes: Homes) -> Baseline:
-    return _add_up(homes, supply, uncoordinated_kw)
+    return add_up(homes, supply, uncoordinated_kw)
 
 
 def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
     """Each home answers one broadcast. All move to the same cheap slots: the rebound peak."""
+    return add_up(homes, supply, lambda chunk: answers_kw(chunk, price))
+
+
+def answers_kw(homes: Homes, price: Floats) -> Floats:
     from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
 
-    def answers_kw(chunk: Homes) -> Floats:
-        scheduler, no_penalty = Scheduler(chunk, opening_plan=False), np.zeros(chunk.slots)
-        everyone, nearest = np.ones(len(chunk), dtype=bool), np.full(len(chunk), np.nan)
-        scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
-        return scheduler.plan_kw
+    scheduler, no_penalty = Scheduler(homes, opening_plan=False), np.zeros(homes.slots)
+    everyone, nearest = np.ones(len(homes), dtype=bool), np.full(len(homes), np.nan)
+    scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
+    return scheduler.plan_kw
 
-    return _add_up(homes, supply, answers_kw)
+
+def flat_price_kw(homes: Homes, price: float) -> Floats:
+    """A flat price gives no reason to move load, so a home goes by its mean import fee."""
+    own_price = price + by_slot(homes.connection.import_fee).mean(axis=1)
+    wanted_kw = np.empty((homes.device_count, homes.slots))
+    for kind, devices in homes.devices_of.items():
+        prices = own_price[homes.owner[devices]]
+        wanted_kw[devices] = homes.tables[kind].flat_price_kw(prices, homes.slot_hours)
+    return wanted_kw
 
 
 def at_flat_price(supply: Supply, homes: Homes, price: float, rough: bool = False) -> Baseline:
     """If `rough`, an import limit may leave a device short. That spares a search the solver."""
 
     def plan_kw(chunk: Homes) -> Floats:
-        # A flat price gives no reason to move load, so a home goes by its mean import fee.
-        own_price = price + by_slot(chunk.connection.import_fee).mean(axis=1)
-        wanted_kw = np.empty((chunk.device_count, chunk.slots))
-        for kind, devices in chunk.devices_of.items():
-            prices = own_price[chunk.owner[devices]]
-            wanted_kw[devices] = chunk.tables[kind].flat_price_kw(prices, chunk.slot_hours)
+        wanted_kw = flat_price_kw(chunk, price)
         if rough:
             return chunk.curtailed(chunk.within_fuse(wanted_kw))
         return within_connection(chunk, wanted_kw)
 
-    return replace(_add_up(homes, supply, plan_kw), price=price)
+    return replace(add_up(homes, supply, plan_kw), price=price)
 
 
-def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
+def best_flat_price(supply: Supply, homes: Homes, rough: bool = False) -> Baseline:
     """The flat price of least objective, among those that hold the supply limit if any does."""
     one_bus = replace(supply, network=None)
     sampled = max(_SAMPLE_VALUES // homes.slots, 20)
     if len(homes) <= sampled:
         best = _search(supply, lambda price: at_flat_price(one_bus, homes, price, rough=True))
-        return at_flat_price(supply, homes, best.price or 0.0)
+        return at_flat_price(supply, homes, best.price or 0.0, rough)
     scale = len(homes) / sampled
     sample = homes.take(((np.arange(sampled) + 0.5) * len(homes) / sampled).astype(np.int64))
 
@@ -133,7 +142,7 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
         )
 
     first_price = _search(supply, scaled_up).price or 0.0
-    first = at_flat_price(supply, homes, first_price)
+    first = at_flat_price(supply, homes, first_price, rough)
     # The sample's error hardly depends on the price, so one exact pass removes most of it.
     error_kw = first.load_kw - scaled_up(first_price).load_kw
 
@@ -142,11 +151,11 @@ def best_flat_price(supply: Supply, homes: Homes) -> Baseline:
 
     # The margin keeps what error remains from taking the load over the limit.
     cautious = replace(supply, limit_kw=supply.limit_kw * (1 - 1e-3))
-    second = at_flat_price(supply, homes, _search(cautious, corrected).price or 0.0)
+    second = at_flat_price(supply, homes, _search(cautious, corrected).price or 0.0, rough)
     return min(first, second, key=lambda each: (each.excess_kw(supply) > 0, each.objective(supply)))
 
 
-def _add_up(homes: Homes, supply: Supply, plan_of: Callable[[Homes], Floats]) -> Baseline:
+def add_up(homes: Homes, supply: Supply, plan_of: Callable[[Homes], Floats]) -> Baseline:
     load_kw, discomfort, fees, exports_too_much = supply.other_load_kw.copy(), 0.0, 0.0, False
     network = supply.network
     zone_kw = None if network is None else np.zeros((network.zones, homes.slots))

@@ -17,6 +17,7 @@ from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from observer.analysis.baselines import Baseline, baselines, load_factor
 from observer.analysis.bills import Accounts
+from observer.analysis.rolling import RollingData
 from observer.analysis.sensitivity import sensitivities
 from observer.analysis.theory import constant_step_bounds, has_constant_step
 from observer.reference.solution import Reference, optimum_of
@@ -43,6 +44,7 @@ class RunData:
     price_of: Callable[[slice], Floats]
     """The final price of some homes: [slot], or with a grid [home, slot]."""
     plans: list[dict[str, Any]] | None = None
+    rolling: RollingData | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,7 +88,8 @@ class RunFigures:
     """What all the homes really run. A result stored by release 1 has none."""
     grid: dict[str, Any] | None = None
     plans: list[dict[str, Any]] | None = None
-    """After events: the first plan and each replan, with the figures of its own slots."""
+    """With events or `rolling`: each plan, with the figures of its own slots."""
+    rolling: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
     """A sentence for each thing that was assumed or looks wrong."""
 
@@ -123,7 +126,8 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         "homes": float(accounts.bill.sum()),
         "other_load": supply.slot_hours * float(log.price @ supply.other_load_kw),
     }
-    theory = None
+    rolling, theory = run_data.rolling, None
+    compared = rolling.baselines if rolling else baselines_of(scenario)
     if has_constant_step(run_data.settings):
         theory = constant_step_bounds(
             scenario, run_data.records, findings, load_kw, gross_kw, objective, optimum
@@ -153,18 +157,26 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={name: each.figures(supply) for name, each in baselines_of(scenario).items()},
+        baselines={name: each.figures(supply) for name, each in compared.items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
         utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,
         sensitivities=(
-            sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price) if complete else None
+            sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price)
+            if complete and not rolling
+            else None
         ),
         theory=theory,
         outcome=outcome.figures(),
         grid=outcome.grid,
         plans=run_data.plans,
-        notes=[*scenario.notes, *loss_notes(run_data.settings.loss), *_price_notes(log, run_data)],
+        rolling=rolling.figures if rolling else None,
+        notes=[
+            *scenario.notes,
+            *loss_notes(run_data.settings.loss),
+            *_price_notes(log, run_data),
+            *(rolling.notes if rolling else ()),
+        ],
     )
 
 

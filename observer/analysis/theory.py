@@ -42,6 +42,8 @@ def constant_step_bounds(
     ) | dict.fromkeys(("gap_terms", "violation_kw", "violation_bound_kw"))
     if objective is None:
         return unknown | {"note": "The bounds do not apply: some meter did not commit."}
+    if scenario.rolling:
+        return unknown | {"note": "The bounds do not apply: they are for one plan."}
     if scenario.events:
         return unknown | {"note": "The bounds do not apply: events split the run into several."}
     if scenario.supply.network is not None:

@@ -84,4 +84,6 @@ class HomeRun:
             notes.append("grid is left out. `gridtide run` holds its limits.")
         if self.scenario.spec.events:
             notes.append("events are left out. `gridtide run` replans for them.")
+        if self.scenario.rolling:
+            notes.append("rolling is left out: each home knows the whole horizon.")
         return notes

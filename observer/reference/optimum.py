@@ -1,7 +1,6 @@
 """What a run is measured against, and the checks that a scenario has any schedule at all."""
 
 from dataclasses import replace
-from functools import reduce
 from typing import Literal
 
 import numpy as np
@@ -21,17 +20,22 @@ _MOST_LIMITS_NAMED = 8
 When = Literal["auto", "always", "never"]
 
 
+def is_large(scenario: Scenario) -> bool:
+    """Too large for a central solve that was not asked for."""
+    homes, network = scenario.homes, scenario.supply.network
+    points = network.feeder.points if network and network.feeder else 0
+    rows = max(len(homes) + homes.device_count, _FEEDER_WEIGHT * points)
+    return rows * homes.slots > LARGEST_AUTOMATIC
+
+
 def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     """The central optimum, unless it is skipped. Raises if it shows that there is no schedule."""
     homes = scenario.homes
     check_fuses(scenario)
     _check_unavoidable_load(scenario)
     _check_unavoidable_group_loads(scenario)
-    size = (len(homes) + homes.device_count) * homes.slots
     network = scenario.supply.network
-    if network and network.feeder:
-        size = max(size, _FEEDER_WEIGHT * network.feeder.points * homes.slots)
-    if when == "never" or (when == "auto" and size > LARGEST_AUTOMATIC):
+    if when == "never" or (when == "auto" and is_large(scenario)):
         if len(homes) == 1:
             _check_on_off_schedules(scenario)
         return None
@@ -96,8 +100,7 @@ def check_arrivals(scenario: Scenario) -> None:
     """Refuses a device of an event that its home could not serve even with foresight."""
     arrivals = [event for event in scenario.events if event.arrival]
     if arrivals and scenario.homes.connection.limits_import():
-        homes = reduce(lambda homes, event: event.changed_homes(homes), arrivals, scenario.homes)
-        check_fuses(replace(scenario, homes=homes))
+        check_fuses(scenario.with_events(arrivals))
 
 
 def _rounded_up(value: float) -> float:

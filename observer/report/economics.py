@@ -24,10 +24,6 @@ _GAP_TERMS = {
 }
 
 
-def _signed(change: float) -> str:
-    return f"{'+' if change > 0 else ''}{amount(change)}"
-
-
 def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
     parts = {"objective": "Objective", "supply_cost": "Supply", "discomfort": "Discomfort"}
     if outcome.fees or any(figures["fees"] for figures in result.baselines.values()):
@@ -43,7 +39,7 @@ def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
     for key, figures in result.baselines.items():
         price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
         allowed = " (not allowed)" if summary_text.baseline_violation(figures) else ""
-        change = _signed(figures["objective"] - outcome.objective)
+        change = summary_text.signed(figures["objective"] - outcome.objective)
         rows.append(row(summary_text.BASELINES[key] + price + allowed, figures, change))
     warnings = [
         Paragraph(f"{summary_text.BASELINES[key]}: this baseline {fault}.", warning=True)
@@ -111,7 +107,11 @@ def sensitivity_blocks(result: RunFigures) -> list[Block]:
     if not result.sensitivities:
         return []
     rows = [
-        [entry["parameter"], _signed(entry["per_percent"]), _signed(entry["derivative"])]
+        [
+            entry["parameter"],
+            summary_text.signed(entry["per_percent"]),
+            summary_text.signed(entry["derivative"]),
+        ]
         for entry in sorted(result.sensitivities, key=lambda entry: -abs(entry["per_percent"]))
     ]
     caption = "The change in the optimal objective, read from this run's schedules and prices."

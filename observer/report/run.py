@@ -1,6 +1,7 @@
 """The report of one run."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from common.loss.rules import describe_rules
 from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
 from observer.analysis.figures import RunData, RunFigures, baselines_of
-from observer.report import economics, summary_text
+from observer.report import economics, rolling, summary_text
 from observer.report.feeder import FeederView
 from observer.report.page import (
     BLUE,
@@ -50,18 +51,31 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
         f"{wording.count(len(scenario.homes), 'home')} · {result.method} method · "
         f"loss: {describe_rules(run_data.settings.loss)} · seed {result.seed}"
     )
+    by_slot = [_prices(result, run_data), _load(result, run_data), *_schedules(run_data)]
+    slots = slice(0, scenario.grid.slots)
+    if settings := result.rolling:
+        keys = "every", "lookahead", "forecast"
+        subtitle += f" · {summary_text.rolling_settings(*map(settings.__getitem__, keys))}"
+        slots = rolling.shown_slots(run_data.outcome.load_kw)
+        price, load, *homes = (rolling.during(each, slots, scenario.grid) for each in by_slot)
+        charts = [
+            *rolling.overview_blocks(result, run_data),
+            load,
+            price,
+            *homes,
+            loss_map(run_data),
+        ]
+    else:
+        price, load, *homes = by_slot
+        charts = [*_plans(result), *convergence(result, run_data), price, load]
+        charts += [loss_map(run_data), *homes]
     blocks: list[Block] = [
         Paragraph(" ".join(summary_text.answer(result)), warning=summary_text.overloaded(result)),
         Paragraph(summary_text.headline(result), warning=summary_text.failed(result)),
         *(Paragraph(note, warning=True) for note in result.notes),
         _stats(result, run_data.outcome),
-        *_plans(result),
-        *convergence(result, run_data),
-        _prices(result, run_data),
-        _load(result, run_data),
-        loss_map(run_data),
-        *_schedules(run_data),
-        *_feeder(run_data),
+        *charts,
+        *_feeder(run_data, slots),
         *economics.baseline_blocks(result, run_data.outcome),
         *economics.bill_blocks(result, scenario.homes, accounts, run_data.states),
         *economics.sensitivity_blocks(result),
@@ -71,7 +85,7 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
 
 
 def _stats(result: RunFigures, outcome: Outcome) -> Stats:
-    items = {"The day's cost": wording.amount(outcome.objective)}
+    items = {"Cost" if result.rolling else "The day's cost": wording.amount(outcome.objective)}
     items["Overload"] = f"{wording.amount(float(f'{outcome.overload_kwh:.3g}'))} kWh"
     linearised = summary_text.has_feeder(result.grid)
     if result.optimum is not None:
@@ -126,7 +140,7 @@ def _plans(result: RunFigures) -> list[TableBlock]:
 
 def _prices(result: RunFigures, run_data: RunData) -> Figure:
     grid, reference = run_data.scenario.grid, run_data.reference
-    data = [steps("Final", result.price, grid, color=BLUE)]
+    data = [steps("This run" if result.rolling else "Final", result.price, grid, color=BLUE)]
     if result.average_price is not None:
         data.append(steps("Mean of all rounds", result.average_price, grid, color=GREEN))
     if reference is not None and reference.exact:
@@ -151,13 +165,20 @@ def _zone_prices(run_data: RunData, network: Network) -> Floats:
     return np.vstack([run_data.price_of(slice(home, home + 1)) for home in first_homes])
 
 
-def _feeder(run_data: RunData) -> list[Block]:
+def _feeder(run_data: RunData, slots: slice) -> list[Block]:
     scenario = run_data.scenario
     if not ((network := scenario.supply.network) and network.feeder):
         return []
     zone_kw = zone_loads_kw(network, scenario.homes, run_data.plan_kw)
     prices = _zone_prices(run_data, network)
-    data = FeederView(scenario).data(zone_kw, prices, baselines_of(scenario))
+    whole = run_data.rolling.baselines if run_data.rolling else baselines_of(scenario)
+    baselines = {
+        name: replace(each, zone_kw=each.zone_kw[:, slots])
+        for name, each in whole.items()
+        if each.zone_kw is not None
+    }
+    view = FeederView(replace(scenario, grid=scenario.grid.during(slots)))
+    data = view.data(zone_kw[:, slots], prices[:, slots], baselines)
     return [Heading("Voltages and currents"), FeederBlock(data)]
 
 

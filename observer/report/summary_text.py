@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from common.basics.wording import amount, count, percent
+from common.basics.wording import amount, count, percent, rounded
 from observer.analysis.figures import RunFigures
 
 _SILENT_SHOWN = 5
@@ -11,6 +11,12 @@ BASELINES = {
     "tariff_only": "Tariff only",
     "uncoordinated": "Uncoordinated",
 }
+_UNMET = {
+    "energy_kwh": "kWh of energy",
+    "hot_water_kwh": "kWh of hot water",
+    "degree_hours": "degree-hours of comfort",
+    "connection_kwh": "kWh beyond a connection's limit",
+}
 # A run that is proved may leave a sliver over the limit, which is no news.
 _NOTABLE_EXCESS = 5e-4
 
@@ -18,7 +24,8 @@ _NOTABLE_EXCESS = 5e-4
 def answer(result: RunFigures) -> list[str]:
     """What the day costs, what it overloads, and what the homes run, in a few sentences."""
     assert result.outcome is not None
-    return outcome_answer(result.outcome, result.optimum is not None, overloaded(result))
+    subject = "What happened" if result.rolling else "The day"
+    return outcome_answer(result.outcome, result.optimum is not None, overloaded(result), subject)
 
 
 def outcome_answer(
@@ -28,7 +35,10 @@ def outcome_answer(
     if has_feeder(outcome.get("grid")):
         against += " of the linearised problem"
     sentences = outcome_sentences(outcome, against, notable, subject)
-    if outcome["homes"]["settled"] < sum(outcome["homes"].values()):
+    if unmet := outcome.get("unmet"):
+        if phrase := unmet_phrase(unmet):
+            sentences.append(f"Not met in {count(unmet['homes'], 'home')}: {phrase}.")
+    elif outcome["homes"]["settled"] < sum(outcome["homes"].values()):
         sentences.append(homes_sentence(outcome["homes"]))
     return sentences
 
@@ -76,6 +86,36 @@ def feeder_range(grid: dict[str, Any]) -> str:
     )
 
 
+def signed(change: float) -> str:
+    return f"{'+' if change > 0 else ''}{amount(change)}"
+
+
+def unmet_phrase(unmet: dict[str, Any] | None) -> str:
+    """What homes went without under rolling plans, or nothing."""
+    return ", ".join(
+        f"{rounded(unmet[key])} {words}" for key, words in _UNMET.items() if unmet and unmet[key]
+    )
+
+
+def rolling_settings(every: str, lookahead: str, forecast: dict[str, str]) -> str:
+    wrong = ", ".join(f"{key} ({words})" for key, words in forecast.items())
+    known = f"forecasts of {wrong}" if wrong else "perfect forecasts"
+    return f"a plan every {every} over {lookahead}, on {known}"
+
+
+def _rolling_headline(result: RunFigures, rolling: dict[str, Any]) -> str:
+    text = f"Made {count(rolling['plans'], 'plan')} in {count(result.rounds, 'round')}"
+    if (later := rolling["median_later_rounds"]) is not None:
+        text += f": {rolling['first_plan_rounds']:,} for the first, and then a median of {later:g}"
+    statuses = [plan["status"] for plan in result.plans or ()]
+    text += f". {statuses.count('converged'):,} converged"
+    if incomplete := statuses.count("incomplete"):
+        text += f", and in {incomplete:,} some home did not settle"
+    if missed := rolling["missed_plans"]:
+        text += f". Homes missed a plan altogether {count(missed, 'time')}"
+    return f"{text}."
+
+
 def homes_sentence(homes: dict[str, int]) -> str:
     phrases = {
         "settled": ("has settled", "have settled"),
@@ -110,6 +150,8 @@ def failed(result: RunFigures) -> bool:
 
 def headline(result: RunFigures) -> str:
     """How the rounds ended."""
+    if result.rolling:
+        return _rolling_headline(result, result.rolling)
     rounds = count(result.rounds, "round")
     if result.status == "converged":
         return f"Converged in {rounds}."
@@ -154,6 +196,8 @@ def baseline_violation(figures: dict[str, Any]) -> str:
         return f"breaks the supply limit by {amount(float(f'{excess_kw:.3g}'))} kW"
     if broken := broken_grid_limits(figures.get("grid")):
         return broken
+    if unmet := unmet_phrase(figures.get("unmet")):
+        return f"leaves unmet {unmet}"
     return "" if figures["feasible"] else "exports more than a home may"
 
 

@@ -17,8 +17,10 @@ from observer.analysis.figures import (
     RunFigures,
     compute_figures,
 )
+from observer.analysis.rolling import Comparisons, rolling_data
 from observer.results.run_files import write_result
 from observer.supervision.replanning import Timeline
+from observer.supervision.rolling.timeline import RollingTimeline
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,10 +60,16 @@ def load_result(folder: str | PathLike[str]) -> Result:
     return Result(**{key: stored[key] for key in RESULT_KEYS if key in stored})
 
 
-def result_of(timeline: Timeline, settings: RunSettings) -> Result:
-    """All the plans of a day, as one result."""
+def result_of(
+    timeline: Timeline, settings: RunSettings, comparisons: Comparisons | None = None
+) -> Result:
+    """All the plans of a horizon, as one result. Rolling plans need `comparisons`."""
     log, homes, outcome = timeline.log, timeline.homes, timeline.outcome
     assert outcome is not None
+    rolling = None
+    if isinstance(timeline, RollingTimeline):
+        assert comparisons is not None
+        rolling = rolling_data(timeline, comparisons)
     run_data = RunData(
         timeline.whole,
         settings,
@@ -72,6 +80,7 @@ def result_of(timeline: Timeline, settings: RunSettings) -> Result:
         outcome,
         partial(log.price_of, timeline.whole.supply.network),
         timeline.plans if timeline.is_replan else None,
+        rolling,
     )
     accounts = compute_accounts(timeline.whole.homes, homes.plan_kw, run_data.price_of)
     figures = compute_figures(log, run_data, accounts)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
+from common.model.control.homes import Shortfall
 from common.model.homes import Homes
 from common.model.states import device_states
 from common.protocol.messages.meters import HomeState
@@ -44,6 +45,10 @@ def write_result(
         if scenario.supply.network is not None:
             write_lines(staging / "prices.csv", prices_csv(scenario.homes, run_data.price_of))
         write_lines(staging / "states.csv", states_csv(scenario.homes, run_data.plan_kw))
+        if run_data.rolling is not None:
+            write_lines(
+                staging / "unmet.csv", unmet_csv(scenario.homes, run_data.rolling.shortfalls)
+            )
 
 
 def write_lines(path: Path, lines: Iterator[str]) -> None:
@@ -72,6 +77,12 @@ def prices_csv(homes: Homes, price_of: Callable[[slice], Floats]) -> Iterator[st
         price = price_of(slice(start, start + len(chunk))) + np.zeros(chunk.base_load_kw.shape)
         for name, row in zip(chunk.names, price.tolist(), strict=True):
             yield template.format(csv_cell(name), *row)
+
+
+def unmet_csv(homes: Homes, shortfalls: list[Shortfall]) -> Iterator[str]:
+    yield "home,device,slot,quantity,value\n"
+    for slot, quantity, home, device, amount in shortfalls:
+        yield f"{csv_cell(homes.names[home])},{csv_cell(device)},{slot},{quantity},{amount:.9g}\n"
 
 
 def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:

@@ -25,6 +25,11 @@ def protocol_refusal(scenario: Scenario, roster: Roster, protocol_1_hosts: list[
     homes = scenario.homes
     for host in protocol_1_hosts:
         meters = roster.get(host, range(0))
+        if meters and scenario.rolling is not None:
+            return (
+                f"{host} speaks protocol 1, which has no rolling plans. Upgrade that meter to "
+                "protocol 2, or remove `rolling`."
+            )
         if meters and scenario.supply.network is not None:
             return (
                 f"{host} speaks protocol 1, which has one price for all, but with a `grid` its "

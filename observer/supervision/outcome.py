@@ -28,6 +28,8 @@ class Outcome:
     mismatch_kw: float
     homes: dict[str, int]
     grid: dict[str, Any] | None
+    unmet: dict[str, Any] | None = None
+    """Under rolling plans: what the homes went without."""
 
     @property
     def objective(self) -> float:
@@ -36,6 +38,8 @@ class Outcome:
     def figures(self) -> dict[str, Any]:
         """As `result.json` and `/api/state` hold it."""
         own = {key: value for key, value in vars(self).items() if key != "load_kw"}
+        if self.unmet is None:
+            del own["unmet"]
         return {"objective": self.objective} | own
 
 

@@ -4,6 +4,7 @@ The observer stands in for local measurements: a host gets the state of its own 
 battery's state of charge, and the utility gets its own costs. Neither gets anything else.
 """
 
+from dataclasses import dataclass, field, replace
 from zlib import crc32
 
 from common.basics.arrays import Floats
@@ -19,20 +20,33 @@ from common.scenario.document import Scenario
 _PIECE_BYTES = 900_000
 
 
+@dataclass(frozen=True)
+class WarmStart:
+    """What a plan takes from those before it, for its own slots."""
+
+    price: Floats | None
+    congestion_price: Floats | None = None
+    """[zone, slot]."""
+    net_kw: Floats | None = None
+    """[home, slot]: each home opens near this. It goes to that home's host alone."""
+    tuning: dict[str, Floats] = field(default_factory=dict)
+    rounds_before: int = 0
+
+
 class ReplanInputs:
     def __init__(
-        self,
-        remaining: Scenario,
-        prices: tuple[Floats, Floats | None],
-        roster: Roster,
-        topics: Topics,
+        self, remaining: Scenario, start: WarmStart, roster: Roster, topics: Topics
     ) -> None:
-        price, congestion = prices
+        price, congestion = start.price, start.congestion_price
         self.replan = Replan(
             UtilityConfig(topics, remaining.supply, roster).to_bytes(),
-            pack(price),
+            b"" if price is None else pack(price),
             b"" if congestion is None else pack(congestion, "<f4"),
+            rolling=remaining.rolling is not None,
+            rounds_before=start.rounds_before,
+            tuning={name: pack(values) for name, values in start.tuning.items()},
         )
+        self._net_kw = start.net_kw
         self._homes, self._roster, self._topics = remaining.homes, roster, topics
         self._configs: dict[str, tuple[bytes, int]] = {}
 
@@ -41,7 +55,13 @@ class ReplanInputs:
         if host not in self._roster or request.offset < 0:
             raise BadMessage("it is from no host of the roster")
         if host not in self._configs:
-            data = HostConfig.cut(self._homes, self._roster, self._topics, host).to_bytes()
+            config, own = (
+                HostConfig.cut(self._homes, self._roster, self._topics, host),
+                self._roster[host],
+            )
+            if self._net_kw is not None:
+                config = replace(config, opening_kw=self._net_kw[own.start : own.stop])
+            data = config.to_bytes()
             self._configs[host] = data, crc32(data)
         data, checksum = self._configs[host]
         length = min(_PIECE_BYTES, limit_bytes - ENVELOPE_BYTES)

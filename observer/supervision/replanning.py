@@ -6,10 +6,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Ints
 from common.errors import InfeasibleError
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import Ending, RoundRecord, status_of
+from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from common.scenario.events import Event
 from observer.reference.optimum import When, find_reference
@@ -17,11 +18,15 @@ from observer.reference.solution import Reference, optimum_of
 from observer.supervision.audit import check_confirmed_load, runnable
 from observer.supervision.collector import HomePlans
 from observer.supervision.outcome import Outcome, outcome_of
+from observer.supervision.replan_inputs import WarmStart
 from observer.supervision.run_log import RunLog
 
 
 class Timeline:
-    """Holds the whole horizon. Each plan covers `remaining`, the slots from `first_slot` on."""
+    """Holds the whole horizon. Each plan covers `remaining`, the slots from `first_slot` on.
+
+    For each plan, a caller runs it from `warm_start`, then calls `record` and `move_on`.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.whole = self.remaining = scenario
@@ -44,7 +49,7 @@ class Timeline:
         return self.remaining is not self.whole
 
     @property
-    def past_was_disturbed(self) -> bool:
+    def tolerates_overload(self) -> bool:
         """Some home did not settle, which may have left too little time to hold the limit."""
         return self.is_replan and bool(self.homes.silent.any())
 
@@ -53,14 +58,25 @@ class Timeline:
         try:
             return find_reference(self.remaining, when)
         except InfeasibleError:
-            if not self.past_was_disturbed:
+            if not self.tolerates_overload:
                 raise
             return None
 
-    def last_prices(self) -> tuple[Floats, Floats | None]:
-        """For the remaining slots: at the source, and each zone's congestion price."""
+    def settings_for_plan(self, settings: RunSettings) -> RunSettings:
+        """Rounds count from 1 in each plan, so the same seed would lose the same messages again."""
+        return settings.model_copy(update={"seed": (settings.seed + len(self.plans)) % 2**63})
+
+    def warm_start(self) -> WarmStart:
         congestion, rest = self.log.congestion_price, slice(self.first_slot, None)
-        return self.log.price[rest], None if congestion is None else congestion[:, rest]
+        return WarmStart(self.log.price[rest], None if congestion is None else congestion[:, rest])
+
+    def move_on(self) -> bool:
+        """From a recorded plan to the next that is due. False at the horizon's end."""
+        applied = self.first_slot if self.is_replan else -1
+        later = [event for event in self.whole.events if event.slot > applied]
+        if later:
+            self.advance([event for event in later if event.slot == later[0].slot])
+        return bool(later)
 
     def advance(self, events: list[Event]) -> None:
         """Fix the plan up to the slot of `events`, and apply them to the scenario."""
@@ -93,28 +109,14 @@ class Timeline:
         check_confirmed_load(rest.homes, log, homes)
         homes = self.with_earlier_plans(homes)
         outcome = outcome_of(rest, homes, log.load_kw, reference, log.lower_bound)
-        complete = not homes.silent.any()
-        self.plans = [
-            *self.plans,
-            {
-                "slot": self.first_slot,
-                "start": rest.grid.labels[0],
-                "event": self.cause or None,
-                "status": status_of(ending.proved, complete),
-                "rounds": log.latest.round if log.latest else 0,
-                "objective": outcome.objective if complete else None,
-                "lower_bound": log.lower_bound,
-                "optimum": optimum_of(reference),
-                "outcome": outcome.figures(),
-            },
-        ]
+        self.plans = [*self.plans, self._summary(log, homes, outcome, reference)]
         if not self.is_replan:
             self.log, self.homes, self.reference, self.outcome = log, homes, reference, outcome
             return
         before = self.homes
         self.homes = HomePlans(
             np.hstack([before.plan_kw[:, : self.first_slot], homes.plan_kw]),
-            np.where(homes.states == before.states, homes.states, HomeState.UNSETTLED),
+            self._joined_states(homes),
             homes.gone,
         )
         self.reference = reference and replace(
@@ -146,8 +148,7 @@ class Timeline:
         )
 
     def _joined(self, log: RunLog, ending: Ending) -> RunLog:
-        earlier, before = self.log, self.log.ending
-        assert before is not None
+        earlier = self.log
         joined = RunLog(log.run, len(self.whole.homes), self.whole.grid.slots)
         joined.dropped = log.dropped
         joined.price = np.append(earlier.price[: self.first_slot], log.price)
@@ -155,10 +156,34 @@ class Timeline:
             past = earlier.congestion_price[:, : self.first_slot]
             joined.congestion_price = np.hstack([past, log.congestion_price])
         joined.load_kw = np.append(earlier.load_kw[: self.first_slot], log.load_kw)
-        joined.records = earlier.records + [
-            self._continued(record, earlier.latest, before.lost) for record in log.records
-        ]
-        joined.ending = msgspec.structs.replace(
+        joined.records = earlier.records + self._continued_records(log)
+        joined.ending = self._joined_ending(ending)
+        return joined
+
+    def _summary(
+        self, log: RunLog, homes: HomePlans, outcome: Outcome, reference: Reference | None
+    ) -> dict[str, Any]:
+        assert log.ending is not None
+        complete = not homes.silent.any()
+        return {
+            "slot": self.first_slot,
+            "start": self.whole.grid.labels[self.first_slot],
+            "event": self.cause or None,
+            "status": status_of(log.ending.proved, complete),
+            "rounds": log.latest.round if log.latest else 0,
+            "objective": outcome.objective if complete else None,
+            "lower_bound": log.lower_bound,
+            "optimum": optimum_of(reference),
+            "outcome": outcome.figures(),
+        }
+
+    def _joined_states(self, homes: HomePlans) -> Ints:
+        return np.where(homes.states == self.homes.states, homes.states, HomeState.UNSETTLED)
+
+    def _joined_ending(self, ending: Ending) -> Ending:
+        if (before := self.log.ending) is None:
+            return msgspec.structs.replace(ending, findings={})
+        return msgspec.structs.replace(
             ending,
             proved=before.proved and ending.proved,
             complete=before.complete and ending.complete,
@@ -167,7 +192,10 @@ class Timeline:
             lost=before.lost + ending.lost,
             findings={},
         )
-        return joined
+
+    def _continued_records(self, log: RunLog) -> list[RoundRecord]:
+        lost = self.log.ending.lost if self.log.ending else 0
+        return [self._continued(record, self.log.latest, lost) for record in log.records]
 
     def _continued(self, record: RoundRecord, last: RoundRecord | None, lost: int) -> RoundRecord:
         objective, bound = record.objective, record.lower_bound

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from common.errors import GridtideError, InputError
 from common.protocol.messages.base import BadMessage, Message
@@ -21,8 +22,18 @@ _POLL_INTERVAL_S = 0.1
 _SCHEDULES_TIMEOUT_S = 30.0
 
 
+class PlanOrder(NamedTuple):
+    scenario: Scenario
+    settings: RunSettings
+    watch: Callable[[RunLog], None]
+    replan_inputs: ReplanInputs | None
+
+
 class Supervisor(Peer):
-    """`watch` is called ten times a second, and may raise to end the run."""
+    """`watch` is called ten times a second, and may raise to end the run.
+
+    `following` is called as each plan finishes, and may order another.
+    """
 
     def __init__(
         self,
@@ -32,13 +43,19 @@ class Supervisor(Peer):
         topics: Topics,
         watch: Callable[[RunLog], None] = lambda _: None,
         replan_inputs: ReplanInputs | None = None,
+        following: Callable[["Supervisor"], PlanOrder | None] | None = None,
     ) -> None:
         super().__init__(topics, [topics.progress(UTILITY), topics.schedules(ANY)])
+        self._roster, self._following = roster, following
+        self._begin(PlanOrder(scenario, settings, watch, replan_inputs))
+
+    def _begin(self, order: PlanOrder) -> None:
+        scenario, settings, watch, replan_inputs = order
         self.log = RunLog(secrets.token_hex(6), len(scenario.homes), scenario.grid.slots)
         self.collector: ScheduleCollector | None = None
-        self._scenario, self._roster, self._watch = scenario, roster, watch
+        self._scenario, self._watch = scenario, watch
         self._start = Outgoing(
-            topics.control(UTILITY),
+            self.topics.control(UTILITY),
             Start(
                 run=self.log.run,
                 settings=settings.as_data(),
@@ -46,7 +63,13 @@ class Supervisor(Peer):
             ),
         )
         self._replan_inputs, self._started = replan_inputs, False
-        self._repeat_at_s = self._heard_at_s = self.wake_at_s
+        self._repeat_at_s = self._heard_at_s = self.wake_at_s = -float("inf")
+
+    def _end_plan(self) -> None:
+        if self._following and (order := self._following(self)):
+            self._begin(order)
+        else:
+            self.finished = True
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
         replies: Iterable[Outgoing] = ()
@@ -82,7 +105,8 @@ class Supervisor(Peer):
                 replies = [self._replan_inputs.answer(party, message, self.message_limit_bytes)]
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
-        self.finished = self.collector is not None and not self.collector.awaited
+        if self.collector is not None and not self.collector.awaited and not self.finished:
+            self._end_plan()
         return replies
 
     def wake(self, now_s: float) -> Iterable[Outgoing]:
@@ -100,5 +124,6 @@ class Supervisor(Peer):
                     "that it is still running, and on the same scenario."
                 )
             self.collector.give_up(list(self.collector.awaited))
-            self.finished = True
+            self._end_plan()
+            return ()
         return list(self.collector.requests())

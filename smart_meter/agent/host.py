@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
     MOST_OPEN_PROBES,
@@ -64,7 +63,7 @@ class MeterHost(Peer):
         self._quick = config.homes.device_count * config.homes.slots < _QUICK_VALUES
         self._quick &= not config.homes.discrete.any()
         # Making the opening plans also compiles the kernels, before the host says that it is ready.
-        self._blocks = self._fresh_blocks()
+        self._blocks = self._fresh_blocks(config)
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
         match kind, message:
@@ -113,15 +112,18 @@ class MeterHost(Peer):
         )
         return Outgoing(self.topics.presence(config.host), hello)
 
-    def _fresh_blocks(self) -> list[MeterBlock]:
+    def _fresh_blocks(self, config: HostConfig) -> list[MeterBlock]:
         """Each block fits one batch, and lies within the range of one broadcast."""
-        homes, first = self._homes, self._config.first_meter
+        homes, first, opening_kw = config.homes, self._config.first_meter, config.opening_kw
         size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
         blocks, start = [], 0
         while start < len(homes):
             to_next_range = self._at_once - (first + start) % self._at_once
             stop = min(start + size, start + to_next_range, len(homes))
-            blocks.append(MeterBlock(first + start, Scheduler(homes.between(start, stop))))
+            scheduler = Scheduler(homes.between(start, stop), opening_plan=opening_kw is None)
+            if opening_kw is not None:
+                scheduler.open_near(opening_kw[start:stop])
+            blocks.append(MeterBlock(first + start, scheduler))
             start = stop
         return blocks
 
@@ -129,9 +131,9 @@ class MeterHost(Peer):
         """The utility repeats an announcement in answer to each `Hello` that is behind it."""
         if announcement.run == self._run:
             if announcement.revision > self._revision:
-                self._follow(announcement, self._homes)
+                self._follow(announcement, replace(self._config, homes=self._homes))
         elif not announcement.replan:
-            self._follow(announcement, self._config.homes)
+            self._follow(announcement, self._config)
         else:
             if self._transfer is None or self._transfer.announcement.run != announcement.run:
                 self._transfer = StateTransfer(announcement, len(self._homes))
@@ -143,12 +145,15 @@ class MeterHost(Peer):
         transfer = self._transfer
         if transfer is None or not transfer.wants(piece):
             return []
-        if (homes := transfer.take(piece)) is None:
+        if (config := transfer.take(piece)) is None:
             return [Outgoing(self.topics.schedules(self._config.host), transfer.request())]
-        self._follow(transfer.announcement, homes)
+        self._follow(transfer.announcement, config)
         return [self._hello()]
 
-    def _follow(self, announcement: Announcement, homes: Homes) -> None:
+    def _follow(self, announcement: Announcement, config: HostConfig) -> None:
+        homes = config.homes
+        if not 0 <= announcement.rounds_before < 2**40:
+            raise BadMessage("its count of earlier rounds is absurd")
         self._settings = announced_settings(announcement, **self._instances)
         if not 0 <= announcement.meters_at_once <= ACKNOWLEDGED_AT_ONCE:
             raise BadMessage("its broadcasts are of an absurd size")
@@ -166,11 +171,16 @@ class MeterHost(Peer):
                 self._epoch = secrets.token_hex(6)
             self._past_runs.append(self._run)
             self._homes, self._transfer, self._at_once = homes, None, at_once
+            injectors = {block.meters: block.link.injector for block in self._blocks}
             self._blocks.clear()  # Frees the old before making the new.
-            self._blocks = self._fresh_blocks()
+            self._blocks = self._fresh_blocks(config)
+            for block in self._blocks:
+                block.link.injector = injectors.get(block.meters, block.link.injector)
             self._committed, self._waiting = False, {}
         for block in self._blocks:
-            block.link.set_loss(self._settings.loss, self._settings.seed)
+            block.link.set_loss(
+                self._settings.loss, self._settings.seed, announcement.rounds_before
+            )
         self._run, self._revision = announcement.run, announcement.revision
 
     def _addressed(

@@ -26,17 +26,21 @@ class LossyLink(Generic[Down, Up]):
         self.everyone = np.ones(len(names), dtype=bool)
         self.delivered = 0
         self._first_meter, self._names = first_meter, names
-        self._injector = LossInjector([], 0, first_meter, names)
+        self.injector = LossInjector([], 0, first_meter, names)
+        self._rounds_before = 0
         self._up = Delivery()
         self._late_down: dict[int, list[tuple[int, Down, Mask]]] = defaultdict(list)
         self._late_up: dict[int, list[tuple[int, Up]]] = defaultdict(list)
 
-    def set_loss(self, rules: Sequence[LossRule], seed: int) -> None:
-        self._injector = LossInjector(rules, seed, self._first_meter, self._names)
+    def set_loss(self, rules: Sequence[LossRule], seed: int, rounds_before: int = 0) -> None:
+        """An injector that has come this far is kept, since a new one replays every round."""
+        self._rounds_before = rounds_before
+        if not (rounds_before and self.injector.continues(rules, seed, rounds_before)):
+            self.injector = LossInjector(rules, seed, self._first_meter, self._names)
 
     def carry_down(self, round_number: int, broadcast: Down) -> list[tuple[Down, Mask]]:
         """The broadcasts that arrive in this round, newest first, and the meters each reaches."""
-        down, self._up = self._injector.deliveries(round_number)
+        down, self._up = self.injector.deliveries(self._rounds_before + round_number)
         arriving: list[tuple[int, Down, Mask]] = []
         for delay, meters in self._arrivals(down):
             queue = self._late_down[round_number + delay] if delay else arriving

@@ -3,7 +3,6 @@
 from zlib import crc32
 
 from common.errors import InputError
-from common.model.homes import Homes
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Announcement
 from common.protocol.messages.observing import HomesPiece, HomesRequest
@@ -22,16 +21,19 @@ class StateTransfer:
     def wants(self, piece: HomesPiece) -> bool:
         return (piece.run, piece.offset) == (self.announcement.run, len(self._data))
 
-    def take(self, piece: HomesPiece) -> Homes | None:
+    def take(self, piece: HomesPiece) -> HostConfig | None:
         """The homes, once they are all here."""
         self._data += piece.data
         if piece.data and len(self._data) < piece.size:
             return None
         data, self._data = bytes(self._data), bytearray()
         try:
-            homes = HostConfig.from_bytes(data).homes if crc32(data) == piece.checksum else None
+            config = HostConfig.from_bytes(data) if crc32(data) == piece.checksum else None
         except InputError:
-            homes = None
-        if homes is None or len(homes) != self._homes:
+            config = None
+        if config is None or len(config.homes) != self._homes:
             raise BadMessage("it does not hold this host's homes")
-        return homes
+        opening_kw = config.opening_kw
+        if opening_kw is not None and opening_kw.shape != config.homes.base_load_kw.shape:
+            raise BadMessage("its opening plans are of other homes")
+        return config

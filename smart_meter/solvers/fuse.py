@@ -1,13 +1,13 @@
 """Whether each home can be served through its import limit at all."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.errors import InfeasibleError
-from common.model.connection import Connections
+from common.model.connection import Connections, by_slot
 from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import build_program, cohorts
 from smart_meter.solvers.interior_point import find_pattern
@@ -17,6 +17,8 @@ from smart_meter.solvers.uncoordinated import ROUNDING_KW, fits
 
 # Well above the solver's error in a home that only just fits.
 _NOTICEABLE_KW = 1e-4
+# A plan that is off by no more than this shows the solver that there is a schedule.
+_EXACT = 1e-9
 
 
 def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
@@ -35,31 +37,64 @@ def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
                 raise InfeasibleError(_explain(own, plan_kw, slot_labels))
 
 
+def with_limits_in_reach(homes: Homes) -> Homes:
+    """With each home's limits widened to its least excess over them, so that it has a schedule."""
+    most_kw, least_kw = homes.connection.most_net_kw(), homes.connection.least_net_kw()
+    pressed = (homes.net_range_kw()[1] > most_kw) | (homes.base_load_kw < least_kw)
+    if not len(rows := np.flatnonzero(pressed.any(axis=1))):
+        return homes
+    own = homes.take(rows)
+    wanted_kw = own.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+    plan_kw = own.curtailed(own.within_fuse(wanted_kw))
+    doubtful = np.asarray(own.connection.exceeded(own.net_kw(plan_kw), _EXACT).any(axis=1))
+    doubtful[own.owner[own.breach_kw(plan_kw) > _EXACT]] = True
+    shape = homes.base_load_kw.shape
+    for key, sign, soften in _SOFT_LIMITS:
+        asked = doubtful & (own.base_load_kw < least_kw[rows]).any(axis=1) if sign < 0 else doubtful
+        asked = asked & np.isfinite(by_slot(getattr(own.connection, key))).all(axis=1)
+        if not len(chosen := rows[asked]):
+            continue
+        # Where no solve succeeds, the devices' own plans are a schedule.
+        net_kw, tried = own.net_kw(own.curtailed(wanted_kw))[asked], homes.take(chosen)
+        for home, _, kw in _least_excesses(soften(tried)):
+            net_kw[home] = tried.base_load_kw[home] + kw.sum(axis=0)
+        limit_kw = np.array(np.broadcast_to(by_slot(getattr(homes.connection, key)), shape))
+        limit_kw[chosen] = np.maximum(limit_kw[chosen], sign * net_kw)
+        homes = replace(homes, connection=replace(homes.connection, **{key: limit_kw}))
+    return homes
+
+
 def _first_overload(homes: Homes) -> tuple[int, Floats] | None:
     """A home that must exceed its limit, and the plan in which it does so least and latest."""
-    for members in cohorts(soft := _with_soft_limit(homes), np.arange(len(homes))):
+    found = _least_excesses(_with_soft_limit(homes))
+    return next(((home, kw) for home, least, kw in found if least > ROUNDING_KW), None)
+
+
+def _least_excesses(soft: Homes) -> Iterator[tuple[int, float, Floats]]:
+    """For homes whose only fee is on an excess: each one, a bound on that fee, and its plan."""
+    for members in cohorts(soft, np.arange(len(soft))):
         program = build_program(soft, members)
         # The connection's variables come last. The devices' own costs play no part.
         cost = program.cost * (np.arange(program.cost.shape[1]) >= program.net[0])
         program = replace(program, cost=cost, curvature=np.zeros_like(cost))
         pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
-        free = np.zeros(homes.slots)
+        free = np.zeros(soft.slots)
         problem = Problem.priced(program, pattern, np.arange(len(members)), free, free)
         relaxed = problem.solve()
         x, bound, found = round_choices(problem, relaxed)
+        clear = found & (problem.value(x) <= ROUNDING_KW)
         # A home with no relaxed solution fails on its export limit, which is checked elsewhere.
-        for row in np.flatnonzero(relaxed.found & (~found | (problem.value(x) > ROUNDING_KW))):
-            best_x, least = x[row] if found[row] else relaxed.x[row], bound[row]
-            if least <= ROUNDING_KW and problem.choices:
+        for row in np.flatnonzero(relaxed.found).tolist():
+            best_x, least = x[row] if found[row] else relaxed.x[row], bound[row] * ~clear[row]
+            if not clear[row] and least <= ROUNDING_KW and problem.choices:
                 from smart_meter.solvers.on_off.search import search  # It loads HiGHS.
 
-                best = search(problem.take([int(row)]), "exact")
+                best = search(problem.take([row]), "exact")
                 best_x, least = best.x, best.bound
-            if least > ROUNDING_KW and best_x is not None:
+            if best_x is not None:
                 devices, own = range(len(program.powers)), np.array([row])
                 kw = [program.device_kw(device, best_x[None], own)[0] for device in devices]
-                return int(members[row]), np.reshape(kw, (-1, homes.slots))
-    return None
+                yield int(members[row]), least, np.reshape(kw, (-1, soft.slots))
 
 
 def _with_soft_limit(homes: Homes) -> Homes:
@@ -72,6 +107,19 @@ def _with_soft_limit(homes: Homes) -> Homes:
     room_kw = np.broadcast_to(limit_kw - homes.connection.least_net_kw(), fee.shape)
     connection = Connections.of(room_kw, import_fee=fee)
     return replace(homes, base_load_kw=homes.base_load_kw - limit_kw, connection=connection)
+
+
+def _with_soft_export_limit(homes: Homes) -> Homes:
+    """Likewise from the export limit, with none on imports."""
+    connection = Connections.of(np.full(len(homes), np.inf), export_fee=np.ones(len(homes)))
+    base_load_kw = homes.base_load_kw - homes.connection.least_net_kw()
+    return replace(homes, base_load_kw=base_load_kw, connection=connection)
+
+
+_SOFT_LIMITS = (
+    ("export_limit_kw", -1, _with_soft_export_limit),
+    ("import_limit_kw", 1, _with_soft_limit),
+)
 
 
 def _explain(home: Homes, plan_kw: Floats, slot_labels: Sequence[str]) -> str:

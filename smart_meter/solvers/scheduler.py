@@ -13,6 +13,8 @@ from smart_meter.solvers.on_off.homes import NO_TERMS, OnOffHomes, Terms
 from smart_meter.solvers.one_store.homes import OneStoreHomes
 from smart_meter.solvers.threads import side_by_side
 
+# A penalty far above a device's own costs, so that only the distance from the anchor counts.
+_ONLY_DISTANCE = 1e3
 # Fastest first. A home goes to the first that accepts it.
 _SOLVERS: tuple[type[ClosedFormHomes | OneStoreHomes | BatchQpHomes], ...] = (
     ClosedFormHomes,
@@ -55,10 +57,13 @@ class Scheduler:
         if not opening_plan:
             return
         resting_kw = homes.net_kw(homes.plan_of(lambda table: table.resting_kw(homes.slot_hours)))
-        everyone, zeros = np.ones(len(homes), dtype=bool), np.zeros(homes.slots)
-        self.answer(
-            everyone, zeros, zeros + 1, resting_kw.astype(np.float32), np.full(len(homes), np.nan)
-        )
+        self.open_near(resting_kw, penalty=1.0)
+
+    def open_near(self, net_kw: Floats, penalty: float = _ONLY_DISTANCE) -> None:
+        """Gives each home a schedule near this net load, before any price."""
+        count, zeros = len(self.homes), np.zeros(self.homes.slots)
+        everyone, nearest = np.ones(count, dtype=bool), np.full(count, np.nan)
+        self.answer(everyone, zeros, zeros + penalty, net_kw.astype(np.float32), nearest)
 
     def answer(
         self,

@@ -8,8 +8,6 @@ from common.basics.arrays import Floats, Mask
 from common.model.homes import Homes
 
 ROUNDING_KW = 1e-6
-# Far above a device's own costs, so that only the distance from the anchor counts.
-_PENALTY = 1e3
 
 
 def uncoordinated_kw(homes: Homes) -> Floats:
@@ -30,10 +28,8 @@ def within_connection(homes: Homes, wanted_kw: Floats) -> Floats:
         from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
 
         short = replace(homes.take(rows), connection=homes.connection.take(rows).limits_only())
-        scheduler, zeros = Scheduler(short, opening_plan=False), np.zeros(homes.slots)
-        everyone, nearest = np.ones(len(rows), dtype=bool), np.full(len(rows), np.nan)
-        anchor_kw = homes.net_kw(plan_kw)[rows].astype(np.float32)
-        scheduler.answer(everyone, zeros, zeros + _PENALTY, anchor_kw, nearest)
+        scheduler = Scheduler(short, opening_plan=False)
+        scheduler.open_near(homes.net_kw(plan_kw)[rows])
         plan_kw[np.isin(homes.owner, rows)] = scheduler.plan_kw
     return plan_kw
 

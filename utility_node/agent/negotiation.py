@@ -28,7 +28,9 @@ from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.congestion import ShadowPrices
 from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.methods.scales import typical_price
 from utility_node.pricing.methods.user import UserRule
+from utility_node.pricing.overload import OverloadWatch
 from utility_node.pricing.probing import ProbeTiming
 from utility_node.pricing.silent_homes import SilentHomes
 
@@ -37,6 +39,7 @@ _MOST_SAMPLED = 2_000
 # While a meter is unheard, a run waits this many times its patience: with no other meter to plan
 # for, and with some that have not converged.
 _PATIENCE_WITH_NONE, _PATIENCE_WITH_SOME = 2, 15
+_ROLLING_PATIENCE_ROUNDS = 60
 # The relaxed stage needs no smaller gap than this, and ends too if its gap falls this slowly.
 _RELAXED_TOLERANCE = 1e-5
 _RELAXED_PATIENCE_PASSES = {False: 30, True: 60}  # Averages are slower.
@@ -64,6 +67,9 @@ class Negotiation:
         self.ledger = Ledger(self.meters, supply.slots, self.rule.averaged)
         self.certificate = Certificate(supply, self.meters)
         self.silent = SilentHomes(supply, self.ledger)
+        self.rolling, self.rounds_before = False, 0
+        """Whether it is one of many rolling plans, and the rounds of those before it."""
+        self._overload = OverloadWatch()
         self.round = 0
         self.objective: float | None = None
         """The cost of the held answers, once there is one of every meter."""
@@ -221,11 +227,28 @@ class Negotiation:
             self._bound = self.certificate.bound_without(given_up, their_kw, theirs)
         if self._cost is not None:
             self._judge(self._cost)
-        if search is None and ledger.discrete.any() and self._relaxed_stage_is_over():
+        overloaded = search is None and self.rolling and self._limits_are_out_of_reach()
+        if search is None and not ledger.discrete.any():
+            self.stalled = overloaded and not self.converged
+        elif search is None and (self._relaxed_stage_is_over() or overloaded):
             left = range(self.round + 1, self._last_round() + 1)
             self._search = LocalSearch(
                 supply, ledger, left, self.rule, self._demand(self.load_kw, self._grid)
             )
+
+    def _limits_are_out_of_reach(self) -> bool:
+        supply, load_kw = self.supply, self.load_kw
+        premium = float(supply.shadow_price(self.rule.best_price(), load_kw).max())
+        excess = float(supply.limits.total_excess_kw(load_kw)) / max(np.abs(load_kw).max(), 1)
+        if self._grid and (congestion := self.congestion_price()) is not None:
+            premium = max(premium, float(np.abs(congestion).max()))
+            excess += float(np.maximum(self._grid.excess / self._grid.size, 0).sum())
+        return self._overload.unavoidable(premium / typical_price(supply, load_kw), excess)
+
+    def _patience_rounds(self) -> float:
+        """A rolling plan does not wait out an outage: the meter misses it."""
+        most = _ROLLING_PATIENCE_ROUNDS + 2 * self.settings.lateness() if self.rolling else inf
+        return min(self.settings.patience_rounds(), most)
 
     def _grid_at(self, net_kw: Callable[[], Floats], expected_kw: Floats) -> GridState | None:
         if (network := self.supply.network) is None:
@@ -266,7 +289,7 @@ class Negotiation:
         return load_kw
 
     def _given_up(self) -> Mask | None:
-        oldest = self.round - self.settings.patience_rounds()
+        oldest = self.round - self._patience_rounds()
         if oldest <= 0 and not self.silent.dead:
             return None
         given_up: Mask = self.silent.absent | (np.maximum(self.ledger.newest, 0) < oldest)
@@ -335,7 +358,7 @@ class Negotiation:
         if settings.deadline or self._all_heard_once or (some and not settings.tolerance):
             return False
         times = _PATIENCE_WITH_SOME if some else _PATIENCE_WITH_NONE
-        return self.round >= times * settings.patience_rounds()
+        return self.round >= times * self._patience_rounds()
 
     def _demand(self, load_kw: Floats, grid: GridState | None) -> Demand:
         held, silent, deadline = self.ledger.held, self.silent, self.settings.deadline

@@ -293,6 +293,7 @@ class Rounds:
     def _finish(self, now_s: float) -> None:
         negotiation, settlement = self.negotiation, self._settlement
         (confirmed_kw, discomfort), added_kw = settlement.totals(), negotiation.ledger.rounding_kw()
+        tuning = negotiation.rule.tuning() if negotiation.rolling else {}
         self.ending = Ending(
             proved=self._proved,
             complete=settlement.complete(),
@@ -304,4 +305,5 @@ class Rounds:
             confirmed_discomfort=discomfort,
             lost=self._messages()[1],
             findings={name: pack(values) for name, values in negotiation.rule.findings().items()},
+            tuning={name: pack(values) for name, values in tuning.items()},
         )

@@ -111,8 +111,12 @@ class Utility(Peer):
                 supply = UtilityConfig.from_bytes(replan.part).supply
             except InputError:
                 raise BadMessage("it holds no config for a utility") from None
-            price = unpack(replan.price, supply.slots)
+            price = unpack(replan.price, supply.slots) if replan.price else None
         negotiation = Negotiation(name, settings, supply, self._config.roster)
+        if replan is not None:
+            negotiation.rolling, negotiation.rounds_before = replan.rolling, replan.rounds_before
+            tuning = replan.tuning.items()
+            negotiation.rule.start_tuned({key: unpack(each, supply.slots) for key, each in tuning})
         if price is not None:
             negotiation.rule.start_from(price)
         if replan and replan.congestion_price and (congestion := negotiation.rule.congestion):
@@ -132,7 +136,8 @@ class Utility(Peer):
         if changes := {key: value for key, value in changes.items() if value is not None}:
             data = run.negotiation.settings.as_data() | changes | self._instances
             settings = settings_from_wire(data | {"deadline": data.get("deadline") or None})
-            if changes.keys() - {"pace"} and run.settling_since_s is not None:
+            too_late = changes.keys() - {"pace"} and run.settling_since_s is not None
+            if too_late and not run.negotiation.rolling:  # The next rolling plan takes it up.
                 run = self._begin(secrets.token_hex(6), settings, now_s)
             else:
                 run.negotiation.settings = settings
@@ -155,6 +160,7 @@ class Utility(Peer):
             meters_at_once=meters_at_once(supply) if supply.network else 0,
             deadline=deadline,
             user_method=user_method,
+            rounds_before=run.negotiation.rounds_before,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 

@@ -165,7 +165,7 @@ class DeviceTable(Columns, ABC):
             values, lower, upper, _ = self.trajectory(state, kw, slot_hours)
             # Clipped, so that the solvers' rounding error leaves no state just out of bounds.
             initial[state.initial] = np.clip(values, lower, upper)[:, slot - 1].copy()
-        rest = replace(self.from_slot(slot), **initial)
+        rest = replace(self.during(slice(slot, None)), **initial)
         return rest.within_reach(slot_hours) if slot else rest
 
     def within_reach(self, slot_hours: float) -> Self:

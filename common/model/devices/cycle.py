@@ -75,11 +75,22 @@ class Cycles(DeviceTable):
         return self.kw_from(shares)
 
     def uncoordinated_kw(self, slot_hours: float) -> Floats:
+        return self.kw_from(self.uncoordinated_starts())
+
+    def uncoordinated_starts(self) -> Floats:
         """It starts when its window opens."""
         slots = np.arange(self.starts.shape[1])
         opens = opening_slot(self.starts, np.clip(len(slots) - self.length, 0, len(slots) - 1))
         too_early = ~self.starts_left.any(axis=1, keepdims=True) & (slots < opens[:, None])
-        return self.kw_from(self._best_starts(np.where(too_early, -len(slots), -slots)))
+        return self._best_starts(np.where(too_early, -len(slots), -slots))
+
+    def starts_of(self, kw: Floats) -> Floats:
+        """1 at each start of the schedule that is nearest to `kw`."""
+        return self._best_starts(self._fit(kw), _LEAST_FIT)
+
+    def during(self, slots: slice) -> Self:
+        cut = super().during(slots)
+        return replace(cut, profile_kw=self.profile_kw[:, : cut.starts.shape[1]].copy())
 
     def _best_starts(self, merit: Floats | Ints, least_merit: float = -np.inf) -> Floats:
         """1 at each day's start of most merit. A run that can wait needs over `least_merit`."""
@@ -105,7 +116,7 @@ class Cycles(DeviceTable):
         for lag in range(min(int(self.length.max()), len(slots))):
             room_kw = allowed_kw[:, lag:] + SLACK
             fitting[:, : len(slots) - lag] &= self.profile_kw[:, lag, None] <= room_kw
-        wanted, shares = self._best_starts(self._fit(kw), _LEAST_FIT), np.zeros(kw.shape)
+        wanted, shares = self.starts_of(kw), np.zeros(kw.shape)
         for day in self.days():
             own, fits = wanted[:, day.span] * day.allowed, fitting[:, day.span] & day.allowed
             in_day = np.arange(own.shape[1])
@@ -116,7 +127,7 @@ class Cycles(DeviceTable):
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         """The distance from the nearest schedule."""
-        nearest_kw = self.kw_from(self._best_starts(self._fit(kw), _LEAST_FIT))
+        nearest_kw = self.kw_from(self.starts_of(kw))
         apart: Floats = np.abs(kw - nearest_kw).max(axis=1)
         return apart
 

@@ -6,13 +6,13 @@ run of slots cut from the horizon still knows how its last day goes on. A task t
 0 throughout.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
-from common.basics.arrays import Ints, Mask
+from common.basics.arrays import Floats, Ints, Mask
 from common.basics.validation import AnySpelling
 from common.timegrid import DAY_SECONDS, TimeGrid
 
@@ -53,6 +53,21 @@ def days(allowed: Mask, slots_left: Ints) -> Iterator[Day]:
         span = slice(int(latest.searchsorted(number)), int(earliest.searchsorted(number, "right")))
         own = allowed[:, span] & (numbers[:, span] == number)
         yield Day(number, span, own, later * (numbers[:, -1] == number))
+
+
+def slots_left_of(allowed: Mask, slots_left: Ints) -> Ints:
+    """With a task that is due once as one long day, so that it too can be cut anywhere."""
+    to_the_end = allowed[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
+    return np.where(slots_left.any(axis=1, keepdims=True), slots_left, to_the_end)
+
+
+def later_in_day(values: Floats, of_days: Iterable[Day]) -> Floats:
+    """[row, slot]: at each allowed slot, the sum over the later ones of its day."""
+    later = np.zeros(values.shape)
+    for day in of_days:
+        own = values[:, day.span] * day.allowed
+        later[:, day.span] += day.allowed * (own[:, ::-1].cumsum(axis=1)[:, ::-1] - own)
+    return later
 
 
 def recurs(allowed: Mask, grid: TimeGrid) -> bool:

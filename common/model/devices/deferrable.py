@@ -179,6 +179,16 @@ class Deferrables(RangedTable):
         slots_on = np.column_stack([self.fewest_slots(slot_hours), self.most_slots(slot_hours)])
         return cheapest_pattern(self.run_rules(), slots_on, np.where(self.window, on_cost, np.inf))
 
+    def runs_fit(self, slot_hours: float) -> Mask:
+        """The devices for which runs of `min_run` or more can draw every task."""
+        fitting = np.ones(len(self), dtype=bool)
+        for task in self.tasks(slot_hours):
+            on_cost = np.where(self.interruptible[:, None], 1.0, -np.inf)
+            on_cost = np.where(task.day.allowed, on_cost, np.inf)
+            rules, slots_on = task.devices.run_rules(), task.slots_on(slot_hours)
+            fitting &= cheapest_pattern(rules, slots_on, on_cost)[1]
+        return fitting
+
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
         """The cost of its starts, which is not convex."""
         if not self.start_cost.any():
@@ -222,24 +232,25 @@ class Deferrables(RangedTable):
         drawn_kw = past_kw.sum(axis=1, where=numbers[:, :slot] == numbers[:, slot, None])
         left_kwh = np.where(numbers[:, slot], self.daily_kwh, self.energy_kwh)
         left_kwh -= slot_hours * drawn_kw
-        today = next(days(rest.window, rest.slots_left))
+        ran_slots = self.run_rules().after(self._share_on(past_kw) > 0.5).ran_slots
+        return rest.with_due(left_kwh, ran_slots, slot_hours)
+
+    def with_due(self, left_kwh: Floats, ran_slots: Ints, slot_hours: float) -> Self:
+        """Part of the way through its first task, with the nearest amount that it can draw."""
+        today = next(days(self.window, self.slots_left))
         slots_today = today.allowed.sum(axis=1) + today.later
         # The solvers' rounding error must not leave an amount that the device just fails to reach.
         left_kwh = np.where(left_kwh > _ROUNDING_KWH, left_kwh, 0)
         least_kwh = np.maximum(self.min_kw * slot_hours, _ROUNDING_KWH)
         whole_kwh = least_kwh * np.floor((left_kwh + _ROUNDING_KWH) / least_kwh)
         left_kwh = np.where(self.counts_runs(), np.maximum(left_kwh, whole_kwh), left_kwh)
-        slots_on = np.where(
-            self.interruptible,
-            replace(rest, energy_kwh=np.maximum(left_kwh - _ROUNDING_KWH, 0)).fewest_slots(
-                slot_hours
-            ),
-            slots_today,
-        ) * (slots_today > 0)
+        fewest = replace(self, energy_kwh=np.maximum(left_kwh - _ROUNDING_KWH, 0)).fewest_slots(
+            slot_hours
+        )
+        slots_on = np.minimum(np.where(self.interruptible, fewest, np.inf), slots_today)
         reach_kwh = (slots_on * slot_hours * kw for kw in (self.min_kw, self.max_kw))
-        ran_slots = self.run_rules().after(self._share_on(past_kw) > 0.5).ran_slots
         return replace(
-            rest, energy_kwh=np.clip(left_kwh, *reach_kwh), ran_slots=ran_slots * self.counts_runs()
+            self, energy_kwh=np.clip(left_kwh, *reach_kwh), ran_slots=ran_slots * self.counts_runs()
         )
 
     def absent_before(self, slot: int) -> Self:

@@ -89,17 +89,26 @@ class Cars(Batteries):
     def least_stored_kwh(self) -> Floats:
         """Leaves out the rise towards a departure, which that departure's bound implies."""
         lower_kwh = np.minimum(self.least_kwh, self.min_kwh[:, None])
-        lower_kwh = np.where(self._stay_ends(), self.least_kwh, lower_kwh)
+        lower_kwh = np.where(self.stay_ends(), self.least_kwh, lower_kwh)
         lower_kwh[:, -1] = np.maximum(self.least_kwh[:, -1], self.final_kwh)
         return lower_kwh
 
-    def _stay_ends(self) -> Mask:
+    def stay_ends(self) -> Mask:
         """Each stay's last slot in the horizon."""
         ends = self.window.copy()
         ends[:, :-1] &= (
             ~self.window[:, 1:] | (self.trip_kwh[:, 1:] > 0) | (np.diff(self.departure_kwh) != 0)
         )
         return ends
+
+    def at_stay_end(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each slot: the value as its stay, or the next, ends, and the slots until then."""
+        values, slots_left, ends = values.copy(), np.ones(values.shape), self.stay_ends()
+        for slot in range(values.shape[1] - 2, -1, -1):
+            stays = ~ends[:, slot]
+            values[stays, slot] = values[stays, slot + 1]
+            slots_left[stays, slot] += slots_left[stays, slot + 1]
+        return values, slots_left
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         half_on_kw = np.minimum(kw, self.min_kw[:, None] - kw).max(axis=1)
@@ -135,18 +144,14 @@ class Cars(Batteries):
         most_kw = np.clip(room_kw, 0, self.power_range_kw()[1])
         kwh_per_kw = slot_hours * self.charge_efficiency
         needed_kwh, _ = self.dynamics(slot_hours, most_kw).viable()
-        goal_kwh, slots_left, ends = needed_kwh.copy(), np.ones(most_kw.shape), self._stay_ends()
-        for slot in range(most_kw.shape[1] - 2, -1, -1):
-            stays = ~ends[:, slot]
-            goal_kwh[stays, slot] = goal_kwh[stays, slot + 1]
-            slots_left[stays, slot] += slots_left[stays, slot + 1]
+        goal_kwh, slots_left = self.at_stay_end(needed_kwh)
         kw, held_kwh = np.empty(most_kw.shape), self.initial_kwh
         for slot in range(most_kw.shape[1]):
             held_kwh = held_kwh - self.trip_kwh[:, slot]
             if at_once:
                 wanted_kwh = np.maximum(goal_kwh[:, slot], self.departure_kwh[:, slot]) - held_kwh
                 free_kw = (self.capacity_kwh - held_kwh) / kwh_per_kw
-                now_kw = self._first_kw(wanted_kwh / kwh_per_kw, most_kw[:, slot], free_kw)
+                now_kw = self.first_kw(wanted_kwh / kwh_per_kw, most_kw[:, slot], free_kw)
             else:
                 even_kwh = (goal_kwh[:, slot] - held_kwh) / slots_left[:, slot]
                 now_kw = np.maximum(even_kwh, needed_kwh[:, slot] - held_kwh) / kwh_per_kw
@@ -154,7 +159,7 @@ class Cars(Batteries):
             held_kwh = held_kwh + kwh_per_kw * kw[:, slot]
         return kw
 
-    def _first_kw(self, wanted_kw: Floats, most_kw: Floats, free_kw: Floats) -> Floats:
+    def first_kw(self, wanted_kw: Floats, most_kw: Floats, free_kw: Floats) -> Floats:
         """As much of `wanted_kw` as leaves `min_kw` for each of the slots that must follow."""
         later = np.ceil(wanted_kw / np.maximum(most_kw, 1e-12) - SLACK) - 1
         kw = np.maximum(wanted_kw - later * self.min_kw, self.min_kw)

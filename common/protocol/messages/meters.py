@@ -74,6 +74,8 @@ class Announcement(Message):
     """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
     user_method: dict[str, Any] = msgspec.field(default_factory=dict)
     """In place of `method` in `settings`, where a host that lacks its package would refuse it."""
+    rounds_before: int = 0
+    """Those of the earlier rolling plans. A loss model counts its rounds on from there."""
 
 
 class Acknowledgements(msgspec.Struct, frozen=True):

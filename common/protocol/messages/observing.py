@@ -29,9 +29,14 @@ class Replan(msgspec.Struct, frozen=True):
     part: bytes
     """The utility's part, for the remaining slots."""
     price: bytes
-    """float64 [remaining slot]: the price to start from."""
+    """float64 [remaining slot]: the price to start from. Empty for none."""
     congestion_price: bytes = b""
     """float32 [zone, remaining slot], with a grid."""
+    rolling: bool = False
+    """Another plan follows soon, so this one gives up on what would take long."""
+    rounds_before: int = 0
+    tuning: dict[str, bytes] = {}
+    """From the `Ending` of the plan before."""
 
 
 class Start(Message):
@@ -94,6 +99,8 @@ class Ending(msgspec.Struct, frozen=True):
     """The final count: on the realtime clock the rounds' own counts may lag."""
     findings: dict[str, bytes] = {}
     """float64 arrays that are the method's own, such as `average_price`."""
+    tuning: dict[str, bytes] = {}
+    """float64 [slot], in a rolling plan: what the method has learned, for the next plan."""
 
     @property
     def status(self) -> Status:

@@ -1,5 +1,7 @@
 """`gridtide check`."""
 
+from dataclasses import replace
+
 import typer
 
 from gridtide.cli import options
@@ -15,8 +17,14 @@ def check(scenario: options.Scenario) -> None:
     from gridtide.inputs.loading import load_scenario
     from gridtide.inputs.mesh_loss import check_meshes
     from observer.reference.optimum import check_arrivals, find_reference
+    from observer.supervision.rolling.timeline import foresight
 
     loaded = load_scenario(scenario)
     check_meshes(loaded.loss)
-    check_arrivals(loaded)
-    print_overview(loaded, find_reference(loaded))
+    if loaded.rolling:
+        reference, why_not = foresight(loaded, "auto")
+        notes = [*loaded.notes, *[why_not] * bool(why_not)]
+        print_overview(replace(loaded, notes=notes), reference)
+    else:
+        check_arrivals(loaded)
+        print_overview(loaded, find_reference(loaded))

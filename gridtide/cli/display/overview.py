@@ -16,6 +16,7 @@ from common.scenario.document import Scenario
 from common.scenario.notes import reading_notes
 from gridtide.cli.display.terminal import plain_console, print_rows
 from observer.reference.solution import Reference
+from observer.report.summary_text import rolling_settings
 
 _MOST_SERIES_OF_A_FILE = 50
 _MEAN_UNITS = {"price": " per kWh", "temperature": " °C", "number": ""}
@@ -39,6 +40,9 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
         ("Method", scenario.spec.method.name),
         ("Loss", describe_rules(scenario.loss)),
     ]
+    if (rolling := scenario.rolling) and (spec := scenario.spec.rolling):
+        settings = rolling_settings(spec.every, spec.lookahead, rolling.describe_forecasts())
+        rows.append(("Rolling", settings))
     rows += [("Event", f"{grid.labels[one.slot]}: {one.description}") for one in scenario.events]
     if reference is not None:
         label = "Central optimum" if reference.exact else "Lower bound"

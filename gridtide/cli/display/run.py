@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
+from typing import Any
 
 from common.basics import wording
 from common.loss.rules import describe_rules
@@ -51,6 +52,14 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
         yield watch
 
 
+@contextmanager
+def rolling_progress() -> Iterator[Callable[[str, float], None]]:
+    """The bar fills with the days, and again for each run that they are compared with."""
+    with progress_bar("{task.description}") as bar:
+        task = bar.add_task("Starting", total=None)
+        yield lambda text, done: bar.update(task, description=text, total=1, completed=done)
+
+
 def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:
     if reference == "always" and any(map(_has_on_off_choices, scenarios)):
         print_notice(
@@ -94,8 +103,10 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     if result.silent_meters and outcome["mismatch_kw"] >= _LEAST_MISMATCH_KW:
         mismatch = wording.amount(float(f"{outcome['mismatch_kw']:.3g}"))
         rows.append(("Mismatch", f"up to {mismatch} kW from the load that the utility expected"))
+    rows += _rolling_rows(result.rolling) if result.rolling else []
     rows += _comparisons(result, outcome["objective"])
-    rows += [("Replanned", summary_text.replan(plan)) for plan in (result.plans or [])[1:]]
+    replans = [plan for plan in result.plans or () if plan["event"]]
+    rows += [("Replanned", summary_text.replan(plan)) for plan in replans]
     rows.append(("Injected loss", describe_rules(settings.loss)))
     rows.append(("Messages lost", summary_text.loss_share(result)))
     if result.dropped_messages:
@@ -103,6 +114,18 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     rows.append(("Time", f"{result.seconds:.2f} s from the first price to the last message"))
     rows += [("Note", note) for note in result.notes]
     print_rows(console, rows)
+
+
+def _rolling_rows(rolling: dict[str, Any]) -> list[tuple[str, str]]:
+    settings = (rolling[key] for key in ("every", "lookahead", "forecast"))
+    rows = [("Rolling", summary_text.rolling_settings(*settings))]
+    for name, part in (rolling["excess"] or {}).items():
+        if part["cost"] is not None:
+            text = summary_text.signed(float(f"{part['cost']:.3g}"))
+            text += f", with {wording.rounded(part['overload_kwh'])} kWh of overload in all"
+            unmet = summary_text.unmet_phrase(part["unmet"])
+            rows.append((f"Cost of {name}", f"{text}; unmet: {unmet}" if unmet else text))
+    return rows
 
 
 def _comparisons(result: Result, objective: float) -> list[tuple[str, str]]:

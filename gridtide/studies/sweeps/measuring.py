@@ -84,7 +84,7 @@ def pack_scenario(scenario: Scenario) -> bytes:
 
 def prepare(packed: bytes, reference: When) -> Prepared:
     scenario = pickle.loads(packed)
-    if scenario.events:
+    if scenario.events or scenario.rolling:
         return Prepared(scenario, reference=reference)
     try:
         found = find_reference(scenario, reference)
@@ -190,6 +190,8 @@ def _arrays(scenario: Scenario) -> Iterator[np.ndarray[Any, Any]]:
     yield from (homes.base_load_kw, *_columns(homes.connection), homes.first_device)
     for kind, table in homes.tables.items():
         yield from (np.array([kind], dtype="S"), homes.devices_of[kind], *_columns(table))
+    if scenario.rolling is not None:
+        yield _as_array(scenario.rolling)
     for event in scenario.events:
         yield np.array([repr((event.slot, *event.supply_changes))], dtype="S")
         yield from event.supply_changes.values()

@@ -54,6 +54,13 @@ class ResidualBalancing:
         # Sums of squares: over this pass, and over the passes since the last tuning.
         self._pass_imbalance, self._imbalance, self._movement = np.zeros((3, supply.slots))
 
+    def start_from(self, tuning: dict[str, Floats]) -> None:
+        """From where the plan before ended."""
+        if "rho" in tuning:
+            self.rho = np.clip(tuning["rho"], self._least, self._most)
+        if "moving_share" in tuning:
+            self.moving_share = np.clip(tuning["moving_share"], _LEAST_SHARE, 1)
+
     def penalty(self, rho: Floats) -> Floats:
         penalty: Floats = rho * np.maximum(self._meters * self.moving_share, 1)
         return penalty

@@ -50,6 +50,13 @@ class PriceRule(ABC):
         """Before the first round: a price from an earlier plan, to be trusted over any guess."""
         self.price, self.warm = price, True
 
+    def tuning(self) -> dict[str, Floats]:
+        """What it has learned of each slot, for the next rolling plan."""
+        return {}
+
+    def start_tuned(self, tuning: dict[str, Floats]) -> None:  # noqa: B027 (a rule need not care)
+        """Before the first round: the `tuning` of the plan before, moved to this plan's slots."""
+
     def expect_deadline(self, rounds: int) -> None:  # noqa: B027 (a rule need not care)
         """Before the first round of a run that has one. Later, `Demand.passes_left` tells."""
 

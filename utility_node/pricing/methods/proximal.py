@@ -35,7 +35,16 @@ class Proximal(PriceRule):
         self._dual = self._best_price = self.price
         self._step: Floats = np.zeros(supply.slots)
         self._begun = False
+        self._tuning: dict[str, Floats] = {}
         self._caution = DeadlineCaution(supply)
+        self.penalty = self._balancing.penalty(self._balancing.rho)
+
+    def tuning(self) -> dict[str, Floats]:
+        return {"rho": self._balancing.rho, "moving_share": self._balancing.moving_share}
+
+    def start_tuned(self, tuning: dict[str, Floats]) -> None:
+        self._tuning = tuning
+        self._balancing.start_from(tuning)
         self.penalty = self._balancing.penalty(self._balancing.rho)
 
     def expect_deadline(self, rounds: int) -> None:
@@ -54,6 +63,7 @@ class Proximal(PriceRule):
         if not self._begun:
             self._begun = True
             self._balancing = ResidualBalancing(self.supply, load_kw, self.meters)
+            self._balancing.start_from(self._tuning)
             self._dual = self.price if self.warm else self.supply.marginal_price(load_kw)
         # The last step counts only as far as the meters have answered the price that it led to.
         self._dual = self._dual + demand.moved_share * self._step
