@@ -30,8 +30,12 @@ print(*project['project']['dependencies'], *project['build-system']['requires'],
 # The shipped scenarios get a fixed path, where Compose hides them from the meters and the utility.
 # The services' kernels are compiled now. numba's cache is keyed by each source's time, of which an
 # image keeps only whole seconds. On another kind of processor each service compiles them again.
+# `gridtide compose --install` puts the user's own packages in wheels/.
 COPY . /source
-RUN pip install --no-cache-dir --no-compile --no-deps --no-build-isolation /source && rm -r /source \
+RUN pip install --no-cache-dir --no-compile --no-deps --no-build-isolation /source \
+    && find /source -path '/source/wheels/*.whl' \
+        -exec pip install --no-cache-dir --constraint /source/constraints.txt {} + \
+    && rm -r /source \
     && cd /opt/gridtide/lib/python3*/site-packages \
     && ours=$(grep -o '^[a-z_]*' gridtide-*.dist-info/top_level.txt) \
     && chmod -R a+rX $ours /opt/gridtide/share \

@@ -70,6 +70,11 @@ class TimeGrid:
             return [time.isoformat(timespec=precision) for time in starts]
         return [time.time().isoformat(timespec=precision) for time in starts]
 
+    def as_data(self) -> dict[str, str | int | None]:
+        """As a result stores it."""
+        start = self.labels[0]
+        return {"start": start, "slot_seconds": self.slot_seconds, "timezone": self.timezone}
+
     def after(self, slot: int) -> "TimeGrid":
         """The grid of the slots from `slot` on."""
         return self.during(slice(slot, self.slots))

@@ -12,46 +12,75 @@ if TYPE_CHECKING:
     from common.loss.user import LossModel, Messages
     from common.protocol.methods.user import Market, Method
     from common.scenario.document import Scenario
-    from gridtide.api import run
+    from gridtide.api import run, run_mesh, schedule_homes
     from gridtide.inputs.loading import load_scenario
     from gridtide.runtime.on_round import Round
-    from observer.results.result import Result, load_result
+    from gridtide.stored import load_result
+    from gridtide.studies.deadlines.result import CostOfLoss
+    from gridtide.studies.deadlines.search import cost_of_loss
+    from gridtide.studies.sweeps.planning import sweep
+    from gridtide.studies.sweeps.result import SweepResult
+    from observer.home.stored import HomeResult
+    from observer.results.result import Result
+    from observer.wireless.stored import MeshResult
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
+    "CostOfLoss",
     "GridtideError",
+    "HomeResult",
     "InfeasibleError",
     "InputError",
     "LossModel",
     "Market",
+    "MeshResult",
     "Messages",
     "Method",
     "Result",
     "Round",
     "Scenario",
+    "SweepResult",
     "allocate_power",
+    "cost_of_loss",
     "load_result",
     "load_scenario",
     "run",
+    "run_mesh",
+    "schedule_homes",
+    "sweep",
 ]
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
+    "CostOfLoss": "gridtide.studies.deadlines.result",
+    "HomeResult": "observer.home.stored",
     "LossModel": "common.loss.user",
     "Market": "common.protocol.methods.user",
+    "MeshResult": "observer.wireless.stored",
     "Messages": "common.loss.user",
     "Method": "common.protocol.methods.user",
-    "Round": "gridtide.runtime.on_round",
     "Result": "observer.results.result",
+    "Round": "gridtide.runtime.on_round",
     "Scenario": "common.scenario.document",
-    "load_result": "observer.results.result",
+    "SweepResult": "gridtide.studies.sweeps.result",
+    "allocate_power": "wireless_controller.power.solvers",
+    "cost_of_loss": "gridtide.studies.deadlines.search",
+    "load_result": "gridtide.stored",
     "load_scenario": "gridtide.inputs.loading",
     "run": "gridtide.api",
-    "allocate_power": "wireless_controller.power.solvers",
+    "run_mesh": "gridtide.api",
+    "schedule_homes": "gridtide.api",
+    "sweep": "gridtide.studies.sweeps.planning",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module 'gridtide' has no attribute {name!r}")
-    return getattr(import_module(_MODULE_OF[name]), name)
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # A type checker would take it to allow any name.
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'gridtide' has no attribute {name!r}")
+        return getattr(import_module(_MODULE_OF[name]), name)

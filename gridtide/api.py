@@ -1,13 +1,20 @@
 """The public functions that carry out a run. `gridtide/__init__.py` lists all that is public."""
 
+from numbers import Integral
 from os import PathLike
+from typing import TYPE_CHECKING
 
+from common.errors import InputError
 from gridtide.inputs.loading import ScenarioLike
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.on_round import OnRound
 from gridtide.runtime.runner import Runner
 from observer.results.result import Result
+
+if TYPE_CHECKING:
+    from observer.home.stored import HomeResult
+    from observer.wireless.stored import MeshResult
 
 
 def run(
@@ -79,6 +86,78 @@ def run(
         out=out,
     )
     result = Runner(plan_job(scenario, options, on_round)).run()
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def schedule_homes(
+    scenario: ScenarioLike, *, solver: str = "auto", out: str | PathLike[str] | None = None
+) -> "HomeResult":
+    """Schedule each home alone against the tariff, with no utility, as `gridtide home` does.
+
+    Args:
+        scenario: A `Scenario`, or whatever `load_scenario` takes.
+        solver: `exact` (mixed-integer), `dual` (the thesis's method), or `auto`, which uses both.
+        out: A folder to save the result in.
+
+    Returns:
+        The schedules, their cost, and a proved bound on the best cost.
+
+    Raises:
+        InputError: The scenario or an option cannot be used.
+        InfeasibleError: No schedule can satisfy some home.
+    """
+    from gridtide.runtime.home import plan_homes, run_homes
+    from observer.home.stored import home_result
+
+    result = home_result(run_homes(*plan_homes(scenario, solver, out)))
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def run_mesh(
+    mesh: str | PathLike[str],
+    *,
+    solver: str | None = None,
+    iterations: int | None = None,
+    design: str | PathLike[str] | None = None,
+    slots: int | None = None,
+    load: float | None = None,
+    prices: str | None = None,
+    seed: int = 0,
+    out: str | PathLike[str] | None = None,
+) -> "MeshResult":
+    """Design a wireless mesh, then run it with random traffic, as `gridtide wireless` does.
+
+    Args:
+        mesh: A mesh file, or the name of a shipped one. It sets each option that is left as None.
+        solver: The power solver, as for `allocate_power`.
+        iterations: Iterations of the offline phase.
+        design: A saved `design.json`, in place of the offline phase.
+        slots: Slots of the online phase.
+        load: Scales every flow's traffic.
+        prices: The online prices: `adaptive` or `stored`.
+        seed: Seeds fading and traffic.
+        out: A folder to save the result in.
+
+    Returns:
+        The figures of both phases, and of each node, link and flow.
+
+    Raises:
+        InputError: The mesh, the design or an option cannot be used.
+    """
+    from gridtide.runtime import wireless
+    from observer.wireless.stored import mesh_result
+
+    if not isinstance(mesh, str | PathLike):
+        raise InputError(f"A mesh is a path or a shipped name, not a {type(mesh).__name__}.")
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number from 0.")
+    online = {"slots": slots, "load": load, "prices": prices}
+    planned, saved = wireless.plan_mesh(mesh, solver, iterations, design, out, **online)
+    result = mesh_result(wireless.run_mesh(planned, design=saved, seed=int(seed)))
     if out is not None:
         result.save(out)
     return result

@@ -135,8 +135,7 @@ class UserSpec(Spec, ABC):
 
     @property
     def label(self) -> str:
-        settings = ", ".join(f"{key}={value!r}" for key, value in (self.model_extra or {}).items())
-        return f"{getattr(self, self.KEY)}{f'({settings})' if settings else ''}"
+        return _label(getattr(self, self.KEY), self.model_extra or {})
 
     def fresh(self) -> Any:
         """A copy to run, so that no run inherits another's state."""
@@ -157,6 +156,15 @@ class UserSpec(Spec, ABC):
         """One line, since that is all that a parent shows of a child process's error."""
         name = getattr(self, self.KEY)
         return GridtideError(f"The {self.NOUN} {name} {' '.join(what.split())}.")
+
+
+def label_of(instance: object) -> str:
+    return _label(type(instance).__name__, _settings_of(instance))
+
+
+def _label(name: str, settings: dict[str, Any]) -> str:
+    listed = ", ".join(f"{key}={value!r}" for key, value in settings.items())
+    return f"{name}({listed})" if listed else name
 
 
 def _cause(error: BaseException) -> str:
@@ -191,7 +199,9 @@ def _checked(parameter: inspect.Parameter, value: Any) -> Any:
 
 def _settings_of(instance: object) -> dict[str, Any]:
     """For the record: the constructor's parameters that the instance keeps under their names."""
-    kept = {key: getattr(instance, key, None) for key in _parameters(type(instance))}
+    kept: dict[str, Any] = {
+        key: getattr(instance, key, None) for key in _parameters(type(instance))
+    }
     kept = {key: each.tolist() if hasattr(each, "tolist") else each for key, each in kept.items()}
     return {key: json.loads(json.dumps(value)) for key, value in kept.items() if _is_plain(value)}
 

@@ -2,12 +2,14 @@
 
 import shutil
 import tomllib
+from collections.abc import Sequence
 from importlib import metadata, resources
 from pathlib import Path
 
 from common.errors import GridtideError
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.compose_file import compose_file
+from gridtide.deploy.wheels import WHEELS_FOLDER
 from observer.results.folder import output_folder
 
 SCENARIO_FOLDER = "scenario"
@@ -16,7 +18,10 @@ BUILD_FOLDER = "image"
 _RECIPE = ("Dockerfile", "LICENSE", "README.md", "constraints.txt", "pyproject.toml")
 
 
-def write_project(scenario: Path, hosts: int, out: Path, deadline: int | None = None) -> None:
+def write_project(
+    scenario: Path, hosts: int, out: Path, deadline: int | None = None, wheels: Sequence[Path] = ()
+) -> None:
+    """The image also installs the `wheels`."""
     text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}", deadline)
     with output_folder(out, "compose") as folder:
         (folder / "docker-compose.yml").write_text(text, encoding="utf-8", newline="\n")
@@ -25,6 +30,9 @@ def write_project(scenario: Path, hosts: int, out: Path, deadline: int | None = 
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
         _copy_source(folder / BUILD_FOLDER)
+        for wheel in wheels:
+            (folder / BUILD_FOLDER / WHEELS_FOLDER).mkdir(exist_ok=True)
+            shutil.copyfile(wheel, folder / BUILD_FOLDER / WHEELS_FOLDER / wheel.name)
         # The containers are other users. The project's own folder keeps the user's usual mode.
         for path in folder.rglob("*"):
             path.chmod(0o755 if path.is_dir() else 0o644)

@@ -1,7 +1,7 @@
-"""Schedules each home of a scenario against the tariff, and writes the results."""
+"""Schedules each home of a scenario against the tariff."""
 
-import json
 from collections.abc import Callable
+from os import PathLike
 from pathlib import Path
 from time import perf_counter
 from typing import get_args
@@ -9,11 +9,10 @@ from typing import get_args
 from common.basics.validation import plain_word
 from common.errors import GridtideError, InputError, suggest
 from common.scenario.document import Scenario
-from observer.home.report import render_report
+from gridtide.inputs.loading import ScenarioLike, load_scenario
 from observer.home.result import HomeRun
 from observer.reference.optimum import check_fuses
-from observer.results.folder import output_folder
-from observer.results.run_files import schedule_csv, states_csv, write_lines
+from observer.results.folder import check_output_folder
 from smart_meter.solvers.on_off.alone import schedule_alone
 from smart_meter.solvers.on_off.search import Solver
 
@@ -24,6 +23,16 @@ def solver_named(name: str) -> Solver:
         if solver == plain_word(name):
             return solver
     raise InputError(f"There is no --solver {name!r}. {suggest(name, known)}")
+
+
+def plan_homes(
+    scenario: ScenarioLike, solver: str, out: str | PathLike[str] | None
+) -> tuple[Scenario, Solver]:
+    """Checks all that it can before any work is done."""
+    chosen = solver_named(solver)
+    if out is not None:
+        check_output_folder(Path(out), "home")
+    return load_scenario(scenario), chosen
 
 
 def run_homes(
@@ -37,16 +46,3 @@ def run_homes(
     except GridtideError as error:
         raise type(error)(f"{scenario.source}, {error}") from None
     return HomeRun(scenario, solver, schedules, perf_counter() - started_s)
-
-
-def result_json(run: HomeRun) -> str:
-    return json.dumps(run.result, indent=2, allow_nan=False)
-
-
-def write_run(run: HomeRun, path: Path) -> None:
-    homes, grid = run.scenario.homes, run.scenario.grid
-    with output_folder(path, "home") as folder:
-        (folder / "result.json").write_text(result_json(run) + "\n", encoding="utf-8")
-        (folder / "report.html").write_text(render_report(run), encoding="utf-8")
-        write_lines(folder / "schedule.csv", schedule_csv(homes, grid, run.schedules.plan_kw))
-        write_lines(folder / "states.csv", states_csv(homes, run.schedules.plan_kw))

@@ -1,6 +1,5 @@
 """The figures of a finished run, computed from the homes' schedules."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -54,8 +53,11 @@ class RunFigures:
     Give any new one a default, so that stored results still open.
     """
 
+    kind: str = "run"
     format: int
     scenario: str
+    horizon: dict[str, Any] | None = None
+    """`start`, `slot_seconds` and `timezone`. A result stored by release 1 has none."""
     status: Status
     stop_reason: StopReason | None = None
     method: str
@@ -94,11 +96,8 @@ class RunFigures:
     """A sentence for each thing that was assumed or looks wrong."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `result.json` holds."""
+        """Returns what `result.json` holds."""
         return {key: getattr(self, key) for key in RESULT_KEYS}
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
 
 RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
@@ -135,6 +134,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
     return RunFigures(
         format=RESULT_FORMAT,
         scenario=scenario.name,
+        horizon=scenario.grid.as_data(),
         status=status_of(ending.proved, complete),
         stop_reason=ending.stop_reason,
         method=run_data.settings.method.name,

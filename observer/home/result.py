@@ -53,6 +53,7 @@ class HomeRun:
         return {
             "format": RESULT_FORMAT,
             "scenario": self.scenario.name,
+            "horizon": self.scenario.grid.as_data(),
             "status": "optimal" if all(home["gap"] <= TOLERANCE for home in each) else "feasible",
             "solver": self.solver,
             **figures(slice(None)),

@@ -3,7 +3,8 @@
 import re
 
 # Spreadsheets skip leading blanks, and some accept the full-width signs too.
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+# A name that looks escaped already is escaped again, so that each can be restored.
+_FORMULA = re.compile(r"'*([\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 # A semicolon or a tab separates the columns where a spreadsheet is set up for decimal commas.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
@@ -15,3 +16,8 @@ def csv_cell(text: str) -> str:
     if _NEEDS_QUOTES.search(text) or text != text.strip():
         return '"' + text.replace('"', '""') + '"'
     return text
+
+
+def cell_text(cell: str) -> str:
+    """The text that `csv_cell` was given, from what a CSV reader makes of the cell."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell

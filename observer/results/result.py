@@ -1,63 +1,80 @@
 """The result of a run, as Python callers get it."""
 
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
 from functools import partial
-from os import PathLike
-from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
 
-from common.basics.versions import refuse_newer
 from common.errors import InputError
-from common.files.documents import read_document
 from common.protocol.settings import RunSettings
-from observer.analysis.bills import Accounts, compute_accounts
-from observer.analysis.figures import (
-    RESULT_FORMAT,
-    RESULT_KEYS,
-    RunData,
-    RunFigures,
-    compute_figures,
-)
+from observer.analysis.bills import compute_accounts
+from observer.analysis.figures import RESULT_FORMAT, RunData, RunFigures, compute_figures
 from observer.analysis.rolling import Comparisons, rolling_data
-from observer.results.run_files import write_result
+from observer.report import summary_text
+from observer.results.base import REPORT, ScheduledResult
+from observer.results.plots import Plot, slot_plot
+from observer.results.run_files import run_files
 from observer.supervision.replanning import Timeline
 from observer.supervision.rolling.timeline import RollingTimeline
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(RunFigures):
+class Result(RunFigures, ScheduledResult):
     """A finished run. Its attributes are the keys of `result.json`."""
 
-    _run_data: RunData | None = None
-    _accounts: Accounts | None = None
+    _FORMAT: ClassVar[int] = RESULT_FORMAT
+    _TABLES: ClassVar[Mapping[str, str | None]] = {
+        "slots": None,
+        "schedule": "schedule.csv",
+        "states": "states.csv",
+        "rounds": "rounds.csv",
+        "homes": "bills.csv",
+        "prices": "prices.csv",
+        "unmet": "unmet.csv",
+    }
+    _PLOT_NAMES: ClassVar[Mapping[str, str]] = {
+        "total_load": "load",
+        "lost_messages": "loss",
+        "a_homes_schedule": "schedule",
+    }
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the result's files, replacing any earlier result there."""
-        if self._run_data is None or self._accounts is None:
-            raise InputError("A loaded result holds no schedules to save. Copy its folder instead.")
-        write_result(self, self._run_data, self._accounts, folder)
+    _run_data: RunData | None = None
+
+    def _table(self, table: str) -> "DataFrame":
+        if table == "prices" and self.grid is None:
+            raise InputError("With no grid, every home pays the `price` in the table 'slots'.")
+        if table == "unmet" and self.rolling is None:
+            raise InputError("Only a rolling run has the table 'unmet'.")
+        return super()._table(table)
+
+    def _slot_columns(self) -> dict[str, list[float]]:
+        baselines = {f"{name}_kw": each["load_kw"] for name, each in self.baselines.items()}
+        return {"price": self.price, "load_kw": self.load_kw, **baselines}
+
+    def _literal_names(self) -> Container[str]:
+        """Release 1 wrote the names `=a` and `'=a` alike."""
+        return self.bills or () if self.horizon is None else ()
+
+    def _plots(self) -> dict[str, Plot]:
+        if REPORT in self._files:
+            return super()._plots()
+        prices, load = slot_plot(self.price, "Price per kWh"), slot_plot(self.load_kw, "kW")
+        return {"prices": prices, "load": load}
+
+    def _summary(self) -> tuple[str, list[str]]:
+        answer = summary_text.answer(self) if self.outcome else [f"Objective: {self.objective}."]
+        lost = f"Messages lost: {summary_text.loss_share(self)}."
+        sentences = [" ".join(answer), f"{summary_text.headline(self)} {lost}", *self.notes]
+        return f"{self.scenario}: {self.method} method", sentences
 
     def __repr__(self) -> str:
         return (
             f"<Result of {self.scenario!r}: {self.status} after {self.rounds} rounds, "
             f"objective {self.objective}>"
         )
-
-
-def load_result(folder: str | PathLike[str]) -> Result:
-    """The figures of a saved run, from its folder or its `result.json`."""
-    path = Path(folder) / "result.json" if Path(folder).is_dir() else Path(folder)
-    document = read_document(path)
-    refuse_newer(document, RESULT_FORMAT, path)
-    stored = document if isinstance(document, dict) else {}
-    required = (
-        f.name for f in fields(Result) if f.default is MISSING and f.default_factory is MISSING
-    )
-    if missing := [key for key in required if key not in stored]:
-        raise InputError(
-            f"{path} has no {missing[0]!r}, so it is not the result of a run. Name a folder that "
-            "`gridtide run --out` wrote."
-        )
-    return Result(**{key: stored[key] for key in RESULT_KEYS if key in stored})
 
 
 def result_of(
@@ -84,4 +101,5 @@ def result_of(
     )
     accounts = compute_accounts(timeline.whole.homes, homes.plan_kw, run_data.price_of)
     figures = compute_figures(log, run_data, accounts)
-    return Result(**figures.to_dict(), _run_data=run_data, _accounts=accounts)
+    files = run_files(figures, run_data, accounts)
+    return Result(**figures.to_dict(), _files=files, _run_data=run_data)

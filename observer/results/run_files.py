@@ -1,7 +1,7 @@
 """A result's folder: result.json, report.html, and the CSV files."""
 
 from collections.abc import Callable, Iterator
-from os import PathLike
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,8 @@ from common.timegrid import TimeGrid
 from observer.analysis.bills import Accounts
 from observer.analysis.figures import RunData, RunFigures
 from observer.report.run import render_report
+from observer.results.base import REPORT, STATES_HEADER, Files
 from observer.results.csv_text import csv_cell
-from observer.results.folder import output_folder
 
 _ROUND_COLUMNS = (
     "round",
@@ -30,25 +30,20 @@ _ROUND_COLUMNS = (
 )
 
 
-def write_result(
-    result: RunFigures, run_data: RunData, accounts: Accounts, folder: str | PathLike[str]
-) -> None:
-    scenario = run_data.scenario
-    with output_folder(Path(folder), "run") as staging:
-        (staging / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
-        report = render_report(result, run_data, accounts)
-        (staging / "report.html").write_text(report, encoding="utf-8")
-        write_lines(staging / "bills.csv", bills_csv(scenario.homes, accounts, run_data.states))
-        write_lines(staging / "rounds.csv", rounds_csv(run_data.records))
-        schedule = schedule_csv(scenario.homes, scenario.grid, run_data.plan_kw)
-        write_lines(staging / "schedule.csv", schedule)
-        if scenario.supply.network is not None:
-            write_lines(staging / "prices.csv", prices_csv(scenario.homes, run_data.price_of))
-        write_lines(staging / "states.csv", states_csv(scenario.homes, run_data.plan_kw))
-        if run_data.rolling is not None:
-            write_lines(
-                staging / "unmet.csv", unmet_csv(scenario.homes, run_data.rolling.shortfalls)
-            )
+def run_files(result: RunFigures, run_data: RunData, accounts: Accounts) -> Files:
+    homes, plan_kw = run_data.scenario.homes, run_data.plan_kw
+    files: Files = {
+        REPORT: partial(render_report, result, run_data, accounts),
+        "bills.csv": partial(bills_csv, homes, accounts, run_data.states),
+        "rounds.csv": partial(rounds_csv, run_data.records),
+        "schedule.csv": partial(schedule_csv, homes, run_data.scenario.grid, plan_kw),
+        "states.csv": partial(states_csv, homes, plan_kw),
+    }
+    if run_data.rolling is not None:
+        files = {**files, "unmet.csv": partial(unmet_csv, homes, run_data.rolling.shortfalls)}
+    if run_data.scenario.supply.network is None:
+        return files
+    return {**files, "prices.csv": partial(prices_csv, homes, run_data.price_of)}
 
 
 def write_lines(path: Path, lines: Iterator[str]) -> None:
@@ -109,7 +104,7 @@ def schedule_csv(homes: Homes, grid: TimeGrid, plan_kw: Floats) -> Iterator[str]
 
 def states_csv(homes: Homes, plan_kw: Floats) -> Iterator[str]:
     """A row for each state of a device, at each slot's end."""
-    yield "home,device,slot,quantity,value\n"
+    yield STATES_HEADER
     template = "".join(f"{{0}},{slot},{{1}},{{{slot + 2}}}\n" for slot in range(homes.slots))
     for _, rows, chunk in homes.chunks():
         for each in device_states(chunk, plan_kw[rows]):

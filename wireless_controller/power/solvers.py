@@ -45,9 +45,20 @@ def allocate_power(
 ) -> Floats:
     """The power of each link that maximises sum of weights * ln(1 + SINR) - price * power.
 
-    `gain[i][j]` is the power gain from transmitter `j` to receiver `i`, so the diagonal holds the
-    links' own gains. The other arguments are one number, or one a link. Nothing is in decibels.
-    `solver` is auto, exhaustive, branch-and-bound, high-sinr, scale, affine, condensation or wmmse.
+    Args:
+        gain: `gain[i][j]` is the power gain from transmitter `j` to receiver `i`, so the diagonal
+            holds the links' own gains. Nothing is in decibels.
+        weights: Of the links' rates. Like the next three, one number or one a link.
+        noise: The noise power at each receiver.
+        max_power: The most that each link may transmit.
+        price: The cost of a unit of power.
+        solver: auto, exhaustive, branch-and-bound, high-sinr, scale, affine, condensation or wmmse.
+
+    Returns:
+        A power for each link.
+
+    Raises:
+        InputError: An argument has the wrong shape or range, or there is no such solver.
 
     >>> allocate_power([[1.0, 0.9], [0.9, 0.8]], weights=1, noise=0.01, max_power=2)
     array([2., 0.])

@@ -29,12 +29,20 @@ def compose(
             metavar="N", help="The day starts after N rounds, unless GRIDTIDE_DEADLINE is set."
         ),
     ] = None,
+    install: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="WHEEL",
+            help="A package with a method or loss model of your own, for the image. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Write a Docker Compose project for a neighbourhood."""
     from common.basics.wording import count
     from common.errors import InputError
     from common.protocol.roster import MAX_HOSTS
     from gridtide.deploy.project import SCENARIO_FOLDER, write_project
+    from gridtide.deploy.wheels import check_wheels
     from gridtide.inputs.loading import checked_deadline, load_scenario
     from gridtide.inputs.shipped import locate
     from observer.results.folder import check_output_folder
@@ -43,9 +51,11 @@ def compose(
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
     deadline = checked_deadline(deadline)
     check_output_folder(out, "compose")
-    homes, path = len(load_scenario(scenario).homes), locate(scenario, "scenario")
+    loaded, path = load_scenario(scenario), locate(scenario, "scenario")
+    check_wheels(install or [], loaded)
+    homes = len(loaded.homes)
     hosts = min(containers, homes)
-    write_project(path, hosts, out, deadline)
+    write_project(path, hosts, out, deadline, install or [])
     shown = f'"{out}"' if " " in str(out) else out
     print(
         f"Wrote {out}, with {count(homes, 'home')} in {count(hosts, 'meter container')}. "

@@ -27,19 +27,16 @@ def home(
     from gridtide.cli.display.home import print_summary
     from gridtide.cli.display.notices import print_notice
     from gridtide.cli.display.terminal import counting_progress, saving
-    from gridtide.inputs.loading import load_scenario
-    from gridtide.runtime.home import result_json, run_homes, solver_named, write_run
-    from observer.results.folder import check_output_folder
+    from gridtide.runtime.home import plan_homes, run_homes
+    from observer.home.stored import home_result
 
-    chosen = solver_named(solver)
-    if out is not None:
-        check_output_folder(out, "home")
-    loaded = load_scenario(scenario)
+    loaded, chosen = plan_homes(scenario, solver, out)
     with counting_progress("homes", len(loaded.homes)) as remaining:
         run = run_homes(loaded, chosen, remaining)
-    with saving(out, lambda folder: write_run(run, folder), quietly=as_json):
+    result = home_result(run)
+    with saving(out, result.save, quietly=as_json):
         if as_json:
-            print(result_json(run))
+            print(result.to_json())
         else:
             print_summary(run)
         for note in run.notes():

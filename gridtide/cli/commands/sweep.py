@@ -1,6 +1,7 @@
 """`gridtide sweep`."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -43,26 +44,16 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run many variations of a scenario, with seeds, and plot them."""
-    from common.basics.wording import count
-    from common.errors import GridtideError
     from gridtide.cli.display.run import warn_of_no_optimum
     from gridtide.cli.display.terminal import counting_progress, plain_console, print_table
-    from gridtide.runtime.jobs import Deployment
-    from gridtide.studies.sweeps.cluster import require_dask
+    from gridtide.studies.sweeps.planning import plan_sweep
     from gridtide.studies.sweeps.report import summary, tally
-    from gridtide.studies.sweeps.sweep import Sweep
-    from gridtide.studies.sweeps.variations import parse_variations, plan_cases
-    from observer.results.folder import check_output_folder
+    from gridtide.studies.sweeps.variations import parse_variations
 
-    require_dask()
-    when = Deployment.from_options(options).reference
-    if out is not None:
-        check_output_folder(out, "sweep")
     variations = parse_variations(vary or [])
-    cases = plan_cases(scenario, variations, options, seeds)
-    name = next((case.scenario.name for case in cases if case.scenario), scenario)
-    work = Sweep(name, variations, cases, range(options.seed, options.seed + seeds), when, out)
-    warn_of_no_optimum((case.scenario for case in cases if case.scenario), when)
+    work = plan_sweep(scenario, variations, replace(options, out=out), seeds)
+    scenarios = dict.fromkeys(run.case.scenario for run in work.runs)
+    warn_of_no_optimum(filter(None, scenarios), work.reference)
     if work.resumed:
         print(f"Resuming: {work.resumed:,} of {len(work.runs):,} runs are done.", file=sys.stderr)
     try:
@@ -74,10 +65,10 @@ def sweep(
         raise
     rows = work.table()
     if as_json:
-        print(work.to_json())
+        print(work.result().to_json())
     else:
         console = plain_console()
-        console.print(f"{name}: {tally(rows)}\n", style="bold")
+        console.print(f"{work.name}: {tally(rows)}\n", style="bold")
         print_table(console, *summary([each.column for each in variations], rows))
         print("\nThe figures are medians over the seeds.")
         print(
@@ -85,8 +76,4 @@ def sweep(
             if out is None
             else f"The table is {out / 'sweep.csv'}. Open {out / 'report.html'} for the plots."
         )
-    if failed := [row["error"] for row in rows if row["status"] == "failed"]:
-        raise GridtideError(
-            f"{count(len(failed), 'run')} failed, and the same command will try again. The first "
-            f"error: {failed[0]}"
-        )
+    work.check_failures()

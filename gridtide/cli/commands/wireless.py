@@ -49,32 +49,21 @@ def wireless(
 ) -> None:
     """Design a wireless mesh, then run it with random traffic and fading."""
     import json
-    from functools import partial
 
-    from common.errors import InputError
     from gridtide.cli.display.notices import print_notice
     from gridtide.cli.display.terminal import saving
     from gridtide.cli.display.wireless import mesh_progress, print_summary
-    from gridtide.runtime.wireless import load_mesh, run_mesh, write_run
-    from observer.results.folder import check_output_folder
-    from wireless_controller.building import with_settings
-    from wireless_controller.offline.design_file import read_design
+    from gridtide.runtime.wireless import plan_mesh, run_mesh
+    from observer.wireless.stored import mesh_result
 
-    if design and iterations is not None:
-        raise InputError("--design skips the offline phase that --iterations sets. Drop one.")
-    # One at a time, so that an error names its flag.
-    mesh = with_settings(load_mesh(scenario), "--solver", solver=solver)
-    mesh = with_settings(mesh, "--iterations", offline={"iterations": iterations})
-    for key, value in {"slots": slots, "load": load, "prices": prices}.items():
-        mesh = with_settings(mesh, f"--{key}", online={key: value})
-    saved = read_design(design, mesh) if design else None
-    if out:
-        check_output_folder(out, "wireless")
+    online = {"slots": slots, "load": load, "prices": prices}
+    mesh, saved = plan_mesh(scenario, solver, iterations, design, out, **online)
     with mesh_progress() as listener:
         run = run_mesh(mesh, design=saved, seed=seed, listener=listener)
-    with saving(out, partial(write_run, run), quietly=as_json):
+    result = mesh_result(run)
+    with saving(out, result.save, quietly=as_json):
         if as_json:
-            print(json.dumps(run.result, allow_nan=False))
+            print(json.dumps(result.to_dict(), allow_nan=False))
         else:
             print_summary(run)
         for warning in run.warnings():

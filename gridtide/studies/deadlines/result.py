@@ -1,25 +1,27 @@
 """The cost of loss at each deadline, as it is stored and as Python callers get it."""
 
-import json
-from dataclasses import asdict, dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
 
-from gridtide.studies.deadlines.report import render_cost_of_loss
+from gridtide.studies.deadlines.report import case_title, criterion, render_cost_of_loss, verdict
 from gridtide.studies.sweeps.tables import csv_lines
-from observer.results.folder import output_folder
-from observer.results.run_files import write_lines
+from observer.results.base import REPORT, BaseResult, Files
 
 FORMAT = 1
 COMMAND = "cost-of-loss"
-_FILE = "cost-of-loss.json"
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class CostOfLoss:
-    """Its attributes are the keys of `cost-of-loss.json`."""
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class CostOfLoss(BaseResult):
+    """What loss costs at each deadline. Its attributes are the keys of `cost-of-loss.json`."""
 
+    _JSON: ClassVar[str] = "cost-of-loss.json"
+    _FORMAT: ClassVar[int] = FORMAT
+    _TABLES: ClassVar[Mapping[str, str | None]] = {"runs": "runs.csv"}
+
+    kind: str = COMMAND
     format: int = FORMAT
     scenario: str
     seeds: list[int]
@@ -35,20 +37,19 @@ class CostOfLoss:
     runs: list[dict[str, Any]]
     notes: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
-
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the JSON, a CSV of the runs and the report, replacing any earlier ones there."""
-        with output_folder(Path(folder), COMMAND) as staging:
-            (staging / _FILE).write_text(self.to_json() + "\n", encoding="utf-8")
-            write_lines(staging / "runs.csv", csv_lines(self.runs))
-            page = render_cost_of_loss(self.to_dict())
-            (staging / "report.html").write_text(page, encoding="utf-8")
+    def _summary(self) -> tuple[str, list[str]]:
+        data = self.to_dict()
+        answers = [f"{case_title(case)}: {verdict(data, case)}" for case in self.cases]
+        return f"{self.scenario}: the cost of loss", [criterion(data), *answers, *self.notes]
 
     def __repr__(self) -> str:
         least = [case["least_deadline"] for case in self.cases]
         return f"<CostOfLoss of {self.scenario!r}: {len(self.runs)} runs, least deadlines {least}>"
+
+
+def with_files(result: CostOfLoss) -> CostOfLoss:
+    files: Files = {
+        "runs.csv": partial(csv_lines, result.runs),
+        REPORT: partial(render_cost_of_loss, result.to_dict()),
+    }
+    return replace(result, _files=files)

@@ -19,10 +19,10 @@ from common.loss.rules import describe_rules
 from common.protocol.settings import DEFAULT_METHOD, Deadline, RunSettings
 from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
-from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
+from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.runtime.jobs import Deployment
-from gridtide.studies.deadlines.result import COMMAND, CostOfLoss
+from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
 from gridtide.studies.sweeps.measuring import Figures, excess_cost, outcome_figures, run_in_memory
 from gridtide.studies.sweeps.variations import MAX_RUNS
 from observer.results.folder import check_output_folder
@@ -49,7 +49,7 @@ def cost_of_loss(
     scenario: ScenarioLike,
     *,
     losses: Sequence[LossLike] | Mapping[str, LossLike] | None = None,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[MethodLike] | None = None,
     deadlines: Sequence[int | str] | None = None,
     seeds: int = 5,
     seed: int = DEFAULTS.seed,
@@ -60,9 +60,30 @@ def cost_of_loss(
     out: str | PathLike[str] | None = None,
     progress: Callable[[int, int], None] = lambda done, planned: None,
 ) -> CostOfLoss:
-    """What each loss costs at each deadline. The keywords are the flags of `gridtide cost-of-loss`.
+    """Find what each loss costs at each deadline, as `gridtide cost-of-loss` does.
 
-    `losses` lists what `run` takes as its `loss`, or maps names to those.
+    Args:
+        scenario: A `Scenario`, or whatever `load_scenario` takes.
+        losses: A list of what `run` takes as its `loss`, or a dict of those by their names.
+            Default: the scenario's, else 0, 30, 60 and 80%.
+        methods: A list of what `run` takes as its `method`. Default: the scenario's.
+        deadlines: Try only these. Default: a search from 1 to 100.
+        seeds: How many seeds each deadline gets.
+        seed: The first of those.
+        max_excess_cost: The most that the day may cost above the optimum, as a share of it.
+        max_overload_kwh: The most energy over the supply limit. Default: 0.1% of an hour's peak.
+        tolerance: As for `run`.
+        reference: As for `run`.
+        out: A folder to save the result in.
+        progress: Called with the number of runs that are done, and that are planned so far.
+
+    Returns:
+        Every run's outcome, and for each method and loss the least deadline that suffices.
+
+    Raises:
+        InputError: The scenario or an option cannot be used.
+        InfeasibleError: No schedule can satisfy the scenario.
+        GridtideError: A user's method or loss model failed, or no bound could be proved.
     """
     asked = {
         "deadlines": deadlines,
@@ -110,6 +131,7 @@ def cost_of_loss(
         runs=search.runs,
         notes=[*lossless.notes, *[_GRID_NOTE] * (loaded.supply.network is not None)],
     )
+    result = with_files(result)
     if out is not None:
         result.save(out)
     return result
@@ -119,7 +141,7 @@ def _cases(
     scenario: Scenario,
     options: RunOptions,
     losses: Sequence[LossLike] | Mapping[str, LossLike] | None,
-    methods: Sequence[str] | None,
+    methods: Sequence[MethodLike] | None,
 ) -> dict[tuple[str, str], RunSettings]:
     """By the names of the method and the loss. Every one is checked before the first run."""
     for name, given in (("losses", losses), ("methods", methods)):
@@ -133,13 +155,17 @@ def _cases(
     else:
         named = [("", None)]
     cases: dict[tuple[str, str], RunSettings] = {}
-    chosen: Sequence[str | None] = methods or []
+    chosen: Sequence[MethodLike | None] = methods or []
     for method, (name, loss) in product(chosen or [None], named):
         settings = run_settings(scenario, replace(options, method=method, loss=loss))
-        key = settings.method.name, name or describe_rules(settings.loss)
+        key = (
+            getattr(settings.method, "label", settings.method.name),
+            name or describe_rules(settings.loss),
+        )
         if cases.setdefault(key, settings) != settings:
             raise InputError(
-                f"Two different losses are both {key[1]!r}. Give a mapping from names to losses."
+                f"Two different cases are both {key[0]} under {key[1]!r}. Give a mapping from "
+                "names to losses, or compare the methods in two calls."
             )
     return cases
 

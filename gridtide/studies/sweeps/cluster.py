@@ -2,10 +2,12 @@
 
 import logging
 import secrets
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from time import sleep
+from types import ModuleType
 from typing import Any
 
 from common.errors import GridtideError, InputError
@@ -60,6 +62,9 @@ def dask_client(scheduler: str | None, most_workers: int) -> Iterator[Any]:
         cluster: Any = scheduler
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_CONFIG))
+            # Each worker would run the caller's script again. Its classes are sent by value.
+            stack.callback(sys.modules.__setitem__, "__main__", sys.modules["__main__"])
+            sys.modules["__main__"] = ModuleType("__main__")
             cluster = stack.enter_context(
                 LocalCluster(
                     host=_LOOPBACK,

@@ -78,8 +78,10 @@ class Prepared:
 
 def pack_scenario(scenario: Scenario) -> bytes:
     """Its arrays, without the document that they were read and drawn from."""
-    spec = scenario.spec.model_copy(update={"homes": [], "population": [], "events": []})
-    return pickle.dumps(replace(scenario, spec=spec, readings=[]), protocol=5)
+    # The method and the loss go with a run's settings, where Dask can pickle a notebook's class.
+    unused = ("homes", "population", "events", "loss", "method")
+    spec = scenario.spec.model_copy(update=dict.fromkeys(unused, ()))
+    return pickle.dumps(replace(scenario, spec=spec, readings=[], loss=[]), protocol=5)
 
 
 def prepare(packed: bytes, reference: When) -> Prepared:

@@ -4,13 +4,15 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from common.basics.versions import refuse_newer
+from common.basics.wording import count
+from common.errors import GridtideError
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.studies.sweeps.cluster import dask_client, run_on
@@ -22,14 +24,16 @@ from gridtide.studies.sweeps.measuring import (
     without_result,
 )
 from gridtide.studies.sweeps.report import render_sweep
+from gridtide.studies.sweeps.result import FORMAT, SweepResult
 from gridtide.studies.sweeps.tables import csv_lines
 from gridtide.studies.sweeps.variations import Case, Variation
 from observer.reference.optimum import When
+from observer.results.base import REPORT, Files
 from observer.results.folder import output_folder
-from observer.results.run_files import write_lines
 
-FORMAT = 1
 FINISHED_FILE = "finished.json"
+# Begins the key of a run with a user's code, which may have changed before a sweep is resumed.
+_UNSAVED = "user-"
 # Saving takes at most this share of the time.
 _SAVING_SHARE = 0.1
 
@@ -52,8 +56,8 @@ class Sweep:
         reference: When,
         folder: Path | None,
     ) -> None:
-        self._name, self._variations, self._seeds = name, variations, seeds
-        self._reference, self._folder = reference, folder
+        self.name, self._variations, self._seeds = name, variations, seeds
+        self.reference, self._folder = reference, folder
         self.runs: list[CaseRun] = []
         self._to_do: dict[str, tuple[Scenario, RunSettings]] = {}
         self._figures: dict[str, Figures] = {}
@@ -68,6 +72,8 @@ class Sweep:
                     settings = case.settings.model_copy(update={"seed": seed})
                     inputs = [release, digest_of(case.scenario), settings.as_data(), reference]
                     key = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:32]
+                    if settings.user_code():
+                        key = f"{_UNSAVED}{len(self.runs)}"
                     if key in self._finished:
                         self._figures[key] = self._finished[key]
                     else:
@@ -82,8 +88,9 @@ class Sweep:
     def run(self, scheduler: str | None, watch: Callable[[], None] = lambda: None) -> None:
         if self._to_do:
             with dask_client(scheduler, len(self._to_do)) as client:
-                self._collect(run_on(client, dict(self._to_do), self._reference), watch)
-        self._write_all()
+                self._collect(run_on(client, dict(self._to_do), self.reference), watch)
+        if self._folder is not None:
+            self.result().save(self._folder)
 
     def _collect(self, batches: Iterator[dict[str, Figures]], watch: Callable[[], None]) -> None:
         saved, save_at_s = len(self._finished), 0.0
@@ -93,7 +100,7 @@ class Sweep:
                     self._figures[key] = figures
                     del self._to_do[key]
                     # A run that failed is tried again when the sweep is resumed.
-                    if figures["status"] != "failed":
+                    if figures["status"] != "failed" and not key.startswith(_UNSAVED):
                         self._finished[key] = figures
                 if len(self._finished) > saved and (began_s := monotonic()) >= save_at_s:
                     self._write_finished()
@@ -113,15 +120,29 @@ class Sweep:
             for run in self.runs
         ]
 
-    def to_json(self) -> str:
-        summary = {
-            "format": FORMAT,
-            "scenario": self._name,
-            "vary": {each.column: list(each.values) for each in self._variations},
-            "seeds": list(self._seeds),
-            "runs": self.table(),
+    def result(self) -> SweepResult:
+        table = self.table()
+        files: Files = {
+            FINISHED_FILE: self._finished_json,
+            REPORT: partial(render_sweep, self.name, self._variations, len(self._seeds), table),
+            "sweep.csv": partial(csv_lines, table),
+            "seconds.csv": partial(csv_lines, self.table(["seconds"])),
         }
-        return json.dumps(summary, indent=2, allow_nan=False)
+        return SweepResult(
+            format=FORMAT,
+            scenario=self.name,
+            vary={each.column: list(each.values) for each in self._variations},
+            seeds=list(self._seeds),
+            runs=table,
+            _files=files,
+        )
+
+    def check_failures(self) -> None:
+        if failed := [row["error"] for row in self.table() if row["status"] == "failed"]:
+            raise GridtideError(
+                f"{count(len(failed), 'run')} failed, and the same command will try again. The "
+                f"first error: {failed[0]}"
+            )
 
     def _finished_json(self) -> str:
         return json.dumps({"format": FORMAT, "runs": self._finished}) + "\n"
@@ -131,18 +152,6 @@ class Sweep:
             return
         with output_folder(self._folder, "sweep") as staging:
             (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
-
-    def _write_all(self) -> None:
-        if self._folder is None:
-            return
-        table = self.table()
-        report = render_sweep(self._name, self._variations, len(self._seeds), table)
-        with output_folder(self._folder, "sweep") as staging:
-            (staging / FINISHED_FILE).write_text(self._finished_json(), encoding="utf-8")
-            (staging / "sweep.json").write_text(self.to_json() + "\n", encoding="utf-8")
-            (staging / "report.html").write_text(report, encoding="utf-8")
-            write_lines(staging / "sweep.csv", csv_lines(table))
-            write_lines(staging / "seconds.csv", csv_lines(self.table(["seconds"])))
 
 
 def _read_finished(path: Path) -> dict[str, Figures]:

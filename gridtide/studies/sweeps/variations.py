@@ -1,13 +1,16 @@
 """From `--vary KEY=A,B,C` to the checked scenario and settings of every combination."""
 
+import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from common.basics.plugins import discover
+from common.basics.user_code import label_of
 from common.basics.validation import Spec, plain_word
 from common.errors import InfeasibleError, InputError, suggest
 from common.files.documents import read_document
@@ -18,9 +21,10 @@ from common.scenario.document import Scenario, ScenarioSpec, build_scenario
 from common.scenario.homes import GroupSpec, HomeSpec
 from common.scenario.horizon import HorizonSpec
 from common.scenario.supply import CostSpec, SupplySpec
-from gridtide.inputs.loading import run_settings
+from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
 from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import RunOptions
+from gridtide.inputs.plain_data import plain_data
 from gridtide.inputs.shipped import locate
 from gridtide.studies.sweeps.keys import with_key
 
@@ -60,8 +64,43 @@ class Case:
 
 
 def parse_variations(arguments: Sequence[str]) -> list[Variation]:
+    return _distinct(map(_parse_variation, arguments))
+
+
+def given_variations(vary: Mapping[str, Any] | Sequence[str]) -> list[Variation]:
+    """From Python: the values by their keys, or the texts of `--vary`."""
+    if isinstance(vary, Mapping):
+        return _distinct(_given_variation(str(key), values) for key, values in vary.items())
+    texts = [vary] if isinstance(vary, str) else vary
+    if not (isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts)):
+        raise InputError(f"vary is {vary!r}. Give a dict, such as {{'loss': [0, 0.3]}}.")
+    return parse_variations(texts)
+
+
+def _given_variation(key: str, values: Any) -> Variation:
+    pairs: list[tuple[str, Any]] = []
+    if isinstance(values, Mapping):
+        pairs = [(str(label), plain_data(value)) for label, value in values.items()]
+    elif isinstance(values, Iterable) and not isinstance(values, str):
+        pairs = [(_label(value), value) for value in map(plain_data, values)]
+    if not pairs:
+        raise InputError(f"vary {key}: {values!r} is not a list of values.")
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(f"vary {key}: two values look alike. Give a dict of them by their labels.")
+    return Variation(_checked_key(key), dict(pairs))
+
+
+def _label(value: Any) -> str:
+    if value is None or isinstance(value, str | PathLike):
+        return "none" if value is None else str(value)
+    if isinstance(value, int | float | list | dict):
+        return json.dumps(value, default=_label)
+    return label_of(value)
+
+
+def _distinct(given: Iterable[Variation]) -> list[Variation]:
     variations: dict[str, Variation] = {}
-    for variation in map(_parse_variation, arguments):
+    for variation in given:
         if variations.setdefault(variation.key, variation) is not variation:
             raise InputError(f"--vary {variation.key} is given twice. List its values in one.")
     return list(variations.values())
@@ -74,6 +113,13 @@ def _parse_variation(argument: str) -> Variation:
         raise InputError(
             f"--vary {argument!r} is not a key and its values. Write one such as loss=0,30%,60%."
         )
+    key = _checked_key(key)
+    if len(set(texts)) < len(texts):
+        raise InputError(f"--vary {key}: a value is listed twice in {listed!r}. Remove one.")
+    return Variation(key, {text: parse_yaml(text, Path(f"--vary {key}")) for text in texts})
+
+
+def _checked_key(key: str) -> str:
     key = key if "." in key else plain_word(key)
     if key in _NOT_VARIED:
         raise InputError(f"--vary {key}: this cannot be varied. {_NOT_VARIED[key]}")
@@ -81,9 +127,7 @@ def _parse_variation(argument: str) -> Variation:
     if section not in known:
         hint = _suggest_path(key) or suggest(section, dict.fromkeys(known))
         raise InputError(f"--vary {key}: {section!r} is no run flag or scenario key. {hint}")
-    if len(set(texts)) < len(texts):
-        raise InputError(f"--vary {key}: a value is listed twice in {listed!r}. Remove one.")
-    return Variation(key, {text: parse_yaml(text, Path(f"--vary {key}")) for text in texts})
+    return key
 
 
 def _suggest_path(key: str) -> str | None:
@@ -125,7 +169,7 @@ def _split(listed: str) -> list[str]:
 
 
 def plan_cases(
-    scenario: str, variations: Sequence[Variation], options: RunOptions, seeds: int
+    scenario: ScenarioLike, variations: Sequence[Variation], options: RunOptions, seeds: int
 ) -> list[Case]:
     """Reads every file and checks every value, so that no mistake waits for its run."""
     if seeds < 1:
@@ -135,9 +179,17 @@ def plan_cases(
             f"The sweep has {runs:,} runs, more than the limit of {MAX_RUNS:,}. Use fewer values "
             "or seeds."
         )
-    path = locate(scenario, "scenario")
-    document = read_document(path)
     built: dict[tuple[str, ...], Scenario] = {}
+    document, source, folder = None, "scenario", Path()
+    if isinstance(scenario, str | PathLike):
+        path = locate(scenario, "scenario")
+        document, source, folder = read_document(path), str(scenario), path.parent
+    elif isinstance(scenario, dict):
+        document = plain_data(scenario)
+    else:
+        built[()] = load_scenario(scenario)
+        for key in (each.key for each in variations if each.section not in _FLAGS):
+            raise InputError(f"To vary {key}, give the scenario's path, name or dict, unloaded.")
     cases = []
     for texts in product(*(each.values for each in variations)):
         chosen = list(zip(variations, texts, strict=True))
@@ -149,7 +201,7 @@ def plan_cases(
                 changed = document
                 for each, text in own:
                     changed = with_key(changed, each.key, each.values[text])
-                built[identity] = build_scenario(changed, scenario, path.parent)
+                built[identity] = build_scenario(changed, source, folder)
             values = {
                 each.key: each.values[text] for each, text in chosen if each.section in _FLAGS
             }
@@ -172,8 +224,10 @@ def _settings(scenario: Scenario, options: RunOptions, values: dict[str, Any]) -
     settings = run_settings(scenario, options)
     if len(whole) == len(values):
         return settings
-    data = settings.as_data()
+    data = settings.as_data() | settings.instances()
     for key in (key for key in values if key not in whole):
+        if (section := plain_word(key.partition(".")[0])) in settings.instances():
+            raise InputError(f"{section} holds an instance. Vary {section} over several instead.")
         data = with_key(data, key, values[key])
     rules = parse_rules(data.pop("loss"), scenario.homes.names, scenario.folder, "--vary")
     rules = derived(rules, scenario.homes.names)
