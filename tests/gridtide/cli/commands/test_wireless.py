@@ -40,7 +40,7 @@ def test_json_is_the_saved_result_and_the_saved_design_repeats_it(mesh_file, tmp
 
 def test_the_result_keeps_every_key_of_format_1():
     def keys(part):
-        part = part[-1] if isinstance(part, list) else part
+        part = part[-1] if isinstance(part, list) and part else part
         items = part.items() if isinstance(part, dict) else ()
         return {(key, *rest) for key, value in items for rest in {(), *keys(value)}}
 
