@@ -20,7 +20,7 @@ class Messages:
     """A round's messages in one direction, one for each of some neighbouring meters."""
 
     round: int
-    """Counted from 1 in each plan."""
+    """Counted from 1, again after an event, and on through rolling plans."""
     direction: Direction
     """`down` is prices and `up` is reports."""
     meters: NDArray[np.int64]
