@@ -31,7 +31,7 @@ def _entry_points(wheel: Path) -> set[tuple[str, str]]:
         with zipfile.ZipFile(wheel) as archive:
             found = [at for at in zipfile.Path(archive).iterdir() if at.name.endswith(".dist-info")]
             if found and wheel.suffix == ".whl":
-                entries = PathDistribution(found[0]).entry_points  # type: ignore[arg-type]
+                entries = PathDistribution(found[0]).entry_points
                 return {(entry.group, plain_word(entry.name)) for entry in entries}
     except OSError as error:
         raise InputError(f"Cannot read --install {wheel}: {error.strerror}.") from None
