@@ -12,9 +12,12 @@ _FIRST_RHO = 0.25
 _LEAST_RHO = 1e-3
 _MOST_RHO = 1e6
 # Each tuning waits this much longer than the last, and changes rho by at most this factor.
-_TUNING_SLOWDOWN = 1.1
+_TUNING_SLOWDOWN = 1.03
 _MOST_CHANGE = 3.0
 _IMBALANCE_WEIGHT = 2.0
+# A slot's rho falls while no limit binds in it. Once one does, it needs this share of the largest
+# such rho at once, or its price would crawl while the other slots' overload drains into it.
+_LIMITED_SHARE = 0.05
 # This share of the typical residual is added to both, so a slot with small ones keeps its rho.
 _QUIET_SHARE = 0.05
 # And this share of the typical load: smaller residuals are the solvers' rounding error.
@@ -103,6 +106,8 @@ class ResidualBalancing:
         own = self._own_slope
         most = np.where(self._limited | (own == 0), self._most, np.maximum(own, self.rho))
         self.rho = np.maximum(np.minimum(changed, most), self._least)
+        least = _LIMITED_SHARE * self.rho.max(where=self._limited, initial=0)
+        self.rho = np.maximum(self.rho, least * self._limited)
         self._limited[:] = False
         self._imbalance[:] = self._movement[:] = 0
         self._tuned_at_pass = self._passes
