@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from common.basics.arrays import Floats, Ints, Mask
-from common.model.devices.days import Day
+from common.model.devices.shared.days import Day
 from common.model.runs import RunRules
 
 

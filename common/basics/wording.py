@@ -28,6 +28,8 @@ def percent(share: float) -> str:
 
 def distance(value: float, target: float, name: str) -> str:
     """Such as `0.002% above the optimum`."""
+    if abs(value - target) <= 1e-12 * abs(target):
+        return f"the same as {name}"
     side = "above" if value >= target else "below"
     if abs(target) <= abs(value - target):
         return f"{amount(abs(value - target))} {side} {name}"

@@ -16,6 +16,7 @@ from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from observer.analysis.baselines import Baseline, baselines, load_factor
 from observer.analysis.bills import Accounts
+from observer.analysis.notes import price_notes, replan_notes
 from observer.analysis.rolling import RollingData
 from observer.analysis.sensitivity import sensitivities
 from observer.analysis.theory import constant_step_bounds, has_constant_step
@@ -174,19 +175,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         notes=[
             *scenario.notes,
             *loss_notes(run_data.settings.loss),
-            *_price_notes(log, run_data),
-            *(rolling.notes if rolling else ()),
+            *price_notes(log, supply, reference, load_kw),
+            *(rolling.notes if rolling else replan_notes(run_data.plans or [])),
         ],
     )
-
-
-def _price_notes(log: RunLog, run_data: RunData) -> list[str]:
-    reference, supply = run_data.reference, run_data.scenario.supply
-    usual = reference.price if reference else supply.marginal_price(run_data.outcome.load_kw)
-    ended_early = log.ending is not None and log.ending.stop_reason == "deadline"
-    if not (ended_early and log.price.max() > 2 * np.abs(usual).max() > 0):
-        return []
-    return [
-        f"At the deadline the price was still steering homes off the limit, at up to "
-        f"{log.price.max():.3g} per kWh. The bills use it. The outcome's cost does not."
-    ]

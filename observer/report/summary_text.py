@@ -187,7 +187,8 @@ def headline(result: RunFigures) -> str:
         return f"{stopped} They can all be run, but are not proved to be within the tolerance."
     if not result.settings["tolerance"]:
         return f"Ran all {rounds}."
-    return f"Stopped at the limit of {rounds}, before the tolerance was proved."
+    most = count(result.settings["rounds"], "round")
+    return f"Stopped at the limit of {most}, before the tolerance was proved."
 
 
 def baseline_violation(figures: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.model.devices.thermal import ThermalTable
+from common.model.devices.shared.thermal import ThermalTable
 from smart_meter.program import ProgramBuilder, Term
 
 

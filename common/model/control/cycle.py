@@ -8,7 +8,7 @@ import numpy as np
 from common.basics.arrays import Floats, Mask
 from common.model.control.base import NEGLIGIBLE_KW, Controller
 from common.model.devices.cycle import Cycles
-from common.model.devices.days import day_numbers, later_in_day, slots_left_of
+from common.model.devices.shared.days import day_numbers, later_in_day, slots_left_of
 
 
 class CycleController(Controller[Cycles]):

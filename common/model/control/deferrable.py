@@ -10,8 +10,8 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.control.base import NEGLIGIBLE_KW, Controller, on_or_off
-from common.model.devices.days import days, later_in_day, slots_left_of
 from common.model.devices.deferrable import Deferrables
+from common.model.devices.shared.days import days, later_in_day, slots_left_of
 
 
 class DeferrableController(Controller[Deferrables]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.model.control.base import Controller, Expect
-from common.model.devices.thermal import ThermalTable
+from common.model.devices.shared.thermal import ThermalTable
 
 Thermal = TypeVar("Thermal", bound=ThermalTable)
 

@@ -11,7 +11,7 @@ from common.basics.arrays import Floats, Mask
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable, State, Trajectory
-from common.model.devices.dynamics import Dynamics, above
+from common.model.devices.shared.dynamics import Dynamics, above
 from common.values.forms import DrawnFraction, DrawnNumber
 from common.values.sampler import Sampler
 

@@ -12,7 +12,7 @@ from common.basics.validation import Many, Number
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import SLACK, DeviceSpec, DeviceTable
-from common.model.devices.days import Day, Repeat, days, opening_slot, recurs
+from common.model.devices.shared.days import Day, Repeat, days, opening_slot, recurs
 from common.timegrid import TimeGrid
 from common.values.forms import Window
 from common.values.sampler import Sampler
@@ -35,7 +35,7 @@ class Cycles(DeviceTable):
     starts: Mask
     """The slots from which the whole profile fits in the window."""
     starts_left: Ints
-    """See `common.model.devices.days`."""
+    """See `common.model.devices.shared.days`."""
     running_kw: Floats
     """The rest of a daily run that began before a replan."""
 

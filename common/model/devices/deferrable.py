@@ -10,8 +10,8 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import SLACK
-from common.model.devices.days import Day, Repeat, day_numbers, days, opening_slot, recurs
-from common.model.devices.ranged import RangedSpec, RangedTable
+from common.model.devices.shared.days import Day, Repeat, day_numbers, days, opening_slot, recurs
+from common.model.devices.shared.ranged import RangedSpec, RangedTable
 from common.model.runs import RunRules, cheapest_pattern
 from common.timegrid import TimeGrid
 from common.values.forms import DrawnDuration, DrawnNumber
@@ -54,7 +54,7 @@ class Deferrables(RangedTable):
     daily_kwh: Floats
     """What is due in each later day."""
     slots_left: Ints
-    """See `common.model.devices.days`."""
+    """See `common.model.devices.shared.days`."""
     min_run_slots: Ints
     start_cost: Floats
     ran_slots: Ints

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from common.basics.arrays import Floats
 from common.basics.validation import Fraction, Many
 from common.model.columns import Fault
-from common.model.devices.ranged import RangedSpec, RangedTable
+from common.model.devices.shared.ranged import RangedSpec, RangedTable
 from common.values.forms import DrawnNumber, DrawnSeries
 from common.values.sampler import Sampler
 

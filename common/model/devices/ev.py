@@ -13,7 +13,7 @@ from common.files.sessions import SessionFile
 from common.model.columns import Fault
 from common.model.devices.base import SLACK
 from common.model.devices.battery import Batteries, StorageSpec
-from common.model.devices.dynamics import above
+from common.model.devices.shared.dynamics import above
 from common.values.forms import DrawnNumber, Window
 from common.values.sampler import Sampler
 from common.values.stays import CarLimits, Stays, draw_stays

@@ -12,8 +12,8 @@ from common.basics.validation import AnySpelling
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import DeviceSpec, State
-from common.model.devices.dynamics import above
-from common.model.devices.thermal import HeatBalance, ThermalTable
+from common.model.devices.shared.dynamics import above
+from common.model.devices.shared.thermal import HeatBalance, ThermalTable
 from common.values.forms import DrawnNumber, DrawnSeries, Measures
 from common.values.sampler import Sampler
 

@@ -10,8 +10,8 @@ from common.basics.arrays import Floats
 from common.errors import InfeasibleError
 from common.model.columns import Fault
 from common.model.devices.base import DeviceSpec, State
-from common.model.devices.dynamics import above
-from common.model.devices.thermal import HeatBalance, ThermalTable
+from common.model.devices.shared.dynamics import above
+from common.model.devices.shared.thermal import HeatBalance, ThermalTable
 from common.values.forms import DrawnFraction, DrawnNumber, DrawnSeries, Measures
 from common.values.sampler import Sampler
 

@@ -3,7 +3,7 @@ import numpy as np
 from scipy import sparse
 
 from common.model.devices.cycle import Cycles
-from common.model.devices.days import day_numbers
+from common.model.devices.shared.days import day_numbers
 from observer.reference.devices.base import Model, between, summing
 
 

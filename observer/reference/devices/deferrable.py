@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from common.model.devices.days import day_numbers
 from common.model.devices.deferrable import Deferrables
+from common.model.devices.shared.days import day_numbers
 from observer.reference.devices.base import Model, between, summing, variables_where
 
 

@@ -78,6 +78,7 @@ def test_the_cost_of_loss_on_the_feeder_is_within_its_targets():
         assert 0 <= median(run.outcome["objective"] for run in runs) / optimum - 1 <= most
     cut_off = Wiring(scenario, loss=1, deadline=10).finish()
     assert cut_off.outcome["homes"] == {"settled": 0, "unsettled": 0, "unreached": 420}
+    assert "first guess" in cut_off.notes[-1]
     uncoordinated = cut_off.baselines["uncoordinated"]
     assert cut_off.outcome["objective"] == pytest.approx(uncoordinated["objective"], rel=1e-12)
     assert cut_off.load_kw == pytest.approx(uncoordinated["load_kw"])
@@ -116,6 +117,7 @@ def test_the_files_agree_over_mqtt_and_in_memory_with_an_event(tmp_path):
     cost, _ = check_schedule(document, read_schedule(tmp_path / "mqtt" / "schedule.csv"))
     assert mqtt.outcome["objective"] == pytest.approx(cost)
     assert [plan["rounds"] for plan in mqtt.plans] == [3, 3]
+    assert "take the past as it was" in mqtt.notes[-1]
     with (tmp_path / "mqtt" / "bills.csv").open() as file:
         ended = [row["ended"] for row in csv.DictReader(file)]
     assert {state: ended.count(state) for state in mqtt.outcome["homes"]} == mqtt.outcome["homes"]

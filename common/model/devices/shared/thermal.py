@@ -10,7 +10,7 @@ import numpy as np
 from common.basics.arrays import Floats, Mask
 from common.model.columns import Fault
 from common.model.devices.base import DeviceTable, State, Trajectory
-from common.model.devices.dynamics import Dynamics
+from common.model.devices.shared.dynamics import Dynamics
 
 
 class HeatBalance(NamedTuple):

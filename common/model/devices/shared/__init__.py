@@ -1,0 +1,1 @@
+"""What several device kinds are built from."""
