@@ -101,7 +101,9 @@ def test_a_sweep_varies_the_mesh_and_gets_the_controllers_figures(tmp_path):
     street = {"supply": {"cost": {"linear": 1}}, "homes": [{"id": 1}, {"id": 2}]}
     path = tmp_path / "street.json"
     path.write_text(json.dumps(street | {"loss": {"model": "mesh", "file": "once.json"}}))
-    cases = plan_cases(str(path), parse_variations(["loss.mesh.file=once.json,twice.json"]), {}, 1)
+    cases = plan_cases(
+        str(path), parse_variations(["loss.mesh.file=once.json,twice.json"]), RunOptions(), 1
+    )
     once, twice = (case.settings.loss[0] for case in cases)
     assert once.file is None and once.nodes[-1].up > twice.nodes[-1].up > 0
 

@@ -88,7 +88,7 @@ def test_odd_names_stay_text(tmp_path):
     done = gridtide("run", "s.json", "--rounds", "5", "--out", "out", folder=tmp_path)
     assert names[2] in done.stdout
     rows = read_schedule(tmp_path / "out" / "schedule.csv")
-    assert list(rows) == [(name, "{1}/+") for name in ("a/b+#", '\'=1+1,"x"', "{0}")]
+    assert list(rows) == [(name, "{1}/+") for name in ("a/b+#", '\'=1+1,"x"', *names[2:])]
 
 
 @pytest.mark.parametrize(
