@@ -99,7 +99,7 @@ def api_routes(follower: Follower) -> APIRouter:
             changes["method"] = chosen.model_dump(mode="json", exclude_none=True)
             if method.name != follower.settings.method.name:
                 changes["pace"] = usual.pace
-        follower.change(changes, fresh_run=True)
+        follower.restart(changes)
         return await state_once_confirmed()
 
     @api.post("/deadline")
@@ -121,6 +121,8 @@ def api_routes(follower: Follower) -> APIRouter:
         event = (await read_body(request, ReplanBody)).event
         async with one_at_a_time:
             run = follower.run
+            if follower.player is not None:
+                raise HTTPException(409, "Rolling plans take their events from the scenario.")
             if run is None or run.log.ending is None or follower.requested.pending:
                 raise HTTPException(409, "The run has not finished. Replan when it has.")
             await replan(follower, run, event)
@@ -130,7 +132,11 @@ def api_routes(follower: Follower) -> APIRouter:
     async def result() -> Response:
         async with one_at_a_time:
             run = follower.run
-            if run is None or run.log.ending is None:
+            if (
+                run is None
+                or run.log.ending is None
+                or (follower.player and not follower.player.over)
+            ):
                 raise HTTPException(409, "The run has not finished. Download when it has.")
             return Response(await zipped_result(follower, run), media_type="application/zip")
 

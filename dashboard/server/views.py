@@ -7,12 +7,16 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.loss.rules import loss_notes
+from common.protocol.messages.observing import status_of
 from common.protocol.roster import sampled_meters
 from dashboard.server.outcome_view import baselines_view, outcome_view
+from dashboard.server.rolling_view import days_view, rolling_state
 from dashboard.state.curves import current_curve, gap, rounded
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.player import Player
 from dashboard.state.watched_run import WatchedRun, loss_label
+from observer.reference.solution import optimum_of
 from observer.report.slots import home_traces, limit_traces, slot_axis
 from observer.report.states import state_plots
 
@@ -27,7 +31,7 @@ def state(follower: Follower) -> dict[str, Any]:
     snapshot = run.monitor.latest if run and not follower.refusal else None
     incomplete = run and run.log.ending and not run.log.ending.complete
     complete = not (incomplete or follower.refusal)
-    return {
+    view = {
         "scenario": neighbourhood.scenario.name,
         "homes": len(neighbourhood.scenario.homes),
         "connected": follower.connected,
@@ -58,7 +62,30 @@ def state(follower: Follower) -> dict[str, Any]:
         "outcome": snapshot.outcome.figures() if snapshot else None,
         "outcome_round": snapshot.moment.round if snapshot else None,
         "baselines": _baseline_figures(neighbourhood),
+        "rolling": None,
     }
+    return view if follower.player is None else view | _while_rolling(follower.player, view)
+
+
+def _while_rolling(player: Player, view: dict[str, Any]) -> dict[str, Any]:
+    """A run has finished only when the horizon is over, and its outcome is then of all of it."""
+    timeline = player.timeline
+    own = {
+        "rolling": rolling_state(player),
+        "baselines": None,
+        "refusal": view["refusal"] or player.trouble or None,
+    }
+    if (outcome := timeline.outcome) and (ending := timeline.log.ending):
+        return own | {
+            "state": "finished",
+            "status": status_of(ending.proved, bool(outcome.homes["settled"] == view["homes"])),
+            "stop_reason": ending.stop_reason,
+            "outcome": outcome.figures(),
+            "optimum": optimum_of(timeline.reference),
+        }
+    between = "paused" if player.paused else "running"
+    state = between if view["state"] == "finished" else view["state"]
+    return own | {"state": state, "status": None, "stop_reason": None}
 
 
 def _baseline_figures(neighbourhood: Neighbourhood) -> dict[str, Any] | None:
@@ -78,16 +105,19 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
     timeline = neighbourhood.timeline
     whole, first_slot = (timeline.whole, timeline.first_slot) if timeline else (scenario, 0)
     clock = "%d %b %H:%M" if whole.grid.slots * whole.grid.slot_hours > 25 else "%H:%M"
-    times = [edge.strftime(clock) for edge in whole.grid.edges[:-1]]
+    rolling = scenario.rolling is not None
+    # Under rolling plans the page offers no event, and a year's times would be sent at each plan.
+    times = [] if rolling else [edge.strftime(clock) for edge in whole.grid.edges[:-1]]
     return {
         "first_slot": first_slot,
         "slot_times": times[first_slot:],
         "plans": len(timeline.plans) + 1 if timeline else 1,
-        "replanned": f"From {times[first_slot]}: {timeline.cause}" if timeline else None,
+        "replanned": f"From {times[first_slot]}: {timeline.cause}" if timeline and times else None,
+        "rolling": rolling,
         "events": [
             {"number": number, "description": f"{times[event.slot]}: {event.description}"}
             for number, event in enumerate(whole.events, start=1)
-            if event.slot >= first_slot
+            if times and event.slot >= first_slot
         ],
         "scenario": scenario.name,
         "notes": [*whole.notes, *loss_notes(neighbourhood.settings.loss)],
@@ -124,6 +154,8 @@ def update(follower: Follower) -> dict[str, Any]:
         "day": outcome_view(run, follower.neighbourhood) if run and view["outcome"] else None,
         "compared": baselines_view(follower.neighbourhood),
     }
+    if follower.player is not None:
+        view["days"] = days_view(follower, follower.player, view["rolling"])
     if run is not None and run.recent:
         view["charts"] = _charts(run, follower.neighbourhood.optimum)
     return view

@@ -1,18 +1,25 @@
 """A scenario's baselines, worked out in the background: `tariff_only` solves every home."""
 
+from collections.abc import Callable
 from threading import Thread
 from typing import Any
 
 from common.scenario.document import Scenario
 from observer.analysis.baselines import Baseline, baselines
 
+Finder = Callable[[Scenario], dict[str, Baseline]]
+
+
+def _at_once(scenario: Scenario) -> dict[str, Baseline]:
+    return baselines(scenario.supply, scenario.homes)
+
 
 class BackgroundBaselines:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, find: Finder = _at_once) -> None:
         self.figures: dict[str, dict[str, Any]] | None = None
         """As in `result.json`, once they are ready."""
         self.found: dict[str, Baseline] = {}
-        self._scenario = scenario
+        self._scenario, self._find = scenario, find
         self._thread = Thread(target=self._compute, daemon=True)
 
     def start(self) -> None:
@@ -21,6 +28,6 @@ class BackgroundBaselines:
             self._thread.start()
 
     def _compute(self) -> None:
-        supply, homes = self._scenario.supply, self._scenario.homes
-        self.found = found = baselines(supply, homes)
+        supply = self._scenario.supply
+        self.found = found = self._find(self._scenario)
         self.figures = {name: baseline.figures(supply) for name, baseline in found.items()}

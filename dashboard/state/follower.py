@@ -14,6 +14,7 @@ from common.protocol.topics import ANY, UTILITY, WIRELESS
 from dashboard.state.curves import earlier_curve
 from dashboard.state.mesh_monitor import MeshMonitor
 from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.player import Player
 from dashboard.state.requested_changes import RequestedChanges
 from dashboard.state.watched_run import WatchedRun
 from observer.supervision.audit import protocol_refusal
@@ -26,7 +27,9 @@ _EARLIER_RUNS = 6
 
 
 class Follower(Peer):
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
+    def __init__(self, neighbourhood: Neighbourhood, player: Player | None = None) -> None:
+        self.player = player
+        """With rolling plans, every run is one that this asks for."""
         topics = neighbourhood.topics
         progress = map(topics.progress, (UTILITY, WIRELESS))
         super().__init__(topics, [*progress, topics.presence(UTILITY), topics.schedules(ANY)])
@@ -56,9 +59,15 @@ class Follower(Peer):
         self.requested.change(changes, fresh_run)
         self._repeat_at_s = -float("inf")
 
+    def restart(self, changes: dict[str, Any]) -> None:
+        if self.player is not None:
+            self.player.rewind()
+        self.change(changes, fresh_run=True)
+
     def set_deadline(self, deadline: int | None) -> None:
         """One that the run has already reached applies to a fresh run."""
         reached = bool(deadline and self.run and self.run.round >= deadline)
+        reached &= self.player is None  # The next rolling plan is fresh enough.
         self.change({"deadline": deadline}, fresh_run=reached)
 
     def replan(self, remaining: Neighbourhood) -> None:
@@ -67,6 +76,8 @@ class Follower(Peer):
         self._repeat_at_s = -float("inf")
 
     def pause(self, paused: bool) -> None:
+        if self.player is not None:
+            self.player.paused = paused
         self.requested.pause(paused)
         self._repeat_at_s = -float("inf")
 
@@ -99,8 +110,13 @@ class Follower(Peer):
         self.connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
         self.mesh.check_connection(now_s)
         if self.run is not None:
-            if self.connected and not self.mismatched:
+            player = self.player
+            current = player is None or self.neighbourhood is player.plan
+            if self.connected and current and not self.mismatched:
                 yield from self.run.monitor.wake(now_s, self.message_limit_bytes)
+                ready = not (self.requested.pending or self.refusal)
+                if player and ready and player.play(self.run, now_s):
+                    self.replan(player.plan)
             else:
                 self.run.monitor.suspend()
         if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
@@ -114,6 +130,10 @@ class Follower(Peer):
             self.requested.change({}, fresh_run=True)
         elif not self._up_to_date:
             return Adjust()  # The answer is an announcement.
+        if self.player is not None and self.requested.wants_whole_run:
+            if self.player.over:
+                self.player.rewind()
+            self.replan(self.player.plan)
         return self.requested.request(self.settings) if self.requested.pending else None
 
     def _take_progress(self, progress: Progress, now_s: float) -> None:
@@ -154,6 +174,6 @@ class Follower(Peer):
 
     def _switch_to(self, announcement: Announcement) -> None:
         self.neighbourhood = self._replans.get(announcement.run, self.whole)
-        if announcement.replan and self.neighbourhood is self.whole:
-            # A replan from before this dashboard started: only a whole day can be followed.
+        if (announcement.replan or self.player) and self.neighbourhood is self.whole:
+            # A replan from before this dashboard started, or a run outside the rolling plans.
             self.change({}, fresh_run=True)

@@ -26,6 +26,10 @@ class RequestedChanges:
     def pending(self) -> bool:
         return bool(self._changes or self._fresh_run or self._paused is not None)
 
+    @property
+    def wants_whole_run(self) -> bool:
+        return self._fresh_run is not None and self._replan is None
+
     def change(self, changes: dict[str, Any], fresh_run: bool = False) -> None:
         self._changes |= changes
         self._chosen |= changes.keys()

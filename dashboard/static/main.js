@@ -1,5 +1,6 @@
 // Joins the panels to the server's events. A panel is a module with `setUp(setup)`, called on each
 // connection, and `show(view, setup)`, called on each update.
+import * as daysCharts from "./charts/days_charts.js";
 import * as gapChart from "./charts/gap_chart.js";
 import * as homeChart from "./charts/home_chart.js";
 import * as lossMap from "./charts/loss_map.js";
@@ -26,6 +27,7 @@ const PANELS = [
   gapChart,
   lossMap,
   slotCharts,
+  daysCharts,
   homeChart,
   feeder,
   wireless,
@@ -33,6 +35,7 @@ const PANELS = [
 
 let setup = null;
 let view = null;
+let connected = false;
 let timer = 0;
 let restUntilMs = 0;
 
@@ -53,8 +56,10 @@ if (window.Plotly) element("unloaded").remove();
 setUpTabs(showSoon);
 follow({
   onSetup(data) {
-    [setup, view] = [data, null];
-    for (const panel of PANELS) panel.setUp?.(setup);
+    // Each rolling plan sends its own. Setting the controls up again would close an open menu.
+    const nextPlan = data.rolling && connected;
+    [setup, view, connected] = [data, null, true];
+    if (!nextPlan) for (const panel of PANELS) panel.setUp?.(setup);
   },
   onUpdate(data) {
     view = data;
@@ -65,7 +70,7 @@ follow({
     showSoon();
   },
   onDrop() {
-    view = null;
+    [view, connected] = [null, false];
     summary.showOffline();
   },
 });

@@ -4,13 +4,23 @@ import { amount, element, whole, write } from "./text.js";
 const STATES = ["settled", "unsettled", "unreached"];
 
 export function show(view, setup) {
-  const { outcome, day } = view;
-  write("outcome-title", title(view));
-  write("answer", day ? day.sentences.join(" ") : "Waiting for the meters.");
-  element("outcome").classList.toggle("overloaded", Boolean(day?.overloaded));
-  showHomes(outcome?.homes, day?.names);
-  fill(element("comparison").tBodies[0], comparison(view, setup), tableRow);
+  const { outcome, day, days } = view;
+  const told = days ?? day;
+  write("outcome-title", days?.title ?? title(view));
+  write("answer", told ? told.sentences.join(" ") : "Waiting for the meters.");
+  element("outcome").classList.toggle("overloaded", Boolean(told?.overloaded));
+  // Between two rolling plans, the last one's homes stay in view.
+  if (day || !days) showHomes(outcome?.homes, day?.names);
+  write("cost-heading", days ? "Supply cost so far" : "Cost");
+  fill(element("comparison").tBodies[0], days ? soFar(days) : comparison(view, setup), tableRow);
 }
+
+const soFar = (days) =>
+  days.rows.map((row, index) => ({
+    ...row,
+    objective: row.supply_cost,
+    breach: index ? row.overload_kwh > 0.01 : days.overloaded,
+  }));
 
 function title(view) {
   if (view.stop_reason === "deadline") return "The day, as it started at the deadline";

@@ -3,6 +3,9 @@ import { amount, count, element, percent, whole, write } from "./text.js";
 
 export function setUp(setup) {
   document.title = `${setup.scenario} · Gridtide`;
+  document.body.classList.toggle("rolling", setup.rolling);
+  write("cost-title", setup.rolling ? "Supply cost" : "Cost");
+  write("excess-title", setup.rolling ? "Plans missed" : "Excess cost");
   write("scenario", setup.scenario);
   write("notes", setup.notes.join("\n"));
   element("notes").hidden = !setup.notes.length;
@@ -15,14 +18,26 @@ export function show(view, setup) {
   showStatus(...status(view), trouble(view));
   write("round", whole(view.round));
   write("round-of", view.deadline ? `of ${whole(view.deadline)}` : "");
-  const { outcome, day } = view;
+  const { sent, lost } = view.messages;
+  write("lost", sent ? percent(lost / sent) : "–");
+  write("lost-count", sent ? `${compact(lost)} of ${compact(sent)}` : "");
+  if (view.days) showSoFar(view);
+  else showOutcome(view, setup);
+}
+
+function showSoFar({ rolling, days }) {
+  write("objective", amount(rolling.supply_cost, 5));
+  write("excess", whole(rolling.missed_plans));
+  write("overload", `${amount(rolling.overload_kwh, 3)} kWh`);
+  element("overload").classList.toggle("breach", days.overloaded);
+  showPeak(rolling.peak_kw, days.rows.find(({ title }) => title === "Uncoordinated")?.peak_kw);
+}
+
+function showOutcome({ outcome, day }, setup) {
   write("objective", amount(outcome?.objective ?? null));
   write("excess", excess(outcome?.excess_cost ?? null));
   write("overload", outcome ? `${amount(outcome.overload_kwh, 3)} kWh` : "–");
   element("overload").classList.toggle("breach", Boolean(day?.overloaded));
-  const { sent, lost } = view.messages;
-  write("lost", sent ? percent(lost / sent) : "–");
-  write("lost-count", sent ? `${compact(lost)} of ${compact(sent)}` : "");
   showPeak(day && Math.max(...day.load_kw), Math.max(...setup.uncoordinated_kw));
 }
 
@@ -39,9 +54,9 @@ function excess(share) {
 }
 
 function showPeak(peakKw, uncoordinatedKw) {
-  const [unit, kw] = uncoordinatedKw < 10_000 ? ["kW", 1] : ["MW", 1000];
+  const [unit, kw] = (uncoordinatedKw ?? peakKw) < 10_000 ? ["kW", 1] : ["MW", 1000];
   write("peak", peakKw === null ? "–" : `${amount(peakKw / kw, 3)} ${unit}`);
-  write("peak-change", peakKw === null ? "" : `from ${amount(uncoordinatedKw / kw, 3)}`);
+  write("peak-change", peakKw === null || !uncoordinatedKw ? "" : `from ${amount(uncoordinatedKw / kw, 3)}`);
 }
 
 function showStatus(text, mood, warning) {
@@ -53,6 +68,8 @@ function showStatus(text, mood, warning) {
 
 function status(view) {
   if (!view.connected) return ["Waiting for the utility", "bad"];
+  if (view.rolling && view.state === "finished") return ["The horizon is over", "good"];
+  if (view.rolling && view.state !== "paused" && view.rolling.plans) return ["Playing", "busy"];
   const rounds = count(view.round, "round");
   if (view.stop_reason === "deadline") return [`The day started after ${rounds}`, "calm"];
   if (view.stop_reason === "stalled") return [`No longer improving after ${rounds}`, "calm"];
@@ -79,6 +96,6 @@ function trouble(view) {
   const absent = view.absent_hosts;
   if (!absent.length || view.state === "gathering") return "";
   const names = absent.slice(0, 6).join(", ") + (absent.length > 6 ? ", …" : "");
-  const waits = view.deadline || view.status ? "" : " With no deadline, the run waits for them.";
+  const waits = view.deadline || view.status || view.rolling ? "" : " With no deadline, the run waits for them.";
   return `No contact with ${names}. The homes there run uncoordinated.${waits}`;
 }

@@ -17,6 +17,7 @@ from dashboard.server.access import Access
 from dashboard.state.baselines import BackgroundBaselines
 from dashboard.state.follower import Follower
 from dashboard.state.neighbourhood import Neighbourhood
+from dashboard.state.player import Player
 from gridtide.inputs.loading import watched_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
@@ -26,20 +27,20 @@ from observer.reference.optimum import find_reference
 
 
 def build_follower(partition: Partition, settings: RunSettings) -> Follower:
-    scenario = partition.scenario
-    return Follower(
-        Neighbourhood(
-            scenario,
-            partition.roster,
-            partition.topics,
-            find_reference(scenario),
-            uncoordinated_load_kw(scenario),
-            BackgroundBaselines(scenario),
-            settings,
-            _methods(scenario, settings),
-            _profiles(),
-        )
+    scenario, rolling = partition.first_plan, partition.scenario.rolling is not None
+    whole = Neighbourhood(
+        scenario,
+        partition.roster,
+        partition.topics,
+        None if rolling else find_reference(scenario),
+        uncoordinated_load_kw(scenario),
+        # A rolling plan has none of its own: the player's live through the whole horizon.
+        BackgroundBaselines(scenario, lambda _: {}) if rolling else BackgroundBaselines(scenario),
+        settings,
+        _methods(scenario, settings),
+        _profiles(),
     )
+    return Follower(whole, Player(partition.scenario, whole) if rolling else None)
 
 
 def _methods(scenario: Scenario, first: RunSettings) -> dict[str, RunSettings]:

@@ -23,6 +23,7 @@ ScenarioLike = Scenario | str | PathLike[str] | dict[str, Any]
 _REALTIME_PACE_S = 0.02
 # Slow enough to follow, and yet the default neighbourhood converges within a minute.
 _WATCHED_PACE_S = {"proximal": 1.0, "subgradient": 0.02}
+_ROLLING_PACE_S = 0.05
 _WATCHED_ROUNDS = 1_000_000
 
 
@@ -100,4 +101,6 @@ def watched_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunS
     changes: dict[str, Any] = {"attended": True, "rounds": _WATCHED_ROUNDS}
     if options.pace is None:
         changes["pace"] = _WATCHED_PACE_S.get(settings.method.name, _REALTIME_PACE_S)
+        if scenario.rolling:
+            changes["pace"] = min(changes["pace"], _ROLLING_PACE_S)
     return settings.model_copy(update=changes)

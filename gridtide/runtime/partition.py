@@ -37,7 +37,7 @@ class Partition:
         return cls(scenario, share_out(len(scenario.homes), 1 if hosts is None else hosts), topics)
 
     @cached_property
-    def _first_plan(self) -> "Scenario":
+    def first_plan(self) -> "Scenario":
         """What the services start with. Under rolling plans they get no more than a forecast."""
         if self.scenario.rolling is None:
             return self.scenario
@@ -47,7 +47,7 @@ class Partition:
 
     def idle_utility(self) -> UtilityConfig:
         """It waits until an observer asks for a run."""
-        return UtilityConfig(self.topics, self._first_plan.supply, self.roster)
+        return UtilityConfig(self.topics, self.first_plan.supply, self.roster)
 
     def eager_utility(self) -> UtilityConfig:
         """It begins a paced run by itself, as a dashboard expects."""
@@ -56,7 +56,7 @@ class Partition:
         return replace(self.idle_utility(), settings=watched_settings(self.scenario))
 
     def host(self, name: str) -> HostConfig:
-        return HostConfig.cut(self._first_plan.homes, self.roster, self.topics, name)
+        return HostConfig.cut(self.first_plan.homes, self.roster, self.topics, name)
 
     def numbered_host(self, number: int | None) -> HostConfig:
         hosts = len(self.roster)

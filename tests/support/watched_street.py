@@ -11,7 +11,7 @@ from utility_node.agent.utility import Utility
 
 
 class Street(MemoryNetwork):
-    def __init__(self, neighbourhood, self_starting=True):
+    def __init__(self, neighbourhood, self_starting=True, player=None):
         scenario, roster, topics = (
             neighbourhood.scenario,
             neighbourhood.roster,
@@ -19,7 +19,7 @@ class Street(MemoryNetwork):
         )
         settings = neighbourhood.settings if self_starting else None
         self.part = UtilityConfig(topics, scenario.supply, roster, settings)
-        self.follower = Follower(neighbourhood)
+        self.follower = Follower(neighbourhood, player)
         self.cut_off = False
         hosts = [MeterHost(HostConfig.cut(scenario.homes, roster, topics, host)) for host in roster]
         super().__init__([Utility(self.part), *hosts, self.follower])

@@ -183,7 +183,7 @@ class Rounds:
             everyone = len(ready) == len(self._attendance.hosts)
             # A deadline passes whoever is away. Without one, a missing host gets time to return.
             patient = not (everyone or deadline or self._abandoned(now_s))
-            unattended = not negotiation.settings.attended
+            unattended = negotiation.rolling or not negotiation.settings.attended
             if negotiation.converged and negotiation.given_up is None and everyone:
                 self._end_prices(now_s, proved=True)
             elif self._told_to_stop:

@@ -10,17 +10,18 @@ const HOVER = "Round %{x}: %{y:.3~%}";
 export function show(view, setup) {
   const curve = view.charts?.curve ?? { round: [], gap: [], proved: [], marks: [], relaxed: [] };
   const known = view.optimum !== null;
-  const title = known ? "Gap to the optimum" : "Gap to the proved lower bound";
+  let title = known ? "Gap to the optimum" : "Gap to the proved lower bound";
+  if (view.days) title = "This plan's proved gap";
   write("gap-title", setup.feeder ? `${title}, linearised` : title);
 
-  const day = view.day?.curve ?? { round: [], gap: [] };
+  const day = (view.days ? null : view.day?.curve) ?? { round: [], gap: [] };
   const runs = [...view.earlier, curve, day];
   const lastRound = Math.max(10, ...runs.map((run) => run.round.at(-1) ?? 0));
   const logRounds = lastRound > MOST_LINEAR_ROUNDS;
   const data = [
-    ...view.earlier.map(earlierTrace),
+    ...view.earlier.map(earlierTrace).map((trace) => (view.days ? { ...trace, name: "Earlier plans" } : trace)),
     {
-      name: "This run",
+      name: view.days ? "This plan" : "This run",
       x: curve.round,
       y: curve.gap,
       mode: curve.round.length < 60 ? "lines+markers" : "lines",

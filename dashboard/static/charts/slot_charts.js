@@ -8,6 +8,7 @@ const EXPECTED = { color: ORANGE, width: 2, dash: "dot" };
 const FARTHEST_LIMIT = 2;
 
 export function show(view, setup) {
+  if (view.days) return;
   const steps = (name, values, line, more) =>
     values && {
       name,

@@ -27,10 +27,8 @@ export function show(view, setup) {
   write("pause", paused ? "Resume" : "Pause");
   pause.ariaDisabled = finished || !view.run;
   download.ariaDisabled = !finished;
-  write(
-    "run-note",
-    finished ? "A change of loss or deadline starts a fresh run." : "Results are ready when the run ends.",
-  );
+  const again = view.rolling ? "Restart plays it again." : "A change of loss or deadline starts a fresh run.";
+  write("run-note", finished ? again : "Results are ready when the run ends.");
   if (view.pending || shown === `${view.method} ${view.pace}`) return;
   shown = `${view.method} ${view.pace}`;
   method.value = view.method;
