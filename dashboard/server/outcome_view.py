@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from common.basics.arrays import Ints
+from common.model.names import Names
 from common.protocol.messages.meters import HomeState
 from dashboard.state.curves import excess_curve, rounded
 from dashboard.state.neighbourhood import Neighbourhood
@@ -30,14 +32,18 @@ def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any
         "sentences": summary_text.outcome_answer(figures, has_optimum, overloaded, subject),
         "overloaded": overloaded,
         "load_kw": rounded(outcome.load_kw),
-        "names": {
-            state.name.lower(): [
-                scenario.homes.names[int(home)]
-                for home in np.flatnonzero(states == state)[:_MOST_NAMED]
-            ]
-            for state in HomeState
-        },
+        "names": some_names(scenario.homes.names, states),
         "curve": excess_curve(run.monitor.history),
+    }
+
+
+def some_names(names: Names, states: Ints) -> dict[str, list[str]]:
+    """The first few homes in each state."""
+    return {
+        state.name.lower(): [
+            names[int(home)] for home in np.flatnonzero(states == state)[:_MOST_NAMED]
+        ]
+        for state in HomeState
     }
 
 

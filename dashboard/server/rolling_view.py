@@ -6,6 +6,7 @@ import numpy as np
 
 from common.basics import wording
 from common.basics.arrays import Floats
+from dashboard.server.outcome_view import some_names
 from dashboard.state.curves import rounded
 from dashboard.state.follower import Follower
 from dashboard.state.player import Player
@@ -21,7 +22,12 @@ _FEWEST_SLOTS_BACK, _MOST_SLOTS_BACK = 24, 200
 def rolling_state(player: Player) -> dict[str, Any]:
     """`rolling` in `GET /api/state`."""
     timeline = player.timeline
+    log = timeline.log
     return {
+        "messages": {
+            "sent": log.latest.sent if log.latest else 0,
+            "lost": log.ending.lost if log.ending else 0,
+        },
         "plans": len(timeline.plans),
         "slot": player.now,
         "slots": timeline.whole.grid.slots,
@@ -81,10 +87,21 @@ def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict
         "planned_kw": rounded(planned_kw),
         "price": rounded(price[shown.start :]),
         "title": _title(player),
+        "homes": _homes(player),
         "sentences": _sentences(player, state),
         "overloaded": _overloaded(player, state),
         "rows": [{"title": title, **_so_far(player, kw)} for title, kw in runs.items()],
     }
+
+
+def _homes(player: Player) -> dict[str, Any] | None:
+    """How the last plan ended for them, or all the plans once the horizon is over."""
+    if player.last_run is None or (snapshot := player.last_run.monitor.latest) is None:
+        return None
+    timeline = player.timeline
+    states = (timeline.homes if player.over else snapshot.plans).states
+    counts = (timeline.outcome or snapshot.outcome).homes
+    return {"counts": counts, "names": some_names(timeline.whole.homes.names, states)}
 
 
 def _title(player: Player) -> str:
@@ -114,7 +131,7 @@ def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
         sentences = summary_text.outcome_answer(figures, has_optimum, notable, "What happened")
     else:
         overload = (
-            f"{wording.rounded(state['overload_kwh'])} kWh" if state["overload_kwh"] else "no"
+            f"{wording.rounded(state['overload_kwh'])} kWh of" if state["overload_kwh"] else "no"
         )
         cost = wording.amount(round(state["supply_cost"], 2))
         sentences = [f"So far the supply has cost {cost}, with {overload} overload."]

@@ -154,8 +154,9 @@ def update(follower: Follower) -> dict[str, Any]:
         "day": outcome_view(run, follower.neighbourhood) if run and view["outcome"] else None,
         "compared": baselines_view(follower.neighbourhood),
     }
-    if follower.player is not None:
-        view["days"] = days_view(follower, follower.player, view["rolling"])
+    if (player := follower.player) is not None:
+        view["days"] = days_view(follower, player, view["rolling"])
+        run = run if run and run.recent else player.last_run
     if run is not None and run.recent:
         view["charts"] = _charts(run, follower.neighbourhood.optimum)
     return view

@@ -33,6 +33,8 @@ class Player:
         self.load_kw = np.zeros(self._scenario.grid.slots)
         """The total load of the slots that have passed."""
         self.paused, self.trouble = False, ""
+        self.last_run: WatchedRun | None = None
+        """That of the plan before. It stays in view until the next has something to show."""
         self._ended_at_s: float | None = None
         self.plan = self._current_plan()
         """The one to run now. It stays the last, once the horizon is over."""
@@ -63,6 +65,7 @@ class Player:
         except GridtideError as error:
             self.trouble = str(error)
             return False
+        self.last_run = run
         if goes_on := timeline.move_on():
             self.plan = self._current_plan()
         self.load_kw[before : self.now] = timeline.living.load_kw(slice(before, self.now))

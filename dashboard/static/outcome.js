@@ -9,8 +9,8 @@ export function show(view, setup) {
   write("outcome-title", days?.title ?? title(view));
   write("answer", told ? told.sentences.join(" ") : "Waiting for the meters.");
   element("outcome").classList.toggle("overloaded", Boolean(told?.overloaded));
-  // Between two rolling plans, the last one's homes stay in view.
-  if (day || !days) showHomes(outcome?.homes, day?.names);
+  if (days?.homes) showHomes(days.homes.counts, days.homes.names);
+  else showHomes(outcome?.homes, day?.names);
   write("cost-heading", days ? "Supply cost so far" : "Cost");
   fill(element("comparison").tBodies[0], days ? soFar(days) : comparison(view, setup), tableRow);
 }

@@ -18,7 +18,7 @@ export function show(view, setup) {
   showStatus(...status(view), trouble(view));
   write("round", whole(view.round));
   write("round-of", view.deadline ? `of ${whole(view.deadline)}` : "");
-  const { sent, lost } = view.messages;
+  const { sent, lost } = (view.rolling ?? view).messages;
   write("lost", sent ? percent(lost / sent) : "–");
   write("lost-count", sent ? `${compact(lost)} of ${compact(sent)}` : "");
   if (view.days) showSoFar(view);

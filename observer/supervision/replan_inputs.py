@@ -31,6 +31,7 @@ class WarmStart:
     """[home, slot]: each home opens near this. It goes to that home's host alone."""
     tuning: dict[str, Floats] = field(default_factory=dict)
     rounds_before: int = 0
+    first_slot: int = 0
 
 
 class ReplanInputs:
@@ -43,6 +44,7 @@ class ReplanInputs:
             b"" if price is None else pack(price),
             b"" if congestion is None else pack(congestion, "<f4"),
             rolling=remaining.rolling is not None,
+            first_slot=start.first_slot,
             rounds_before=start.rounds_before,
             tuning={name: pack(values) for name, values in start.tuning.items()},
         )

@@ -67,8 +67,8 @@ class Negotiation:
         self.ledger = Ledger(self.meters, supply.slots, self.rule.averaged)
         self.certificate = Certificate(supply, self.meters)
         self.silent = SilentHomes(supply, self.ledger)
-        self.rolling, self.rounds_before = False, 0
-        """Whether it is one of many rolling plans, and the rounds of those before it."""
+        self.rolling, self.first_slot, self.rounds_before = False, 0, 0
+        """Whether it is one of many rolling plans, where it begins, and the rounds before it."""
         self._overload = OverloadWatch()
         self.round = 0
         self.objective: float | None = None

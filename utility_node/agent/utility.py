@@ -115,6 +115,14 @@ class Utility(Peer):
         negotiation = Negotiation(name, settings, supply, self._config.roster)
         if replan is not None:
             negotiation.rolling, negotiation.rounds_before = replan.rolling, replan.rounds_before
+            negotiation.first_slot, before = replan.first_slot, self._run and self._run.negotiation
+            if (
+                replan.rolling
+                and before
+                and before.rolling
+                and before.first_slot < replan.first_slot
+            ):
+                negotiation.silent.follow_on(before.silent, replan.first_slot - before.first_slot)
             tuning = replan.tuning.items()
             negotiation.rule.start_tuned({key: unpack(each, supply.slots) for key, each in tuning})
         if price is not None:

@@ -4,6 +4,8 @@ A meter that is not heard yet is usually just unlucky, and will end up like the 
 dead, or that no price reaches before the deadline, runs uncoordinated. The utility tells how many
 there are of each from the rates at which prices and reports get through, and learns what an
 uncoordinated home draws from a sample of the meters that do answer.
+
+Under rolling plans a silent home follows its last plan, so that counts for as long as it lasts.
 """
 
 from collections.abc import Callable
@@ -40,9 +42,21 @@ class SilentHomes:
         self._uncoordinated = 0.0
         """How many homes whose host is there will run uncoordinated, and are allowed for so."""
         self._unheard = meters
+        self._last_plan_kw: Floats | None = None
+        """[meter, slot]: the answers that were held in earlier plans. NaN where there is none."""
         self._known = np.zeros(meters, dtype=bool)
         # Successes and trials so far: of a report to arrive, and of it to answer the round's price.
         self._reports, self._prices = np.zeros((2, 2))
+
+    def follow_on(self, earlier: "SilentHomes", slots_later: int) -> None:
+        """Before the first round of a rolling plan that begins this much after the one before."""
+        ledger = earlier._ledger
+        last_kw = np.where((ledger.held > 0)[:, None], ledger.standing_kw(), np.nan)
+        if earlier._last_plan_kw is not None:
+            last_kw = np.where(np.isnan(last_kw), earlier._last_plan_kw, last_kw)
+        kept_kw = last_kw[:, slots_later:][:, : self._supply.slots]
+        self._last_plan_kw = np.full(self._ledger.load_kw.shape, np.nan, dtype=np.float32)
+        self._last_plan_kw[:, : kept_kw.shape[1]] = kept_kw
 
     @property
     def price_rate(self) -> float:
@@ -122,14 +136,32 @@ class SilentHomes:
         if len(absent):
             homes_kw = homes_kw - part_kw(absent)
         typical_kw = homes_kw / max(self.counted, 1)
+        allowed: Floats | float
         if given_kw is not None:
             allowed = max(self._unheard, self._uncoordinated)
             allowance_kw = (allowed + len(absent)) * given_kw
         else:
             allowed, mean_kw = self._uncoordinated, self._mean_uncoordinated_kw(typical_kw)
-            allowance_kw = allowed * mean_kw + self._absent_kw(absent, mean_kw)
+            allowance_kw = self._absent_kw(absent, mean_kw)
+            if self._last_plan_kw is None:
+                allowance_kw = allowance_kw + allowed * mean_kw
+            else:
+                unplanned, following, their_kw = self._by_last_plans(self._last_plan_kw)
+                allowance_kw = allowance_kw + allowed * unplanned * mean_kw + their_kw
+                allowed = allowed * unplanned + following
         like_the_rest = (meters - len(absent) - allowed) / max(self.counted, 1)
         return homes_kw * like_the_rest + allowance_kw + other_kw
+
+    def _by_last_plans(self, last_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """By slot: the share of silent homes with no plan, the unheard with one, and their load."""
+        ledger, present = self._ledger, ~self.absent
+        silent_kw = last_kw[present & (ledger.held <= 0)]
+        unheard_kw = last_kw[present & (ledger.held == NOTHING_HELD)]
+        return (
+            np.isnan(silent_kw).sum(axis=0) / max(len(silent_kw), 1),
+            np.isfinite(unheard_kw).sum(axis=0, dtype=float),
+            np.nansum(unheard_kw, axis=0, dtype=float),
+        )
 
     def zone_kw(self, network: Network, net_kw: Floats, expected_kw: Floats) -> Floats:
         """Shares out a total from `expected_kw`. `net_kw` is each held meter's own."""

@@ -34,6 +34,7 @@ class Replan(msgspec.Struct, frozen=True):
     """float32 [zone, remaining slot], with a grid."""
     rolling: bool = False
     """Another plan follows soon, so this one gives up on what would take long."""
+    first_slot: int = 0
     rounds_before: int = 0
     tuning: dict[str, bytes] = {}
     """From the `Ending` of the plan before."""

@@ -30,7 +30,8 @@ export function setUp(given) {
   typed.hidden = !menu.hidden;
 }
 
-export function show(view) {
+export function show(view, given) {
+  setup = given; // Each rolling plan has its own slots.
   moment = JSON.stringify([view.run, view.day?.moment]);
   refresh();
 }

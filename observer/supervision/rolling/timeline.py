@@ -91,6 +91,7 @@ class RollingTimeline(Timeline):
             homes.net_kw(plan_kw),
             {name: values[in_last_plan] for name, values in self._tuning.items()},
             log.latest.round if log.latest else 0,
+            window.start,
         )
 
     def with_earlier_plans(self, homes: HomePlans) -> HomePlans:

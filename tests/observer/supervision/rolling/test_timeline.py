@@ -152,6 +152,15 @@ def test_a_home_that_misses_plans_follows_its_last_and_then_runs_uncoordinated(t
     assert result.rolling["missed_plans"] == 5
 
 
+def test_the_utility_expects_a_silent_home_to_follow_its_last_plan():
+    rolling = {"every": "6h", "lookahead": "2d"}
+    first_rounds = live(STREET, rolling, deadline=9)[0].plans[0]["rounds"]
+    outage = {"model": "outage", "from_round": first_rounds + 1, "meters": ["a"]}
+    timeline, _ = live(STREET, rolling, deadline=9, loss=[outage])
+    assert timeline.missed.tolist() == [5, 0, 0]
+    assert np.allclose(timeline.log.load_kw[6:], timeline.outcome.load_kw[6:], atol=0.05)
+
+
 def test_homes_that_hear_nothing_live_the_uncoordinated_baseline(tmp_path):
     result, _ = run(STREET, tmp_path, {"every": "3h", "lookahead": "6h"}, loss=1, deadline=1)
     at_once = gridtide.run(STREET, transport="memory", rounds=1).baselines["uncoordinated"]
