@@ -20,7 +20,7 @@ def feeder_layout(circuit: Circuit, buses: Ints, node_of: Ints) -> dict[str, Any
     in_metres = bool(np.isfinite(circuit.length_m[live]).all())
     ohms = circuit.series_ohm[:, 1].real * (circuit.kind == CABLE)
     length = np.bincount(node_of[live], (circuit.length_m if in_metres else ohms)[live])
-    distance = _from_the_source(parent, length)
+    distance = _from_the_source(parent, length.astype(float))
     position = circuit.position
     mapped = np.isfinite(position[live]).all() and np.ptp(position[live], axis=0).any()
     if mapped:
