@@ -19,7 +19,7 @@ from observer.reference.central import solve_central
 _HOMES, _MAINS, _SERVICE_CABLES = 55, 355, 10
 _PRICES = [0.09, 0.08, 0.08, 0.1, 0.13, 0.17, 0.21, 0.22, 0.19, 0.16, 0.13, 0.11]
 _PRICES += [0.09, 0.08, 0.065, 0.055, 0.07, 0.09, 0.12, 0.15, 0.17, 0.15, 0.12, 0.1]
-_DRAWS = 3
+_DRAWS, _TOLERANCE = 3, 1e-3
 _TIMED_ROUNDS = 60
 _MOST_GROWTH, _MOST_GB = 20, 2.0
 
@@ -80,10 +80,9 @@ def _beside_the_reference() -> bool:
         reference = solve_central(scenario.supply, scenario.homes)
         central_s = perf_counter() - started_s
         for loss in 0.0, 0.3:
-            # The 0.1% to which a feeder's cost is asked for.
-            result = gridtide.run(scenario, loss=loss, tolerance=1e-3, reference="never")
+            result = gridtide.run(scenario, loss=loss, tolerance=_TOLERANCE, reference="never")
             error, grid = result.objective / reference.objective - 1, result.grid
-            met &= result.status == "converged" and abs(error) <= 1e-3 and not grid["broken"]
+            met &= result.status == "converged" and abs(error) <= _TOLERANCE and not grid["broken"]
             ratios.append(result.seconds / central_s)
             print(
                 f"{draw:4} {loss:4.0%} {result.rounds:6} {result.seconds:8.2f} {central_s:8.2f} "
@@ -119,7 +118,7 @@ def main() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         (small_s, _), (large_s, gigabytes) = (_round_s_and_gb(n, Path(folder)) for n in (1, 10))
     growth = large_s / small_s
-    print(f"A round takes {growth:.1f} times as long. Targets: {_MOST_GROWTH}, and {_MOST_GB:g} GB.")
+    print(f"A round takes {growth:.1f} times as long. Targets: {_MOST_GROWTH}, {_MOST_GB:g} GB.")
     return met and growth <= _MOST_GROWTH and gigabytes < _MOST_GB
 
 

@@ -107,7 +107,9 @@ class Negotiation:
             if not certificate.probes:
                 self._probe_relaxed_price(self._search)
         elif self._timing.due(self.round, certificate, protocol, self.round == self._last_round()):
-            certificate.open_probe(self.round, self.rule.probe_price(), self._shadow_prices())
+            mean = self.rule.congestion.mean if self.rule.congestion else None
+            shadow_prices = mean or self._shadow_prices()
+            certificate.open_probe(self.round, self.rule.probe_price(), shadow_prices)
 
     def _probe_relaxed_price(self, search: LocalSearch) -> None:
         """The price no longer moves, so it is probed once as it is, and once exactly."""

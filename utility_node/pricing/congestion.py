@@ -20,6 +20,16 @@ _LEAST_MOVERS = 0.2
 _MOVERS_DECAY = 0.7
 # A zone that moves by this share of the largest move in its slot counts as half moving.
 _SMALL_MOVE = 0.05
+# Where prices swing: after these passes, each pass pulls the duals this share of the way to their
+# mean, which follows them at this rate.
+_UNDAMPED_PASSES, _DAMPING, _MEAN_RATE = 6, 0.08, 0.1
+# The swings cancel in a mean over about this share of the passes, which so gives a better bound.
+_PROBED_SHARE = 0.25
+
+
+def swings(supply: Supply) -> bool:
+    """Under a feeder's nearly parallel rows and a linear cost, prices circle their optimum."""
+    return bool(supply.network and supply.network.feeder) and not supply.quadratic.any()
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,10 @@ class Congestion:
         self.price: Floats = np.zeros((network.zones, slots))
         """[zone, slot], for the next broadcast."""
         self.best: ShadowPrices | None = None
+        self.mean: ShadowPrices | None = None
+        """Where prices swing: of the later `best` ones."""
+        self._passes = 0.0
+        self._mean_dual: Floats = self.price
         self._homes = network.homes_in_zone[:, None].astype(float)
         self._dual: Floats = self.price
         self._step: Floats = self.price
@@ -80,6 +94,8 @@ class Congestion:
         The imbalance is in kW of total load: the size of the zones' own, in ADMM's norm.
         """
         self._dual = self._dual + moved_share * self._step
+        if damped := swings(supply):
+            self._damp(moved_share)
         self._note_moves(state.zone_kw, moved_share)
         movers = np.maximum(self._homes * moving_share, self._moving)
         weight = movers / np.maximum(self._homes.sum() * moving_share, 1)
@@ -90,6 +106,9 @@ class Congestion:
             found.append(dispatch_slot(supply, slot, *own, weight[:, slot], rows))
         self.best = best = self._shadow_prices(state, linearised, found)
         self._step = best.of_zones - self._dual
+        if damped:
+            share = min(moved_share / (_PROBED_SHARE * self._passes), 1)
+            self.mean = (self.mean or best).towards(best, share)
         change_kw = np.column_stack([each.change_kw for each in found])
         at_limit = load_kw + change_kw.sum(axis=0) >= supply.limit_kw - 1e-6 * np.abs(load_kw)
         imbalance_kw = np.sqrt((change_kw**2 / weight).sum(axis=0))
@@ -121,6 +140,12 @@ class Congestion:
                 for _, rows in self._linearise(state)
             ]
         )
+
+    def _damp(self, moved_share: float) -> None:
+        self._passes += moved_share
+        rate = moved_share * _MEAN_RATE if self._passes > _UNDAMPED_PASSES else 1
+        self._mean_dual = self._mean_dual + rate * (self._dual - self._mean_dual)
+        self._dual = self._dual + moved_share * _DAMPING * (self._mean_dual - self._dual)
 
     def _note_moves(self, zone_kw: Floats, moved_share: float) -> None:
         """A limit may act on one home alone, so a zone that moves counts for a whole home."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.model.supply import Supply
+from utility_node.pricing.congestion import swings
 from utility_node.pricing.methods.base import Demand
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
@@ -18,6 +19,9 @@ _IMBALANCE_WEIGHT = 2.0
 # A slot's rho falls while no limit binds in it. Once one does, it needs this share of the largest
 # such rho at once, or its price would crawl while the other slots' overload drains into it.
 _LIMITED_SHARE = 0.05
+# Where prices swing, the weight starts this much higher, to hold the limits soon. The extra fades
+# over these passes, since a lower rho closes the gap sooner.
+_FEEDER_EXTRA_WEIGHT, _FEEDER_PASSES = 2.0, 80
 # This share of the typical residual is added to both, so a slot with small ones keeps its rho.
 _QUIET_SHARE = 0.05
 # And this share of the typical load: smaller residuals are the solvers' rounding error.
@@ -52,6 +56,7 @@ class ResidualBalancing:
         self._own_slope, self._limited = 2 * supply.quadratic, np.zeros(supply.slots, dtype=bool)
         self._passes = self._tuned_at_pass = 0
         self._patience_passes = 1.0
+        self._swings = swings(supply)
         self._pass_share = 0.0
         self._sample_kw: Floats | None = None
         # Sums of squares: over this pass, and over the passes since the last tuning.
@@ -99,7 +104,9 @@ class ResidualBalancing:
     def _tune(self) -> None:
         quiet_kw = _QUIET_SHARE * np.sqrt((self._imbalance + self._movement).mean())
         quiet_kw += _ROUNDING * self._size_kw
-        imbalance_kw = _IMBALANCE_WEIGHT * np.sqrt(self._imbalance) + quiet_kw
+        fading = self._swings * max(1 - (self._passes / _FEEDER_PASSES) ** 2, 0)
+        weight = _IMBALANCE_WEIGHT + fading * _FEEDER_EXTRA_WEIGHT
+        imbalance_kw = weight * np.sqrt(self._imbalance) + quiet_kw
         change = np.sqrt(imbalance_kw / (np.sqrt(self._movement) + quiet_kw))
         changed = self.rho * np.clip(change, 1 / _MOST_CHANGE, _MOST_CHANGE)
         # On a smooth stretch of the cost, nothing is gained by a rho above the cost's own slope.
