@@ -51,10 +51,10 @@ class Dynamics(NamedTuple):
         lower, upper = np.clip([self.lower, self.upper], -_LARGEST, _LARGEST)
         kept = np.maximum(self.retention, _LEAST_RETENTION)
         for slot in range(lower.shape[1] - 1, 0, -1):
-            bounds = lower[:, slot - 1].copy(), upper[:, slot - 1].copy()
+            least, most = lower[:, slot - 1].copy(), upper[:, slot - 1].copy()
             for ends, change in ((lower, self.most_change), (upper, self.least_change)):
                 before = (ends[:, slot] - change[:, slot]) / kept[:, slot]
-                ends[:, slot - 1] = np.clip(before, *bounds)
+                ends[:, slot - 1] = np.minimum(np.maximum(before, least), most)  # clip is slow.
         return lower, upper
 
 
