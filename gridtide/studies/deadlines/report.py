@@ -6,7 +6,12 @@ from typing import Any
 
 from common.basics.wording import amount, count
 from gridtide.studies.sweeps.bands import Rows, band_figure, grouped, spread
-from gridtide.studies.sweeps.tables import energy_text, share_text
+from gridtide.studies.sweeps.tables import (
+    energy_text,
+    share_text,
+    shortfall_cells,
+    shortfall_titles,
+)
 from observer.report.page import Block, Figure, Heading, Paragraph, TableBlock, render_page
 
 Data = Mapping[str, Any]
@@ -30,11 +35,13 @@ def seeds_text(data: Data) -> str:
 
 
 def criterion(data: Data) -> str:
+    has_grid = "grid_limits_broken" in shortfall_titles(data["runs"])
+    grid = " It must also hold every limit of the grid." * has_grid
     return (
         f"A deadline suffices if, with {seeds_text(data)}, the day costs at most "
         f"{100 * data['max_excess_cost']:g}% more than the {yardstick(data)} of "
         f"{amount(data['measured_against'])}, and at most {data['max_overload_kwh']:g} kWh go over "
-        "the supply limit."
+        f"the supply limit.{grid}"
     )
 
 
@@ -64,6 +71,8 @@ def verdict(data: Data, case: Data) -> str:
         f"{share_text(spread(last, 'excess_cost')[2])} and the overload up to "
         f"{energy_text(spread(last, 'overload_kwh')[2])} kWh."
     )
+    if broken := sum(bool(run.get("grid_limits_broken")) for run in last):
+        worst += f" The grid's limits are broken with {broken} of {count(len(last), 'seed')}."
     if any(all(run["within"] for run in own) for own in grouped(runs, ["deadline"]).values()):
         return f"No deadline tried suffices for good: a shorter one does, but not the last. {worst}"
     return f"No deadline tried suffices. {worst}"
@@ -75,29 +84,34 @@ def case_table(data: Data, case: Data) -> Table:
     def cells(runs: Rows, metric: str, text: Callable[[float], str]) -> list[str]:
         return [text(value) for value in spread(runs, metric)[1:]]
 
+    shortfalls = shortfall_titles(data["runs"])
     lines = [
         [
             deadline,
             *cells(runs, "excess_cost", share_text),
             *cells(runs, "overload_kwh", energy_text),
+            *shortfall_cells(runs, shortfalls),
             f"{sum(run['within'] for run in runs)} of {len(runs)}",
         ]
         for (deadline,), runs in grouped(runs_of(data, case), ["deadline"]).items()
     ]
-    return ["Deadline", "Excess cost", "Worst", "Overload kWh", "Worst", "Within"], lines
+    titles = ["Excess cost", "Worst", "Overload kWh", "Worst", *shortfalls.values()]
+    return ["Deadline", *titles, "Within"], lines
 
 
 def baseline_table(data: Data) -> Table:
+    shortfalls = shortfall_titles(list(data["baselines"].values()))
     lines = [
         [
             _BASELINES[name],
             amount(each["objective"]),
             share_text(each["excess_cost"]),
             energy_text(each["overload_kwh"]),
+            *shortfall_cells([each], shortfalls),
         ]
         for name, each in data["baselines"].items()
     ]
-    return ["To compare", "Cost", "Excess cost", "Overload kWh"], lines
+    return ["To compare", "Cost", "Excess cost", "Overload kWh", *shortfalls.values()], lines
 
 
 def figure_pair(
@@ -130,7 +144,7 @@ def render_cost_of_loss(data: Data) -> str:
         blocks += figure_pair(data, runs, "deadline", ["loss"], f", {method} method", allowed=True)
     caption = "Breaking a limit is cheap, so an overloaded day can cost less than the optimum."
     blocks += [TableBlock(*baseline_table(data), caption=caption), Heading("Each deadline tried")]
-    caption = "The median seed and the worst, and how many seeds keep within both amounts."
+    caption = "The median seed and the worst, and how many seeds suffice."
     blocks += [
         TableBlock(*case_table(data, case), case_title(case), caption) for case in data["cases"]
     ]

@@ -30,7 +30,7 @@ class CostOfLoss(BaseResult):
     measured_against: float
     """The central optimum, or else the best lower bound of a run with no loss and no deadline."""
     optimum: float | None
-    baselines: dict[str, dict[str, float]]
+    baselines: dict[str, dict[str, Any]]
     """`no_loss` is that run. The others are a result's `uncoordinated` and `tariff_only`."""
     cases: list[dict[str, Any]]
     """For each method and loss: the `deadlines` tried, and the `least_deadline` or None."""

@@ -23,7 +23,13 @@ from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
-from gridtide.studies.sweeps.measuring import Figures, excess_cost, outcome_figures, run_in_memory
+from gridtide.studies.sweeps.measuring import (
+    Figures,
+    excess_cost,
+    outcome_figures,
+    run_in_memory,
+    shortfall_figures,
+)
 from gridtide.studies.sweeps.variations import MAX_RUNS
 from observer.results.folder import check_output_folder
 from observer.results.result import Result
@@ -32,10 +38,6 @@ DEADLINES = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 # For a scenario that has no loss of its own.
 RATES = ("0%", "30%", "60%", "80%")
 _DEFAULT_OVERLOAD_HOURS = 1e-3  # At the peak load.
-_GRID_NOTE = (
-    "The overload is that of the supply limit alone. To see whether the limits under `grid` hold "
-    "at a deadline, use `gridtide run --deadline`."
-)
 
 
 class _Question(Spec):
@@ -129,7 +131,7 @@ def cost_of_loss(
         baselines=_baselines(loaded, lossless, search.against),
         cases=found,
         runs=search.runs,
-        notes=[*lossless.notes, *[_GRID_NOTE] * (loaded.supply.network is not None)],
+        notes=lossless.notes,
     )
     result = with_files(result)
     if out is not None:
@@ -185,6 +187,7 @@ def _baselines(scenario: Scenario, lossless: Result, against: float) -> dict[str
             "objective": each["objective"],
             "excess_cost": excess_cost(scenario, each["objective"], each["load_kw"], against),
             "overload_kwh": each["overload_kwh"],
+            **shortfall_figures(each),
         }
         for name, each in found.items()
     }
@@ -237,14 +240,17 @@ class _Search:
         return {"deadlines": sorted(suffices), "least_deadline": least}
 
     def _try(self, labels: Mapping[str, str], settings: RunSettings, deadline: int) -> bool:
-        """Whether every seed keeps within both amounts."""
+        """Whether every seed keeps within both amounts, and holds the grid's limits."""
         for seed in self.seeds:
             changes = {"deadline": deadline, "rounds": max(deadline, settings.rounds), "seed": seed}
             result = run_in_memory(self._scenario, settings.model_copy(update=changes))
             figures = outcome_figures(self._scenario, result, self.against)
+            assert result.outcome is not None
+            shortfalls = shortfall_figures(result.outcome)
             within = (
                 figures["excess_cost"] <= self._question.max_excess_cost
                 and figures["overload_kwh"] <= self.max_overload_kwh
+                and not shortfalls["grid_limits_broken"]
             )
             del figures["measured_against"]
             ending = {key: getattr(result, key) for key in ("status", "stop_reason", "rounds")}
@@ -256,6 +262,7 @@ class _Search:
                     **ending,
                     **figures,
                     "within": within,
+                    **shortfalls,
                 }
             )
             self._progress(len(self.runs), self._planned)

@@ -60,6 +60,12 @@ COLUMNS = (
     "flat_price_overload_kwh",
     "tariff_only_overload_kwh",
     "uncoordinated_overload_kwh",
+    "grid_limits_broken",
+    "grid_limit_excess_kw",
+    "min_voltage_pu",
+    "max_voltage_pu",
+    "max_loading",
+    "homes_unmet",
 )
 
 
@@ -106,8 +112,8 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
         return without_result("infeasible", str(error))
     optimum = prepared.optimum if result.optimum is None else result.optimum
     objective, against = result.objective, optimum
+    assert result.outcome is not None
     if against is None:
-        assert result.outcome is not None
         bounds = prepared.bound, result.outcome["measured_against"]
         against = max((bound for bound in bounds if bound is not None), default=None)
     return {
@@ -124,6 +130,7 @@ def measure(prepared: Prepared, settings: RunSettings) -> Figures:
         "stop_reason": result.stop_reason,
         "fees": result.fees,
         **outcome_figures(prepared.scenario, result, against),
+        **shortfall_figures(result.outcome),
         "seconds": perf_counter() - started_s,
     }
 
@@ -144,6 +151,17 @@ def outcome_figures(scenario: Scenario, result: Result, against: float | None) -
         "overload_kwh": outcome["overload_kwh"],
         "mismatch_kw": outcome["mismatch_kw"],
         **{f"homes_{state}": count for state, count in outcome["homes"].items()},
+    }
+
+
+def shortfall_figures(day: Figures) -> Figures:
+    """What else makes an outcome or a baseline cheap. None without a grid, or rolling plans."""
+    grid, unmet = day.get("grid") or {}, day.get("unmet") or {}
+    return {
+        "grid_limits_broken": len(grid["broken"]) if grid else None,
+        "grid_limit_excess_kw": grid.get("limit_excess_kw"),
+        **{key: grid.get(key) for key in ("min_voltage_pu", "max_voltage_pu", "max_loading")},
+        "homes_unmet": unmet.get("homes"),
     }
 
 

@@ -7,7 +7,12 @@ import numpy as np
 
 from common.basics import wording
 from gridtide.studies.sweeps.bands import Rows, as_numbers, band_figure, grouped, spread
-from gridtide.studies.sweeps.tables import energy_text, share_text
+from gridtide.studies.sweeps.tables import (
+    energy_text,
+    share_text,
+    shortfall_cells,
+    shortfall_titles,
+)
 from gridtide.studies.sweeps.variations import Variation
 from observer.report.page import Block, Paragraph, TableBlock, render_page
 
@@ -15,6 +20,11 @@ from observer.report.page import Block, Paragraph, TableBlock, render_page
 _PLOTS = {
     "excess_cost": "Excess cost",
     "overload_kwh": "Overload, kWh",
+    "grid_limits_broken": "Grid limits broken",
+    "grid_limit_excess_kw": "Excess over a group's limit, kW",
+    "min_voltage_pu": "Lowest voltage, p.u.",
+    "max_loading": "Highest loading, as a share of the rating",
+    "homes_unmet": "Homes with unmet needs",
     "outcome_objective": "The day's cost",
     "peak_kw": "Peak load, kW",
     "rounds": "Rounds",
@@ -25,7 +35,13 @@ _PLOTS = {
     "load_factor": "Load factor",
     "utility_profit": "The utility's profit",
 }
-_ONLY_IF_ANY = ("mismatch_kw", "homes_unsettled", "homes_unreached")
+_ONLY_IF_ANY = (
+    "grid_limit_excess_kw",
+    "homes_unmet",
+    "mismatch_kw",
+    "homes_unsettled",
+    "homes_unreached",
+)
 _ONLY_WHEN_SETTLED = ("gap", "utility_profit")
 _ENDINGS = {
     "round_limit": "ran to the round limit",
@@ -85,10 +101,13 @@ def tally(rows: Rows) -> str:
 
 def summary(columns: Sequence[str], rows: Rows) -> tuple[list[str], list[list[str]]]:
     """A header, and a line for each case."""
-    lines = []
+    lines, shortfalls = [], shortfall_titles(rows)
     for labels, own in grouped(rows, columns).items():
         converged = sum(row["status"] == "converged" for row in own)
         medians = ((spread(own, metric)[1], text) for metric, (_, text) in _SUMMARISED.items())
         shown = ("-" if np.isnan(median) else text(median) for median, text in medians)
-        lines.append([*labels, f"{converged / len(own):.0%}", *shown])
-    return [*columns, "Converged", *(title for title, _ in _SUMMARISED.values())], lines
+        lines.append(
+            [*labels, f"{converged / len(own):.0%}", *shown, *shortfall_cells(own, shortfalls)]
+        )
+    titles = (title for title, _ in _SUMMARISED.values())
+    return [*columns, "Converged", *titles, *shortfalls.values()], lines

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from common.basics import wording
 from observer.results.csv_text import csv_cell
 
 _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?")
+_SHORTFALLS = {"grid_limits_broken": "Grid broken", "homes_unmet": "Needs unmet"}
 
 
 def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
@@ -20,6 +21,25 @@ def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     yield ",".join(map(cell, rows[0])) + "\n"
     for row in rows:
         yield ",".join(map(cell, row.values())) + "\n"
+
+
+def shortfall_titles(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+    """By column, for those that apply. Results that were stored earlier have neither."""
+    return {
+        column: title
+        for column, title in _SHORTFALLS.items()
+        if any(row.get(column) is not None for row in rows)
+    }
+
+
+def shortfall_cells(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> list[str]:
+    """In how many of the runs each happened, which a median would hide."""
+    cells = []
+    for column in columns:
+        known = [bool(row[column]) for row in rows if row.get(column) is not None]
+        words = {(): "-", (True,): "yes", (False,): "no"}
+        cells.append(words.get(tuple(known), f"{sum(known)} of {len(known)}"))
+    return cells
 
 
 def share_text(share: float) -> str:

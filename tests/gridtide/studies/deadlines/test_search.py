@@ -10,6 +10,7 @@ import gridtide
 from gridtide.cli.commands import build_app
 from gridtide.studies.deadlines.report import render_cost_of_loss, verdict
 from gridtide.studies.deadlines.search import cost_of_loss, least_deadline
+from gridtide.studies.sweeps.report import summary
 from tests.support.stored import FORMATS, assert_keeps_every_key
 
 CAR = {"kind": "deferrable", "energy_kwh": {"uniform": [1.5, 2]}, "max_kw": 2}
@@ -79,6 +80,27 @@ def test_a_cheap_day_that_overloads_does_not_suffice_and_the_scenarios_loss_is_t
     # With no central solve, the lossless run's proved bound stands in.
     optimum = gridtide.run(STREET, transport="memory").optimum
     assert found.optimum is None and found.measured_against == pytest.approx(optimum, rel=2e-4)
+
+
+def test_a_cheap_day_that_breaks_the_grid_does_not_suffice_and_the_tables_say_so():
+    car = {"kind": "deferrable", "energy_kwh": 2, "max_kw": 2}
+    street = {
+        "horizon": {"slots": 2},
+        "supply": {"cost": {"quadratic": 0.01, "linear": [1, 2]}},
+        "homes": [{"id": name, "devices": [car]} for name in "ab"],
+        "grid": {"limits": [{"homes": ["a", "b"], "import_kw": 3}]},
+    }
+    found = cost_of_loss(street, losses=[0, "100%"], deadlines=[100], seeds=1)
+    heard, unheard = found.runs
+    assert (heard["grid_limits_broken"], heard["within"]) == (0, True)
+    # Both cars charge at once, in the cheap slot.
+    assert unheard["excess_cost"] < 0 and unheard["overload_kwh"] == 0 and not unheard["within"]
+    assert unheard["grid_limit_excess_kw"] == pytest.approx(1)
+    assert found.baselines["uncoordinated"]["grid_limits_broken"] == 1
+    assert "limits are broken with 1 of 1 seed." in verdict(found.to_dict(), found.cases[1])
+    assert render_cost_of_loss(found.to_dict()).count("Grid broken") == 3
+    header, lines = summary(["loss"], [run | {"peak_kw": 4} for run in found.runs])
+    assert [line[-1] for line in (header, *lines)] == ["Grid broken", "no", "yes"]
 
 
 @pytest.mark.parametrize(
