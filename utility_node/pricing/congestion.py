@@ -23,13 +23,13 @@ _SMALL_MOVE = 0.05
 # Where prices swing: after these passes, each pass pulls the duals this share of the way to their
 # mean, which follows them at this rate.
 _UNDAMPED_PASSES, _DAMPING, _MEAN_RATE = 6, 0.08, 0.1
-# The swings cancel in a mean over about this share of the passes, which so gives a better bound.
+# With a linear cost they cancel in a mean over this share of the passes, for a better bound.
 _PROBED_SHARE = 0.25
 
 
 def swings(supply: Supply) -> bool:
-    """Under a feeder's nearly parallel rows and a linear cost, prices circle their optimum."""
-    return bool(supply.network and supply.network.feeder) and not supply.quadratic.any()
+    """Under a feeder's nearly parallel rows, prices circle their optimum."""
+    return bool(supply.network and supply.network.feeder)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Congestion:
             found.append(dispatch_slot(supply, slot, *own, weight[:, slot], rows))
         self.best = best = self._shadow_prices(state, linearised, found)
         self._step = best.of_zones - self._dual
-        if damped:
+        if damped and not supply.quadratic.any():
             share = min(moved_share / (_PROBED_SHARE * self._passes), 1)
             self.mean = (self.mean or best).towards(best, share)
         change_kw = np.column_stack([each.change_kw for each in found])

@@ -19,9 +19,9 @@ _IMBALANCE_WEIGHT = 2.0
 # A slot's rho falls while no limit binds in it. Once one does, it needs this share of the largest
 # such rho at once, or its price would crawl while the other slots' overload drains into it.
 _LIMITED_SHARE = 0.05
-# Where prices swing, the weight starts this much higher, to hold the limits soon. The extra fades
-# over these passes, since a lower rho closes the gap sooner.
-_FEEDER_EXTRA_WEIGHT, _FEEDER_PASSES = 2.0, 80
+# Where prices swing, a rho that follows each slot's residuals feeds the swings. So all the slots
+# are tuned together, with waits that grow this much, and the penalty is for all homes moving.
+_SWINGING_SLOWDOWN = 1.5
 # This share of the typical residual is added to both, so a slot with small ones keeps its rho.
 _QUIET_SHARE = 0.05
 # And this share of the typical load: smaller residuals are the solvers' rounding error.
@@ -50,13 +50,14 @@ class ResidualBalancing:
         self._meters, self._size_kw = meters, typical_load_kw(load_kw, meters)
         unit = typical_price(supply, load_kw) / self._size_kw
         self.rho = np.maximum(2 * supply.quadratic, _FIRST_RHO * unit)
-        self.moving_share: Floats = np.full(supply.slots, _FIRST_SHARE)
+        self._swings = swings(supply)
+        self._least_share = 1.0 if self._swings else _LEAST_SHARE
+        self.moving_share: Floats = np.full(supply.slots, max(_FIRST_SHARE, self._least_share))
         self._least = np.maximum(supply.quadratic / 2, _LEAST_RHO * unit)
         self._most = _MOST_RHO * unit
         self._own_slope, self._limited = 2 * supply.quadratic, np.zeros(supply.slots, dtype=bool)
         self._passes = self._tuned_at_pass = 0
         self._patience_passes = 1.0
-        self._swings = swings(supply)
         self._pass_share = 0.0
         self._sample_kw: Floats | None = None
         # Sums of squares: over this pass, and over the passes since the last tuning.
@@ -67,7 +68,7 @@ class ResidualBalancing:
         if "rho" in tuning:
             self.rho = np.clip(tuning["rho"], self._least, self._most)
         if "moving_share" in tuning:
-            self.moving_share = np.clip(tuning["moving_share"], _LEAST_SHARE, 1)
+            self.moving_share = np.clip(tuning["moving_share"], self._least_share, 1)
 
     def penalty(self, rho: Floats) -> Floats:
         penalty: Floats = rho * np.maximum(self._meters * self.moving_share, 1)
@@ -96,17 +97,19 @@ class ResidualBalancing:
         # A slot in which next to nothing moved keeps its share.
         quiet = 1e-3 * square.mean() + (_ROUNDING * self._size_kw / self._meters) ** 2
         measured = (_SHARE_MARGIN * size**2 + quiet * share) / (square + quiet)
-        least = _LEAST_SHARE + (self._passes / _PASSES_TO_ALL) ** 2
+        least = self._least_share + (self._passes / _PASSES_TO_ALL) ** 2
         self.moving_share = np.minimum(
             np.maximum(measured, np.maximum(_SHARE_DECAY * share, least)), 1
         )
 
     def _tune(self) -> None:
+        if self._swings and self._limited.any():
+            for residual in self._imbalance, self._movement:
+                residual[:] = residual[self._limited].mean()
+            self._limited[:] = True
         quiet_kw = _QUIET_SHARE * np.sqrt((self._imbalance + self._movement).mean())
         quiet_kw += _ROUNDING * self._size_kw
-        fading = self._swings * max(1 - (self._passes / _FEEDER_PASSES) ** 2, 0)
-        weight = _IMBALANCE_WEIGHT + fading * _FEEDER_EXTRA_WEIGHT
-        imbalance_kw = weight * np.sqrt(self._imbalance) + quiet_kw
+        imbalance_kw = _IMBALANCE_WEIGHT * np.sqrt(self._imbalance) + quiet_kw
         change = np.sqrt(imbalance_kw / (np.sqrt(self._movement) + quiet_kw))
         changed = self.rho * np.clip(change, 1 / _MOST_CHANGE, _MOST_CHANGE)
         # On a smooth stretch of the cost, nothing is gained by a rho above the cost's own slope.
@@ -118,4 +121,4 @@ class ResidualBalancing:
         self._limited[:] = False
         self._imbalance[:] = self._movement[:] = 0
         self._tuned_at_pass = self._passes
-        self._patience_passes *= _TUNING_SLOWDOWN
+        self._patience_passes *= _SWINGING_SLOWDOWN if self._swings else _TUNING_SLOWDOWN
