@@ -1,4 +1,4 @@
-"""What holds for every stored format. The fixtures' own tests lie beside their readers'."""
+"""What holds for every stored format. Some fixtures have their tests beside their readers'."""
 
 import json
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -70,9 +71,66 @@ def test_a_part_of_format_2_keeps_its_connections():
     assert msgspec.msgpack.decode(plain.to_bytes())["format"] == 1
 
 
-def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image():
+def test_parts_with_a_grid_run_as_their_scenario_does():
+    host = HostConfig.from_bytes((FORMATS / "part-2-grid" / "meter").read_bytes())
+    utility = UtilityConfig.from_bytes((FORMATS / "part-2-grid" / "utility").read_bytes())
+    assert utility.settings.deadline == 10
+
+    fresh, stored = (Wiring(FORMATS / "scenario-1-grid" / "scenario.yaml", rounds=10) for _ in "ab")
+    idle = UtilityConfig(utility.topics, utility.supply, utility.roster)
+    stored.peers[1:] = Utility(idle), MeterHost(host)
+    assert stored.finish().load_kw == pytest.approx(fresh.finish().load_kw, rel=1e-9)
+
+
+def test_a_scenario_with_a_grid_keeps_its_meaning():
+    scenario = gridtide.load_scenario(FORMATS / "scenario-1-grid" / "scenario.yaml")
+    assert scenario.supply.linear == pytest.approx([0.3, 0.4, 0.2, 0.1])
+    assert scenario.homes.base_load_kw[0] == pytest.approx([1, 1.5, 1, 0.5])
+    result = gridtide.run(scenario, rounds=1, transport="memory")
+    stored = gridtide.load_result(FORMATS / "result-1-grid")
+    assert result.optimum == pytest.approx(stored.optimum, rel=1e-4)
+    today, then = (each.baselines["uncoordinated"]["grid"] for each in (result, stored))
+    assert today["min_voltage_pu"] == pytest.approx(then["min_voltage_pu"])
+
+
+def test_a_scenario_with_rolling_plans_keeps_its_meaning():
+    scenario = gridtide.load_scenario(FORMATS / "scenario-1-rolling" / "scenario.yaml")
+    assert (scenario.rolling.every_slots, scenario.rolling.lookahead_slots) == (2, 4)
+    assert set(scenario.rolling.forecasts) == {"base_load", "solar", "outdoor", "draw"}
+    stored = gridtide.load_result(FORMATS / "home-1-states")
+    assert gridtide.schedule_homes(scenario).objective == pytest.approx(stored.objective, rel=1e-5)
+
+
+def test_a_stored_log_of_frames_loses_its_missing_numbers():
+    names = gridtide.load_scenario("six-homes").homes.names
+    (rule,) = load_loss(FORMATS / "loss-1-frames" / "profile.yaml", names)
+    assert rule.pattern == {"home-1": "00110", "home-2": "0100"}
+
+
+@pytest.mark.parametrize(
+    ("folder", "tables"),
+    [
+        ("result-1-grid", "schedule states rounds homes prices"),
+        ("result-1-rolling", "schedule states rounds homes unmet"),
+        ("home-1-states", "schedule states"),
+    ],
+)
+def test_a_stored_result_opens_with_every_key_and_number(folder, tables):
+    result = gridtide.load_result(FORMATS / folder)
+    stored = json.loads((FORMATS / folder / "result.json").read_text("utf-8"))
+    assert stored.items() <= result.to_dict().items()
+    for table in tables.split():
+        name = "bills" if table == "homes" else table
+        written, read = pd.read_csv(FORMATS / folder / f"{name}.csv"), result.to_pandas(table)
+        numbers = written.select_dtypes("number")
+        assert len(written) and set(written) <= set(read)
+        np.testing.assert_allclose(read[numbers.columns], numbers)
+
+
+@pytest.mark.parametrize("folder", ["compose-1", "compose-1-deadline"])
+def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image(folder):
     """Its services would run today's code, since all projects share the images' tags."""
-    stored = (FORMATS / "compose-1" / "docker-compose.yml").read_text()
+    stored = (FORMATS / folder / "docker-compose.yml").read_text()
     today = compose_file("six-homes.yaml", 2, "./scenario", "./image", None)
     names = r"GRIDTIDE_\w+|(?<![\w.])/(?:run|opt|etc|tmp|api|scenario)[\w/.-]*"
     assert set(re.findall(names, stored)) <= set(re.findall(names, today))
