@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -44,11 +43,6 @@ def run_files(result: RunFigures, run_data: RunData, accounts: Accounts) -> File
     if run_data.scenario.supply.network is None:
         return files
     return {**files, "prices.csv": partial(prices_csv, homes, run_data.price_of)}
-
-
-def write_lines(path: Path, lines: Iterator[str]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(lines)
 
 
 def bills_csv(homes: Homes, accounts: Accounts, states: Ints) -> Iterator[str]:
