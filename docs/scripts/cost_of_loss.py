@@ -1,4 +1,4 @@
-"""Measures the manual's figures for the cost of loss again: `python -m docs.cost_of_loss`.
+"""Measures the manual's figures for the cost of loss again: `python -m docs.scripts.cost_of_loss`.
 
 It rewrites their tables in README.md, benchmarks.md and reproduction.md, and draws their picture.
 """
@@ -18,7 +18,7 @@ from gridtide.studies.pages.loss import STUDY
 from observer.report.page import render_page
 from tests.support.mosquitto import find_tool
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).parents[1]
 PICTURE = DOCS / "images" / "cost-of-loss.png"
 
 

@@ -1,4 +1,4 @@
-"""Takes docs/images/dashboard.png from a real neighbourhood: `python -m docs.screenshot`."""
+"""Takes docs/images/dashboard.png from a live run: `python -m docs.scripts.screenshot`."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 from tests.support.live import Live
 from tests.support.mosquitto import find_tool
 
-PICTURE = Path(__file__).parent / "images" / "dashboard.png"
+PICTURE = Path(__file__).parents[1] / "images" / "dashboard.png"
 
 
 def play(live: Live) -> None:

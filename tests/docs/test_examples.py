@@ -54,6 +54,10 @@ def test_the_tutorial_works_in_order_and_finds_what_it_says(capsys):
     assert "5.2 kWh" in shown["gridtide check evening.yaml"]
     car_kw = [float(row["kw"]) for row in rows("evening/schedule.csv")]
     assert sum(car_kw[2:]) == pytest.approx(10, abs=0.1)
+    lane, replay = map(gridtide.load_result, ("lane", "replay"))
+    assert lane.grid["min_voltage_pu"] == pytest.approx(0.95, abs=5e-4)
+    assert lane.baselines["uncoordinated"]["grid"]["min_voltage_pu"] < 0.945
+    assert replay.settings["loss"][0]["pattern"] == ["001100100"]
     assert [row["status"] for row in rows("study/sweep.csv")] == ["converged"] * 9
 
 

@@ -11,9 +11,11 @@ from packaging.requirements import Requirement
 from typer.main import get_command
 
 import gridtide
+from common.grid.feeder.reading.tree import MAX_BUSES
+from common.grid.network import MOST_ZONE_VALUES
 from common.loss.rules import MAX_RULES
 from common.protocol.messages.base import MAX_MESSAGE_BYTES
-from common.scenario import events, homes, horizon
+from common.scenario import events, grid, homes, horizon
 from common.values import forms
 from gridtide.cli.commands import build_app
 from tests.support.manual import DOCS, PAGES, ROOT, links, read, sections
@@ -78,6 +80,9 @@ def test_the_python_page_lists_exactly_the_public_names_and_their_parameters():
         ("Homes and devices together, times slots", homes.MAX_VALUES),
         ("Slots", horizon.MAX_SLOTS),
         ("Events", events.MAX_EVENTS),
+        ("Limits on groups of homes", grid.MAX_LIMITS),
+        ("A grid's zones, times slots", MOST_ZONE_VALUES),
+        ("A feeder's buses", MAX_BUSES),
         ("Options in a `choice`", forms.MAX_OPTIONS),
         ("Loss rules", MAX_RULES),
         ("A message", MAX_MESSAGE_BYTES),
@@ -85,6 +90,14 @@ def test_the_python_page_lists_exactly_the_public_names_and_their_parameters():
 )
 def test_a_stated_limit_is_the_one_in_force(row, limit):
     assert re.search(rf"\| {row} \| {limit:,}(?!,?\d)", read(DOCS / "limits.md"))
+
+
+def test_the_architecture_names_real_files_and_every_fixture():
+    page = DOCS / "architecture.md"
+    paths = re.findall(r"`([a-z_]+/[a-z_/]+(?:\.py)?)`", read(page))
+    assert paths and not [path for path in paths if not (ROOT / path).exists()]
+    fixtures = re.findall(r"`([a-z-]+-\d[a-z-]*)`", sections(page)["stored-formats"])
+    assert set(fixtures) == {folder.name for folder in (ROOT / "tests" / "formats").iterdir()}
 
 
 def test_each_key_of_a_result_is_described():
