@@ -73,6 +73,7 @@ def _split(outcomes: list[Outcome]) -> dict[str, Any]:
             "objective": outcome.objective,
             "overload_kwh": outcome.overload_kwh,
             "unmet": outcome.unmet,
+            "grid": outcome.grid,
         }
         before = outcome.objective
     return parts

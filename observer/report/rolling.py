@@ -79,9 +79,14 @@ def _split(result: RunFigures) -> list[TableBlock]:
         title = "Perfect foresight" + ", a lower bound" * (result.optimum is None)
         rows.insert(0, [title, amount(target), "", "", "0", "Nothing"])
     columns = ["", "Cost", "Cause", "Adds", "Overload kWh", "Unmet"]
+    if result.grid:
+        columns.append("Grid")
+        broken = [summary_text.broken_grid_limits(part["grid"]) for part in parts.values()]
+        for row, phrase in zip(rows, [""] * (target is not None) + broken, strict=True):
+            row.append(f"It {phrase}" if phrase else "Held")
     caption = (
-        "Each row adds one hardship to the row above. Overload and unmet needs are free, so a row "
-        "that has more of them may cost less."
+        "Each row adds one hardship to the row above. Broken limits and unmet needs are free, so a "
+        "row that has more of them may cost less."
     )
     return [TableBlock(columns, rows, "Where the excess comes from", caption)]
 

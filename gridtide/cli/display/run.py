@@ -123,6 +123,8 @@ def _rolling_rows(rolling: dict[str, Any]) -> list[tuple[str, str]]:
         if part["cost"] is not None:
             text = summary_text.signed(float(f"{part['cost']:.3g}"))
             text += f", with {wording.rounded(part['overload_kwh'])} kWh of overload in all"
+            if broken := summary_text.broken_grid_limits(part["grid"]):
+                text += f"; it {broken}"
             unmet = summary_text.unmet_phrase(part["unmet"])
             rows.append((f"Cost of {name}", f"{text}; unmet: {unmet}" if unmet else text))
     return rows

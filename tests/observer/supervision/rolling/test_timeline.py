@@ -7,6 +7,7 @@ import pytest
 
 import gridtide
 from common.loss.injector import LossInjector
+from gridtide.cli.display.run import _rolling_rows
 from gridtide.inputs.options import RunOptions
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.runner import Runner
@@ -122,6 +123,23 @@ def test_the_excess_splits_into_the_runs_that_it_names(tmp_path):
     costs = [result.optimum, *easier, result.outcome["objective"]]
     assert [part["cost"] for part in result.rolling["excess"].values()] == list(np.diff(costs))
     assert result.optimum == find_reference(gridtide.load_scenario(STREET)).objective
+
+
+def test_a_part_of_the_excess_that_breaks_the_grid_says_so(tmp_path):
+    car = {"kind": "deferrable", "energy_kwh": 2, "max_kw": 2}
+    street = {
+        "horizon": {"slots": 2},
+        "supply": {"cost": {"quadratic": 0.01, "linear": [1, 2]}},
+        "homes": [{"id": name, "devices": [car]} for name in "ab"],
+        "grid": {"limits": [{"name": "lane", "homes": ["a", "b"], "import_kw": 3}]},
+    }
+    result, _ = run(street, tmp_path, {"every": "1h", "lookahead": "2h"}, loss=1.0, deadline=100)
+    parts = result.rolling["excess"]
+    assert parts["loss"]["cost"] < 0
+    assert [len(part["grid"]["broken"]) for part in parts.values()] == [0, 0, 1]
+    rows = dict(_rolling_rows(result.rolling))
+    assert "'lane' by 1 kW" in rows["Cost of loss"] and "lane" not in rows["Cost of forecast"]
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(">Held<") == 3
 
 
 def test_loss_runs_on_and_the_transport_changes_nothing(tmp_path):
