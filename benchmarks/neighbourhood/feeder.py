@@ -1,19 +1,15 @@
 """A run on a feeder of the IEEE European LV one's size, beside its central reference."""
 
-import json
-import subprocess
-import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from statistics import median
-from time import perf_counter, sleep
+from time import perf_counter
 from typing import Any
 
 import numpy as np
-import psutil
 
 import gridtide
+from benchmarks.neighbourhood._command import run_command
 from observer.reference.central import solve_central
 
 _HOMES, _MAINS, _SERVICE_CABLES = 55, 355, 10
@@ -94,22 +90,11 @@ def _beside_the_reference() -> bool:
 
 
 def _round_s_and_gb(streets: int, folder: Path) -> tuple[float, float]:
-    """Memory is the peak of all the command's processes together."""
-    scenario, printed = folder / "scenario.json", folder / "result.json"
-    scenario.write_text(json.dumps(town(streets, 0)))
-    command = [sys.executable, "-m", "gridtide", "run", str(scenario), "--json", "--loss", "30%"]
-    command += ["--rounds", str(_TIMED_ROUNDS), "--tolerance", "0", "--reference", "never"]
-    peak_bytes = 0
-    with printed.open("w") as output, subprocess.Popen(command, stdout=output) as run:
-        while run.poll() is None:
-            with suppress(psutil.Error):
-                parent = psutil.Process(run.pid)
-                family = [parent, *parent.children(recursive=True)]
-                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in family))
-            sleep(0.1)
-    round_s = json.loads(printed.read_text())["seconds"] / _TIMED_ROUNDS
-    print(f"{streets * _HOMES:5} {1e3 * round_s:11.1f} {peak_bytes / 1e9:10.2f}", flush=True)
-    return round_s, peak_bytes / 1e9
+    flags = f"--loss 30% --rounds {_TIMED_ROUNDS} --tolerance 0 --reference never".split()
+    result, _, gigabytes = run_command(town(streets, 0), folder, *flags)
+    round_s = result["seconds"] / _TIMED_ROUNDS
+    print(f"{streets * _HOMES:5} {1e3 * round_s:11.1f} {gigabytes:10.2f}", flush=True)
+    return round_s, gigabytes
 
 
 def main() -> bool:

@@ -1,16 +1,10 @@
 """How time and memory grow from 100,000 homes to a million, for the whole `gridtide run`."""
 
-import json
-import subprocess
-import sys
 import tempfile
-from contextlib import suppress
 from pathlib import Path
-from time import perf_counter, sleep
 from typing import Any
 
-import psutil
-
+from benchmarks.neighbourhood._command import run_command
 from benchmarks.neighbourhood._fleets import feeder
 
 _MOST_GB = 8.0
@@ -19,21 +13,10 @@ _MOST_GROWTH = 12.0
 
 def measure(document: dict[str, Any], folder: Path) -> tuple[float, float, float]:
     """The rounds' seconds, the command's seconds, and the peak of all its processes' memory."""
-    scenario, printed = folder / "scenario.json", folder / "result.json"
-    scenario.write_text(json.dumps(document))
-    command = [sys.executable, "-m", "gridtide", "run", str(scenario), "--json"]
-    peak_bytes, started_s = 0, perf_counter()
-    with printed.open("w") as output, subprocess.Popen(command, stdout=output) as run:
-        while run.poll() is None:
-            with suppress(psutil.Error):
-                parent = psutil.Process(run.pid)
-                family = [parent, *parent.children(recursive=True)]
-                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in family))
-            sleep(0.1)
-    whole_s, result = perf_counter() - started_s, json.loads(printed.read_text())
+    result, whole_s, gigabytes = run_command(document, folder)
     assert result["status"] == "converged"
     homes = sum(group["count"] for group in document["population"])
-    figures = result["seconds"], whole_s, peak_bytes / 1e9
+    figures = result["seconds"], whole_s, gigabytes
     print(
         f"{homes:10,} {result['rounds']:7} " + " ".join(f"{x:10.2f}" for x in figures), flush=True
     )
