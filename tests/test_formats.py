@@ -127,6 +127,16 @@ def test_a_stored_result_opens_with_every_key_and_number(folder, tables):
         np.testing.assert_allclose(read[numbers.columns], numbers)
 
 
+@pytest.mark.parametrize(
+    ("folder", "name"), [("sweep-1-grid", "sweep.csv"), ("cost-of-loss-1-grid", "runs.csv")]
+)
+def test_a_stored_study_opens_with_the_figures_of_its_grid(folder, name):
+    written = pd.read_csv(FORMATS / folder / name)
+    read = gridtide.load_result(FORMATS / folder).to_pandas("runs")
+    assert list(read) == list(written)
+    assert list(read["min_voltage_pu"]) == pytest.approx(list(written["min_voltage_pu"]))
+
+
 @pytest.mark.parametrize("folder", ["compose-1", "compose-1-deadline"])
 def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image(folder):
     """Its services would run today's code, since all projects share the images' tags."""
