@@ -11,7 +11,7 @@ import numpy as np
 from common.basics.arrays import Floats, Ints, Mask
 from common.grid.network import GridState, Network
 from common.model.supply import Supply
-from utility_node.pricing.projection import Rows, Supplied, dispatch_slot, project
+from utility_node.pricing.projection import Rows, dispatch_freely, dispatch_slot, project
 
 # In each slot, this many rows join those that have a shadow price. The rest wait for a later round.
 _NEW_ROWS = 40
@@ -100,19 +100,21 @@ class Congestion:
         movers = np.maximum(self._homes * moving_share, self._moving)
         weight = movers / np.maximum(self._homes.sum() * moving_share, 1)
         load_kw = state.zone_kw.sum(axis=0) + supply.other_load_kw
-        found = []
-        for slot, (_, rows) in enumerate(linearised := self._linearise(state)):
-            own = float(load_kw[slot]), dual[slot] + self._dual[:, slot], float(rho[slot])
-            found.append(dispatch_slot(supply, slot, *own, weight[:, slot], rows))
-        self.best = best = self._shadow_prices(state, linearised, found)
+        duals, linearised = dual + self._dual, self._linearise(state)
+        price, change_kw = dispatch_freely(supply, load_kw, duals, rho, weight)
+        shadow_prices = {}
+        for slot, (_, rows) in linearised.items():
+            if (rows.factors @ change_kw[:, slot] > rows.room).any():
+                own = float(load_kw[slot]), duals[:, slot], float(rho[slot]), weight[:, slot]
+                supplied = dispatch_slot(supply, slot, *own, rows)
+                price[slot], shadow_prices[slot], change_kw[:, slot] = supplied
+        self.best = best = self._shadow_prices(state, linearised, shadow_prices)
         self._step = best.of_zones - self._dual
         if damped and not supply.quadratic.any():
             share = min(moved_share / (_PROBED_SHARE * self._passes), 1)
             self.mean = (self.mean or best).towards(best, share)
-        change_kw = np.column_stack([each.change_kw for each in found])
         at_limit = load_kw + change_kw.sum(axis=0) >= supply.limit_kw - 1e-6 * np.abs(load_kw)
         imbalance_kw = np.sqrt((change_kw**2 / weight).sum(axis=0))
-        price = np.array([each.price for each in found])
         return price, imbalance_kw, at_limit | best.of_rows.any(axis=0)
 
     def quote(self, ahead: Floats) -> None:
@@ -122,11 +124,11 @@ class Congestion:
     def ascend(self, state: GridState, step: Floats) -> None:
         """A projected subgradient step, for any other method. `step` is per kW of total load."""
         weight, linearised = self._homes[:, 0] / self._homes.sum(), self._linearise(state)
-        found = [
-            project(0, 0, np.inf, self.price[:, slot], float(step[slot]), weight, rows)
-            for slot, (_, rows) in enumerate(linearised)
-        ]
-        latest = self._shadow_prices(state, linearised, found)
+        shadow_prices = {
+            at: project(0, 0, np.inf, self.price[:, at], float(step[at]), weight, rows).shadow_price
+            for at, (_, rows) in linearised.items()
+        }
+        latest = self._shadow_prices(state, linearised, shadow_prices)
         self.price, self._steps = latest.of_zones, self._steps + 1
         # The mean forgets the start and smooths the rest, as that of the source's price does.
         self.best = self.best.towards(latest, 20 / (self._steps + 19)) if self.best else latest
@@ -134,12 +136,10 @@ class Congestion:
     def room_kw(self, state: GridState) -> Floats:
         """In each slot: the change in total load, spread evenly, that would reach a limit."""
         share = self._homes[:, 0] / self._homes.sum()
-        return np.array(
-            [
-                (rows.room / np.maximum(np.abs(rows.factors) @ share, 1e-30)).min(initial=np.inf)
-                for _, rows in self._linearise(state)
-            ]
-        )
+        room_kw = np.full(self.price.shape[1], np.inf)
+        for slot, (_, rows) in self._linearise(state).items():
+            room_kw[slot] = (rows.room / np.maximum(np.abs(rows.factors) @ share, 1e-30)).min()
+        return room_kw
 
     def _damp(self, moved_share: float) -> None:
         self._passes += moved_share
@@ -158,22 +158,22 @@ class Congestion:
                 np.maximum(self._moving, _LEAST_MOVERS, out=self._moving)
             self._pass_share, self._pass_began_kw = 0.0, zone_kw
 
-    def _linearise(self, state: GridState) -> list[tuple[Ints, Rows]]:
-        found, room = [], -state.excess - state.reserve
-        for slot in range(self.price.shape[1]):
-            priced = self._latest.of_rows[:, slot].nonzero()[0] if self._latest else None
-            rows = state.nearest(slot, _NEW_ROWS, priced)
-            factors = state.gradient(slot, rows) if len(rows) else np.zeros((0, len(self.price)))
-            found.append((rows, Rows(factors, room[rows, slot])))
+    def _linearise(self, state: GridState) -> dict[int, tuple[Ints, Rows]]:
+        """For each slot that has rows near their limits, or with a price: those rows."""
+        found, room = {}, -state.excess - state.reserve
+        priced = self._latest.of_rows != 0 if self._latest else np.zeros(room.shape, dtype=bool)
+        for slot in np.flatnonzero((priced | (state.excess > -state.margin)).any(axis=0)).tolist():
+            if len(rows := state.nearest(slot, _NEW_ROWS, priced[:, slot].nonzero()[0])):
+                found[slot] = rows, Rows(state.gradient(slot, rows), room[rows, slot])
         return found
 
     def _shadow_prices(
-        self, state: GridState, linearised: list[tuple[Ints, Rows]], found: list[Supplied]
+        self, state: GridState, linearised: dict[int, tuple[Ints, Rows]], found: dict[int, Floats]
     ) -> ShadowPrices:
         of_rows, of_zones = np.zeros(state.excess.shape), np.zeros(self.price.shape)
-        for slot, ((numbers, rows), supplied) in enumerate(zip(linearised, found, strict=True)):
-            of_rows[numbers, slot] = supplied.shadow_price
-            of_zones[:, slot] = supplied.shadow_price @ rows.factors
+        for slot, shadow_price in found.items():
+            numbers, rows = linearised[slot]
+            of_rows[numbers, slot], of_zones[:, slot] = shadow_price, shadow_price @ rows.factors
         rent = float(np.vdot(of_zones, state.zone_kw) - np.vdot(of_rows, state.excess))
         self._latest = ShadowPrices(of_rows, of_zones, rent)
         return self._latest

@@ -15,6 +15,7 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.model.supply import Supply
+from utility_node.pricing.dispatch import penalised_supply_kw
 
 # Each limit gives way by the square of this times its multiplier, in kW. So limits that contradict
 # each other give a large price and no failure, and limits that coincide share theirs.
@@ -35,6 +36,20 @@ class Supplied(NamedTuple):
     """Of each row, per hour and unit of the row."""
     change_kw: Floats
     """z - X."""
+
+
+def dispatch_freely(
+    supply: Supply, load_kw: Floats, dual: Floats, rho: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The source's price and z - X, [zone, slot], with none of the grid's rows.
+
+    The zones then act as one, with their weighted mean dual.
+    """
+    total = weight.sum(axis=0)
+    mean_dual, joint_rho = (weight * dual).sum(axis=0) / total, rho / total
+    supply_kw = penalised_supply_kw(supply, mean_dual, joint_rho, load_kw)
+    price = mean_dual + joint_rho * (load_kw - supply_kw)
+    return price, weight * (dual - price) / rho
 
 
 def dispatch_slot(

@@ -18,7 +18,7 @@ from observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, read_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_neighbourhood
 from tests.support.wiring import Wiring
-from utility_node.pricing.projection import Rows, dispatch_slot
+from utility_node.pricing.projection import Rows, dispatch_freely, dispatch_slot
 
 CAR = {"kind": "deferrable", "energy_kwh": 4, "max_kw": 4}
 STREET = {
@@ -104,6 +104,11 @@ def test_the_dispatch_agrees_with_a_general_solver(seed):
     assert found.change_kw == pytest.approx(change.value, abs=2e-3)
     zone_price = found.price + found.shadow_price @ rows.factors
     assert zone_price == pytest.approx(dual - rho * found.change_kw / weight, abs=1e-6)
+
+    cp.Problem(cp.Minimize(objective), within[1:]).solve(solver=cp.CLARABEL)
+    duals, weights = (np.column_stack([each, each]) for each in (dual, weight))
+    _, free_kw = dispatch_freely(supply, np.full(2, 10.0), duals, np.full(2, rho), weights)
+    assert free_kw[:, 0] == pytest.approx(change.value, abs=2e-3)
 
 
 def test_homes_behind_a_limit_pay_its_shadow_price_over_mqtt_too(tmp_path):
