@@ -20,6 +20,9 @@ _MAX_STEPS = 80
 _RESIDUAL = 1e-10
 _GAP = 1e-10
 _ROUNDING = 1e-14
+# Each bound gives way by this share of the largest, so that there is always an interior. Without
+# one, as for a car that needs its whole window, y grows until rounding error swamps the costs.
+_WIDENING = 1e-11
 
 
 class Pattern(NamedTuple):
@@ -234,6 +237,8 @@ def _start(
     _subtract_product(pattern.entry_column, pattern.entry_row, value, y, slope)
     for item in range(count):
         for lane in range(lanes):
+            lower_slack[item, lane] += _WIDENING * size[lane]
+            upper_slack[item, lane] += _WIDENING * size[lane]
             product, rise = to_centre[lane] * scale[lane] / bounds[lane], slope[item, lane]
             lower_dual[item, lane] = product / lower_slack[item, lane] + max(rise, 0.0)
             upper_dual[item, lane] = product / upper_slack[item, lane] + max(-rise, 0.0)
@@ -409,17 +414,24 @@ def _take_step(point: _Iterate, direction: _Direction, progress: _Progress) -> N
 
 @inner_kernel
 def _add_dual_bound(
-    pattern: Pattern, data: _Data, y: Floats, size: Floats, gradient: Floats, bound: Floats
+    pattern: Pattern, data: _Data, y: Floats, size: Floats, newton: _Newton, bound: Floats
 ) -> None:
-    """Adds the Lagrangian's least value over the box at `y`, less a margin for rounding error."""
+    """Adds the Lagrangian's least value over the box at `y`, less a margin.
+
+    The margin covers rounding error and the residual. A target that is out of reach by a hair would
+    otherwise give a bound far above the cost of the `x` that passes for its solution.
+    """
     value, target, cost, curvature, lower, upper = data
-    count, lanes = cost.shape
+    gradient, residual, (count, lanes) = newton.gradient, newton.residual, cost.shape
     _copy(cost, gradient)
     _subtract_product(pattern.entry_column, pattern.entry_row, value, y, gradient)
     for row in range(len(y)):
         for lane in range(lanes):
             bound[lane] += y[row, lane] * target[row, lane]
-            bound[lane] -= _ROUNDING * abs(y[row, lane]) * size[lane]
+            bound[lane] -= abs(y[row, lane] * residual[row, lane])
+    for entry, row in enumerate(pattern.entry_row):
+        for lane in range(lanes):
+            bound[lane] -= _ROUNDING * abs(y[row, lane] * value[entry, lane]) * size[lane]
     for item in range(count):
         for lane in range(lanes):
             slope, low, high = gradient[item, lane], lower[item, lane], upper[item, lane]
@@ -467,8 +479,9 @@ def solve_lanes(
         _take_step(point, direction, progress)
 
     x, bound = point.x, n[10]
-    _add_dual_bound(pattern, data, point.bound_y, progress.x_scale, newton.gradient, bound)
     for item in range(count):
         for lane in range(lanes):
             x[item, lane] = min(max(x[item, lane], lower[item, lane]), upper[item, lane])
+    _measure(pattern, data, point, newton, progress)
+    _add_dual_bound(pattern, data, point.bound_y, progress.x_scale, newton, bound)
     return x, point.bound_y, bound, progress.violation

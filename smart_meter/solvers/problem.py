@@ -15,6 +15,8 @@ _MOST_LANES = 64
 _ACCURACY = 1e-7
 # A warm start lies this share of the way from the last solution to the centre of the bounds.
 _TO_CENTRE = 1e-2
+# A warm solve stands only if it is this near its bound, as a share of the cost's range.
+_WARM_GAP = 1e-8
 # A residual below this is mended, by moving no variable more than `_REACH` times as far.
 _NEAR_MISS, _REACH = 1e-4, 100
 
@@ -80,12 +82,20 @@ class Problem:
         hourly: Floats = ((self.cost + self.curvature * x / 2) * x).sum(axis=1)
         return hourly
 
+    def cost_range(self) -> Floats:
+        """The most by which two points within the bounds differ in value, roughly."""
+        width = self.upper - self.lower
+        return np.asarray(((np.abs(self.cost) + self.curvature * width) * width).sum(axis=1))
+
     def solve(self, starts: WarmStarts | None = None) -> Solution:
         """The least cost within the bounds, with the on/off choices relaxed."""
         x, bound, miss = self._solve_in_lanes(starts)
-        if starts is not None and len(rows := np.flatnonzero(~(miss <= _ACCURACY))):
-            starts.known[self.members[rows]] = False
-            x[rows], bound[rows], miss[rows] = self.take(rows)._solve_in_lanes()
+        if starts is not None:
+            # A poor start, such as a large y, can end at a point that is feasible and not the best.
+            proved = self.value(x) - bound <= _WARM_GAP * self.cost_range()
+            if len(rows := np.flatnonzero(~(proved & (miss <= _ACCURACY)))):
+                starts.known[self.members[rows]] = False
+                x[rows], bound[rows], miss[rows] = self.take(rows)._solve_in_lanes()
         # A large penalty makes the normal equations so ill-conditioned that a residual can remain.
         # The nearest point that has none is a well-conditioned problem.
         if len(rows := np.flatnonzero((miss > _ACCURACY) & (miss < _NEAR_MISS))):

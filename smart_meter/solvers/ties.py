@@ -98,6 +98,5 @@ def _pays_tie_cost(problem: Problem, x: Floats) -> Mask:
 
 
 def _no_dearer(problem: Problem, x: Floats, than: Floats) -> Mask:
-    width = problem.upper - problem.lower
-    cost_range = ((np.abs(problem.cost) + problem.curvature * width) * width).sum(axis=1)
-    return np.asarray(problem.value(x) <= problem.value(than) + _SAME_COST * cost_range)
+    allowed = _SAME_COST * problem.cost_range()
+    return np.asarray(problem.value(x) <= problem.value(than) + allowed)

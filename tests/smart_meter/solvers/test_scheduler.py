@@ -61,6 +61,34 @@ def test_an_answer_is_feasible_and_as_good_as_cvxpys(seed, mix, slots, money, st
         assert scheduler.least_cost[0] <= alone.cost(net_kw) + discomfort + 1e-3 * room
 
 
+FULL_WINDOW = {"kind": "deferrable", "energy_kwh": 7.2 * 13, "max_kw": 7.2, "window": "09:00-22:00"}
+EMPTY = {"kind": "battery", "capacity_kwh": 9, "max_charge_kw": 3, "max_discharge_kw": 2}
+EMPTY |= {"initial_kwh": 0, "usable_share": 0.9}
+
+
+@pytest.mark.parametrize("devices", [[FULL_WINDOW, EMPTY], [EMPTY]])
+def test_answers_and_bounds_stay_right_where_the_constraints_leave_no_interior(devices):
+    """Each answer starts from the last, so an error in the dual variables would compound."""
+    horizon = {"start": "08:00", "slots": 96, "slot": "15min"}
+    homes = [{"id": "a", "base_load_kw": 1, "devices": devices}]
+    scenario = build_scenario({"horizon": horizon, "supply": {"cost": {}}, "homes": homes})
+    scheduler, everyone = Scheduler(scenario.homes), np.ones(1, dtype=bool)
+    random = np.random.default_rng(0)
+    for number in range(60):
+        price, penalty = random.normal(1, 0.3, 96), random.uniform(0.1, 3, 96)
+        anchor_kw = scheduler.net_kw.copy()
+        scheduler.answer(everyone, price, penalty, anchor_kw)
+        scheduler.probe(everyone, price)
+        assert scheduler.least_cost[0] <= price @ scheduler.net_kw[0] / 4
+        if number % 20 == 19:
+            probed = replace(scenario.supply, linear=price)
+            optimum = solve_central(probed, scenario.homes).objective
+            assert scheduler.least_cost[0] == pytest.approx(optimum, rel=1e-6)
+            asked = replace(probed, quadratic=penalty / 2, linear=price - penalty * anchor_kw[0])
+            best_kw = solve_central(asked, scenario.homes).load_kw
+            assert scheduler.net_kw[0] == pytest.approx(best_kw, abs=5e-3)
+
+
 @pytest.mark.parametrize("mix", MIXES)
 def test_a_homes_answer_does_not_depend_on_its_neighbours_by_a_single_bit(mix):
     random, _, scenario = street(5, 90, mix)
