@@ -22,6 +22,7 @@ from utility_node.pricing.dispatch import least_net_cost, price_range
 
 # What reports in single precision can hide, as a share of the objective.
 _ROUNDING = 2e-8
+_EXCESS_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class Certificate:
         """The limits are held, and the objective is within the tolerance of the optimum.
 
         An excess over a limit makes a schedule look cheaper than it is, by at most the excess at
-        its shadow price. So that is added to the gap, and must be within the tolerance by itself.
+        its shadow price. So that is added to the gap. That price is an estimate, so the excess by
+        itself may take only a share of the tolerance.
         """
         if bound is None or tolerance == 0:
             return False
@@ -112,7 +114,7 @@ class Certificate:
         # Relative to the optimum, which may be as small as the bound, and with room for rounding.
         smaller = min(abs(objective), abs(bound))
         allowed = max(tolerance - _ROUNDING, tolerance / 2) * supply.cost_scale(smaller, load_kw)
-        if max(objective - bound, 0) + excess_cost > allowed:
+        if max(objective - bound + excess_cost, excess_cost / _EXCESS_SHARE) > allowed:
             return False
         return supply.limits.held(load_kw, share) and (grid is None or grid.held(share))
 

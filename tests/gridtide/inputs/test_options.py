@@ -23,7 +23,7 @@ class Planned(Exception):
 
 @pytest.fixture
 def stop_at_planning(monkeypatch):
-    def plan_job(_scenario, options):
+    def plan_job(_scenario, options, _on_round=None):
         raise Planned(options)
 
     monkeypatch.setattr("gridtide.api.plan_job", plan_job)
@@ -31,7 +31,8 @@ def stop_at_planning(monkeypatch):
 
 
 def test_the_keywords_of_run_are_the_options_with_their_types_and_defaults():
-    _, *keywords = inspect.signature(gridtide.run).parameters.values()
+    _, *keywords, callback = inspect.signature(gridtide.run).parameters.values()
+    assert callback.name == "on_round"
     assert {each.name: each.default for each in keywords} == asdict(DEFAULTS)
     assert {each.name: each.annotation for each in keywords} == get_type_hints(RunOptions)
 

@@ -73,7 +73,7 @@ def with_random_limits(seed):
 def test_random_nested_and_overlapping_limits_are_held_and_proved(seed):
     document = with_random_limits(seed)
     loss = 0.3 if seed % 2 else list(LOSSES.values())[seed // 2]
-    wiring = Wiring(document, 2, loss=loss, seed=seed)
+    wiring = Wiring(document, 2, loss=loss, seed=seed, rounds=600)
     result, optimum = wiring.finish(), find_reference(wiring.scenario).objective
     schedule = schedule_of(wiring.scenario.homes, wiring.plan_kw)
     assert result.status == "converged"

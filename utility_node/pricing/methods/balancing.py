@@ -16,6 +16,9 @@ _MOST_RHO = 1e6
 _TUNING_SLOWDOWN = 1.03
 _MOST_CHANGE = 3.0
 _IMBALANCE_WEIGHT = 2.0
+# A large rho shrinks both residuals alike, so it would stay while the homes crawl. Above this many
+# of the slot's price over a typical load, their moves count in proportion to rho.
+_STIFF_RHO = 3.0
 # A slot's rho falls while no limit binds in it. Once one does, it needs this share of the largest
 # such rho at once, or its price would crawl while the other slots' overload drains into it.
 _LIMITED_SHARE = 0.05
@@ -54,7 +57,7 @@ class ResidualBalancing:
         self._least_share = 1.0 if self._swings else _LEAST_SHARE
         self.moving_share: Floats = np.full(supply.slots, max(_FIRST_SHARE, self._least_share))
         self._least = np.maximum(supply.quadratic / 2, _LEAST_RHO * unit)
-        self._most = _MOST_RHO * unit
+        self._unit, self._most = unit, _MOST_RHO * unit
         self._own_slope, self._limited = 2 * supply.quadratic, np.zeros(supply.slots, dtype=bool)
         self._passes = self._tuned_at_pass = 0
         self._patience_passes = 1.0
@@ -74,8 +77,8 @@ class ResidualBalancing:
         penalty: Floats = rho * np.maximum(self._meters * self.moving_share, 1)
         return penalty
 
-    def observe(self, demand: Demand, imbalance_kw: Floats, limited: Mask) -> None:
-        """`limited` are the slots in which a limit binds."""
+    def observe(self, demand: Demand, imbalance_kw: Floats, limited: Mask, price: Floats) -> None:
+        """`limited` are the slots in which a limit binds. `price` is [slot] or [zone, slot]."""
         self._pass_share += demand.moved_share
         self._pass_imbalance += demand.moved_share * imbalance_kw**2
         self._limited |= limited
@@ -88,7 +91,7 @@ class ResidualBalancing:
             self._imbalance += self._pass_imbalance / self._pass_share
             self._passes += 1
             if self._passes - self._tuned_at_pass >= round(self._patience_passes):
-                self._tune()
+                self._tune(np.abs(np.atleast_2d(price)).max(axis=0))
         self._pass_share = self._pass_imbalance[:] = 0
 
     def _note_moves(self, moves_kw: Floats) -> None:
@@ -102,7 +105,7 @@ class ResidualBalancing:
             np.maximum(measured, np.maximum(_SHARE_DECAY * share, least)), 1
         )
 
-    def _tune(self) -> None:
+    def _tune(self, price: Floats) -> None:
         if self._swings and self._limited.any():
             for residual in self._imbalance, self._movement:
                 residual[:] = residual[self._limited].mean()
@@ -110,7 +113,9 @@ class ResidualBalancing:
         quiet_kw = _QUIET_SHARE * np.sqrt((self._imbalance + self._movement).mean())
         quiet_kw += _ROUNDING * self._size_kw
         imbalance_kw = _IMBALANCE_WEIGHT * np.sqrt(self._imbalance) + quiet_kw
-        change = np.sqrt(imbalance_kw / (np.sqrt(self._movement) + quiet_kw))
+        stiff_rho = _STIFF_RHO * np.maximum(self._unit, price / self._size_kw)
+        movement_kw = np.maximum(self.rho / stiff_rho, 1) * np.sqrt(self._movement) + quiet_kw
+        change = np.sqrt(imbalance_kw / movement_kw)
         changed = self.rho * np.clip(change, 1 / _MOST_CHANGE, _MOST_CHANGE)
         # On a smooth stretch of the cost, nothing is gained by a rho above the cost's own slope.
         own = self._own_slope

@@ -83,7 +83,8 @@ class Proximal(PriceRule):
             imbalance_kw, limited = load_kw - supply_kw, supply_kw >= self.supply.limit_kw
             self._step = rho * imbalance_kw
             self._best_price = self._dual + self._step
-        self._balancing.observe(demand, imbalance_kw, limited)
+        added = congestion.best.of_zones if congestion and congestion.best else 0.0
+        self._balancing.observe(demand, imbalance_kw, limited, self._best_price + added)
         next_rho = self._rho(load_kw, room_kw, demand.passes_left)
         self.price = self._best_price + next_rho / rho * self._step
         self.penalty = self._balancing.penalty(next_rho)
