@@ -45,6 +45,7 @@ class Problem:
     program: Program
     pattern: Pattern
     members: Ints
+    target: Floats
     cost: Floats
     curvature: Floats
     lower: Floats
@@ -59,13 +60,15 @@ class Problem:
         cost[:, program.net] += price
         curvature[:, program.net] = penalty
         lower, upper = program.lower[members], program.upper[members]
-        return cls(program, pattern, members, cost, curvature, lower, upper)
+        return cls(
+            program, pattern, members, program.target[members], cost, curvature, lower, upper
+        )
 
     def __len__(self) -> int:
         return len(self.members)
 
     def take(self, rows: Ints | list[int]) -> "Problem":
-        names = ("members", "cost", "curvature", "lower", "upper")
+        names = ("members", "target", "cost", "curvature", "lower", "upper")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def capped(self, most_kw: Floats) -> "Problem":
@@ -81,6 +84,13 @@ class Problem:
     def value(self, x: Floats) -> Floats:
         hourly: Floats = ((self.cost + self.curvature * x / 2) * x).sum(axis=1)
         return hourly
+
+    def row_values(self, x: Floats) -> Floats:
+        """A x, which differs from `target` by the residual."""
+        program, values = self.program, np.zeros_like(self.target)
+        terms = program.entry_value[self.members] * x[:, program.entry_column]
+        np.add.at(values.T, program.entry_row, terms.T)
+        return values
 
     def cost_range(self) -> Floats:
         """The most by which two points within the bounds differ in value, roughly."""
@@ -115,7 +125,7 @@ class Problem:
 
         def solve(lanes: slice) -> None:
             members = self.members[lanes]
-            earlier_x, earlier_y = self.lower[lanes], np.zeros_like(program.target[members])
+            earlier_x, earlier_y = self.lower[lanes], np.zeros_like(self.target[lanes])
             to_centre = np.ones(len(members))
             if starts is not None:
                 known = starts.known[members]
@@ -123,7 +133,7 @@ class Problem:
                 earlier_y[known] = starts.y[members[known]]
             by_home = (
                 program.entry_value[members],
-                program.target[members],
+                self.target[lanes],
                 self.cost[lanes],
                 self.curvature[lanes],
                 self.lower[lanes],
@@ -158,7 +168,7 @@ class Problem:
         program, home = self.program, self.members[0]
         entries = program.entry_value[home], (program.entry_row, program.entry_column)
         shape = program.target.shape[1], self.cost.shape[1]
-        return sparse.csr_array(entries, shape), program.target[home]
+        return sparse.csr_array(entries, shape), self.target[0]
 
     def typical_slope(self) -> float:
         """The size of the first home's costs, so that tolerances mean the same in any currency."""

@@ -42,11 +42,14 @@ def lossy_street(seed, **supply):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_street_with_losses_has_an_optimum_and_needs_no_second_stage(seed):
+def test_a_street_with_losses_has_an_optimum_and_needs_no_second_stage(seed, monkeypatch):
+    monkeypatch.setattr(
+        "utility_node.agent.negotiation.LocalSearch", lambda *_: pytest.fail("a second stage began")
+    )
     result = checked_run(lossy_street(seed, cost={"quadratic": 0.05, "linear": 0.1}), loss=0.3)
     assert result.status == "converged"
     assert result.lower_bound <= result.optimum == pytest.approx(result.objective, rel=1e-4)
-    assert not any(record.relaxed for record in result._run_data.records)
+    assert not result._run_data.records[-1].relaxed
 
 
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
