@@ -42,7 +42,7 @@ RUN pip install --no-cache-dir --no-compile --no-deps --no-build-isolation /sour
     && find $ours -name '*.py' -exec touch --date "@$(date +%s)" {} + \
     && python -m compileall -qq $ours \
     && mv scenarios /opt/gridtide/ && ln -s ../../../scenarios . \
-    && for scenario in six-homes six-homes-battery winter-street; do \
+    && for scenario in six-homes six-homes-battery winter-street rural-feeder; do \
         gridtide run $scenario --transport memory --reference never --rounds 12 >/dev/null || exit; \
     done \
     && gridtide wireless metering-mesh --iterations 5 --slots 5 >/dev/null 2>&1 \

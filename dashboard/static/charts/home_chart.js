@@ -15,6 +15,7 @@ let setup = null;
 let moment = "";
 let drawn = "";
 let fetching = false;
+let rolling = false;
 let answer = {};
 
 export function setUp(given) {
@@ -32,6 +33,7 @@ export function setUp(given) {
 
 export function show(view, given) {
   setup = given; // Each rolling plan has its own slots.
+  rolling = Boolean(view.rolling);
   moment = JSON.stringify([view.run, view.day?.moment]);
   refresh();
 }
@@ -65,7 +67,8 @@ function paint() {
   }
   const { unit, traces } = charts.find(({ title }) => title === quantity.value) ?? charts[0];
   write("home-note", answer.note ?? "");
-  write("home-title", TITLES[answer.state] ?? "A home's plan");
+  // Rolling plans change a home's state faster than it is fetched.
+  write("home-title", (!rolling && TITLES[answer.state]) || "A home's plan");
   draw("home-chart", traces ?? [], {
     barmode: "relative",
     bargap: 0.1,
