@@ -36,9 +36,8 @@ def break_ties(problem: Problem, x: Floats) -> Floats:
     reach[(tied.curvature > 0) | (slack < 1e-2 * _NOISE * size)] = 0.0
     optimal = replace(
         tied,
-        target=tied.row_values(
-            centre
-        ),  # So few variables may move that none could mend a residual.
+        # So few variables may move that none could mend a residual.
+        target=tied.row_values(centre),
         cost=problem.program.tie_cost[tied.members],
         curvature=np.zeros_like(centre),
         lower=np.maximum(tied.lower, centre - reach),
