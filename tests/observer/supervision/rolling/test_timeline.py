@@ -64,11 +64,17 @@ def live(document, rolling, **flags):
     return timeline, schedule_of(timeline.whole.homes, timeline.homes.plan_kw)
 
 
-@pytest.mark.parametrize("street", ["capped", "grid", 2])
+@pytest.mark.parametrize("street", ["capped", "grid", "feeder", 2])
 def test_perfect_forecasts_over_the_whole_horizon_reach_the_optimum(street, tmp_path):
     document = random_street(street)[0] if isinstance(street, int) else STREET
     if street == "grid":
         document = document | {"grid": {"limits": [{"homes": ["a", "c"], "import_kw": 9}]}}
+    if street == "feeder":
+        cable = {"from": "source", "to": "end", "length_m": 400, "rating_a": 140}
+        cable |= {"r_ohm_per_km": 0.64, "x_ohm_per_km": 0.09}
+        grid = {"min_voltage_pu": 0.95, "feeder": {"cables": [cable]}}
+        homes = [home | {"bus": "end", "phase": home["id"]} for home in document["homes"]]
+        document = document | {"grid": grid, "homes": homes}
     result, schedule = run(document, tmp_path, {"every": "4h", "lookahead": "2d"})
     cost, load_kw = check_schedule(document, schedule)
     assert cost == pytest.approx(result.outcome["objective"])
@@ -80,6 +86,8 @@ def test_perfect_forecasts_over_the_whole_horizon_reach_the_optimum(street, tmp_
         assert len(set(np.flatnonzero(schedule["a", "ev"] > 0.1) // 4)) > 1
     if street == "grid":
         assert result.grid["limit_excess_kw"] < 0.01
+    if street == "feeder":
+        assert result.grid["min_voltage_pu"] == pytest.approx(0.95, abs=1e-3)
 
 
 @pytest.mark.parametrize(("forecast", "change_at"), [("yesterday", 9), (1, 27)])
