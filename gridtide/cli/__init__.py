@@ -1,5 +1,7 @@
 """The command line: runs a command, and turns errors into a sentence and an exit code."""
 
+import atexit
+import gc
 import sys
 from io import TextIOWrapper
 from typing import NoReturn
@@ -11,6 +13,8 @@ _INTERRUPTED = 130  # What shells report after Ctrl-C.
 
 
 def main() -> None:
+    # Collecting the objects of cvxpy and numba at exit would take a tenth of a small run's time.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, TextIOWrapper):
         # A terminal that cannot show a name gets its escapes, as on standard error.
         sys.stdout.reconfigure(errors="backslashreplace")
