@@ -21,6 +21,7 @@ from utility_node.agent.addressing import meters_at_once
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.rounds import RoundHook, Rounds
+from utility_node.pricing.congestion import load_solvers
 
 _PROGRESS_EVERY_S = 0.1
 _RECORDS_AT_ONCE = 2_000
@@ -44,6 +45,8 @@ class Utility(Peer):
         hosts = [topics.presence(host) for host in config.roster]
         super().__init__(topics, [topics.reports(ANY), topics.control(UTILITY), *hosts])
         self._config = config
+        if config.supply.network is not None:
+            load_solvers(config.supply.network, config.supply.slots)
         self._attendance = Attendance(config.roster, config.supply.slots)
         self._epoch = secrets.token_hex(6)
         self._run: Rounds | None = None

@@ -5,6 +5,7 @@ are linearised anew in each round, at the loads that the utility holds.
 """
 
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 
@@ -30,6 +31,12 @@ _PROBED_SHARE = 0.25
 def swings(supply: Supply) -> bool:
     """Under a feeder's nearly parallel rows, prices circle their optimum."""
     return bool(supply.network and supply.network.feeder)
+
+
+def load_solvers(network: Network, slots: int) -> None:
+    """Before the utility connects. A first round that compiles the flow would miss its pings."""
+    import_module("scipy.optimize")
+    network.state(np.zeros((network.zones, slots)))
 
 
 @dataclass(frozen=True)
