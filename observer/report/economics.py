@@ -30,8 +30,9 @@ def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
         parts["fees"] = "Fees"
 
     def row(name: str, figures: dict[str, float], change: str) -> list[str]:
-        factor, overload = figures["load_factor"], f"{figures['overload_kwh']:,.4g}"
-        costs = (amount(figures[key]) for key in parts)
+        factor, overload = figures["load_factor"], wording.rounded(figures["overload_kwh"])
+        noise = 1e-9 * abs(figures["objective"])
+        costs = (amount(figures[key] if abs(figures[key]) > noise else 0) for key in parts)
         peak = f"{figures['peak_kw']:,.1f}"
         return [name, *costs, change, overload, peak, "-" if factor is None else f"{factor:.3f}"]
 

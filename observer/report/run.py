@@ -86,7 +86,7 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
 
 def _stats(result: RunFigures, outcome: Outcome) -> Stats:
     items = {"Cost" if result.rolling else "The day's cost": wording.amount(outcome.objective)}
-    items["Overload"] = f"{wording.amount(float(f'{outcome.overload_kwh:.3g}'))} kWh"
+    items["Overload"] = f"{wording.rounded(outcome.overload_kwh)} kWh"
     linearised = summary_text.has_feeder(result.grid)
     if result.optimum is not None:
         items["Optimum, linearised" if linearised else "Central optimum"] = wording.amount(
@@ -118,7 +118,7 @@ def _plans(result: RunFigures) -> list[TableBlock]:
             _PLAN_STATUS[plan["status"]],
             f"{plan['rounds']:,}",
             wording.amount(plan["outcome"]["objective"]),
-            f"{plan['outcome']['overload_kwh']:,.4g}",
+            wording.rounded(plan["outcome"]["overload_kwh"]),
             wording.amount(plan["lower_bound"]),
         ]
         for plan in result.plans

@@ -54,9 +54,9 @@ def outcome_sentences(
         if abs(outcome["excess_cost"]) < 1e-7:
             cost += f", the same as {against}"
         else:
-            size = f"{amount(float(f'{abs(difference):.3g}'))} ({percent(outcome['excess_cost'])})"
+            size = f"{rounded(abs(difference))} ({percent(outcome['excess_cost'])})"
             cost += f", which is {size} {side} than {against}"
-    overload = f"{amount(float(f'{overload_kwh:.3g}'))} kWh"
+    overload = f"{rounded(overload_kwh)} kWh"
     broken = [f"The supply limit is not held: {overload} go over it."] if notable else []
     if grid_sentence := broken_grid_limits(outcome.get("grid")):
         broken.append(f"The grid's limits are not held: it {grid_sentence}.")
@@ -194,7 +194,7 @@ def headline(result: RunFigures) -> str:
 def baseline_violation(figures: dict[str, Any]) -> str:
     """Why a baseline is not an allowed schedule, or nothing if it is one."""
     if excess_kw := figures["limit_excess_kw"]:
-        return f"breaks the supply limit by {amount(float(f'{excess_kw:.3g}'))} kW"
+        return f"breaks the supply limit by {rounded(excess_kw)} kW"
     if broken := broken_grid_limits(figures.get("grid")):
         return broken
     if unmet := unmet_phrase(figures.get("unmet")):

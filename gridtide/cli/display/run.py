@@ -99,9 +99,9 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     if result.grid and linearised:
         rows.append(("Feeder", summary_text.feeder_range(result.grid)))
     if result.limit_excess_kw > 1e-6:
-        rows.append(("Over the limit", f"by {result.limit_excess_kw:.3g} kW at most"))
+        rows.append(("Over the limit", f"by {wording.rounded(result.limit_excess_kw)} kW at most"))
     if result.silent_meters and outcome["mismatch_kw"] >= _LEAST_MISMATCH_KW:
-        mismatch = wording.amount(float(f"{outcome['mismatch_kw']:.3g}"))
+        mismatch = wording.rounded(outcome["mismatch_kw"])
         rows.append(("Mismatch", f"up to {mismatch} kW from the load that the utility expected"))
     rows += _rolling_rows(result.rolling) if result.rolling else []
     rows += _comparisons(result, outcome["objective"])
