@@ -88,16 +88,20 @@ def test_injected_loss_alone_never_leaves_a_run_incomplete_or_depends_on_the_hos
     assert np.array_equal(one.plan_kw, three.plan_kw)
 
 
+# No busy machine overruns a round this long, and in memory the wait is skipped.
+UNHURRIED_S = 2
+
+
 def test_messages_are_counted_for_each_meter_in_each_direction():
     loss = {"model": "outage", "from_round": 2, "to_round": 4, "meters": ["home-1", "home-2"]}
     for clock in ("lockstep", "realtime"):
-        result = Wiring(STREET, 2, loss=loss, rounds=6, tolerance=0, clock=clock).finish()
-        assert result.messages == {"sent": 60, "lost": 12}
+        wiring = Wiring(STREET, 2, loss=loss, rounds=6, tolerance=0, clock=clock, pace=UNHURRIED_S)
+        assert wiring.finish().messages == {"sent": 60, "lost": 12}
 
 
 def test_on_the_realtime_clock_a_host_with_nothing_to_say_is_silent():
     loss = {"model": "outage", "from_round": 2, "to_round": 4, "direction": "up"}
-    wiring = Wiring(STREET, loss=loss, rounds=5, tolerance=0, clock="realtime")
+    wiring = Wiring(STREET, loss=loss, rounds=5, tolerance=0, clock="realtime", pace=UNHURRIED_S)
     wiring.finish()
     assert [batch.round for batch in wiring.messages(Reports)] == [1, 5]
 
