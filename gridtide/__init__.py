@@ -14,15 +14,15 @@ if TYPE_CHECKING:
     from common.scenario.document import Scenario
     from gridtide.api import run, run_mesh, schedule_homes
     from gridtide.inputs.loading import load_scenario
+    from gridtide.observer.home.stored import HomeResult
+    from gridtide.observer.results.result import Result
+    from gridtide.observer.wireless.stored import MeshResult
     from gridtide.runtime.on_round import Round
     from gridtide.stored import load_result
     from gridtide.studies.deadlines.result import CostOfLoss
     from gridtide.studies.deadlines.search import cost_of_loss
     from gridtide.studies.sweeps.planning import sweep
     from gridtide.studies.sweeps.result import SweepResult
-    from observer.home.stored import HomeResult
-    from observer.results.result import Result
-    from observer.wireless.stored import MeshResult
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
@@ -53,13 +53,13 @@ __all__ = [
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
     "CostOfLoss": "gridtide.studies.deadlines.result",
-    "HomeResult": "observer.home.stored",
+    "HomeResult": "gridtide.observer.home.stored",
     "LossModel": "common.loss.user",
     "Market": "common.protocol.methods.user",
-    "MeshResult": "observer.wireless.stored",
+    "MeshResult": "gridtide.observer.wireless.stored",
     "Messages": "common.loss.user",
     "Method": "common.protocol.methods.user",
-    "Result": "observer.results.result",
+    "Result": "gridtide.observer.results.result",
     "Round": "gridtide.runtime.on_round",
     "Scenario": "common.scenario.document",
     "SweepResult": "gridtide.studies.sweeps.result",

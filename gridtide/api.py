@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 from common.errors import InputError
 from gridtide.inputs.loading import ScenarioLike
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
+from gridtide.observer.results.result import Result
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.on_round import OnRound
 from gridtide.runtime.runner import Runner
-from observer.results.result import Result
 
 if TYPE_CHECKING:
-    from observer.home.stored import HomeResult
-    from observer.wireless.stored import MeshResult
+    from gridtide.observer.home.stored import HomeResult
+    from gridtide.observer.wireless.stored import MeshResult
 
 
 def run(
@@ -24,6 +24,7 @@ def run(
     loss: LossLike | None = DEFAULTS.loss,
     rounds: int = DEFAULTS.rounds,
     deadline: int | None = DEFAULTS.deadline,
+    fallback: str | None = DEFAULTS.fallback,
     tolerance: float = DEFAULTS.tolerance,
     seed: int = DEFAULTS.seed,
     clock: str = DEFAULTS.clock,
@@ -46,6 +47,8 @@ def run(
             `LossModel`, or a list of the last two. Default: the scenario's.
         rounds: The most rounds to run.
         deadline: The day starts after this many rounds, whatever each home has heard.
+        fallback: What a home with no plan runs: `uncoordinated`, `even` or `tariff`. Default: the
+            scenario's, else `uncoordinated`.
         tolerance: The run stops when this relative gap is proved. 0 runs all the rounds.
         seed: Fixes which messages are lost.
         clock: `lockstep` or `realtime`.
@@ -73,6 +76,7 @@ def run(
         loss=loss,
         rounds=rounds,
         deadline=deadline,
+        fallback=fallback,
         tolerance=tolerance,
         seed=seed,
         clock=clock,
@@ -108,8 +112,8 @@ def schedule_homes(
         InputError: The scenario or an option cannot be used.
         InfeasibleError: No schedule can satisfy some home.
     """
+    from gridtide.observer.home.stored import home_result
     from gridtide.runtime.home import plan_homes, run_homes
-    from observer.home.stored import home_result
 
     result = home_result(run_homes(*plan_homes(scenario, solver, out)))
     if out is not None:
@@ -148,8 +152,8 @@ def run_mesh(
     Raises:
         InputError: The mesh, the design or an option cannot be used.
     """
+    from gridtide.observer.wireless.stored import mesh_result
     from gridtide.runtime import wireless
-    from observer.wireless.stored import mesh_result
 
     if not isinstance(mesh, str | PathLike):
         raise InputError(f"A mesh is a path or a shipped name, not a {type(mesh).__name__}.")

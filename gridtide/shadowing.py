@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-_NEEDED = ("broker", "common", "observer", "smart_meter", "utility_node", "wireless_controller")
+_NEEDED = ("broker", "common", "smart_meter", "utility_node", "wireless_controller")
 
 for _name in _NEEDED:
     _found = find_spec(_name)

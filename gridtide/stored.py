@@ -8,8 +8,8 @@ from typing import Any
 from common.basics.versions import refuse_newer
 from common.errors import InputError
 from common.files.documents import read_document
-from observer.results.base import BaseResult
-from observer.results.result import Result
+from gridtide.observer.results.base import BaseResult
+from gridtide.observer.results.result import Result
 
 _JSON_FILES = ("result.json", "sweep.json", "cost-of-loss.json")
 
@@ -47,9 +47,9 @@ def load_result(folder: str | PathLike[str]) -> Result | Any:
 def _kinds() -> Iterator[type[BaseResult]]:
     """A run's folder opens without the other commands' libraries."""
     yield Result
+    from gridtide.observer.home.stored import HomeResult
+    from gridtide.observer.wireless.stored import MeshResult
     from gridtide.studies.deadlines.result import CostOfLoss
     from gridtide.studies.sweeps.result import SweepResult
-    from observer.home.stored import HomeResult
-    from observer.wireless.stored import MeshResult
 
     yield from (HomeResult, MeshResult, SweepResult, CostOfLoss)

@@ -147,7 +147,7 @@ def test_up_converges_and_serves_every_file_of_its_page(gridtide, tmp_path):
                 page = http.get("/").raise_for_status().text
                 files = re.findall(r'<(?:script|link)[^>]* (?:src|href)="([^"]+)"', page)
                 assert {Path(file).suffix for file in files} >= {".css", ".js"}
-                static = ROOT / "dashboard" / "static"  # The scripts import each other.
+                static = ROOT / "gridtide" / "dashboard" / "static"  # They import each other.
                 files += [
                     f"static/{js.relative_to(static).as_posix()}" for js in static.rglob("*.js")
                 ]

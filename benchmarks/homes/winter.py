@@ -17,7 +17,7 @@ from common.basics.arrays import Floats
 from common.files.documents import read_document
 from common.model.homes import Homes
 from gridtide.inputs.shipped import shipped
-from observer.reference.central import _homes_model
+from gridtide.observer.reference.central import _homes_model
 from smart_meter.solvers.scheduler import Scheduler
 
 _SEEDS, _PRICES, _PENALTY = 3, 3, 0.05

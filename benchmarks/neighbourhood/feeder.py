@@ -10,7 +10,7 @@ import numpy as np
 
 import gridtide
 from benchmarks.neighbourhood._command import run_command
-from observer.reference.central import solve_central
+from gridtide.observer.reference.central import solve_central
 
 _HOMES, _MAINS, _SERVICE_CABLES = 55, 355, 10
 _PRICES = [0.09, 0.08, 0.08, 0.1, 0.13, 0.17, 0.21, 0.22, 0.19, 0.16, 0.13, 0.11]

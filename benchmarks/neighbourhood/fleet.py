@@ -5,7 +5,7 @@ from time import perf_counter
 
 import gridtide
 from benchmarks.neighbourhood._fleets import feeder
-from observer.reference.central import solve_central
+from gridtide.observer.reference.central import solve_central
 
 # Homes, the share with batteries, and the most of the central solve's time that a run may take.
 _CASES = [(21_000, 0.0, 1 / 50), (4_200, 0.3, 1 / 3)]

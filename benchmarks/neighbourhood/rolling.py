@@ -18,7 +18,7 @@ from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import locate
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.runner import Runner
-from observer.supervision.replan_inputs import WarmStart
+from gridtide.simulation.replan_inputs import WarmStart
 
 _OPTIONS = RunOptions(transport="memory", reference="never")
 _WEEK = locate("rolling-week", "scenario")

@@ -8,9 +8,9 @@ import numpy as np
 import gridtide
 from benchmarks.neighbourhood._fleets import feeder
 from gridtide.inputs.options import RunOptions
+from gridtide.observer.run_log import RunLog
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.runner import Runner
-from observer.supervision.run_log import RunLog
 
 # A subgradient run takes a hundred times the rounds, so it gets fewer seeds.
 _SEEDS = {"proximal": 11, "subgradient": 5}

@@ -8,7 +8,7 @@ from time import perf_counter
 import gridtide
 from benchmarks.neighbourhood._fleets import town
 from benchmarks.neighbourhood.million import measure
-from observer.reference.central import solve_central
+from gridtide.observer.reference.central import solve_central
 
 _HOMES = 2_000
 _MOST_OF_CENTRAL = 1 / 6

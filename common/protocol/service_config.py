@@ -14,6 +14,7 @@ from common.basics.versions import refuse_newer
 from common.errors import InputError
 from common.grid.network import Network
 from common.model.connection import Connections
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
 from common.model.supply import Supply
@@ -38,6 +39,9 @@ class UtilityConfig:
     def to_bytes(self) -> bytes:
         supply = {key: value for key, value in vars(self.supply).items() if value is not None}
         network = supply.pop("network", None)
+        settings = None if self.settings is None else self.settings.as_data()
+        if settings and settings["fallback"] == DEFAULT_FALLBACK:
+            del settings["fallback"]  # Earlier releases refuse the key.
         return _encode(
             "utility",
             self.topics,
@@ -45,7 +49,7 @@ class UtilityConfig:
             supply=supply,
             network=network and network.as_data(),
             roster={host: (meters.start, meters.stop) for host, meters in self.roster.items()},
-            settings=None if self.settings is None else self.settings.as_data(),
+            settings=settings,
         )
 
     @classmethod

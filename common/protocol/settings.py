@@ -8,6 +8,7 @@ from common.basics.plugins import discover
 from common.basics.validation import AnySpelling, Count, Number, Spec, Whole, named_by
 from common.loss.rules import Rules
 from common.loss.user import UserLoss
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Announcement
 from common.protocol.methods.user import UserMethodSpec
@@ -15,6 +16,8 @@ from common.protocol.methods.user import UserMethodSpec
 DEFAULT_METHOD = "proximal"
 METHODS = discover("common.protocol.methods", "SPEC")
 Method: Any = named_by("name", METHODS, UserMethodSpec)
+FALLBACKS = discover("common.model.fallbacks", "RULE")
+FallbackName: Any = Annotated[Literal[*FALLBACKS], AnySpelling]
 Deadline = Count
 Pace = Annotated[Number, Field(ge=0, le=3600)]
 
@@ -32,6 +35,8 @@ class RunSettings(Spec):
     rounds: Count = 5000
     deadline: Deadline | None = None
     """The day starts after this many rounds, of prices and of settlement together."""
+    fallback: FallbackName = DEFAULT_FALLBACK
+    """What a home runs where it has no plan."""
     tolerance: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
     seed: Whole = 0
     clock: Annotated[Literal["lockstep", "realtime"], AnySpelling] = "lockstep"
@@ -69,8 +74,8 @@ class RunSettings(Spec):
 
 def announced_settings(announcement: Announcement, **replaced: Any) -> RunSettings:
     """With no user's method, which a host has no need of. An observer adds `user_method`."""
-    deadline = {"deadline": announcement.deadline or None}
-    return settings_from_wire(announcement.settings | deadline | replaced)
+    outside = {"deadline": announcement.deadline or None, "fallback": announcement.fallback}
+    return settings_from_wire(announcement.settings | outside | replaced)
 
 
 def settings_from_wire(data: dict[str, Any]) -> RunSettings:

@@ -7,14 +7,16 @@ from pydantic import Field
 
 from common.basics.validation import Many, Name, validate
 from common.basics.versions import Document
+from common.errors import InputError
 from common.files.documents import read_document
 from common.files.series.reader import Reading, SeriesReader
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.forecasts import Rolling
 from common.model.homes import Homes
 from common.model.supply import Supply
-from common.protocol.settings import DEFAULT_METHOD, Method
+from common.protocol.settings import DEFAULT_METHOD, FALLBACKS, FallbackName, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.grid import GridSpec
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
@@ -36,6 +38,8 @@ class ScenarioSpec(Document):
     supply: SupplySpec
     grid: GridSpec = Field(default_factory=GridSpec)
     method: Method = Field(DEFAULT_METHOD, validate_default=True)
+    fallback: FallbackName = DEFAULT_FALLBACK
+    """What a home runs where it has no plan."""
     loss: Rules = Field(default_factory=list)
     homes: Many[HomeSpec] = Field(default_factory=list)
     population: Many[GroupSpec] = Field(default_factory=list)
@@ -69,6 +73,13 @@ class Scenario:
         for event in events:
             supply, homes = event.changed_supply(supply), event.changed_homes(homes)
         return replace(self, supply=supply, homes=homes)
+
+    def check_fallback(self, name: str) -> None:
+        if FALLBACKS[name].needs_tariff and "linear" not in self.spec.supply.cost.model_fields_set:
+            raise InputError(
+                f"The fallback {name!r} plans at supply.cost.linear, but the cost in {self.source} "
+                "has no `linear` part. Give it one, or choose another fallback."
+            )
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"

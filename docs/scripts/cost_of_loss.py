@@ -11,11 +11,11 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from benchmarks.neighbourhood.deadlines import Table, measure
+from gridtide.observer.report.page import render_page
 from gridtide.studies.deadlines.report import figure_pair
 from gridtide.studies.experiments.loss import STREET
 from gridtide.studies.pages.base import Data
 from gridtide.studies.pages.loss import STUDY
-from observer.report.page import render_page
 from tests.support.mosquitto import find_tool
 
 DOCS = Path(__file__).parents[1]

@@ -13,17 +13,17 @@ from common.loss.user import UserLoss
 from common.protocol.methods.user import UserMethodSpec
 from common.protocol.settings import METHODS, RunSettings
 from common.scenario.document import Scenario
-from dashboard.server.access import Access
-from dashboard.state.baselines import BackgroundBaselines
-from dashboard.state.follower import Follower
-from dashboard.state.neighbourhood import Neighbourhood
-from dashboard.state.player import Player
+from gridtide.dashboard.server.access import Access
+from gridtide.dashboard.state.baselines import BackgroundBaselines
+from gridtide.dashboard.state.follower import Follower
+from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.dashboard.state.player import Player
 from gridtide.inputs.loading import watched_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
+from gridtide.observer.analysis.baselines import uncoordinated_load_kw
+from gridtide.observer.reference.optimum import find_reference
 from gridtide.runtime.partition import Partition
-from observer.analysis.baselines import uncoordinated_load_kw
-from observer.reference.optimum import find_reference
 
 
 def build_follower(partition: Partition, settings: RunSettings) -> Follower:

@@ -10,7 +10,7 @@ from common.errors import GridtideError
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.compose_file import compose_file
 from gridtide.deploy.wheels import WHEELS_FOLDER
-from observer.results.folder import output_folder
+from gridtide.observer.results.folder import output_folder
 
 SCENARIO_FOLDER = "scenario"
 BUILD_FOLDER = "image"

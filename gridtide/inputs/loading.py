@@ -83,7 +83,8 @@ def run_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSetti
     given = plain_data(options.given(RunSettings.model_fields.keys() - {"method", "loss"}))
     given["method"] = own if method is None or plain_word(method) == own.name else method
     given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
-    settings = validate(RunSettings, given, FLAGS)
+    settings = validate(RunSettings, {"fallback": scenario.spec.fallback} | given, FLAGS)
+    scenario.check_fallback(settings.fallback)
     settings = settings.model_copy(update={"loss": derived(settings.loss, scenario.homes.names)})
     if settings.clock == "realtime" and not settings.pace:
         return settings.model_copy(update={"pace": _REALTIME_PACE_S})

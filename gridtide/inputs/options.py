@@ -60,6 +60,14 @@ class RunOptions:
         int | None,
         Flag("N", "The day starts after N rounds, whatever each home has heard by then."),
     ] = None
+    fallback: Annotated[
+        str | None,
+        Flag(
+            "RULE",
+            "What a home with no plan runs: uncoordinated, even or tariff. Default: the "
+            "scenario's, else uncoordinated.",
+        ),
+    ] = None
     tolerance: Annotated[
         float, Flag("T", "Stop when this relative gap is proved. 0 runs all the rounds.")
     ] = 1e-4

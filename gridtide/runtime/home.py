@@ -10,9 +10,9 @@ from common.basics.validation import plain_word
 from common.errors import GridtideError, InputError, suggest
 from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario
-from observer.home.result import HomeRun
-from observer.reference.optimum import check_fuses
-from observer.results.folder import check_output_folder
+from gridtide.observer.home.result import HomeRun
+from gridtide.observer.reference.optimum import check_fuses
+from gridtide.observer.results.folder import check_output_folder
 from smart_meter.solvers.on_off.alone import schedule_alone
 from smart_meter.solvers.on_off.search import Solver
 

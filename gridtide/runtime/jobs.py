@@ -12,9 +12,9 @@ from common.transport import BrokerAddress
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
 from gridtide.inputs.options import DEFAULTS, RunOptions
 from gridtide.inputs.plain_data import plain_data
+from gridtide.observer.reference.optimum import When
+from gridtide.observer.results.folder import check_output_folder
 from gridtide.runtime.on_round import OnRound
-from observer.reference.optimum import When
-from observer.results.folder import check_output_folder
 
 
 class Deployment(Spec):

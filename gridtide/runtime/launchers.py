@@ -10,14 +10,14 @@ from common.protocol.peer import Peer
 from common.protocol.topics import UTILITY
 from common.transport import run_service
 from common.transport.serving import MemoryNetwork, serve
+from gridtide.observer.run_log import RunLog
 from gridtide.runtime.broker_check import check_broker
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.on_round import RoundReporter
 from gridtide.runtime.partition import Partition
 from gridtide.runtime.processes import Services
 from gridtide.runtime.threads import ServiceThreads
-from observer.supervision.run_log import RunLog
-from observer.supervision.supervisor import Supervisor
+from gridtide.simulation.supervisor import Supervisor
 
 
 class Launcher(ABC):

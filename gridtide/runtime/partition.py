@@ -41,7 +41,7 @@ class Partition:
         """What the services start with. Under rolling plans they get no more than a forecast."""
         if self.scenario.rolling is None:
             return self.scenario
-        from observer.supervision.rolling.living import Living
+        from gridtide.simulation.living import Living
 
         return Living(self.scenario, seed=0).outlook()
 

@@ -6,20 +6,26 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from common.scenario.document import Scenario
+from gridtide.observer.analysis.run_data import RollingData
+from gridtide.observer.audit import audited
+from gridtide.observer.outcome import Outcome
+from gridtide.observer.reference.optimum import (
+    check_arrivals,
+    cost_ceiling,
+    is_large,
+    limit_too_low,
+)
+from gridtide.observer.reference.solution import Reference
+from gridtide.observer.results.result import Result, result_of
+from gridtide.observer.run_log import RunLog
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.launchers import Launcher, launcher_for
 from gridtide.runtime.partition import Partition
-from observer.analysis.rolling import Comparisons, lived_baselines
-from observer.reference.optimum import check_arrivals, cost_ceiling, is_large, limit_too_low
-from observer.reference.solution import Reference
-from observer.results.result import Result, result_of
-from observer.supervision.audit import audited
-from observer.supervision.outcome import Outcome
-from observer.supervision.replan_inputs import ReplanInputs
-from observer.supervision.replanning import Timeline
-from observer.supervision.rolling.timeline import RollingTimeline
-from observer.supervision.run_log import RunLog
-from observer.supervision.supervisor import PlanOrder, Supervisor
+from gridtide.simulation.baselines import lived_baselines
+from gridtide.simulation.replan_inputs import ReplanInputs
+from gridtide.simulation.replanning import Timeline
+from gridtide.simulation.rolling import RollingTimeline
+from gridtide.simulation.supervisor import PlanOrder, Supervisor
 
 Stage = Callable[[str, float], None]
 """Hears what a rolling run is working on, and the share of that which is done."""
@@ -46,10 +52,10 @@ class Runner:
         if not isinstance(timeline, RollingTimeline):
             check_arrivals(job.scenario)
             self.make_plans()
-            return result_of(timeline, job.settings)
+            return result_of(timeline.run_data(job.settings))
         timeline.find_foresight(job.deployment.reference)
         self.make_plans()
-        return result_of(timeline, job.settings, self._comparisons())
+        return result_of(timeline.run_data(job.settings, self._comparisons(timeline)))
 
     def make_plans(self) -> Outcome:
         with launcher_for(self._job, self._partition) as launcher:
@@ -106,7 +112,7 @@ class Runner:
         self._feasibility.check(log)
         self._watch(log)
 
-    def _comparisons(self) -> Comparisons:
+    def _comparisons(self, timeline: RollingTimeline) -> RollingData:
         job, when = self._job, self._job.deployment.reference
         watch = partial(self._stage, "Living through the baselines")
         baselines = lived_baselines(job.scenario, job.settings.seed, watch)
@@ -114,7 +120,7 @@ class Runner:
             note = (
                 "The excess is not split: that takes two more runs. --reference always makes them."
             )
-            return Comparisons(baselines, notes=[note])
+            return timeline.rolling_data(baselines, None, [note])
         rolling, lossless = job.scenario.rolling, self.timeline.outcome
         assert rolling is not None and lossless is not None
         if job.settings.loss:
@@ -123,7 +129,7 @@ class Runner:
         if rolling.forecasts:
             knowing = replace(job.scenario, rolling=replace(rolling, forecasts={}))
             perfect = self._without_loss(knowing, "Again on perfect forecasts")
-        return Comparisons(baselines, (perfect, lossless))
+        return timeline.rolling_data(baselines, (perfect, lossless), [])
 
     def _without_loss(self, scenario: Scenario, title: str) -> Outcome:
         """In memory and in lockstep, which changes no lossless plan."""

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from common.basics.plugins import discover
 from common.errors import InputError, suggest
+from gridtide.observer.report.page import Block, Heading, Paragraph, render_page
+from gridtide.observer.results.folder import output_folder
 from gridtide.studies.pages.base import Data, Study
-from observer.report.page import Block, Heading, Paragraph, render_page
-from observer.results.folder import output_folder
 
 FORMAT = 1
 _SOURCE = (

@@ -7,9 +7,9 @@ import pytest
 
 from common.errors import InfeasibleError, InputError
 from common.scenario.document import build_scenario
+from gridtide.observer.reference.central import solve_central
+from gridtide.observer.reference.optimum import find_reference
 from gridtide.runtime.home import run_homes
-from observer.reference.central import solve_central
-from observer.reference.optimum import find_reference
 from smart_meter.solvers.scheduler import Scheduler
 from tests.support.feasibility import check_connection, check_schedule, schedule_of
 

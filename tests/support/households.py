@@ -4,8 +4,8 @@ import numpy as np
 
 from common.errors import InfeasibleError
 from common.scenario.document import build_scenario
-from observer.reference.central import least_excess_kw, solve_central
-from observer.reference.optimum import check_fuses
+from gridtide.observer.reference.central import least_excess_kw, solve_central
+from gridtide.observer.reference.optimum import check_fuses
 from tests.support.neighbourhoods import random_device
 
 COSTS = ("tariff", "quadratic", "negative", "zero", "outage")

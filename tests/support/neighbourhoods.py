@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.scenario.document import build_scenario
-from observer.reference.central import least_excess_kw, solve_central
+from gridtide.observer.reference.central import least_excess_kw, solve_central
 
 LOSSES = {
     "none": [],

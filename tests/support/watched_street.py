@@ -4,8 +4,8 @@ import pytest
 
 from common.protocol.service_config import HostConfig, UtilityConfig
 from common.transport.serving import MemoryNetwork
-from dashboard.server import views
-from dashboard.state.follower import Follower
+from gridtide.dashboard.server import views
+from gridtide.dashboard.state.follower import Follower
 from smart_meter.agent.host import MeterHost
 from utility_node.agent.utility import Utility
 

@@ -7,9 +7,9 @@ from common.protocol.topics import Topics
 from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
 from gridtide.inputs.options import RunOptions
-from observer.results.result import result_of
-from observer.supervision.replanning import Timeline
-from observer.supervision.supervisor import Supervisor
+from gridtide.observer.results.result import result_of
+from gridtide.simulation.replanning import Timeline
+from gridtide.simulation.supervisor import Supervisor
 from smart_meter.agent.host import MeterHost
 from utility_node.agent.utility import Utility
 

@@ -160,6 +160,7 @@ class Utility(Peer):
     def _announcement(self, run: Rounds) -> Outgoing:
         settings = run.negotiation.settings.as_data()
         deadline, supply = settings.pop("deadline", 0), run.negotiation.supply
+        fallback = settings.pop("fallback")
         is_users = isinstance(run.negotiation.settings.method, UserMethodSpec)
         user_method = settings.pop("method") if is_users else {}
         message = Announcement(
@@ -170,6 +171,7 @@ class Utility(Peer):
             replan=supply is not self._config.supply,
             meters_at_once=meters_at_once(supply) if supply.network else 0,
             deadline=deadline,
+            fallback=fallback,
             user_method=user_method,
             rounds_before=run.negotiation.rounds_before,
         )

@@ -18,6 +18,7 @@ from typing import Any
 
 import msgspec
 
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.messages.base import Message
 
 NOTHING_HELD = -1
@@ -70,6 +71,8 @@ class Announcement(Message):
     """The run covers the slots that remain after an event: each host asks how its homes stand."""
     deadline: int = 0
     """The day starts after this many rounds, or 0. A strict meter would refuse it in `settings`."""
+    fallback: str = DEFAULT_FALLBACK
+    """What a home with no plan runs. It stands outside `settings` for the same reason."""
     meters_at_once: int = 0
     """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
     user_method: dict[str, Any] = msgspec.field(default_factory=dict)

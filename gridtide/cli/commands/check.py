@@ -16,8 +16,8 @@ def check(scenario: options.Scenario) -> None:
     from gridtide.cli.display.overview import print_overview
     from gridtide.inputs.loading import load_scenario
     from gridtide.inputs.mesh_loss import check_meshes
-    from observer.reference.optimum import check_arrivals, find_reference
-    from observer.supervision.rolling.timeline import foresight
+    from gridtide.observer.reference.optimum import check_arrivals, find_reference
+    from gridtide.simulation.rolling import foresight
 
     loaded = load_scenario(scenario)
     check_meshes(loaded.loss)

@@ -45,7 +45,7 @@ def compose(
     from gridtide.deploy.wheels import check_wheels
     from gridtide.inputs.loading import checked_deadline, load_scenario
     from gridtide.inputs.shipped import locate
-    from observer.results.folder import check_output_folder
+    from gridtide.observer.results.folder import check_output_folder
 
     if not 1 <= containers <= MAX_HOSTS:
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")

@@ -53,9 +53,9 @@ def cost_of_loss(
     from rich.progress import MofNCompleteColumn
 
     from gridtide.cli.display.terminal import plain_console, print_table, progress_bar, saving
+    from gridtide.observer.results.folder import check_output_folder
     from gridtide.studies.deadlines import report, search
     from gridtide.studies.deadlines.result import COMMAND
-    from observer.results.folder import check_output_folder
 
     if out is not None:
         check_output_folder(out, COMMAND)

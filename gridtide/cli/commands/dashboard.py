@@ -30,10 +30,10 @@ def dashboard(
 ) -> None:
     """Start the dashboard alone, for a utility and meters that run elsewhere."""
     from common.transport import BrokerAddress
-    from dashboard.server.access import Access
-    from dashboard.server.app import listen, serve_dashboard
     from gridtide.cli.dashboard_client import read_token
     from gridtide.cli.watching import build_follower, print_address, until_stopped
+    from gridtide.dashboard.server.access import Access
+    from gridtide.dashboard.server.app import listen, serve_dashboard
     from gridtide.inputs.loading import checked_deadline, watched_settings
     from gridtide.runtime.partition import Partition
 

@@ -27,8 +27,8 @@ def home(
     from gridtide.cli.display.home import print_summary
     from gridtide.cli.display.notices import print_notice
     from gridtide.cli.display.terminal import counting_progress, saving
+    from gridtide.observer.home.stored import home_result
     from gridtide.runtime.home import plan_homes, run_homes
-    from observer.home.stored import home_result
 
     loaded, chosen = plan_homes(scenario, solver, out)
     with counting_progress("homes", len(loaded.homes)) as remaining:

@@ -26,8 +26,8 @@ def reproduce(
     from rich.padding import Padding
 
     from gridtide.cli.display.terminal import plain_console, print_table, saving
+    from gridtide.observer.results.folder import check_output_folder
     from gridtide.studies.reproduction import find_studies, to_json, write_reproduction
-    from observer.results.folder import check_output_folder
 
     studies, console, found = find_studies(study), plain_console(), {}
     if out is not None:

@@ -25,10 +25,10 @@ def up(
     import secrets
 
     from common.transport import BrokerAddress
-    from dashboard.server.access import Access
-    from dashboard.server.app import listen, serve_dashboard
     from gridtide.cli.dashboard_client import read_token
     from gridtide.cli.watching import build_follower, print_address, until_stopped
+    from gridtide.dashboard.server.access import Access
+    from gridtide.dashboard.server.app import listen, serve_dashboard
     from gridtide.inputs.loading import load_loss, load_scenario, watched_settings
     from gridtide.inputs.mesh_loss import controllers_mesh
     from gridtide.runtime.partition import Partition

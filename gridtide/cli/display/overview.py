@@ -15,8 +15,8 @@ from common.model.supply import Supply
 from common.scenario.document import Scenario
 from common.scenario.notes import reading_notes
 from gridtide.cli.display.terminal import plain_console, print_rows
-from observer.reference.solution import Reference
-from observer.report.summary_text import rolling_settings
+from gridtide.observer.reference.solution import Reference
+from gridtide.observer.report.summary_text import rolling_settings
 
 _MOST_SERIES_OF_A_FILE = 50
 _MEAN_UNITS = {"price": " per kWh", "temperature": " °C", "number": ""}

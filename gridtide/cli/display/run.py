@@ -12,10 +12,10 @@ from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.cli.display.notices import print_notice
 from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
-from observer.reference.optimum import When
-from observer.report import summary_text
-from observer.results.result import Result
-from observer.supervision.run_log import RunLog
+from gridtide.observer.reference.optimum import When
+from gridtide.observer.report import summary_text
+from gridtide.observer.results.result import Result
+from gridtide.observer.run_log import RunLog
 
 _STATUS_STYLES = {"converged": "bold green", "round_limit": "bold yellow", "incomplete": "bold red"}
 _SLOW_START_S = 4.0

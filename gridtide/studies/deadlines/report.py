@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from common.basics.wording import amount, count
+from gridtide.observer.report.page import Block, Figure, Heading, Paragraph, TableBlock, render_page
 from gridtide.studies.sweeps.bands import Rows, band_figure, grouped, spread
 from gridtide.studies.sweeps.tables import (
     energy_text,
@@ -12,7 +13,6 @@ from gridtide.studies.sweeps.tables import (
     shortfall_cells,
     shortfall_titles,
 )
-from observer.report.page import Block, Figure, Heading, Paragraph, TableBlock, render_page
 
 Data = Mapping[str, Any]
 Table = tuple[list[str], list[list[str]]]

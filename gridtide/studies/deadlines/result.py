@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
+from gridtide.observer.results.base import REPORT, BaseResult, Files
 from gridtide.studies.deadlines.report import case_title, criterion, render_cost_of_loss, verdict
 from gridtide.studies.sweeps.tables import csv_lines
-from observer.results.base import REPORT, BaseResult, Files
 
 FORMAT = 1
 COMMAND = "cost-of-loss"

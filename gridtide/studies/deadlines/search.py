@@ -21,6 +21,8 @@ from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
+from gridtide.observer.results.folder import check_output_folder
+from gridtide.observer.results.result import Result
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
 from gridtide.studies.sweeps.measuring import (
@@ -31,8 +33,6 @@ from gridtide.studies.sweeps.measuring import (
     shortfall_figures,
 )
 from gridtide.studies.sweeps.variations import MAX_RUNS
-from observer.results.folder import check_output_folder
-from observer.results.result import Result
 
 DEADLINES = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 # For a scenario that has no loss of its own.

@@ -10,9 +10,9 @@ from common.scenario.document import Scenario, build_scenario
 from gridtide.api import run
 from gridtide.inputs.loading import load_scenario
 from gridtide.inputs.shipped import shipped
+from gridtide.observer.analysis.baselines import at_flat_price
+from gridtide.observer.results.result import Result
 from gridtide.studies.sweeps.keys import with_key
-from observer.analysis.baselines import at_flat_price
-from observer.results.result import Result
 
 _THESIS_METHOD = {"name": "subgradient", "step": {"rule": "harmonic", "a": 1, "c": 10}}
 _TOLERANCE = 1e-6

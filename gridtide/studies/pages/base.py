@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from observer.report.page import Figure, TableBlock
+from gridtide.observer.report.page import Figure, TableBlock
 
 Data = dict[str, Any]
 Rows = list[list[str]]

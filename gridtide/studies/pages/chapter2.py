@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from common.timegrid import TimeGrid
+from gridtide.observer.report.page import GREY, Figure
+from gridtide.observer.report.slots import home_traces, slot_axis, steps
 from gridtide.studies.experiments.chapter2 import reproduce_chapter2
 from gridtide.studies.pages.base import Data, Rows, Study, axes, curve
-from observer.report.page import GREY, Figure
-from observer.report.slots import home_traces, slot_axis, steps
 
 _GRID = TimeGrid(datetime(2001, 1, 1, 8), slots=24, slot_seconds=3600)
 _NAMES = {

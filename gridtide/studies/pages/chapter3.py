@@ -5,10 +5,10 @@ from datetime import datetime
 import numpy as np
 
 from common.timegrid import TimeGrid
+from gridtide.observer.report.page import Figure
+from gridtide.observer.report.slots import home_traces, slot_axis
 from gridtide.studies.experiments.chapter3 import reproduce_chapter3
 from gridtide.studies.pages.base import Data, Rows, Study, axes, curve
-from observer.report.page import Figure
-from observer.report.slots import home_traces, slot_axis
 
 _HOURS = 5
 _SMALLEST_GAP = 1e-10

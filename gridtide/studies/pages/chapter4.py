@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from statistics import mean
 from typing import Any
 
+from gridtide.observer.report.page import Figure
 from gridtide.studies.experiments.chapter4 import reproduce_chapter4
 from gridtide.studies.pages.base import Data, Rows, Study, axes, bars, curve
 from gridtide.studies.sweeps.bands import grouped
-from observer.report.page import Figure
 
 _SOLVERS = {"scale": "SCALE", "auto": "near-global solver"}
 

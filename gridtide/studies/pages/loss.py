@@ -2,6 +2,7 @@
 
 from statistics import median
 
+from gridtide.observer.report.page import Figure, TableBlock
 from gridtide.studies.deadlines import report
 from gridtide.studies.experiments.loss import (
     BURST_LENGTH,
@@ -16,7 +17,6 @@ from gridtide.studies.experiments.loss import (
 from gridtide.studies.pages.base import Data, Rows, Study
 from gridtide.studies.sweeps.bands import band_figure, grouped, spread
 from gridtide.studies.sweeps.tables import energy_text, share_text
-from observer.report.page import Figure, TableBlock
 
 _TABLED_DEADLINES = 3
 _BURSTS = " in bursts"

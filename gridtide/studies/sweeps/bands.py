@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats
-from observer.report.page import GREY, PALETTE, Figure, plot_text
+from gridtide.observer.report.page import GREY, PALETTE, Figure, plot_text
 
 Rows = Sequence[Mapping[str, Any]]
 

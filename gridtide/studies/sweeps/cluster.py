@@ -13,6 +13,7 @@ from typing import Any
 from common.errors import GridtideError, InputError
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
+from gridtide.observer.reference.optimum import When
 from gridtide.studies.sweeps.measuring import (
     Figures,
     measure,
@@ -20,7 +21,6 @@ from gridtide.studies.sweeps.measuring import (
     prepare,
     without_result,
 )
-from observer.reference.optimum import When
 
 _CONNECT_S = 10
 _POLL_S = 0.1

@@ -14,11 +14,11 @@ from common.model.columns import Columns
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.inputs.options import RunOptions
+from gridtide.observer.reference.optimum import When, find_reference
+from gridtide.observer.reference.solution import optimum_of
+from gridtide.observer.results.result import Result
 from gridtide.runtime.jobs import Deployment, Job
 from gridtide.runtime.runner import Runner
-from observer.reference.optimum import When, find_reference
-from observer.reference.solution import optimum_of
-from observer.results.result import Result
 
 Figures = dict[str, Any]
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from gridtide.inputs.loading import ScenarioLike
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
+from gridtide.observer.results.folder import check_output_folder
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.sweeps.cluster import require_dask
 from gridtide.studies.sweeps.result import SweepResult
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import Variation, given_variations, plan_cases
-from observer.results.folder import check_output_folder
 
 
 def plan_sweep(

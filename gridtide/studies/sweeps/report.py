@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from common.basics import wording
+from gridtide.observer.report.page import Block, Paragraph, TableBlock, render_page
 from gridtide.studies.sweeps.bands import Rows, as_numbers, band_figure, grouped, spread
 from gridtide.studies.sweeps.tables import (
     energy_text,
@@ -14,7 +15,6 @@ from gridtide.studies.sweeps.tables import (
     shortfall_titles,
 )
 from gridtide.studies.sweeps.variations import Variation
-from observer.report.page import Block, Paragraph, TableBlock, render_page
 
 # Two to a row, so the excess cost stands beside its overload.
 _PLOTS = {

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from gridtide.observer.results.base import BaseResult
 from gridtide.studies.sweeps.report import tally
-from observer.results.base import BaseResult
 
 FORMAT = 1
 

@@ -15,6 +15,9 @@ from common.basics.wording import count
 from common.errors import GridtideError
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
+from gridtide.observer.reference.optimum import When
+from gridtide.observer.results.base import REPORT, Files
+from gridtide.observer.results.folder import output_folder
 from gridtide.studies.sweeps.cluster import dask_client, run_on
 from gridtide.studies.sweeps.measuring import (
     COLUMNS,
@@ -27,9 +30,6 @@ from gridtide.studies.sweeps.report import render_sweep
 from gridtide.studies.sweeps.result import FORMAT, SweepResult
 from gridtide.studies.sweeps.tables import csv_lines
 from gridtide.studies.sweeps.variations import Case, Variation
-from observer.reference.optimum import When
-from observer.results.base import REPORT, Files
-from observer.results.folder import output_folder
 
 FINISHED_FILE = "finished.json"
 # Begins the key of a run with a user's code, which may have changed before a sweep is resumed.

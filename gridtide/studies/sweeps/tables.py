@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from common.basics import wording
-from observer.results.csv_text import csv_cell
+from gridtide.observer.results.csv_text import csv_cell
 
 _NUMBER = re.compile(r"[-+]?[0-9.]+(e[-+]?[0-9]+)?%?")
 _SHORTFALLS = {"grid_limits_broken": "Grid broken", "homes_unmet": "Needs unmet"}

@@ -5,7 +5,7 @@ import pytest
 
 import gridtide
 from common.model.forecasts import Forecasters, RandomError, Yesterday
-from observer.supervision.rolling.living import Living
+from gridtide.simulation.living import Living
 
 ROOF = {"kind": "solar", "output_kw": 1, "share": 0.5, "scale": {"uniform": [2, 6]}}
 STREET = {

@@ -272,7 +272,7 @@ def test_shipped_scenarios_load_and_take_the_default_method(name):
 
 
 def test_format_1_still_opens_and_draws_the_same_homes():
-    from observer.reference.optimum import find_reference
+    from gridtide.observer.reference.optimum import find_reference
 
     scenario = gridtide.load_scenario(FORMATS / "scenario-1" / "scenario.yaml")
     assert list(scenario.homes.names) == ["listed", "row-1", "row-2", "row-3", "row-4"]

@@ -8,7 +8,7 @@ from common.protocol.service_config import UtilityConfig
 from common.protocol.topics import Topics
 from common.scenario.document import build_scenario
 from gridtide.deploy.bundle import bundle
-from observer.reference.optimum import find_reference
+from gridtide.observer.reference.optimum import find_reference
 from tests.support import feeders
 
 PRICES = [0.1, 0.14, 0.3]

@@ -9,9 +9,9 @@ from common.protocol.messages.codec import decode
 from common.protocol.messages.meters import Prices
 from common.scenario.document import build_scenario
 from common.transport.serving import MemoryNetwork
+from gridtide.observer.report.summary_text import headline
+from gridtide.observer.run_log import relaxed_spans
 from gridtide.runtime.home import run_homes
-from observer.report.summary_text import headline
-from observer.supervision.run_log import relaxed_spans
 from smart_meter.agent.host import MeterHost
 from tests.support.feasibility import check_schedule, run_lengths, schedule_of
 from tests.support.neighbourhoods import LOSSES

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 import gridtide
 from common.errors import InputError
 from gridtide.cli.commands import build_app
+from gridtide.observer.reference.optimum import find_reference
 from gridtide.studies.reproduction import find_studies
-from observer.reference.optimum import find_reference
 from tests.support.stored import assert_keeps_every_key
 
 SHORT = {

@@ -10,7 +10,7 @@ from common.errors import GridtideError
 from common.model.connection import Connections
 from common.model.devices.deferrable import Deferrables
 from common.scenario.document import build_scenario
-from observer.reference.central import solve_central
+from gridtide.observer.reference.central import solve_central
 from smart_meter.solvers.batch_qp import BatchQpHomes
 from smart_meter.solvers.closed_form import ClosedFormHomes
 from smart_meter.solvers.on_off.alone import schedule_alone

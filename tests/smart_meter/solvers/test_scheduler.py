@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.scenario.document import build_scenario
-from observer.reference.central import solve_central
+from gridtide.observer.reference.central import solve_central
 from smart_meter.solvers.scheduler import Scheduler
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import random_homes

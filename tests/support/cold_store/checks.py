@@ -11,7 +11,7 @@ from pytest import approx
 PACKAGES = {
     "model": "common.model.devices",
     "meter": "smart_meter.devices",
-    "reference": "observer.reference.devices",
+    "reference": "gridtide.observer.reference.devices",
 }
 OUTDOOR_C = np.array([10, 15, 20, 25, 30, 25, 20, 15.0])
 COP = np.array([3, 3, 2.5, 2.5, 2, 2.5, 3, 3])
@@ -41,7 +41,7 @@ def cost(kw, spoilage=0.01, tariff=TARIFF):
 
 def optimum(document):
     from common.scenario.document import build_scenario
-    from observer.reference.central import solve_central
+    from gridtide.observer.reference.central import solve_central
 
     scenario = build_scenario(document)
     return solve_central(scenario.supply, scenario.homes).objective

@@ -13,7 +13,7 @@ import gridtide
 from common.errors import InputError
 from common.protocol.messages.meters import Prices, Settle
 from common.scenario.document import build_scenario
-from observer.reference.central import least_excess_kw, solve_central
+from gridtide.observer.reference.central import least_excess_kw, solve_central
 from tests.support.feasibility import check_schedule, read_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes, random_neighbourhood
 from tests.support.on_off import random_street

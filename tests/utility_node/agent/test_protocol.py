@@ -11,7 +11,7 @@ from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.codec import decode, encode
 from common.protocol.messages.meters import Confirm, Prices, Reports
 from common.protocol.messages.packing import unpack
-from observer.reference.optimum import find_reference
+from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes
 from tests.support.wiring import Wiring

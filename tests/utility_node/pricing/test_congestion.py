@@ -14,7 +14,7 @@ import gridtide
 from common.protocol.messages.codec import decode, encode
 from common.protocol.messages.meters import Hello, Prices
 from common.scenario.document import build_scenario
-from observer.reference.optimum import find_reference
+from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, read_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_neighbourhood
 from tests.support.wiring import Wiring

@@ -6,7 +6,7 @@ import pytest
 import gridtide
 from common.protocol.messages.meters import Prices, Reports
 from common.protocol.messages.packing import unpack
-from observer.reference.optimum import find_reference
+from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_neighbourhood
 from tests.support.wiring import Wiring

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import gridtide
+from gridtide.observer.reference.central import solve_central
 from gridtide.runtime.home import run_homes
-from observer.reference.central import solve_central
 from smart_meter.solvers.on_off.alone import schedule_alone
 from tests.support.feasibility import check_schedule, schedule_of
 

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import gridtide
+from gridtide.observer.reference.central import solve_central
 from gridtide.runtime.home import run_homes
-from observer.reference.central import solve_central
 from tests.support.feasibility import check_schedule, schedule_of, state_of
 
 PUMP = {"kind": "heat_pump", "max_kw": 3, "cop": 2, "outdoor_c": 0, "initial_c": 20, "min_c": 20}

@@ -18,12 +18,12 @@ import gridtide
 from common.files.documents import read_document
 from gridtide.cli.commands import build_app
 from gridtide.inputs.options import RunOptions
+from gridtide.observer.results.folder import output_folder
 from gridtide.studies.sweeps import cluster
 from gridtide.studies.sweeps.bands import band_figure
 from gridtide.studies.sweeps.measuring import measure, scenario_digest
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
-from observer.results.folder import output_folder
 from tests.support.stored import assert_keeps_every_key
 
 STORED = Path(__file__).parents[3] / "formats" / "sweep-1"

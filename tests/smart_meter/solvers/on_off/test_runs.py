@@ -11,7 +11,7 @@ import gridtide
 from common.errors import InfeasibleError, InputError
 from common.model.runs import RunRules, cheapest_pattern
 from common.scenario.document import build_scenario
-from observer.reference.optimum import find_reference
+from gridtide.observer.reference.optimum import find_reference
 from smart_meter.solvers.on_off.alone import home_problems, schedule_alone
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.uncoordinated import uncoordinated_kw

@@ -1,6 +1,6 @@
 import cvxpy as cp
 
-from observer.reference.devices.base import Model
+from gridtide.observer.reference.devices.base import Model
 
 
 def model(devices, hours):

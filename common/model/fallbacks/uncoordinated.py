@@ -1,0 +1,8 @@
+"""Every device runs as soon and as much as it likes."""
+
+from common.model.fallbacks import FallbackRule
+
+RULE = FallbackRule(
+    schedules=lambda kind: False,
+    plan_kw=lambda homes, _: homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours)),
+)

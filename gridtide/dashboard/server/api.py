@@ -1,0 +1,170 @@
+"""The routes under /api. All of them run on the event loop that the follower runs on."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from time import monotonic
+
+import msgspec
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import Response, StreamingResponse
+
+from common.errors import suggest
+from common.loss.rules import parse_rules, resolve_rules
+from common.protocol.messages.meters import HomeState
+from gridtide.dashboard.server import views
+from gridtide.dashboard.server.bodies import (
+    SOURCE,
+    DeadlineBody,
+    LossBody,
+    PaceBody,
+    ReplanBody,
+    RestartBody,
+    read_body,
+)
+from gridtide.dashboard.server.download import zipped_result
+from gridtide.dashboard.server.feeder_view import feeder_data
+from gridtide.dashboard.server.replanning import replan
+from gridtide.dashboard.state.follower import Follower
+from gridtide.dashboard.state.waiting import until
+
+_UPDATE_EVERY_S = 0.2
+# The page takes a longer silence for a connection that has dropped.
+_ALIVE_EVERY_S = 2.0
+_CONFIRMATION_PATIENCE_S = 3.0
+
+
+def _json(value: object) -> Response:
+    return Response(msgspec.json.encode(value), media_type="application/json")
+
+
+def _event(name: str, value: object) -> bytes:
+    return b"event: %b\ndata: %b\n\n" % (name.encode(), msgspec.json.encode(value))
+
+
+async def _events(follower: Follower) -> AsyncIterator[bytes]:
+    """Each update is whole, so a slow reader skips some and nothing queues up for it."""
+    previous, sent_at_s, shown = b"", monotonic(), None
+    previous_mesh = b""
+    while not follower.finished:
+        if (mesh := _event("wireless", follower.mesh.view())) != previous_mesh:
+            yield (previous_mesh := mesh)
+        if follower.neighbourhood is not shown:
+            shown, previous = follower.neighbourhood, b""
+            yield _event("setup", views.setup(shown))
+        update = _event("update", views.update(follower))
+        if update != previous or monotonic() - sent_at_s >= _ALIVE_EVERY_S:
+            yield update if update != previous else _event("alive", None)
+            previous, sent_at_s = update, monotonic()
+        await asyncio.sleep(_UPDATE_EVERY_S)
+
+
+def api_routes(follower: Follower) -> APIRouter:
+    api = APIRouter(prefix="/api")
+    neighbourhood = follower.whole
+    names = neighbourhood.scenario.homes.names
+    one_at_a_time = asyncio.Lock()
+
+    async def state_once_confirmed() -> Response:
+        await until(lambda: not follower.requested.pending, _CONFIRMATION_PATIENCE_S)
+        return _json(views.state(follower))
+
+    @api.get("/health")
+    async def health() -> Response:
+        return _json({"ok": True})
+
+    @api.get("/state")
+    async def state() -> Response:
+        return _json(views.state(follower))
+
+    @api.post("/loss")
+    async def set_loss(request: Request) -> Response:
+        body = await read_body(request, LossBody)
+        rules = follower.mesh.with_figures(parse_rules(body.loss, names, None, SOURCE), names)
+        if not all(rule.is_complete() for rule in rules):
+            raise HTTPException(409, follower.mesh.why_no_figures())
+        rules = resolve_rules(rules, names, None, SOURCE)  # The figures count towards the size.
+        follower.change(
+            {"loss": [each.model_dump(mode="json", exclude_none=True) for each in rules]}
+        )
+        return await state_once_confirmed()
+
+    @api.post("/restart")
+    async def restart(request: Request) -> Response:
+        body = await read_body(request, RestartBody)
+        method, changes = body.method, body.model_dump(include={"deadline"}, exclude_unset=True)
+        if method is not None:
+            usual = neighbourhood.methods.get(method.name, follower.settings)
+            by_name_alone = method.model_fields_set == {"name"} and usual.method.name == method.name
+            chosen = usual.method if by_name_alone else method
+            changes["method"] = chosen.model_dump(mode="json", exclude_none=True)
+            if method.name != follower.settings.method.name:
+                changes["pace"] = usual.pace
+        follower.restart(changes)
+        return await state_once_confirmed()
+
+    @api.post("/deadline")
+    async def set_deadline(request: Request) -> Response:
+        follower.set_deadline((await read_body(request, DeadlineBody)).deadline)
+        return await state_once_confirmed()
+
+    @api.post("/pace")
+    async def set_pace(request: Request) -> Response:
+        body = await read_body(request, PaceBody)
+        if body.pace is not None:
+            follower.change({"pace": body.pace})
+        if body.paused is not None:
+            follower.pause(body.paused)
+        return await state_once_confirmed()
+
+    @api.post("/replan")
+    async def replan_after_event(request: Request) -> Response:
+        event = (await read_body(request, ReplanBody)).event
+        async with one_at_a_time:
+            run = follower.run
+            if follower.player is not None:
+                raise HTTPException(409, "Rolling plans take their events from the scenario.")
+            if run is None or run.log.ending is None or follower.requested.pending:
+                raise HTTPException(409, "The run has not finished. Replan when it has.")
+            await replan(follower, run, event)
+        return await state_once_confirmed()
+
+    @api.get("/result.zip")
+    async def result() -> Response:
+        async with one_at_a_time:
+            run = follower.run
+            if (
+                run is None
+                or run.log.ending is None
+                or (follower.player and not follower.player.over)
+            ):
+                raise HTTPException(409, "The run has not finished. Download when it has.")
+            return Response(await zipped_result(follower, run), media_type="application/zip")
+
+    @api.get("/internal/events")
+    async def events() -> Response:
+        return StreamingResponse(_events(follower), media_type="text/event-stream")
+
+    @api.get("/internal/names")
+    async def home_names() -> Response:
+        return _json({"names": names.runs})
+
+    @api.get("/internal/feeder")
+    async def feeder() -> Response:
+        return _json(await feeder_data(follower))
+
+    @api.get("/internal/home")
+    async def home(name: str = "") -> Response:
+        """An absent home is an everyday sight on the page, so it is no HTTP error."""
+        if (index := names.find(name[:200])) is None:
+            return _json({"note": f"There is no home {name!r}. {suggest(name[:200], names)}"})
+        if follower.run is None:
+            return _json({"note": "No run has begun."})
+        if (snapshot := follower.run.monitor.latest) is None:
+            return _json({"note": "Waiting for the meters."})
+        current, plans = follower.neighbourhood, snapshot.plans
+        first_device = current.scenario.homes.first_device
+        plan_kw = plans.plan_kw[first_device[index] : first_device[index + 1]]
+        state = HomeState(plans.states[index]).name.lower()
+        return _json(views.home(current, index, plan_kw) | {"state": state})
+
+    return api

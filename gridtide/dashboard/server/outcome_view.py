@@ -1,0 +1,59 @@
+"""The page's account of a day that started now: in words, by home, and beside the baselines."""
+
+from typing import Any
+
+import numpy as np
+
+from common.basics.arrays import Ints
+from common.model.names import Names
+from common.protocol.messages.meters import HomeState
+from gridtide.dashboard.state.curves import excess_curve, rounded
+from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.dashboard.state.watched_run import WatchedRun
+from gridtide.observer.report import summary_text
+
+_MOST_NAMED = 6
+
+
+def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any] | None:
+    if (snapshot := run.monitor.latest) is None:
+        return None
+    outcome, scenario, ending = snapshot.outcome, neighbourhood.scenario, run.ending
+    figures, states = outcome.figures(), snapshot.plans.states
+    overloaded = bool(outcome.overload_kwh) and summary_text.excess_is_notable(
+        scenario.supply.limits.largest_excess_kw(outcome.load_kw),
+        float(outcome.load_kw.max()),
+        converged=bool(ending and ending.proved and not snapshot.plans.silent.any()),
+    )
+    subject = "The rest of the day" if neighbourhood.timeline else "The day"
+    has_optimum = neighbourhood.optimum is not None
+    return {
+        "moment": snapshot.moment,
+        "sentences": summary_text.outcome_answer(figures, has_optimum, overloaded, subject),
+        "overloaded": overloaded,
+        "load_kw": rounded(outcome.load_kw),
+        "names": some_names(scenario.homes.names, states),
+        "curve": excess_curve(run.monitor.history),
+    }
+
+
+def some_names(names: Names, states: Ints) -> dict[str, list[str]]:
+    """The first few homes in each state."""
+    return {
+        state.name.lower(): [
+            names[int(home)] for home in np.flatnonzero(states == state)[:_MOST_NAMED]
+        ]
+        for state in HomeState
+    }
+
+
+def baselines_view(neighbourhood: Neighbourhood) -> dict[str, dict[str, Any]]:
+    """What the page needs besides their figures, which the state has."""
+    return {
+        name: {
+            "title": summary_text.BASELINES[name],
+            "load_kw": rounded(figures["load_kw"]),
+            "violation": summary_text.baseline_violation(figures),
+        }
+        for name, figures in (neighbourhood.baselines.figures or {}).items()
+    }

@@ -1,0 +1,179 @@
+"""The dashboard as a peer: it follows whichever run the utility is on."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from common.protocol.messages.base import BadMessage, Message
+from common.protocol.messages.mesh import MeshProgress
+from common.protocol.messages.meters import Announcement, Schedules, Settle
+from common.protocol.messages.observing import Adjust, HomesRequest, Progress
+from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.settings import RunSettings, announced_settings
+from common.protocol.topics import ANY, UTILITY, WIRELESS
+from gridtide.dashboard.state.curves import earlier_curve
+from gridtide.dashboard.state.mesh_monitor import MeshMonitor
+from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.dashboard.state.player import Player
+from gridtide.dashboard.state.requested_changes import RequestedChanges
+from gridtide.dashboard.state.watched_run import WatchedRun
+from gridtide.observer.audit import protocol_refusal
+
+_POLL_INTERVAL_S = 0.05
+_CONNECTION_TIMEOUT_S = 4 * HEARTBEAT_S
+# A utility that will begin a run by itself is idle for a moment too.
+_IDLE_TIMEOUT_S = 1.5
+_EARLIER_RUNS = 6
+
+
+class Follower(Peer):
+    def __init__(self, neighbourhood: Neighbourhood, player: Player | None = None) -> None:
+        self.player = player
+        """With rolling plans, every run is one that this asks for."""
+        topics = neighbourhood.topics
+        progress = map(topics.progress, (UTILITY, WIRELESS))
+        super().__init__(topics, [*progress, topics.presence(UTILITY), topics.schedules(ANY)])
+        self.whole = self.neighbourhood = neighbourhood
+        """`neighbourhood` is what the current run is about: after an event, what remains."""
+        self._replans: dict[str, Neighbourhood] = {}
+        self.run: WatchedRun | None = None
+        self.earlier: deque[dict[str, Any]] = deque(maxlen=_EARLIER_RUNS)
+        self.requested = RequestedChanges()
+        self.mesh = MeshMonitor()
+        self.connected = False
+        """The utility has been heard lately."""
+        self.mismatched = False
+        """The utility's last message does not match this scenario."""
+        self.refusal = ""
+        """Why a meter that is present makes the run's figures wrong, if one does."""
+        self._epoch = ""
+        self._up_to_date = False
+        self._idle_since_s: float | None = None
+        self._heard_at_s = self._repeat_at_s = self.wake_at_s
+
+    @property
+    def settings(self) -> RunSettings:
+        return self.run.settings if self.run else self.neighbourhood.settings
+
+    def change(self, changes: dict[str, Any], fresh_run: bool = False) -> None:
+        self.requested.change(changes, fresh_run)
+        self._repeat_at_s = -float("inf")
+
+    def restart(self, changes: dict[str, Any]) -> None:
+        if self.player is not None:
+            self.player.rewind()
+        self.change(changes, fresh_run=True)
+
+    def set_deadline(self, deadline: int | None) -> None:
+        """One that the run has already reached applies to a fresh run."""
+        reached = bool(deadline and self.run and self.run.round >= deadline)
+        reached &= self.player is None  # The next rolling plan is fresh enough.
+        self.change({"deadline": deadline}, fresh_run=reached)
+
+    def replan(self, remaining: Neighbourhood) -> None:
+        assert remaining.replan_inputs is not None
+        self._replans = {self.requested.replan(remaining.replan_inputs.replan): remaining}
+        self._repeat_at_s = -float("inf")
+
+    def pause(self, paused: bool) -> None:
+        if self.player is not None:
+            self.player.paused = paused
+        self.requested.pause(paused)
+        self._repeat_at_s = -float("inf")
+
+    def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
+        match kind, message:
+            case "progress", MeshProgress() if party == WIRELESS:
+                self.mesh.take(message, now_s)
+                return ()
+            case "progress", Progress() if party == UTILITY:
+                self._take_progress(message, now_s)
+            case "presence", Announcement():
+                self._take_announcement(message)
+            case "presence", Settle():
+                pass
+            case "schedules", Schedules():
+                return self.run.monitor.take(party, message, now_s) if self.run else ()
+            case "schedules", HomesRequest():
+                replan_inputs = self.neighbourhood.replan_inputs
+                current = self.run is not None and self.run.log.run == message.run
+                if not (replan_inputs and current):
+                    return ()
+                return [replan_inputs.answer(party, message, self.message_limit_bytes)]
+            case _:
+                raise BadMessage("it does not belong on its topic")
+        self.connected, self._heard_at_s = True, now_s
+        return ()
+
+    def wake(self, now_s: float) -> Iterator[Outgoing]:
+        self.wake_at_s = now_s + _POLL_INTERVAL_S
+        self.connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
+        self.mesh.check_connection(now_s)
+        if self.run is not None:
+            player = self.player
+            current = player is None or self.neighbourhood is player.plan
+            if self.connected and current and not self.mismatched:
+                yield from self.run.monitor.wake(now_s, self.message_limit_bytes)
+                ready = not (self.requested.pending or self.refusal)
+                if player and ready and player.play(self.run, now_s):
+                    self.replan(player.plan)
+            else:
+                self.run.monitor.suspend()
+        if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
+            self._repeat_at_s = now_s + HEARTBEAT_S
+            yield Outgoing(self.topics.control(UTILITY), request)
+
+    def _request(self, now_s: float) -> Message | None:
+        if self._idle_since_s is not None:
+            if now_s - self._idle_since_s < _IDLE_TIMEOUT_S:
+                return None
+            self.requested.change({}, fresh_run=True)
+        elif not self._up_to_date:
+            return Adjust()  # The answer is an announcement.
+        if self.player is not None and self.requested.wants_whole_run:
+            if self.player.over:
+                self.player.rewind()
+            self.replan(self.player.plan)
+        return self.requested.request(self.settings) if self.requested.pending else None
+
+    def _take_progress(self, progress: Progress, now_s: float) -> None:
+        if progress.state != "idle":
+            self._idle_since_s = None
+        elif self._idle_since_s is None:
+            self._idle_since_s = now_s
+        run, whole = self.run, self.whole
+        scenario = self.neighbourhood.scenario
+        self.refusal = protocol_refusal(scenario, whole.roster, progress.protocol_1_hosts)
+        if run is None or run.log.run != progress.run:
+            self._up_to_date = False
+            return
+        self._up_to_date = progress.revision == run.revision
+        self.mismatched = True
+        run.take(progress)
+        self.mismatched = progress.hosts != len(self.whole.roster)
+        self.requested.see_state(progress.state)
+
+    def _take_announcement(self, announcement: Announcement) -> None:
+        method = {"method": announcement.user_method} if announcement.user_method else {}
+        settings, run = announced_settings(announcement, **method), self.run
+        if run is not None and run.log.run == announcement.run:
+            if announcement.revision <= run.revision:
+                return
+            run.revise(settings, announcement.revision)
+        else:
+            if run is not None and len(run.recent) > 1:
+                self.earlier.append(earlier_curve(run, self.neighbourhood.optimum))
+            self._switch_to(announcement)
+            self.run = WatchedRun(
+                announcement.run, self.neighbourhood, settings, announcement.revision
+            )
+        if run is not None and announcement.epoch != self._epoch:
+            self.requested.restore(run.settings, settings)
+        self.requested.see_settings(announcement.run, settings)
+        self._epoch, self._up_to_date, self._idle_since_s = announcement.epoch, True, None
+
+    def _switch_to(self, announcement: Announcement) -> None:
+        self.neighbourhood = self._replans.get(announcement.run, self.whole)
+        if (announcement.replan or self.player) and self.neighbourhood is self.whole:
+            # A replan from before this dashboard started, or a run outside the rolling plans.
+            self.change({}, fresh_run=True)

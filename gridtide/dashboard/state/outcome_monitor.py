@@ -1,0 +1,131 @@
+"""Asks the meter hosts, as a run goes on, what every home would run if the day started now."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from common.protocol.messages.meters import Schedules
+from common.protocol.messages.observing import State
+from common.protocol.peer import HEARTBEAT_S, Outgoing
+from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.observer.collector import HomePlans, ScheduleCollector
+from gridtide.observer.outcome import Outcome, outcome_of
+from gridtide.observer.run_log import RunLog
+
+# The rest between two collections grows with their size, so that they leave the hosts to the run.
+_LEAST_REST_S = 0.25
+_VALUES_PER_S = 300_000
+_HOSTS_PER_S = 100
+# A host that the utility still hears may be deep in a round. One that stayed silent all through
+# the last collection is not waited for so long again.
+_TIMEOUT_S, _REPEATED_TIMEOUT_S = 30.0, 2.0
+# The history keeps rounds that are at least this factor apart.
+_HISTORY_SPACING = 1.08
+
+
+class Moment(NamedTuple):
+    """How a run stands. The homes' plans change only when this does."""
+
+    round: int
+    """The latest round that the meters have been sent, which may still be open."""
+    state: State
+    absent_hosts: tuple[str, ...]
+
+    @classmethod
+    def of(cls, log: RunLog) -> "Moment":
+        closed = log.latest.round if log.latest else 0
+        return cls(closed + (log.state == "running"), log.state, tuple(log.absent_hosts))
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    moment: Moment
+    """When the collection began."""
+    plans: HomePlans
+    outcome: Outcome
+
+
+def rest_s(neighbourhood: Neighbourhood) -> float:
+    homes = neighbourhood.scenario.homes
+    values = (homes.device_count + len(homes)) * homes.slots
+    return max(_LEAST_REST_S, values / _VALUES_PER_S + len(neighbourhood.roster) / _HOSTS_PER_S)
+
+
+class OutcomeMonitor:
+    """Of one run. The outcome, the home's chart, the download and a replan all read `latest`."""
+
+    def __init__(self, neighbourhood: Neighbourhood, log: RunLog) -> None:
+        self.latest: Snapshot | None = None
+        self.history: list[tuple[int, float | None]] = []
+        """The excess cost by round, evenly spaced on a log axis."""
+        self._neighbourhood, self._log = neighbourhood, log
+        self._collector: ScheduleCollector | None = None
+        self._begun = Moment.of(log)
+        self._timed_out: set[str] = set()
+        self._rest_until_s = self._repeat_at_s = self._heard_at_s = -inf
+
+    @property
+    def is_current(self) -> bool:
+        return self.latest is not None and self.latest.moment == Moment.of(self._log)
+
+    @property
+    def has_seen_the_end(self) -> bool:
+        return self.latest is not None and self.latest.moment.state == "finished"
+
+    def suspend(self) -> None:
+        """With the utility or the broker away, a host's silence says nothing about the host."""
+        self._collector = None
+
+    def wake(self, now_s: float, limit_bytes: int) -> Iterable[Outgoing]:
+        if self._collector is None:
+            if self.is_current or (now_s < self._rest_until_s and self._log.ending is None):
+                return ()
+            self._collector = self._begin(now_s, limit_bytes)
+        collector = self._collector
+        collector.give_up(self._log.absent_hosts)
+        known = collector.awaited.keys() <= self._timed_out
+        if now_s - self._heard_at_s > (_REPEATED_TIMEOUT_S if known else _TIMEOUT_S):
+            self._timed_out.update(collector.awaited)
+            collector.give_up(list(collector.awaited))
+        if not collector.awaited:
+            self._finish(collector, now_s)
+        elif now_s >= self._repeat_at_s:
+            self._repeat_at_s = now_s + HEARTBEAT_S + (now_s - self._heard_at_s)
+            return list(collector.requests())
+        return ()
+
+    def take(self, host: str, schedules: Schedules, now_s: float) -> Iterable[Outgoing]:
+        if schedules.run != self._log.run:
+            return ()
+        self._timed_out.discard(host)
+        if (collector := self._collector) is None:
+            return ()
+        further = collector.take(host, schedules)
+        self._heard_at_s, self._repeat_at_s = now_s, now_s + HEARTBEAT_S
+        if not collector.awaited:
+            self._finish(collector, now_s)
+        return further
+
+    def _begin(self, now_s: float, limit_bytes: int) -> ScheduleCollector:
+        self._begun, self._heard_at_s, self._repeat_at_s = Moment.of(self._log), now_s, now_s
+        own = self._neighbourhood
+        return ScheduleCollector(self._log, own.scenario.homes, own.roster, own.topics, limit_bytes)
+
+    def _finish(self, collector: ScheduleCollector, now_s: float) -> None:
+        own, log, plans = self._neighbourhood, self._log, collector.plans()
+        if own.timeline is not None:
+            plans = own.timeline.with_earlier_plans(plans)
+        outcome = outcome_of(own.scenario, plans, log.load_kw, own.reference, log.lower_bound)
+        self.latest = Snapshot(self._begun, plans, outcome)
+        self._collector, self._rest_until_s = None, now_s + rest_s(own)
+        if self._begun.round:
+            self._remember(self._begun.round, outcome.excess_cost)
+        own.baselines.start()
+
+    def _remember(self, round_number: int, excess_cost: float | None) -> None:
+        rounds = [number for number, _ in self.history[-2:]]
+        crowded = len(rounds) == 2 and rounds[1] < _HISTORY_SPACING * rounds[0]
+        if crowded or round_number in rounds:
+            self.history.pop()
+        self.history.append((round_number, excess_cost))

@@ -1,0 +1,163 @@
+"""The figures of a finished run, computed from the homes' schedules."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from common.loss.rules import loss_notes
+from common.protocol.messages.meters import HomeState
+from common.protocol.messages.observing import Status, StopReason, status_of
+from common.protocol.messages.packing import unpack
+from common.scenario.document import Scenario
+from gridtide.observer.analysis.baselines import Baseline, baselines, load_factor
+from gridtide.observer.analysis.bills import Accounts
+from gridtide.observer.analysis.notes import price_notes, replan_notes
+from gridtide.observer.analysis.rolling import rolling_figures
+from gridtide.observer.analysis.run_data import RunData
+from gridtide.observer.analysis.sensitivity import sensitivities
+from gridtide.observer.analysis.theory import constant_step_bounds, has_constant_step
+from gridtide.observer.reference.solution import optimum_of
+from gridtide.observer.run_log import RunLog
+
+RESULT_FORMAT = 1
+# A study runs one scenario many times, and its baselines take as long as a short run.
+_known_baselines: WeakKeyDictionary[Scenario, dict[str, Baseline]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RunFigures:
+    """The keys of a run's `result.json`.
+
+    Give any new one a default, so that stored results still open.
+    """
+
+    kind: str = "run"
+    format: int
+    scenario: str
+    horizon: dict[str, Any] | None = None
+    """`start`, `slot_seconds` and `timezone`. A result stored by release 1 has none."""
+    status: Status
+    stop_reason: StopReason | None = None
+    method: str
+    rounds: int
+    objective: float | None
+    supply_cost: float | None
+    discomfort: float | None
+    fees: float | None = 0.0
+    lower_bound: float | None
+    optimum: float | None
+    price: list[float]
+    average_price: list[float] | None
+    load_kw: list[float]
+    peak_kw: float
+    load_factor: float | None
+    limit_excess_kw: float
+    messages: dict[str, int]
+    dropped_messages: int
+    silent_meters: list[str]
+    seconds: float
+    seed: int
+    settings: dict[str, Any]
+    baselines: dict[str, dict[str, Any]]
+    bills: dict[str, float] | None
+    payments: dict[str, float]
+    utility_profit: float | None
+    sensitivities: list[dict[str, Any]] | None
+    theory: dict[str, Any] | None
+    outcome: dict[str, Any] | None = None
+    """What all the homes really run. A result stored by release 1 has none."""
+    grid: dict[str, Any] | None = None
+    plans: list[dict[str, Any]] | None = None
+    """With events or `rolling`: each plan, with the figures of its own slots."""
+    rolling: dict[str, Any] | None = None
+    notes: list[str] = field(default_factory=list)
+    """A sentence for each thing that was assumed or looks wrong."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Returns what `result.json` holds."""
+        return {key: getattr(self, key) for key in RESULT_KEYS}
+
+
+RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
+
+
+def baselines_of(scenario: Scenario) -> dict[str, Baseline]:
+    if scenario not in _known_baselines:
+        _known_baselines[scenario] = baselines(scenario.supply, scenario.homes)
+    return _known_baselines[scenario]
+
+
+def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFigures:
+    """The figures come from the schedules themselves, and cover every home."""
+    scenario, ending, latest = run_data.scenario, log.ending, log.latest
+    assert ending is not None
+    supply, homes, reference = scenario.supply, scenario.homes, run_data.reference
+    outcome, gross_kw = run_data.outcome, accounts.gross_kw
+    load_kw, supply_cost, discomfort = outcome.load_kw, outcome.supply_cost, outcome.discomfort
+    silent = np.flatnonzero(run_data.states != HomeState.SETTLED)
+    complete = not len(silent)
+    objective = outcome.objective if complete else None
+    optimum = optimum_of(reference)
+    findings = {name: unpack(values, -1) for name, values in ending.findings.items()}
+    payments = {
+        "homes": float(accounts.bill.sum()),
+        "other_load": supply.slot_hours * float(log.price @ supply.other_load_kw),
+    }
+    rolling, theory = run_data.rolling, None
+    compared = rolling.baselines if rolling else baselines_of(scenario)
+    if has_constant_step(run_data.settings):
+        theory = constant_step_bounds(
+            scenario, log.records, findings, load_kw, gross_kw, objective, optimum
+        )
+    plans = None
+    if run_data.plans is not None:
+        plans = [vars(plan) | {"outcome": plan.outcome.figures()} for plan in run_data.plans]
+    return RunFigures(
+        format=RESULT_FORMAT,
+        scenario=scenario.name,
+        horizon=scenario.grid.as_data(),
+        status=status_of(ending.proved, complete),
+        stop_reason=ending.stop_reason,
+        method=run_data.settings.method.name,
+        rounds=latest.round if latest else 0,
+        objective=objective,
+        supply_cost=supply_cost if complete else None,
+        discomfort=discomfort if complete else None,
+        fees=outcome.fees if complete else None,
+        lower_bound=log.lower_bound,
+        optimum=optimum,
+        price=log.price.tolist(),
+        average_price=findings["average_price"].tolist() if "average_price" in findings else None,
+        load_kw=load_kw.tolist(),
+        peak_kw=float(load_kw.max()),
+        load_factor=load_factor(load_kw),
+        limit_excess_kw=supply.limits.largest_excess_kw(load_kw),
+        messages={"sent": latest.sent if latest else 0, "lost": ending.lost},
+        dropped_messages=log.dropped,
+        silent_meters=[homes.names[int(home)] for home in silent],
+        seconds=ending.seconds,
+        seed=run_data.settings.seed,
+        settings=run_data.settings.as_data(),
+        baselines={name: each.figures(supply) for name, each in compared.items()},
+        bills=accounts.listed_bills(homes),
+        payments=payments,
+        utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,
+        sensitivities=(
+            sensitivities(supply, homes, run_data.plan_kw, load_kw, log.price)
+            if complete and not rolling
+            else None
+        ),
+        theory=theory,
+        outcome=outcome.figures(),
+        grid=outcome.grid,
+        plans=plans,
+        rolling=rolling_figures(run_data) if rolling else None,
+        notes=[
+            *scenario.notes,
+            *loss_notes(run_data.settings.loss),
+            *price_notes(log, supply, reference, load_kw),
+            *(rolling.notes if rolling else replan_notes(plans or [])),
+        ],
+    )

@@ -1,0 +1,105 @@
+"""What the day costs when every home runs its plan, whether or not the utility knows that plan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from common.grid.network import Network
+from common.model.control.homes import UNMET, Shortfall
+from common.model.homes import Homes
+from common.protocol.messages.meters import HomeState
+from common.scenario.document import Scenario
+from gridtide.observer.collector import HomePlans
+from gridtide.observer.reference.solution import Reference, optimum_of
+
+
+@dataclass(frozen=True)
+class Outcome:
+    load_kw: Floats
+    """The total load, other load included."""
+    supply_cost: float
+    discomfort: float
+    fees: float
+    measured_against: float | None
+    """The optimum, or else the best lower bound."""
+    excess_cost: float | None
+    overload_kwh: float
+    mismatch_kw: float
+    homes: dict[str, int]
+    grid: dict[str, Any] | None
+    unmet: dict[str, Any] | None = None
+    """Under rolling plans: what the homes went without."""
+
+    @property
+    def objective(self) -> float:
+        return self.supply_cost + self.discomfort + self.fees
+
+    def figures(self) -> dict[str, Any]:
+        """As `result.json` and `/api/state` hold it."""
+        own = {key: value for key, value in vars(self).items() if key != "load_kw"}
+        if self.unmet is None:
+            del own["unmet"]
+        return {"objective": self.objective} | own
+
+
+def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float, float]:
+    """The homes' total load in each slot, their discomfort, and their fees."""
+    load_kw, discomfort, fees = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0), 0.0, 0.0
+    for _, rows, chunk in homes.chunks():
+        discomfort += float(chunk.discomfort(plan_kw[rows]).sum())
+        fees += float(chunk.fees(plan_kw[rows]).sum())
+    return load_kw, discomfort, fees
+
+
+def zone_loads_kw(network: Network, homes: Homes, plan_kw: Floats) -> Floats:
+    """[zone, slot]."""
+    zone_kw = np.zeros((network.zones, homes.slots))
+    for start, rows, chunk in homes.chunks():
+        zone_kw += network.zone_kw(chunk.net_kw(plan_kw[rows]), slice(start, start + len(chunk)))
+    return zone_kw
+
+
+def outcome_of(
+    scenario: Scenario,
+    plans: HomePlans,
+    expected_kw: Floats,
+    reference: Reference | None,
+    lower_bound: float | None,
+) -> Outcome:
+    """`expected_kw` is the total load that the utility expects, and `lower_bound` its proof."""
+    supply = scenario.supply
+    homes_kw, discomfort, fees = totals(scenario.homes, plans.plan_kw)
+    load_kw = homes_kw + supply.other_load_kw
+    supply_cost, excess_cost = supply.cost(load_kw), None
+    if (against := optimum_of(reference)) is None:
+        bounds = lower_bound, reference.objective if reference else None
+        against = max((bound for bound in bounds if bound is not None), default=None)
+    if against is not None:
+        objective = supply_cost + discomfort + fees
+        excess_cost = (objective - against) / supply.cost_scale(against, load_kw)
+    grid = None
+    if (network := supply.network) is not None:
+        grid = network.figures(zone_loads_kw(network, scenario.homes, plans.plan_kw))
+    counts = np.bincount(plans.states, minlength=len(HomeState))
+    return Outcome(
+        load_kw,
+        supply_cost,
+        discomfort,
+        fees,
+        against,
+        excess_cost,
+        overload_kwh=supply.overload_kwh(load_kw),
+        mismatch_kw=float(np.abs(load_kw - expected_kw).max()),
+        homes={state.name.lower(): int(counts[state]) for state in reversed(HomeState)},
+        grid=grid,
+    )
+
+
+def unmet_totals(shortfalls: list[Shortfall]) -> dict[str, Any]:
+    """The sum of each quantity, and the number of homes that missed anything."""
+    totals = dict.fromkeys(UNMET, 0.0)
+    for each in shortfalls:
+        totals[each.quantity] += each.amount
+    return totals | {"homes": len({each.home for each in shortfalls})}

@@ -1,0 +1,211 @@
+"""The sentences that summarise a result, shared by the terminal and the report."""
+
+from typing import Any
+
+from common.basics.wording import amount, count, percent, rounded
+from gridtide.observer.analysis.figures import RunFigures
+
+_SILENT_SHOWN = 5
+BASELINES = {
+    "flat_price": "Best flat price",
+    "tariff_only": "Tariff only",
+    "uncoordinated": "Uncoordinated",
+}
+_UNMET = {
+    "energy_kwh": "kWh of energy",
+    "hot_water_kwh": "kWh of hot water",
+    "degree_hours": "degree-hours of comfort",
+    "connection_kwh": "kWh beyond a connection's limit",
+}
+# A run that is proved may leave a sliver over the limit, which is no news.
+_NOTABLE_EXCESS = 5e-4
+
+
+def answer(result: RunFigures) -> list[str]:
+    """What the day costs, what it overloads, and what the homes run, in a few sentences."""
+    assert result.outcome is not None
+    subject = "What happened" if result.rolling else "The day"
+    return outcome_answer(result.outcome, result.optimum is not None, overloaded(result), subject)
+
+
+def outcome_answer(
+    outcome: dict[str, Any], has_optimum: bool, notable: bool, subject: str = "The day"
+) -> list[str]:
+    against = "the optimum" if has_optimum else "the best lower bound"
+    if has_feeder(outcome.get("grid")):
+        against += " of the linearised problem"
+    sentences = outcome_sentences(outcome, against, notable, subject)
+    if unmet := outcome.get("unmet"):
+        if phrase := unmet_phrase(unmet):
+            sentences.append(f"Not met in {count(unmet['homes'], 'home')}: {phrase}.")
+    elif outcome["homes"]["settled"] < sum(outcome["homes"].values()):
+        sentences.append(homes_sentence(outcome["homes"]))
+    return sentences
+
+
+def outcome_sentences(
+    outcome: dict[str, Any], against: str, notable: bool, subject: str = "The day"
+) -> list[str]:
+    """Breaking a limit is cheap, so a cost never stands without its overload."""
+    overload_kwh, cost = outcome["overload_kwh"], f"{subject} costs {amount(outcome['objective'])}"
+    if (target := outcome["measured_against"]) is not None:
+        difference = outcome["objective"] - target
+        side = "more" if difference >= 0 else "less"
+        if abs(outcome["excess_cost"]) < 1e-7:
+            cost += f", the same as {against}"
+        else:
+            size = f"{rounded(abs(difference))} ({percent(outcome['excess_cost'])})"
+            cost += f", which is {size} {side} than {against}"
+    overload = f"{rounded(overload_kwh)} kWh"
+    broken = [f"The supply limit is not held: {overload} go over it."] if notable else []
+    if grid_sentence := broken_grid_limits(outcome.get("grid")):
+        broken.append(f"The grid's limits are not held: it {grid_sentence}.")
+    if broken:
+        return [*broken, f"{cost}."]
+    return [f"{cost}, with {f'an overload of just {overload}' if overload_kwh else 'no overload'}."]
+
+
+def broken_grid_limits(grid: dict[str, Any] | None) -> str:
+    """The worst of them, or nothing if all are held."""
+    if not (grid and (broken := grid["broken"])):
+        return ""
+    more = f", and {count(len(broken) - 1, 'other limit')}" if len(broken) > 1 else ""
+    return f"breaks {broken[0]}{more}"
+
+
+def has_feeder(grid: dict[str, Any] | None) -> bool:
+    return bool(grid and grid["linearised"])
+
+
+def feeder_range(grid: dict[str, Any]) -> str:
+    if grid["min_voltage_pu"] is None:
+        return "its power flow does not converge"
+    return (
+        f"{grid['min_voltage_pu']:.3f} to {grid['max_voltage_pu']:.3f} p.u. at the homes, "
+        f"loading up to {grid['max_loading']:.1%}"
+    )
+
+
+def signed(change: float) -> str:
+    return f"{'+' if change > 0 else ''}{amount(change)}"
+
+
+def unmet_phrase(unmet: dict[str, Any] | None) -> str:
+    """What homes went without under rolling plans, or nothing."""
+    return ", ".join(
+        f"{rounded(unmet[key])} {words}" for key, words in _UNMET.items() if unmet and unmet[key]
+    )
+
+
+def rolling_settings(every: str, lookahead: str, forecast: dict[str, str]) -> str:
+    wrong = ", ".join(f"{key} ({words})" for key, words in forecast.items())
+    known = f"forecasts of {wrong}" if wrong else "perfect forecasts"
+    return f"a plan every {every} over {lookahead}, on {known}"
+
+
+def _rolling_headline(result: RunFigures, rolling: dict[str, Any]) -> str:
+    text = f"Made {count(rolling['plans'], 'plan')} in {count(result.rounds, 'round')}"
+    if (later := rolling["median_later_rounds"]) is not None:
+        text += f": {rolling['first_plan_rounds']:,} for the first, and then a median of {later:g}"
+    statuses = [plan["status"] for plan in result.plans or ()]
+    text += f". {statuses.count('converged'):,} converged"
+    if incomplete := statuses.count("incomplete"):
+        text += f", and in {incomplete:,} some home did not settle"
+    if missed := rolling["missed_plans"]:
+        text += f". Homes missed a plan altogether {count(missed, 'time')}"
+    return f"{text}."
+
+
+def homes_sentence(homes: dict[str, int]) -> str:
+    phrases = {
+        "settled": ("has settled", "have settled"),
+        "unsettled": (
+            "is unsettled and runs its latest plan",
+            "are unsettled and run their latest plan",
+        ),
+        "unreached": ("is unreached and runs uncoordinated", "are unreached and run uncoordinated"),
+    }
+    parts = [
+        f"{count(number, 'home')} {phrases[state][number > 1]}"
+        for state, number in homes.items()
+        if number
+    ]
+    return "; ".join(parts) + "."
+
+
+def overloaded(result: RunFigures) -> bool:
+    if not (result.outcome and result.outcome["overload_kwh"]):
+        return False
+    return excess_is_notable(result.limit_excess_kw, result.peak_kw, result.status == "converged")
+
+
+def excess_is_notable(excess_kw: float, peak_kw: float, converged: bool) -> bool:
+    return not converged or excess_kw > _NOTABLE_EXCESS * max(peak_kw, 1e-3)
+
+
+def failed(result: RunFigures) -> bool:
+    """Under a deadline, homes that have not settled are an answer and not a failure."""
+    return result.status == "incomplete" and "deadline" not in result.settings
+
+
+def headline(result: RunFigures) -> str:
+    """How the rounds ended."""
+    if result.rolling:
+        return _rolling_headline(result, result.rolling)
+    rounds = count(result.rounds, "round")
+    if result.status == "converged":
+        return f"Converged in {rounds}."
+    if result.stop_reason == "deadline":
+        deadline = count(result.settings["deadline"], "round")
+        if result.plans:
+            return f"Each of the {len(result.plans)} plans had a deadline of {deadline}."
+        if result.rounds > result.settings["deadline"]:  # It was set as the run passed it.
+            deadline = rounds
+        return f"The day started at its deadline, after {deadline}."
+    if result.status == "incomplete":
+        silent = result.silent_meters
+        names = ", ".join(silent[:_SILENT_SHOWN]) + (", ..." if len(silent) > _SILENT_SHOWN else "")
+        return (
+            f"Incomplete after {rounds}: {count(len(silent), 'meter')} went unheard or did not "
+            f"confirm ({names})."
+        )
+    if result.stop_reason == "callback":
+        return f"Stopped by its caller after {rounds}, before the tolerance was proved."
+    if result.stop_reason == "silent":
+        return f"Stopped after {rounds}: some meters fell silent, and the rest have converged."
+    if result.plans and result.settings["tolerance"]:
+        unproved = [plan for plan in result.plans if plan["status"] != "converged"]
+        why = "on/off schedules stopped improving" if result.stop_reason else "the rounds ran out"
+        return (
+            f"Made {len(result.plans)} plans in {rounds}. In {len(unproved)} of them, {why} before "
+            "the tolerance was proved."
+        )
+    if result.stop_reason == "stalled":
+        stopped = f"Stopped after {rounds}, when the on/off schedules no longer improved."
+        if overloaded(result):
+            return f"{stopped} None was found that keeps the supply limit."
+        return f"{stopped} They can all be run, but are not proved to be within the tolerance."
+    if not result.settings["tolerance"]:
+        return f"Ran all {rounds}."
+    most = count(result.settings["rounds"], "round")
+    return f"Stopped at the limit of {most}, before the tolerance was proved."
+
+
+def baseline_violation(figures: dict[str, Any]) -> str:
+    """Why a baseline is not an allowed schedule, or nothing if it is one."""
+    if excess_kw := figures["limit_excess_kw"]:
+        return f"breaks the supply limit by {rounded(excess_kw)} kW"
+    if broken := broken_grid_limits(figures.get("grid")):
+        return broken
+    if unmet := unmet_phrase(figures.get("unmet")):
+        return f"leaves unmet {unmet}"
+    return "" if figures["feasible"] else "exports more than a home may"
+
+
+def loss_share(result: RunFigures) -> str:
+    sent, lost = result.messages["sent"], result.messages["lost"]
+    return f"{lost:,} of {sent:,} ({lost / max(sent, 1):.0%})"
+
+
+def replan(plan: dict[str, Any]) -> str:
+    return f"at {plan['start']}, in {count(plan['rounds'], 'round')}: {plan['event']}"

@@ -1,0 +1,253 @@
+"""The report of a mesh: its routes, how the design converged, and how the queues behaved."""
+
+from typing import Any
+
+import numpy as np
+
+from common.basics.arrays import Floats
+from gridtide.observer.report.page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Block,
+    Figure,
+    Heading,
+    Paragraph,
+    Stats,
+    TableBlock,
+    plot_text,
+    render_page,
+)
+from gridtide.observer.wireless.result import MeshRun
+
+_MOST_LABELS = 40
+_MOST_BARS = 30
+_LINE_WIDTHS = 8
+_PRICES = {
+    "flow_price": "flows",
+    "capacity_price": "link capacities",
+    "link_price": "link rates",
+    "power_price": "node powers",
+}
+
+
+def render_report(run: MeshRun) -> str:
+    blocks: list[Block] = [
+        *(Paragraph(warning, warning=True) for warning in run.warnings()),
+        Heading("Offline design"),
+        Stats(run.offline_summary()),
+        mesh_figure(run),
+        *_convergence(run.design.history),
+        _rates(run),
+        Heading(run.online_title()),
+        Stats(run.online_summary()),
+        *_operation(run),
+        *_meter_loss(run),
+    ]
+    return render_page(run.mesh.scenario.name, run.description(), blocks)
+
+
+def _axes(x: str, y: str, **y_axis: Any) -> dict[str, Any]:
+    return {
+        "xaxis": {"title": {"text": x}, "exponentformat": "none"},
+        "yaxis": {"title": {"text": y}, **y_axis},
+    }
+
+
+def _line(x: Any, y: Any, **more: Any) -> dict[str, Any]:
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, **more}
+
+
+def mesh_figure(run: MeshRun) -> Figure:
+    mesh, design = run.mesh, run.design
+    load = design.routes.link_load(mesh)
+    both_ways, forward = load + load[mesh.reverse_link], mesh.sender < mesh.receiver
+    width = np.rint(both_ways / (both_ways.max() or 1.0) * _LINE_WIDTHS + 0.45)
+    data = []
+    for level in np.unique(width[forward]):
+        links = np.flatnonzero(forward & (width == level))
+        points = np.full((links.size, 3, 2), np.nan)
+        points[:, 0] = mesh.position_m[mesh.sender[links]]
+        points[:, 1] = mesh.position_m[mesh.receiver[links]]
+        style = {"color": BLUE, "width": level} if level else {"color": GREY, "width": 0.4}
+        data.append(_line(*points.reshape(-1, 2).T, line=style, hoverinfo="skip"))
+    names = [plot_text(name) for name in mesh.nodes]
+    # A label goes on the side away from its node's links.
+    rise_m = mesh.sum_by_sender(mesh.position_m[mesh.receiver, 1] - mesh.position_m[mesh.sender, 1])
+    data.append(
+        {
+            "type": "scatter",
+            "mode": "markers+text" if len(names) <= _MOST_LABELS else "markers",
+            "x": mesh.position_m[:, 0],
+            "y": mesh.position_m[:, 1],
+            "text": names,
+            "textposition": np.where(rise_m > 0, "bottom center", "top center").tolist(),
+            "textfont": {"size": 12, "shadow": "auto"},
+            "customdata": mesh.sum_by_sender(load),
+            "hovertemplate": "%{text}: sends %{customdata:.3g} nats a slot<extra></extra>",
+            "marker": {
+                "size": 13 if len(names) <= _MOST_LABELS else 7,
+                "color": ORANGE,
+                "symbol": [
+                    "square" if n == mesh.collector else "circle" for n in range(len(names))
+                ],
+            },
+        }
+    )
+    return Figure(
+        "The mesh and its flows",
+        "A line's width is the traffic routed between two neighbours, both ways together, up to "
+        f"{both_ways.max():.3g} nats a slot. Grey links carry next to none."
+        + " The square is the collector."
+        * (mesh.collector is not None),
+        data,
+        {**_axes("x (m)", "y (m)", scaleanchor="x"), "showlegend": False, "height": 620},
+        wide=True,
+    )
+
+
+def _convergence(history: dict[str, list[float]]) -> list[Figure]:
+    def curve(figure: str, **more: Any) -> dict[str, Any]:
+        return _line(history.get("iteration", []), history.get(figure, []), **more)
+
+    prices = [curve(figure, name=name) for figure, name in _PRICES.items()]
+    prices[2]["line"] = {"dash": "dash"}  # It may lie exactly on the capacities' curve.
+    return [
+        Figure(
+            "Objective",
+            "Utility less the cost of power, at the running averages. They restart after burn-in.",
+            [curve("objective")],
+            _axes("iteration", "nats"),
+        ),
+        Figure(
+            "Violation",
+            "The norm of the averages' excess over the flow, capacity, rate and power limits.",
+            [curve("violation")],
+            _axes("iteration", "violation", type="log", tickformat=".2~r"),
+        ),
+        Figure(
+            "Multipliers",
+            "The mean of each family of averaged prices.",
+            prices,
+            _axes("iteration", "price", rangemode="tozero"),
+        ),
+    ]
+
+
+def _bars(title: str, caption: str, unit: str, names: list[str], **series: Floats) -> Figure:
+    """Bars side by side. Of many entries, those that are largest in the first series."""
+    shown = np.arange(len(names))
+    if len(names) > _MOST_BARS:
+        shown = np.argsort(-next(iter(series.values())), kind="stable")[:_MOST_BARS]
+        caption += f" The largest {_MOST_BARS} of {len(names):,} are shown."
+    labels = [plot_text(names[entry]) for entry in shown]
+    data = [
+        {"type": "bar", "name": name, "x": labels, "y": values[shown]}
+        for name, values in series.items()
+    ]
+    layout = {
+        **_axes("", unit),
+        "xaxis": {"type": "category", "dtick": 1, "tickfont": {"size": 10}},
+    }
+    return Figure(title, caption, data, layout)
+
+
+def _arrows(ends: list[tuple[str, str]]) -> list[str]:
+    return [f"{start} → {end}" for start, end in ends]
+
+
+def _rates(run: MeshRun) -> Figure:
+    mesh = run.mesh
+    distance = np.linalg.norm(
+        mesh.position_m[mesh.source] - mesh.position_m[mesh.destination], axis=1
+    )
+    trace = {
+        "type": "scatter",
+        "mode": "markers",
+        "x": distance,
+        "y": run.design.admitted,
+        "text": [plot_text(name) for name in _arrows(mesh.flow_names())],
+        "hovertemplate": "%{text}: %{y:.3g} nats a slot<extra></extra>",
+    }
+    layout = _axes("distance from source to destination (m)", "nats a slot", rangemode="tozero")
+    return Figure("Admitted rates", "A point is a flow.", [trace], layout)
+
+
+def _operation(run: MeshRun) -> list[Figure]:
+    mesh, design, outcome = run.mesh, run.design, run.outcome
+    in_time = np.cumsum(outcome.delivered_by_delay.sum(axis=0)) / (outcome.offered.sum() or 1.0)
+    longest = int(np.searchsorted(in_time, in_time[-1] * 0.9999)) + 1
+    return [
+        Figure(
+            "Backlog",
+            f"All that waits in network and physical queues. {run.backlog_trend()}",
+            [_line(outcome.history["slot"], outcome.history["backlog"])],
+            _axes("slot", "nats", rangemode="tozero"),
+        ),
+        Figure(
+            "Delay",
+            "The share of the offered traffic that arrived within each number of slots.",
+            [_line(outcome.delay_edges[1:][:longest] - 1, in_time[:longest])],
+            _axes("delay (slots)", "delivered", tickformat=".0%", range=[0, 1.02]),
+        ),
+        _bars(
+            "Link capacities",
+            "The designed capacity, and the mean rate that the radio gave the link.",
+            "nats a slot",
+            _arrows(mesh.link_names()),
+            design=design.capacity,
+            online=outcome.rate,
+        ),
+        _bars(
+            "Node powers",
+            f"Mean power. The budget is {mesh.scenario.radio.power_budget:g} a node.",
+            "power",
+            list(mesh.nodes),
+            design=design.power,
+            online=outcome.power,
+        ),
+    ]
+
+
+def _meter_loss(run: MeshRun) -> list[Block]:
+    nodes = run.relayed_nodes()
+    if not nodes:
+        return []
+    nodes.sort(key=lambda node: node["up"]["hops"])
+    directions, causes = ("up", "down"), ("faded", "late", "loss")
+    points = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": [node[direction]["hops"] for node in nodes],
+            "y": [node[direction]["loss"] for node in nodes],
+            "text": [plot_text(node["id"]) for node in nodes],
+        }
+        for direction, name in zip(directions, ("reports, up", "prices, down"), strict=True)
+    ]
+    rows = [
+        [
+            node["id"],
+            f"{node['up']['hops']:.1f}",
+            *(f"{node[direction][cause]:.1%}" for direction in directions for cause in causes),
+        ]
+        for node in nodes
+    ]
+    columns = [
+        "Node",
+        "Hops up",
+        *(f"{d.title()}: {cause}" for d in directions for cause in causes),
+    ]
+    deadline = run.mesh.scenario.meters.deadline_slots
+    return [
+        Heading("What a meter on each node loses"),
+        Figure(
+            "Loss by distance",
+            f"A message is lost if a hop fades, or if it takes more than {deadline:,} slots.",
+            points,
+            _axes("mean hops", "messages lost", tickformat=".0%", rangemode="tozero"),
+            wide=True,
+        ),
+        TableBlock(columns, rows),
+    ]

@@ -1,1 +1,0 @@
-"""Following a run: starting it, collecting and auditing schedules, and replanning."""

@@ -1,0 +1,56 @@
+"""Turns a `fallback` rule into schedules. The meters and the simulated world both call it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from common.basics.arrays import Floats, Mask
+from common.model.fallbacks import DEFAULT_FALLBACK, FallbackRule
+from common.model.homes import Homes
+from common.protocol.settings import FALLBACKS
+from smart_meter.solvers.uncoordinated import within_connection
+
+
+@dataclass(frozen=True, eq=False)
+class Fallback:
+    """A run's rule, with the tariff that the homes know for the same slots."""
+
+    name: str = DEFAULT_FALLBACK
+    tariff: Floats | None = None
+
+    @property
+    def rule(self) -> FallbackRule:
+        rule: FallbackRule = FALLBACKS[self.name]
+        return rule
+
+    def during(self, slots: slice) -> "Fallback":
+        return self if self.tariff is None else replace(self, tariff=self.tariff[slots])
+
+    def scheduled(self, homes: Homes) -> Mask:
+        """The devices that the rule schedules. The others run uncoordinated."""
+        scheduled = np.zeros(homes.device_count, dtype=bool)
+        for kind, devices in homes.devices_of.items():
+            scheduled[devices] = self.rule.schedules(kind)
+        return scheduled
+
+    def plan_kw(self, homes: Homes) -> Floats:
+        """[device, slot], within each home's connection."""
+        wanted_kw = homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+        if (scheduled := self.scheduled(homes)).any():
+            own_kw = self.rule.plan_kw(homes, lambda: self._cheapest_kw(homes))
+            wanted_kw[scheduled] = own_kw[scheduled]
+        return within_connection(homes, wanted_kw)
+
+    def _cheapest_kw(self, homes: Homes) -> Floats:
+        assert self.tariff is not None, "a rule that uses the tariff sets needs_tariff"
+        return cheapest_kw(homes, self.tariff)
+
+
+def cheapest_kw(homes: Homes, price: Floats) -> Floats:
+    """Each home's best schedule at one price, with no penalty."""
+    from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
+
+    scheduler, no_penalty = Scheduler(homes, opening_plan=False), np.zeros(homes.slots)
+    everyone, nearest = np.ones(len(homes), dtype=bool), np.full(len(homes), np.nan)
+    scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
+    return scheduler.plan_kw
