@@ -148,9 +148,7 @@ class Negotiation:
                     later_probe_prices=pack([probe.price for probe in probes[1:]]),
                     probe_exact=self.certificate.exact,
                     runnable_from=self._search.first_round if self._search else 0,
-                    sample_every=self.silent.sample_every(
-                        settings.attended or bool(settings.deadline)
-                    ),
+                    sample_every=self.silent.sample_every(bool(settings.deadline)),
                     **(self._search.terms if self._search else {}),
                     **self._by_zone(meters),
                 ),
