@@ -9,6 +9,7 @@ from common.basics.arrays import Floats
 from common.grid.network import Network
 from common.model.control.homes import UNMET, Shortfall
 from common.model.homes import Homes
+from common.model.supply import Supply
 from common.protocol.messages.meters import HomeState
 from common.scenario.document import Scenario
 from gridtide.observer.collector import HomePlans
@@ -61,6 +62,11 @@ def zone_loads_kw(network: Network, homes: Homes, plan_kw: Floats) -> Floats:
     return zone_kw
 
 
+def excess_cost(supply: Supply, objective: float, against: float, load_kw: Floats) -> float:
+    """How far `objective` lies above `against`, an optimum or a bound, as a share of its scale."""
+    return (objective - against) / supply.cost_scale(against, load_kw)
+
+
 def outcome_of(
     scenario: Scenario,
     plans: HomePlans,
@@ -72,13 +78,12 @@ def outcome_of(
     supply = scenario.supply
     homes_kw, discomfort, fees = totals(scenario.homes, plans.plan_kw)
     load_kw = homes_kw + supply.other_load_kw
-    supply_cost, excess_cost = supply.cost(load_kw), None
+    supply_cost, excess = supply.cost(load_kw), None
     if (against := optimum_of(reference)) is None:
         bounds = lower_bound, reference.objective if reference else None
         against = max((bound for bound in bounds if bound is not None), default=None)
     if against is not None:
-        objective = supply_cost + discomfort + fees
-        excess_cost = (objective - against) / supply.cost_scale(against, load_kw)
+        excess = excess_cost(supply, supply_cost + discomfort + fees, against, load_kw)
     grid = None
     if (network := supply.network) is not None:
         grid = network.figures(zone_loads_kw(network, scenario.homes, plans.plan_kw))
@@ -89,7 +94,7 @@ def outcome_of(
         discomfort,
         fees,
         against,
-        excess_cost,
+        excess,
         overload_kwh=supply.overload_kwh(load_kw),
         mismatch_kw=float(np.abs(load_kw - expected_kw).max()),
         homes={state.name.lower(): int(counts[state]) for state in reversed(HomeState)},
