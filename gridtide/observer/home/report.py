@@ -8,10 +8,10 @@ from gridtide.observer.report.page import (
     BLUE,
     Block,
     Figure,
+    Page,
     Paragraph,
     Stats,
     TableBlock,
-    render_page,
 )
 from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, steps
 from gridtide.observer.report.states import CAPTION, state_plots
@@ -20,7 +20,7 @@ _MOST_PLOTTED = 6
 _MOST_LISTED = 50
 
 
-def render_report(run: HomeRun) -> str:
+def report_page(run: HomeRun) -> Page:
     result, grid = run.result, run.scenario.grid
     stats = {
         "Objective": wording.amount(result["objective"]),
@@ -39,7 +39,7 @@ def render_report(run: HomeRun) -> str:
         blocks.append(Figure("Tariff", "The price of a slot's first kWh.", data, layout, wide=True))
     if len(run.net_kw) > 1:
         blocks.append(_costs(run))
-    return render_page(run.scenario.name, f"{run.description()} · {run.solver} solver", blocks)
+    return Page(run.scenario.name, f"{run.description()} · {run.solver} solver", blocks)
 
 
 def _schedule(run: HomeRun, home: int) -> Figure:

@@ -6,9 +6,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from common.basics.wording import amount, count, percent
-from gridtide.observer.home.report import render_report
+from gridtide.observer.home.report import report_page
 from gridtide.observer.home.result import RESULT_FORMAT, HomeRun
-from gridtide.observer.results.base import REPORT, Files, ScheduledResult
+from gridtide.observer.results.base import ScheduledResult
+from gridtide.observer.results.plots import Files, report_files
 from gridtide.observer.results.run_files import schedule_csv, states_csv
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ class HomeResult(ScheduledResult):
 def home_result(run: HomeRun) -> HomeResult:
     homes, plan_kw = run.scenario.homes, run.schedules.plan_kw
     files: Files = {
-        REPORT: partial(render_report, run),
+        **report_files(partial(report_page, run)),
         "schedule.csv": partial(schedule_csv, homes, run.scenario.grid, plan_kw),
         "states.csv": partial(states_csv, homes, plan_kw),
     }

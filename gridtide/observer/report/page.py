@@ -11,7 +11,7 @@ from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -107,8 +107,16 @@ class TableBlock:
 
 
 @dataclass(frozen=True)
+class Plot:
+    """Plotly's plain dicts, which may hold numpy arrays. NaN and infinity are gaps."""
+
+    data: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class Figure:
-    """A plot from plotly's plain dicts, which may hold numpy arrays. NaN and infinity are gaps."""
+    """A plot with its title and caption."""
 
     title: str
     caption: str
@@ -116,10 +124,13 @@ class Figure:
     layout: Mapping[str, Any] = field(default_factory=dict)
     wide: bool = False
 
+    @property
+    def plot(self) -> Plot:
+        return Plot(self.data, self.layout)
+
     def html(self) -> str:
-        figure = _json_script({"data": self.data, "layout": self.layout})
-        plot = f'<div class="plot" role="group" aria-label="{escape(self.title)}"></div>{figure}'
-        return _card(self.title, plot, self.caption, self.wide)
+        place = f'<div class="plot" role="group" aria-label="{escape(self.title)}"></div>'
+        return _card(self.title, place + _json_script(self.plot), self.caption, self.wide)
 
 
 @dataclass(frozen=True)
@@ -133,6 +144,14 @@ class FeederBlock:
 
 
 Block = Stats | Heading | Paragraph | TableBlock | Figure | FeederBlock
+
+
+class Page(NamedTuple):
+    """The arguments of `render_page`."""
+
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
 
 
 def plot_text(name: str) -> str:
@@ -196,8 +215,12 @@ def _card(title: str, content: str, caption: str, wide: bool) -> str:
 
 def _json_script(value: object) -> str:
     # With no < in it, the text can neither end the element nor open a comment.
-    text = msgspec.json.encode(value, enc_hook=_plain).decode().replace("<", r"\u003c")
+    text = as_json(value).replace("<", r"\u003c")
     return f'<script type="application/json">{text}</script>'
+
+
+def as_json(value: object) -> str:
+    return msgspec.json.encode(value, enc_hook=_plain).decode()
 
 
 def _plain(value: object) -> object:

@@ -28,11 +28,11 @@ from gridtide.observer.report.page import (
     FeederBlock,
     Figure,
     Heading,
+    Page,
     Paragraph,
     Stats,
     TableBlock,
     plot_text,
-    render_page,
 )
 from gridtide.observer.report.rounds import convergence, loss_map
 from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, steps
@@ -46,7 +46,7 @@ _PLAN_STATUS = {
 }
 
 
-def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> str:
+def report_page(result: RunFigures, run_data: RunData, accounts: Accounts) -> Page:
     scenario = run_data.scenario
     subtitle = (
         f"{wording.count(len(scenario.homes), 'home')} · {result.method} method · "
@@ -82,7 +82,7 @@ def render_report(result: RunFigures, run_data: RunData, accounts: Accounts) -> 
         *economics.sensitivity_blocks(result),
         *economics.theory_blocks(result),
     ]
-    return render_page(scenario.name, subtitle, blocks)
+    return Page(scenario.name, subtitle, blocks)
 
 
 def _stats(result: RunFigures, outcome: Outcome) -> Stats:

@@ -1,8 +1,7 @@
 """What every kind of result offers: its keys, files, tables, plots and a notebook's summary."""
 
 import json
-import warnings
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import partial
 from html import escape
@@ -11,24 +10,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from common.errors import InputError, suggest
+from gridtide.observer.report.page import Plot
 from gridtide.observer.results.folder import output_folder
-from gridtide.observer.results.plots import Plot, plotly_figure, plots_in
+from gridtide.observer.results.plots import PLOTS, plotly_figure, read_plots
+from gridtide.observer.results.plots import REPORT as REPORT
+from gridtide.observer.results.plots import Files as Files
 from gridtide.observer.results.tables import (
     horizon_from_labels,
     import_pandas,
     read_table,
     slot_edges,
 )
+from gridtide.observer.results.upgrade import upgraded_files
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from plotly.graph_objects import Figure
-
-Files = Mapping[str, Callable[[], str | Iterable[str]]]
-"""By each file's name, what makes its text or its lines."""
-
-REPORT = "report.html"
-STATES_HEADER = "home,device,slot,quantity,value\n"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,11 +37,11 @@ class BaseResult:
     _TABLES: ClassVar[Mapping[str, str | None]]
     """The CSV file of each table, if it has one."""
     _PLOT_NAMES: ClassVar[Mapping[str, str]] = {}
-    """Names that are promised, by the titles that their plots have or had."""
+    """The public name of a plot, by any title that it has or had, where the two differ."""
 
     kind: str
     _files: Files = field(default_factory=dict)
-    """All but the JSON file."""
+    """All but the JSON file. `report_files` gives those of the report."""
     _loaded_from: Path | None = None
 
     @classmethod
@@ -62,12 +59,12 @@ class BaseResult:
     def _load(cls, path: Path, stored: dict[str, Any]) -> Self:
         """The other files are read when they are needed, and only if they are still this run's."""
         path = path.resolve()
-        names = (name for name in (*cls._TABLES.values(), REPORT) if name)
+        names = (name for name in (*cls._TABLES.values(), REPORT, PLOTS) if name)
         there = [name for name in names if (path.parent / name).is_file()]
         read = partial(_read_beside, path, path.read_bytes())
         files = {name: partial(read, name) for name in there} if path.name == cls._JSON else {}
         keys = {key: stored[key] for key in cls._keys() if key in stored}
-        return cls(**keys, _files=files, _loaded_from=path)
+        return cls(**keys, _files=upgraded_files(files, stored), _loaded_from=path)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns what the result's JSON file holds."""
@@ -137,7 +134,7 @@ class BaseResult:
         return plotly_figure(plots[name])
 
     def _plots(self) -> dict[str, Plot]:
-        found = plots_in(self._text(REPORT)) if REPORT in self._files else {}
+        found = read_plots(self._text(PLOTS)) if PLOTS in self._files else {}
         return {self._PLOT_NAMES.get(title, title): plot for title, plot in found.items()}
 
     def _table(self, table: str) -> "DataFrame":
@@ -184,9 +181,6 @@ class ScheduledResult(BaseResult):
             edges = self._edges()
             times = {"slot": range(len(self.load_kw)), "start": edges[:-1], "end": edges[1:]}
             return import_pandas().DataFrame(times | self._slot_columns())
-        if table == "states" and self.horizon is None and "states.csv" not in self._files:
-            warnings.warn("Release 1 stored no states, so this table is empty.", stacklevel=4)
-            return read_table(STATES_HEADER)
         found = super()._table(table)
         if table == "schedule":
             found["start"] = self._edges(found)[found["slot"].to_numpy()]

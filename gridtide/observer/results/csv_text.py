@@ -2,6 +2,7 @@
 
 import re
 
+STATES_HEADER = "home,device,slot,quantity,value\n"
 # Spreadsheets skip leading blanks, and some accept the full-width signs too.
 # A name that looks escaped already is escaped again, so that each can be restored.
 _FORMULA = re.compile(r"'*([\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")

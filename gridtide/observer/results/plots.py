@@ -1,39 +1,73 @@
-"""A report's plots as plotly figures, read from its page so that a stored result has them too."""
+"""A report's two files: `report.html` for people, and `plots.json` for `Result.plot`."""
 
 import json
 import re
-from html import unescape
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
-from gridtide.observer.report.page import LAYOUT_DEFAULTS
+import msgspec
+
+from common.basics.versions import refuse_newer
+from common.errors import InputError
+from gridtide.observer.report.page import LAYOUT_DEFAULTS, Figure, Page, Plot, as_json, render_page
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+    from plotly import graph_objects
 
-Plot = dict[str, Any]
-"""Plotly's `data` and `layout`."""
+Files = Mapping[str, Callable[[], str | Iterable[str]]]
+"""For each file's name, a function that returns its text or its lines."""
 
-# As `Figure.html` writes one. Its JSON holds no <.
-_PLOT = re.compile(r'aria-label="([^"]*)"></div><script type="application/json">([^<]*)</script>')
+REPORT, PLOTS = "report.html", "plots.json"
+_FORMAT = 1
 
 
-def plots_in(page: str) -> dict[str, Plot]:
-    """By their titles, in lower case with underscores."""
+def report_files(build: Callable[[], Page]) -> Files:
+    """Both files are rendered from one page, which is built when the first is asked for."""
+    report = _Report(build)
+    return {REPORT: report.html, PLOTS: report.plots}
+
+
+@dataclass(frozen=True)
+class _Report:
+    """Unlike a closure, this lets a result be pickled."""
+
+    build: Callable[[], Page]
+
+    @cached_property
+    def page(self) -> Page:
+        return self.build()
+
+    def html(self) -> str:
+        return render_page(*self.page)
+
+    def plots(self) -> str:
+        figures = (block for block in self.page.blocks if isinstance(block, Figure))
+        return plots_json({figure.title: figure.plot for figure in figures})
+
+
+def plots_json(by_title: Mapping[str, Plot]) -> str:
+    return as_json({"format": _FORMAT, "plots": by_title}) + "\n"
+
+
+def read_plots(text: str) -> dict[str, Plot]:
+    """The plots in `plots.json`, by their titles in lower case with underscores."""
+    try:
+        stored = json.loads(text)
+        refuse_newer(stored, _FORMAT, PLOTS)
+        by_title = msgspec.convert(stored["plots"], dict[str, Plot])
+    except (json.JSONDecodeError, msgspec.ValidationError, KeyError, TypeError):
+        raise InputError(f"This result's {PLOTS} is damaged. Run it again.") from None
     return {
-        "_".join(re.findall(r"\w+", unescape(title).lower().replace("'", ""))): json.loads(plot)
-        for title, plot in _PLOT.findall(page)
+        "_".join(re.findall(r"\w+", title.lower().replace("'", ""))): plot
+        for title, plot in by_title.items()
     }
 
 
-def slot_plot(values: list[float], unit: str) -> Plot:
-    trace = {"y": [*values, values[-1]], "mode": "lines", "line": {"shape": "hv"}}
-    axes = {"xaxis": {"title": {"text": "Slot"}}, "yaxis": {"title": {"text": unit}}}
-    return {"data": [trace], "layout": axes}
-
-
-def plotly_figure(plot: Plot) -> "Figure":
-    from plotly.graph_objects import Figure
+def plotly_figure(plot: Plot) -> "graph_objects.Figure":
+    from plotly import graph_objects
 
     defaults = {key: value for key, value in LAYOUT_DEFAULTS.items() if "bgcolor" not in key}
     layout = defaults | {"template": "plotly_white"}
-    return Figure(plot["data"], layout).update_layout(plot["layout"])
+    return graph_objects.Figure(plot.data, layout).update_layout(plot.layout)

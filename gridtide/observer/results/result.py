@@ -9,8 +9,7 @@ from gridtide.observer.analysis.bills import compute_accounts
 from gridtide.observer.analysis.figures import RESULT_FORMAT, RunFigures, compute_figures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.report import summary_text
-from gridtide.observer.results.base import REPORT, ScheduledResult
-from gridtide.observer.results.plots import Plot, slot_plot
+from gridtide.observer.results.base import ScheduledResult
 from gridtide.observer.results.run_files import run_files
 
 if TYPE_CHECKING:
@@ -53,12 +52,6 @@ class Result(RunFigures, ScheduledResult):
     def _literal_names(self) -> Container[str]:
         """Release 1 wrote the names `=a` and `'=a` alike."""
         return self.bills or () if self.horizon is None else ()
-
-    def _plots(self) -> dict[str, Plot]:
-        if REPORT in self._files:
-            return super()._plots()
-        prices, load = slot_plot(self.price, "Price per kWh"), slot_plot(self.load_kw, "kW")
-        return {"prices": prices, "load": load}
 
     def _summary(self) -> tuple[str, list[str]]:
         answer = summary_text.answer(self) if self.outcome else [f"Objective: {self.objective}."]

@@ -1,4 +1,4 @@
-"""A result's folder: result.json, report.html, and the CSV files."""
+"""A result's folder: the report and the CSV files."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,9 +15,9 @@ from common.timegrid import TimeGrid
 from gridtide.observer.analysis.bills import Accounts
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
-from gridtide.observer.report.run import render_report
-from gridtide.observer.results.base import REPORT, STATES_HEADER, Files
-from gridtide.observer.results.csv_text import csv_cell
+from gridtide.observer.report.run import report_page
+from gridtide.observer.results.csv_text import STATES_HEADER, csv_cell
+from gridtide.observer.results.plots import Files, report_files
 
 _ROUND_COLUMNS = (
     "round",
@@ -33,7 +33,7 @@ _ROUND_COLUMNS = (
 def run_files(result: RunFigures, run_data: RunData, accounts: Accounts) -> Files:
     homes, plan_kw = run_data.scenario.homes, run_data.plan_kw
     files: Files = {
-        REPORT: partial(render_report, result, run_data, accounts),
+        **report_files(partial(report_page, result, run_data, accounts)),
         "bills.csv": partial(bills_csv, homes, accounts, run_data.states),
         "rounds.csv": partial(rounds_csv, run_data.records),
         "schedule.csv": partial(schedule_csv, homes, run_data.scenario.grid, plan_kw),

@@ -12,11 +12,11 @@ from gridtide.observer.report.page import (
     Block,
     Figure,
     Heading,
+    Page,
     Paragraph,
     Stats,
     TableBlock,
     plot_text,
-    render_page,
 )
 from gridtide.observer.wireless.result import MeshRun
 
@@ -31,7 +31,7 @@ _PRICES = {
 }
 
 
-def render_report(run: MeshRun) -> str:
+def report_page(run: MeshRun) -> Page:
     blocks: list[Block] = [
         *(Paragraph(warning, warning=True) for warning in run.warnings()),
         Heading("Offline design"),
@@ -44,7 +44,7 @@ def render_report(run: MeshRun) -> str:
         *_operation(run),
         *_meter_loss(run),
     ]
-    return render_page(run.mesh.scenario.name, run.description(), blocks)
+    return Page(run.mesh.scenario.name, run.description(), blocks)
 
 
 def _axes(x: str, y: str, **y_axis: Any) -> dict[str, Any]:

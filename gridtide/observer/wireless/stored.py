@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any, ClassVar
 
 from common.basics.wording import count
-from gridtide.observer.results.base import REPORT, BaseResult, Files
-from gridtide.observer.wireless.report import render_report
+from gridtide.observer.results.base import BaseResult
+from gridtide.observer.results.plots import Files, report_files
+from gridtide.observer.wireless.report import report_page
 from gridtide.observer.wireless.result import FORMAT, MeshRun
 from wireless_controller.offline.design_file import design_document
 
@@ -46,7 +47,10 @@ class MeshResult(BaseResult):
 
 
 def mesh_result(run: MeshRun) -> MeshResult:
-    files: Files = {"design.json": partial(_design_json, run), REPORT: partial(render_report, run)}
+    files: Files = {
+        "design.json": partial(_design_json, run),
+        **report_files(partial(report_page, run)),
+    }
     return MeshResult(**run.result, notes=run.warnings(), _files=files)
 
 
