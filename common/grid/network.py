@@ -13,7 +13,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.grid.feeder.feeder import Feeder
-from common.grid.feeder.figures import NO_FIGURES, feeder_figures
+from common.grid.feeder.figures import FeederRange, feeder_figures
 from common.grid.groups import GroupLimits
 from common.grid.rows import LimitRows, OperatingPoint
 
@@ -48,6 +48,21 @@ class GridState(NamedTuple):
         if len(rows) > count:
             rows = np.sort(rows[np.argsort(-nearness[rows], kind="stable")[:count]])
         return rows if kept is None or not len(kept) else np.union1d(rows, kept)
+
+
+@dataclass(frozen=True)
+class GridFigures:
+    """The `grid` of a result, an outcome or a baseline."""
+
+    linearised: bool
+    """There is a feeder, so the optimum and the bound are those of a linearised problem."""
+    min_voltage_pu: float | None
+    max_voltage_pu: float | None
+    max_loading: float | None
+    limit_excess_kw: float
+    """The largest excess over a limit on a group of homes."""
+    broken: list[str]
+    """A phrase for each limit that is not held."""
 
 
 class Part(NamedTuple):
@@ -126,25 +141,19 @@ class Network:
         excess = np.vstack([point.values for point in points]) - stacked("most")
         return GridState(zone_kw, excess, stacked("size"), stacked("margin"), gradient)
 
-    def figures(self, zone_kw: Floats) -> dict[str, Any]:
-        """The `grid` of a result, an outcome or a baseline."""
+    def figures(self, zone_kw: Floats) -> GridFigures:
         groups = self.groups
         excess_kw = groups.excess_kw(zone_kw)
         broken = np.flatnonzero((excess_kw > MOST_EXCESS * groups.size).any(axis=1))
-        of_feeder: dict[str, Any] = NO_FIGURES
+        of_feeder = FeederRange()
         phrases: list[str] = []
         if self.feeder:
             of_feeder, phrases = feeder_figures(self.feeder, self.point_kw(zone_kw), MOST_EXCESS)
-        return {
-            "linearised": not self.linear,
-            **of_feeder,
-            "limit_excess_kw": float(excess_kw.max(initial=0)),
-            "broken": phrases
-            + [
-                f"{groups.describe(row)} by {excess_kw[row].max():.3g} kW"
-                for row in sorted(broken.tolist(), key=lambda row: -excess_kw[row].max())
-            ],
-        }
+        phrases += [
+            f"{groups.describe(row)} by {excess_kw[row].max():.3g} kW"
+            for row in sorted(broken.tolist(), key=lambda row: -excess_kw[row].max())
+        ]
+        return GridFigures(not self.linear, *of_feeder, float(excess_kw.max(initial=0)), phrases)
 
     def as_data(self) -> dict[str, Any]:
         """Arrays and plain values, for the utility's config."""

@@ -1,25 +1,40 @@
 """What the day costs when every home runs its plan, whether or not the utility knows that plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from common.basics.arrays import Floats
-from common.grid.network import Network
+from common.grid.network import GridFigures, Network
 from common.model.control.homes import UNMET, Shortfall
 from common.model.homes import Homes
 from common.model.supply import Supply
 from common.protocol.messages.meters import HomeState
 from common.scenario.document import Scenario
 from gridtide.observer.collector import HomePlans
+from gridtide.observer.plain import as_plain
 from gridtide.observer.reference.solution import Reference, optimum_of
 
 
 @dataclass(frozen=True)
-class Outcome:
-    load_kw: Floats
-    """The total load, other load included."""
+class Unmet:
+    """What the homes went without under rolling plans."""
+
+    energy_kwh: float
+    hot_water_kwh: float
+    degree_hours: float
+    connection_kwh: float
+    homes: int
+    """How many went without anything."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutcomeFigures:
+    """The part of an outcome that is stored."""
+
+    objective: float
     supply_cost: float
     discomfort: float
     fees: float
@@ -29,20 +44,23 @@ class Outcome:
     overload_kwh: float
     mismatch_kw: float
     homes: dict[str, int]
-    grid: dict[str, Any] | None
-    unmet: dict[str, Any] | None = None
-    """Under rolling plans: what the homes went without."""
+    """The number in each `HomeState`, by its name in lower case."""
+    grid: GridFigures | None
+    unmet: Unmet | UnsetType = UNSET
 
-    @property
-    def objective(self) -> float:
-        return self.supply_cost + self.discomfort + self.fees
+    def stored(self) -> "OutcomeFigures":
+        """Without what a subclass adds."""
+        return OutcomeFigures(**{key.name: vars(self)[key.name] for key in fields(OutcomeFigures)})
 
     def figures(self) -> dict[str, Any]:
         """As `result.json` and `/api/state` hold it."""
-        own = {key: value for key, value in vars(self).items() if key != "load_kw"}
-        if self.unmet is None:
-            del own["unmet"]
-        return {"objective": self.objective} | own
+        return dict(as_plain(self.stored()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(OutcomeFigures):
+    load_kw: Floats
+    """The total load, other load included."""
 
 
 def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float, float]:
@@ -78,23 +96,23 @@ def outcome_of(
     supply = scenario.supply
     homes_kw, discomfort, fees = totals(scenario.homes, plans.plan_kw)
     load_kw = homes_kw + supply.other_load_kw
-    supply_cost, excess = supply.cost(load_kw), None
+    supply_cost = supply.cost(load_kw)
+    objective = supply_cost + discomfort + fees
     if (against := optimum_of(reference)) is None:
         bounds = lower_bound, reference.objective if reference else None
         against = max((bound for bound in bounds if bound is not None), default=None)
-    if against is not None:
-        excess = excess_cost(supply, supply_cost + discomfort + fees, against, load_kw)
     grid = None
     if (network := supply.network) is not None:
         grid = network.figures(zone_loads_kw(network, scenario.homes, plans.plan_kw))
     counts = np.bincount(plans.states, minlength=len(HomeState))
     return Outcome(
-        load_kw,
-        supply_cost,
-        discomfort,
-        fees,
-        against,
-        excess,
+        load_kw=load_kw,
+        objective=objective,
+        supply_cost=supply_cost,
+        discomfort=discomfort,
+        fees=fees,
+        measured_against=against,
+        excess_cost=None if against is None else excess_cost(supply, objective, against, load_kw),
         overload_kwh=supply.overload_kwh(load_kw),
         mismatch_kw=float(np.abs(load_kw - expected_kw).max()),
         homes={state.name.lower(): int(counts[state]) for state in reversed(HomeState)},
@@ -102,9 +120,8 @@ def outcome_of(
     )
 
 
-def unmet_totals(shortfalls: list[Shortfall]) -> dict[str, Any]:
-    """The sum of each quantity, and the number of homes that missed anything."""
+def unmet_totals(shortfalls: list[Shortfall]) -> Unmet:
     totals = dict.fromkeys(UNMET, 0.0)
     for each in shortfalls:
         totals[each.quantity] += each.amount
-    return totals | {"homes": len({each.home for each in shortfalls})}
+    return Unmet(**totals, homes=len({each.home for each in shortfalls}))

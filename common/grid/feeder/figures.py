@@ -1,6 +1,6 @@
 """What a result says of a feeder. Every figure is from the AC flow."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,17 +9,23 @@ from common.basics.wording import count
 from common.grid.feeder.circuit import PHASES
 from common.grid.feeder.feeder import Feeder
 
-NO_FIGURES = {"min_voltage_pu": None, "max_voltage_pu": None, "max_loading": None}
+
+class FeederRange(NamedTuple):
+    """The homes' extreme voltages and the highest loading. None if there is no power flow."""
+
+    min_voltage_pu: float | None = None
+    max_voltage_pu: float | None = None
+    max_loading: float | None = None
 
 
 def feeder_figures(
     feeder: Feeder, load_kw: Floats, allowed: float
-) -> tuple[dict[str, Any], list[str]]:
+) -> tuple[FeederRange, list[str]]:
     """The figures, and a phrase for each limit that is exceeded by more than `allowed`."""
     flow, circuit = feeder.ac_flow(load_kw), feeder.circuit
     if unsolved := int((~flow.solved).sum()):
-        # The worst slots have no figures, and those of the others would flatter the day.
-        return NO_FIGURES, [
+        # The flow fails in the most loaded slots, so the range of the others would understate it.
+        return FeederRange(), [
             f"the feeder, whose power flow does not converge in {count(unsolved, 'slot')}"
         ]
     (buses, phases), voltage_pu = np.nonzero(feeder.terminals), flow.voltage_pu[:, feeder.terminals]
@@ -38,5 +44,6 @@ def feeder_figures(
         (most - feeder.max_loading, 1, f"max_loading with {most:.1%} on {branch}"),
     ]
     excesses.sort(key=lambda each: -each[0] * each[1])
-    figures = dict(zip(NO_FIGURES, (low, high, most), strict=True))
-    return figures, [phrase for excess, _, phrase in excesses if excess > allowed]
+    return FeederRange(low, high, most), [
+        phrase for excess, _, phrase in excesses if excess > allowed
+    ]

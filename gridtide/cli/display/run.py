@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import Any
 
 from common.basics import wording
 from common.loss.rules import describe_rules
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.cli.display.notices import print_notice
 from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
+from gridtide.observer.analysis.figures import RunFigures
+from gridtide.observer.analysis.rolling import RollingFigures
 from gridtide.observer.reference.optimum import When
 from gridtide.observer.report import summary_text
 from gridtide.observer.results.result import Result
@@ -74,8 +76,9 @@ def _has_on_off_choices(scenario: Scenario) -> bool:
     return bool(scenario.homes.on_off.any()) or any(table.on_off().any() for table in arriving)
 
 
-def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> None:
-    console = plain_console()
+def print_summary(run: Result, scenario: Scenario, settings: RunSettings) -> None:
+    console, result = plain_console(), run._figures
+    assert result is not None
     homes = wording.count(len(scenario.homes), "home")
     console.print(f"{scenario.name}: {homes}, {result.method} method", style="bold")
     style = "bold red" if summary_text.overloaded(result) else "bold"
@@ -83,16 +86,15 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     style = "bold" if result.stop_reason == "deadline" else _STATUS_STYLES[result.status]
     console.print(summary_text.headline(result) + "\n", style=style)
     outcome = result.outcome
-    assert outcome is not None
-    supply, discomfort = (wording.amount(outcome[key]) for key in ("supply_cost", "discomfort"))
-    parts = f"supply {supply}, discomfort {discomfort}"
+    parts = f"supply {wording.amount(outcome.supply_cost)}, "
+    parts += f"discomfort {wording.amount(outcome.discomfort)}"
     if scenario.homes.has_fees.any():
-        parts += f", fees {wording.amount(outcome['fees'])}"
-    rows = [("Objective", f"{wording.amount(outcome['objective'])} ({parts})")]
+        parts += f", fees {wording.amount(outcome.fees)}"
+    rows = [("Objective", f"{wording.amount(outcome.objective)} ({parts})")]
     linearised = ", linearised" * summary_text.has_feeder(result.grid)
     for label, value in (("Central optimum", result.optimum), ("Proved bound", result.lower_bound)):
         if value is not None:
-            gap = wording.distance(outcome["objective"], value, "it")
+            gap = wording.distance(outcome.objective, value, "it")
             rows.append((label, f"{wording.amount(value)}{linearised} (the objective is {gap})"))
     factor = "" if result.load_factor is None else f", load factor {result.load_factor:.3f}"
     rows.append(("Peak load", f"{result.peak_kw:,.2f} kW{factor}"))
@@ -100,13 +102,18 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
         rows.append(("Feeder", summary_text.feeder_range(result.grid)))
     if result.limit_excess_kw > 1e-6:
         rows.append(("Over the limit", f"by {wording.rounded(result.limit_excess_kw)} kW at most"))
-    if result.silent_meters and outcome["mismatch_kw"] >= _LEAST_MISMATCH_KW:
-        mismatch = wording.rounded(outcome["mismatch_kw"])
+    if result.silent_meters and outcome.mismatch_kw >= _LEAST_MISMATCH_KW:
+        mismatch = wording.rounded(outcome.mismatch_kw)
         rows.append(("Mismatch", f"up to {mismatch} kW from the load that the utility expected"))
     rows += _rolling_rows(result.rolling) if result.rolling else []
-    rows += _comparisons(result, outcome["objective"])
-    replans = [plan for plan in result.plans or () if plan["event"]]
-    rows += [("Replanned", summary_text.replan(plan)) for plan in replans]
+    rows += _comparisons(result)
+    rows += [
+        ("Replanned", f"at {plan.start}, in {wording.count(plan.rounds, 'round')}: {plan.event}")
+        for plan in result.plans or ()
+        if plan.event
+    ]
+    if settings.fallback != DEFAULT_FALLBACK:
+        rows.append(("Fallback", f"{settings.fallback}, for a home with no plan"))
     rows.append(("Injected loss", describe_rules(settings.loss)))
     rows.append(("Messages lost", summary_text.loss_share(result)))
     if result.dropped_messages:
@@ -116,40 +123,40 @@ def print_summary(result: Result, scenario: Scenario, settings: RunSettings) -> 
     print_rows(console, rows)
 
 
-def _rolling_rows(rolling: dict[str, Any]) -> list[tuple[str, str]]:
-    settings = (rolling[key] for key in ("every", "lookahead", "forecast"))
+def _rolling_rows(rolling: RollingFigures) -> list[tuple[str, str]]:
+    settings = rolling.every, rolling.lookahead, rolling.forecast
     rows = [("Rolling", summary_text.rolling_settings(*settings))]
-    for name, part in (rolling["excess"] or {}).items():
-        if part["cost"] is not None:
-            text = summary_text.signed(float(f"{part['cost']:.3g}"))
-            text += f", with {wording.rounded(part['overload_kwh'])} kWh of overload in all"
-            if broken := summary_text.broken_grid_limits(part["grid"]):
+    for name, part in (rolling.excess or {}).items():
+        if part.cost is not None:
+            text = summary_text.signed(float(f"{part.cost:.3g}"))
+            text += f", with {wording.rounded(part.overload_kwh)} kWh of overload in all"
+            if broken := summary_text.broken_grid_limits(part.grid):
                 text += f"; it {broken}"
-            unmet = summary_text.unmet_phrase(part["unmet"])
+            unmet = summary_text.unmet_phrase(part.unmet)
             rows.append((f"Cost of {name}", f"{text}; unmet: {unmet}" if unmet else text))
     return rows
 
 
-def _comparisons(result: Result, objective: float) -> list[tuple[str, str]]:
+def _comparisons(result: RunFigures) -> list[tuple[str, str]]:
     rows = []
     for key, figures in result.baselines.items():
-        gap = wording.distance(figures["objective"], objective, "this run")
-        text = f"{wording.amount(figures['objective'])} ({gap}), peak {figures['peak_kw']:,.2f} kW"
+        gap = wording.distance(figures.objective, result.outcome.objective, "this run")
+        text = f"{wording.amount(figures.objective)} ({gap}), peak {figures.peak_kw:,.2f} kW"
         fault = summary_text.baseline_violation(figures)
         rows.append((summary_text.BASELINES[key], f"{text}; it {fault}" if fault else text))
     bills = f"the homes pay {wording.amount(result.payments['homes'])}"
-    if fees := (result.outcome or {}).get("fees"):
+    if fees := result.outcome.fees:
         bills += f" with {wording.amount(fees)} of fees"
     if result.utility_profit is not None:
         bills += f", and the utility's profit is {wording.amount(result.utility_profit)}"
     rows.append(("Bills", bills))
     if theory := result.theory:
         for label, measured, bound, unit in (
-            ("Cost gap", theory["gap"], theory["gap_bound"], ""),
-            ("Violation", theory["violation_kw"], theory["violation_bound_kw"], " kW"),
+            ("Cost gap", theory.gap, theory.gap_bound, ""),
+            ("Violation", theory.violation_kw, theory.violation_bound_kw, " kW"),
         ):
             if bound is not None:
                 found = "not measured" if measured is None else wording.amount(measured) + unit
                 rows.append((label, f"{found} (the theory's bound is {wording.amount(bound)})"))
-        rows += [("Theory", theory["note"])] if theory["note"] else []
+        rows += [("Theory", theory.note)] if theory.note else []
     return rows

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from common.basics.arrays import Ints
@@ -10,6 +11,7 @@ from common.protocol.messages.meters import HomeState
 from gridtide.dashboard.state.curves import excess_curve, rounded
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
 from gridtide.dashboard.state.watched_run import WatchedRun
+from gridtide.observer.analysis.baselines import BaselineFigures
 from gridtide.observer.report import summary_text
 
 _MOST_NAMED = 6
@@ -19,7 +21,7 @@ def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any
     if (snapshot := run.monitor.latest) is None:
         return None
     outcome, scenario, ending = snapshot.outcome, neighbourhood.scenario, run.ending
-    figures, states = outcome.figures(), snapshot.plans.states
+    states, fallback = snapshot.plans.states, run.settings.fallback
     overloaded = bool(outcome.overload_kwh) and summary_text.excess_is_notable(
         scenario.supply.limits.largest_excess_kw(outcome.load_kw),
         float(outcome.load_kw.max()),
@@ -29,7 +31,9 @@ def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any
     has_optimum = neighbourhood.optimum is not None
     return {
         "moment": snapshot.moment,
-        "sentences": summary_text.outcome_answer(figures, has_optimum, overloaded, subject),
+        "sentences": summary_text.outcome_answer(
+            outcome, has_optimum, overloaded, subject, fallback
+        ),
         "overloaded": overloaded,
         "load_kw": rounded(outcome.load_kw),
         "names": some_names(scenario.homes.names, states),
@@ -49,11 +53,12 @@ def some_names(names: Names, states: Ints) -> dict[str, list[str]]:
 
 def baselines_view(neighbourhood: Neighbourhood) -> dict[str, dict[str, Any]]:
     """What the page needs besides their figures, which the state has."""
+    typed = msgspec.convert(neighbourhood.baselines.figures or {}, dict[str, BaselineFigures])
     return {
         name: {
             "title": summary_text.BASELINES[name],
-            "load_kw": rounded(figures["load_kw"]),
+            "load_kw": rounded(figures.load_kw),
             "violation": summary_text.baseline_violation(figures),
         }
-        for name, figures in (neighbourhood.baselines.figures or {}).items()
+        for name, figures in typed.items()
     }

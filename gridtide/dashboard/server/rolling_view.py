@@ -11,6 +11,7 @@ from gridtide.dashboard.state.curves import rounded
 from gridtide.dashboard.state.follower import Follower
 from gridtide.dashboard.state.player import Player
 from gridtide.observer.outcome import unmet_totals
+from gridtide.observer.plain import as_plain
 from gridtide.observer.report import summary_text
 from gridtide.observer.report.slots import slot_axis
 
@@ -32,7 +33,7 @@ def rolling_state(player: Player) -> dict[str, Any]:
         "slot": player.now,
         "slots": timeline.whole.grid.slots,
         "missed_plans": int(timeline.missed.sum()),
-        "unmet": unmet_totals(timeline.living.shortfalls),
+        "unmet": as_plain(unmet_totals(timeline.living.shortfalls)),
         **_so_far(player, player.load_kw),
     }
 
@@ -127,18 +128,17 @@ def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
     timeline = player.timeline
     if timeline.outcome is not None:
         has_optimum = bool(timeline.reference and timeline.reference.exact)
-        figures, notable = timeline.outcome.figures(), _overloaded(player, state)
-        sentences = summary_text.outcome_answer(figures, has_optimum, notable, "What happened")
+        notable = _overloaded(player, state)
+        sentences = summary_text.outcome_answer(
+            timeline.outcome, has_optimum, notable, "What happened"
+        )
     else:
         overload = (
             f"{wording.rounded(state['overload_kwh'])} kWh of" if state["overload_kwh"] else "no"
         )
         cost = wording.amount(round(state["supply_cost"], 2))
         sentences = [f"So far the supply has cost {cost}, with {overload} overload."]
-        if unmet := summary_text.unmet_phrase(state["unmet"]):
-            sentences.append(
-                f"Not met in {wording.count(state['unmet']['homes'], 'home')}: {unmet}."
-            )
+        sentences += summary_text.unmet_sentences(unmet_totals(timeline.living.shortfalls))
     if missed := state["missed_plans"]:
         sentences.append(f"Homes have missed a plan {wording.count(missed, 'time')}.")
     return sentences + [f"Just now: {timeline.cause}."] * bool(timeline.cause and not player.over)

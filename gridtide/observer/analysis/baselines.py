@@ -6,12 +6,16 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from common.basics.arrays import Floats
+from common.grid.network import GridFigures
 from common.model.connection import by_slot
 from common.model.homes import Homes
 from common.model.supply import Supply
 from common.scenario.document import Scenario
+from gridtide.observer.outcome import Unmet
+from gridtide.observer.plain import as_plain
 from smart_meter.fallback import cheapest_kw
 from smart_meter.solvers.uncoordinated import uncoordinated_kw, within_connection
 
@@ -21,6 +25,23 @@ _FIRST_GRID, _REFINEMENTS = 33, 14
 _BISECTIONS = 40
 _HUGE_PRICE = 1e30
 _ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaselineFigures:
+    price: float | UnsetType = UNSET
+    unmet: Unmet | UnsetType = UNSET
+    objective: float
+    supply_cost: float
+    discomfort: float
+    fees: float
+    load_kw: list[float]
+    peak_kw: float
+    load_factor: float | None
+    limit_excess_kw: float
+    overload_kwh: float
+    feasible: bool
+    grid: GridFigures | None
 
 
 @dataclass(frozen=True)
@@ -33,8 +54,7 @@ class Baseline:
     price: float | None = None
     zone_kw: Floats | None = None
     """[zone, slot], with a grid."""
-    unmet: dict[str, Any] | None = None
-    """Under rolling plans: what the homes went without."""
+    unmet: Unmet | UnsetType = UNSET
 
     def objective(self, supply: Supply) -> float:
         return supply.cost(self.load_kw) + self.discomfort + self.fees
@@ -45,24 +65,28 @@ class Baseline:
 
     def figures(self, supply: Supply) -> dict[str, Any]:
         """As `result.json` holds it."""
+        return dict(as_plain(self.measured(supply)))
+
+    def measured(self, supply: Supply) -> BaselineFigures:
         network, grid = supply.network, None
         if network is not None and self.zone_kw is not None:
             grid = network.figures(self.zone_kw)
-        broken = self.excess_kw(supply) or self.exports_too_much or (grid and grid["broken"])
-        optional = {"price": self.price, "unmet": self.unmet}
-        return {key: value for key, value in optional.items() if value is not None} | {
-            "objective": self.objective(supply),
-            "supply_cost": supply.cost(self.load_kw),
-            "discomfort": self.discomfort,
-            "fees": self.fees,
-            "load_kw": self.load_kw.tolist(),
-            "peak_kw": float(self.load_kw.max()),
-            "load_factor": load_factor(self.load_kw),
-            "limit_excess_kw": self.excess_kw(supply),
-            "overload_kwh": supply.overload_kwh(self.load_kw),
-            "feasible": not broken,
-            "grid": grid,
-        }
+        broken = self.excess_kw(supply) or self.exports_too_much or (grid and grid.broken)
+        return BaselineFigures(
+            price=UNSET if self.price is None else self.price,
+            unmet=self.unmet,
+            objective=self.objective(supply),
+            supply_cost=supply.cost(self.load_kw),
+            discomfort=self.discomfort,
+            fees=self.fees,
+            load_kw=self.load_kw.tolist(),
+            peak_kw=float(self.load_kw.max()),
+            load_factor=load_factor(self.load_kw),
+            limit_excess_kw=self.excess_kw(supply),
+            overload_kwh=supply.overload_kwh(self.load_kw),
+            feasible=not broken,
+            grid=grid,
+        )
 
 
 def load_factor(load_kw: Floats) -> float | None:
@@ -104,7 +128,7 @@ def flat_price_kw(homes: Homes, price: float) -> Floats:
 
 
 def at_flat_price(supply: Supply, homes: Homes, price: float, rough: bool = False) -> Baseline:
-    """If `rough`, an import limit may leave a device short. That spares a search the solver."""
+    """If `rough`, loads are cut to the import limit and not moved, which needs no solver."""
 
     def plan_kw(chunk: Homes) -> Floats:
         wanted_kw = flat_price_kw(chunk, price)
@@ -141,7 +165,7 @@ def best_flat_price(supply: Supply, homes: Homes, rough: bool = False) -> Baseli
     def corrected(price: float) -> Baseline:
         return replace(scaled_up(price), load_kw=scaled_up(price).load_kw + error_kw)
 
-    # The margin keeps what error remains from taking the load over the limit.
+    # Search under a slightly lower limit, so that the remaining error cannot break the real one.
     cautious = replace(supply, limit_kw=supply.limit_kw * (1 - 1e-3))
     second = at_flat_price(supply, homes, _search(cautious, corrected).price or 0.0, rough)
     return min(first, second, key=lambda each: (each.excess_kw(supply) > 0, each.objective(supply)))

@@ -1,25 +1,29 @@
 """The figures of a finished run, computed from the homes' schedules."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import msgspec
 import numpy as np
 
+from common.grid.network import GridFigures
 from common.loss.rules import loss_notes
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import Status, StopReason, status_of
 from common.protocol.messages.packing import unpack
 from common.scenario.document import Scenario
-from gridtide.observer.analysis.baselines import Baseline, baselines, load_factor
+from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines, load_factor
 from gridtide.observer.analysis.bills import Accounts
-from gridtide.observer.analysis.notes import price_notes, replan_notes
-from gridtide.observer.analysis.rolling import rolling_figures
-from gridtide.observer.analysis.run_data import RunData
-from gridtide.observer.analysis.sensitivity import sensitivities
-from gridtide.observer.analysis.theory import constant_step_bounds, has_constant_step
+from gridtide.observer.analysis.notes import absence_notes, price_notes, replan_notes
+from gridtide.observer.analysis.rolling import RollingFigures, rolling_figures
+from gridtide.observer.analysis.run_data import Absence, PlanSummary, RunData
+from gridtide.observer.analysis.sensitivity import Sensitivity, sensitivities
+from gridtide.observer.analysis.theory import Theory, constant_step_bounds, has_constant_step
+from gridtide.observer.outcome import OutcomeFigures
 from gridtide.observer.reference.solution import optimum_of
-from gridtide.observer.run_log import RunLog
 
 RESULT_FORMAT = 1
 # A study runs one scenario many times, and its baselines take as long as a short run.
@@ -27,10 +31,10 @@ _known_baselines: WeakKeyDictionary[Scenario, dict[str, Baseline]] = WeakKeyDict
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class RunFigures:
-    """The keys of a run's `result.json`.
+class PlainKeys:
+    """The keys of a run's `result.json` that are the same in `RunFigures` and in a `Result`.
 
-    Give any new one a default, so that stored results still open.
+    Give any new key a default, so that stored results still open.
     """
 
     kind: str = "run"
@@ -60,27 +64,39 @@ class RunFigures:
     seconds: float
     seed: int
     settings: dict[str, Any]
-    baselines: dict[str, dict[str, Any]]
     bills: dict[str, float] | None
     payments: dict[str, float]
     utility_profit: float | None
-    sensitivities: list[dict[str, Any]] | None
-    theory: dict[str, Any] | None
-    outcome: dict[str, Any] | None = None
-    """What all the homes really run. A result stored by release 1 has none."""
-    grid: dict[str, Any] | None = None
-    plans: list[dict[str, Any]] | None = None
-    """With events or `rolling`: each plan, with the figures of its own slots."""
-    rolling: dict[str, Any] | None = None
     notes: list[str] = field(default_factory=list)
     """A sentence for each thing that was assumed or looks wrong."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """Returns what `result.json` holds."""
-        return {key: getattr(self, key) for key in RESULT_KEYS}
+
+@dataclass(frozen=True)
+class SummarySettings:
+    """The `settings` that a summary names. A `RunSettings` would need any user's code to load."""
+
+    rounds: int
+    tolerance: float
+    deadline: int | None = None
+    fallback: str = DEFAULT_FALLBACK
 
 
-RESULT_KEYS = [entry.name for entry in fields(RunFigures)]
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RunFigures(PlainKeys):
+    """All of `result.json`, typed. Summaries and reports are made from this."""
+
+    outcome: OutcomeFigures
+    grid: GridFigures | None
+    baselines: dict[str, BaselineFigures]
+    sensitivities: list[Sensitivity] | None
+    theory: Theory | None
+    plans: list[PlanSummary] | None
+    rolling: RollingFigures | None
+    absences: list[Absence] = field(default_factory=list)
+
+    @cached_property
+    def asked(self) -> SummarySettings:
+        return msgspec.convert(self.settings, SummarySettings)
 
 
 def baselines_of(scenario: Scenario) -> dict[str, Baseline]:
@@ -89,9 +105,10 @@ def baselines_of(scenario: Scenario) -> dict[str, Baseline]:
     return _known_baselines[scenario]
 
 
-def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFigures:
+def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
     """The figures come from the schedules themselves, and cover every home."""
-    scenario, ending, latest = run_data.scenario, log.ending, log.latest
+    scenario, log = run_data.scenario, run_data.log
+    ending, latest = log.ending, log.latest
     assert ending is not None
     supply, homes, reference = scenario.supply, scenario.homes, run_data.reference
     outcome, gross_kw = run_data.outcome, accounts.gross_kw
@@ -111,9 +128,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         theory = constant_step_bounds(
             scenario, log.records, findings, load_kw, gross_kw, objective, optimum
         )
-    plans = None
-    if run_data.plans is not None:
-        plans = [vars(plan) | {"outcome": plan.outcome.figures()} for plan in run_data.plans]
+    plans = [replace(plan, outcome=plan.outcome.stored()) for plan in run_data.plans or ()]
     return RunFigures(
         format=RESULT_FORMAT,
         scenario=scenario.name,
@@ -140,7 +155,7 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={name: each.figures(supply) for name, each in compared.items()},
+        baselines={name: each.measured(supply) for name, each in compared.items()},
         bills=accounts.listed_bills(homes),
         payments=payments,
         utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,
@@ -150,14 +165,16 @@ def compute_figures(log: RunLog, run_data: RunData, accounts: Accounts) -> RunFi
             else None
         ),
         theory=theory,
-        outcome=outcome.figures(),
+        outcome=outcome.stored(),
         grid=outcome.grid,
-        plans=plans,
+        plans=plans or None,
+        absences=run_data.absences,
         rolling=rolling_figures(run_data) if rolling else None,
         notes=[
             *scenario.notes,
             *loss_notes(run_data.settings.loss),
-            *price_notes(log, supply, reference, load_kw),
-            *(rolling.notes if rolling else replan_notes(plans or [])),
+            *absence_notes(run_data),
+            *price_notes(run_data),
+            *(rolling.notes if rolling else replan_notes(run_data)),
         ],
     )

@@ -1,4 +1,4 @@
-"""All that a finished run leaves: the source of its figures, files and report."""
+"""The data of a finished run, from which its figures, files and report are made."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ from common.protocol.messages.observing import RoundRecord, Status
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.observer.analysis.baselines import Baseline
-from gridtide.observer.outcome import Outcome
+from gridtide.observer.outcome import Outcome, OutcomeFigures
 from gridtide.observer.reference.solution import Reference
 from gridtide.observer.run_log import RunLog
 
@@ -25,7 +25,7 @@ class PlanSummary:
     objective: float | None
     lower_bound: float | None
     optimum: float | None
-    outcome: Outcome
+    outcome: OutcomeFigures
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class RollingData:
     missed_plans: int
     shortfalls: list[Shortfall]
     baselines: dict[str, Baseline]
-    """They have lived through the same days."""
+    """Each is simulated over the same days, with the same forecasts."""
     lossless: tuple[Outcome, Outcome] | None
     """The outcomes of the same run with no loss: on perfect forecasts, and on its own."""
     notes: list[str]

@@ -5,7 +5,8 @@ further solve is needed, and the figures are as good as the run's schedules and 
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from common.model.supply import Supply
 _MOST_DEVICE_NAMES = 100
 
 
-class Sensitivity(NamedTuple):
+@dataclass(frozen=True)
+class Sensitivity:
     parameter: str
     """As `gridtide sweep --vary` takes it."""
     derivative: float
@@ -28,10 +30,9 @@ class Sensitivity(NamedTuple):
 
 def sensitivities(
     supply: Supply, homes: Homes, plan_kw: Floats, load_kw: Floats, price: Floats
-) -> list[dict[str, Any]]:
+) -> list[Sensitivity]:
     sold_kw = _sold_at_export_prices_kw(homes, plan_kw)
-    found = [*_of_supply(supply, load_kw, sold_kw, price), *_of_devices(homes, plan_kw)]
-    return [entry._asdict() for entry in found]
+    return [*_of_supply(supply, load_kw, sold_kw, price), *_of_devices(homes, plan_kw)]
 
 
 def _sold_at_export_prices_kw(homes: Homes, plan_kw: Floats) -> Floats:

@@ -9,7 +9,7 @@ the last R of the K rounds, the counted ones. The rounds before them have a shar
 """
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,6 +21,22 @@ from common.scenario.document import Scenario
 
 # Reports travel in single precision.
 _ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theory:
+    """A figure that does not apply is None, and `note` says why."""
+
+    step: float | None = None
+    counted_rounds: int | None = None
+    max_staleness: int | None = None
+    mean_staleness: float | None = None
+    gap: float | None = None
+    gap_bound: float | None = None
+    gap_terms: dict[str, float] | None = None
+    violation_kw: float | None = None
+    violation_bound_kw: float | None = None
+    note: str | None
 
 
 def has_constant_step(settings: RunSettings) -> bool:
@@ -35,29 +51,25 @@ def constant_step_bounds(
     gross_kw: float,
     objective: float | None,
     optimum: float | None,
-) -> dict[str, Any]:
-    """The `theory` of `result.json`. A bound that does not apply is None, and `note` says why."""
-    unknown = dict.fromkeys(
-        ("step", "counted_rounds", "max_staleness", "mean_staleness", "gap", "gap_bound"),
-    ) | dict.fromkeys(("gap_terms", "violation_kw", "violation_bound_kw"))
+) -> Theory:
     if objective is None:
-        return unknown | {"note": "The bounds do not apply: some meter did not commit."}
+        return Theory(note="The bounds do not apply: some meter did not commit.")
     if scenario.rolling:
-        return unknown | {"note": "The bounds do not apply: they are for one plan."}
+        return Theory(note="The bounds do not apply: they are for one plan.")
     if scenario.events:
-        return unknown | {"note": "The bounds do not apply: events split the run into several."}
+        return Theory(note="The bounds do not apply: events split the run into several.")
     if scenario.supply.network is not None:
-        return unknown | {"note": "The bounds do not apply: they are for one bus, with no grid."}
+        return Theory(note="The bounds do not apply: they are for one bus, with no grid.")
     if scenario.homes.discrete.any():
-        return unknown | {
-            "note": "The bounds do not apply: on/off choices and batteries with losses make the "
+        return Theory(
+            note="The bounds do not apply: on/off choices and batteries with losses make the "
             "problem non-convex."
-        }
+        )
     if "counted_rounds" not in findings:
-        return unknown | {
-            "note": "The bounds do not apply yet: the run ended before the utility held every "
+        return Theory(
+            note="The bounds do not apply yet: the run ended before the utility held every "
             "meter's answer to a price of the step rule."
-        }
+        )
     supply, hours = scenario.supply, scenario.supply.slot_hours
     step, counted = float(findings["step_a"][0]), int(findings["counted_rounds"][0])
     imbalance_kw, first_price = float(findings["largest_imbalance_kw"][0]), findings["first_price"]
@@ -91,18 +103,18 @@ def constant_step_bounds(
         )
     if optimum is None:
         notes.append("The gap was not measured, since no central optimum was computed.")
-    return {
-        "step": step,
-        "counted_rounds": counted,
-        "max_staleness": int(staleness.max()),
-        "mean_staleness": float(staleness.mean()),
-        "gap": None if optimum is None else objective - optimum,
-        "gap_bound": float(sum(terms.values())),
-        "gap_terms": {name: float(term) for name, term in terms.items()},
-        "violation_kw": float(np.linalg.norm(np.maximum(shortfall_kw, 0))),
-        "violation_bound_kw": violation_bound_kw,
-        "note": " ".join(notes) or None,
-    }
+    return Theory(
+        step=step,
+        counted_rounds=counted,
+        max_staleness=int(staleness.max()),
+        mean_staleness=float(staleness.mean()),
+        gap=None if optimum is None else objective - optimum,
+        gap_bound=float(sum(terms.values())),
+        gap_terms={name: float(term) for name, term in terms.items()},
+        violation_kw=float(np.linalg.norm(np.maximum(shortfall_kw, 0))),
+        violation_bound_kw=violation_bound_kw,
+        note=" ".join(notes) or None,
+    )
 
 
 def _ranges(homes: Homes) -> tuple[Floats, float, float]:

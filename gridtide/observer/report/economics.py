@@ -1,15 +1,17 @@
 """The parts of a run's report about money: baselines, bills, sensitivities and the theory."""
 
 import numpy as np
+from msgspec import UNSET
 
 from common.basics import wording
 from common.basics.arrays import Ints
 from common.basics.wording import amount
 from common.model.homes import Homes
 from common.protocol.messages.meters import HomeState
+from gridtide.observer.analysis.baselines import BaselineFigures
 from gridtide.observer.analysis.bills import Accounts
 from gridtide.observer.analysis.figures import RunFigures
-from gridtide.observer.outcome import Outcome
+from gridtide.observer.outcome import OutcomeFigures
 from gridtide.observer.report import summary_text
 from gridtide.observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, TableBlock
 
@@ -24,31 +26,30 @@ _GAP_TERMS = {
 }
 
 
-def baseline_blocks(result: RunFigures, outcome: Outcome) -> list[Block]:
-    parts = {"objective": "Objective", "supply_cost": "Supply", "discomfort": "Discomfort"}
-    if outcome.fees or any(figures["fees"] for figures in result.baselines.values()):
-        parts["fees"] = "Fees"
+def baseline_blocks(result: RunFigures) -> list[Block]:
+    outcome = result.outcome
+    charged = bool(outcome.fees or any(each.fees for each in result.baselines.values()))
 
-    def row(name: str, figures: dict[str, float], change: str) -> list[str]:
-        factor, overload = figures["load_factor"], wording.rounded(figures["overload_kwh"])
-        noise = 1e-9 * abs(figures["objective"])
-        costs = (amount(figures[key] if abs(figures[key]) > noise else 0) for key in parts)
-        peak = f"{figures['peak_kw']:,.1f}"
-        return [name, *costs, change, overload, peak, "-" if factor is None else f"{factor:.3f}"]
+    def costs(day: OutcomeFigures | BaselineFigures) -> list[str]:
+        parts = [day.objective, day.supply_cost, day.discomfort] + [day.fees] * charged
+        return [amount(part if abs(part) > 1e-9 * abs(day.objective) else 0) for part in parts]
 
-    rows = [row("This run", result.to_dict() | outcome.figures(), "-")]
-    for key, figures in result.baselines.items():
-        price = f", {figures['price']:.3g} per kWh" if "price" in figures else ""
-        allowed = " (not allowed)" if summary_text.baseline_violation(figures) else ""
-        change = summary_text.signed(figures["objective"] - outcome.objective)
-        rows.append(row(summary_text.BASELINES[key] + price + allowed, figures, change))
-    warnings = [
-        Paragraph(f"{summary_text.BASELINES[key]}: this baseline {fault}.", warning=True)
-        for key, figures in result.baselines.items()
-        if (fault := summary_text.baseline_violation(figures))
-    ]
-    columns = ["", *parts.values(), "Extra cost"]
-    columns += ["Overload kWh", "Peak kW", "Load factor"]
+    def loads(overload_kwh: float, day: RunFigures | BaselineFigures) -> list[str]:
+        factor = "-" if day.load_factor is None else f"{day.load_factor:.3f}"
+        return [wording.rounded(overload_kwh), f"{day.peak_kw:,.1f}", factor]
+
+    rows, warnings = [["This run", *costs(outcome), "-", *loads(outcome.overload_kwh, result)]], []
+    for key, each in result.baselines.items():
+        name = title = summary_text.BASELINES[key]
+        if each.price is not UNSET:
+            name += f", {each.price:.3g} per kWh"
+        if fault := summary_text.baseline_violation(each):
+            name += " (not allowed)"
+            warnings.append(Paragraph(f"{title}: this baseline {fault}.", warning=True))
+        change = summary_text.signed(each.objective - outcome.objective)
+        rows.append([name, *costs(each), change, *loads(each.overload_kwh, each)])
+    columns = ["", "Objective", "Supply", "Discomfort"] + ["Fees"] * charged
+    columns += ["Extra cost", "Overload kWh", "Peak kW", "Load factor"]
     caption = (
         "At a flat price, elastic devices respond to it and deferrable ones spread evenly. Under a "
         "tariff only, every home answers one broadcast of prices, with no feedback. Uncoordinated, "
@@ -108,12 +109,8 @@ def sensitivity_blocks(result: RunFigures) -> list[Block]:
     if not result.sensitivities:
         return []
     rows = [
-        [
-            entry["parameter"],
-            summary_text.signed(entry["per_percent"]),
-            summary_text.signed(entry["derivative"]),
-        ]
-        for entry in sorted(result.sensitivities, key=lambda entry: -abs(entry["per_percent"]))
+        [entry.parameter, *map(summary_text.signed, (entry.per_percent, entry.derivative))]
+        for entry in sorted(result.sensitivities, key=lambda entry: -abs(entry.per_percent))
     ]
     caption = "The change in the optimal objective, read from this run's schedules and prices."
     if result.status != "converged":
@@ -130,21 +127,20 @@ def theory_blocks(result: RunFigures) -> list[Block]:
     if theory is None:
         return []
     blocks: list[Block] = [Heading("The theory beside the measurement")]
-    if theory["gap_bound"] is not None:
+    if (terms := theory.gap_terms) and theory.counted_rounds is not None:
         rows = [
-            [name, *("-" if theory[key] is None else amount(theory[key]) for key in keys)]
-            for name, *keys in (
-                ("Objective above the optimum", "gap", "gap_bound"),
-                ("Load above the mean supply, kW", "violation_kw", "violation_bound_kw"),
+            [name, *("-" if value is None else amount(value) for value in values)]
+            for name, *values in (
+                ("Objective above the optimum", theory.gap, theory.gap_bound),
+                ("Load above the mean supply, kW", theory.violation_kw, theory.violation_bound_kw),
             )
         ]
-        terms = theory["gap_terms"]
         parts = ", ".join(f"{terms[key]:,.3g} for {name}" for key, name in _GAP_TERMS.items())
         caption = (
-            f"A constant step of {theory['step']:.3g}, over "
-            f"{wording.count(theory['counted_rounds'], 'counted round')}. The oldest held answer "
-            f"was {theory['mean_staleness']:.3g} rounds old on average, and "
-            f"{theory['max_staleness']} at most. The bound on the objective adds {parts}."
+            f"A constant step of {theory.step:.3g}, over "
+            f"{wording.count(theory.counted_rounds, 'counted round')}. The oldest held answer "
+            f"was {theory.mean_staleness:.3g} rounds old on average, and "
+            f"{theory.max_staleness} at most. The bound on the objective adds {parts}."
         )
         blocks.append(TableBlock(["", "Measured", "Bound"], rows, caption=caption))
-    return [*blocks, Paragraph(theory["note"])] if theory["note"] else blocks
+    return [*blocks, Paragraph(theory.note)] if theory.note else blocks

@@ -13,8 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import msgspec
-import numpy as np
+from gridtide.observer.plain import as_json
 
 # Okabe and Ito's colours, which stay apart under colour blindness, on light and dark alike.
 BLUE = "#1f82c0"
@@ -217,17 +216,3 @@ def _json_script(value: object) -> str:
     # With no < in it, the text can neither end the element nor open a comment.
     text = as_json(value).replace("<", r"\u003c")
     return f'<script type="application/json">{text}</script>'
-
-
-def as_json(value: object) -> str:
-    return msgspec.json.encode(value, enc_hook=_plain).decode()
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind == "M":  # At nanosecond resolution, tolist would give integers.
-            return np.datetime_as_string(np.asarray(value), unit="s").tolist()
-        return value.tolist()
-    if isinstance(value, range):
-        return list(value)
-    raise TypeError(f"A figure cannot hold a {type(value).__name__}.")

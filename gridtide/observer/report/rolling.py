@@ -23,7 +23,7 @@ from gridtide.observer.report.page import (
 )
 from gridtide.observer.report.slots import slot_axis
 
-# Up to a fortnight of hours is drawn whole. Of a longer horizon, half as many slots are.
+# A horizon of up to this many slots is drawn whole. A longer one is cut to half this number.
 _MOST_SLOTS = 340
 _MOST_PLANS = 400
 _PARTS = {
@@ -71,32 +71,31 @@ def overview_blocks(result: RunFigures, run_data: RunData) -> list[Block]:
 
 def _split(result: RunFigures) -> list[TableBlock]:
     assert result.rolling is not None
-    if not (parts := result.rolling["excess"]):
+    if not (parts := result.rolling.excess):
         return []
     rows = [
         [
             _PARTS[name],
-            amount(part["objective"]),
+            amount(part.objective),
             name.capitalize(),
-            "-" if part["cost"] is None else summary_text.signed(part["cost"]),
-            rounded(part["overload_kwh"]),
-            summary_text.unmet_phrase(part["unmet"]) or "Nothing",
+            "-" if part.cost is None else summary_text.signed(part.cost),
+            rounded(part.overload_kwh),
+            summary_text.unmet_phrase(part.unmet) or "Nothing",
         ]
         for name, part in parts.items()
     ]
-    assert result.outcome is not None
-    if (target := result.outcome["measured_against"]) is not None:
+    if (target := result.outcome.measured_against) is not None:
         title = "Perfect foresight" + ", a lower bound" * (result.optimum is None)
         rows.insert(0, [title, amount(target), "", "", "0", "Nothing"])
     columns = ["", "Cost", "Cause", "Adds", "Overload kWh", "Unmet"]
     if result.grid:
         columns.append("Grid")
-        broken = [summary_text.broken_grid_limits(part["grid"]) for part in parts.values()]
+        broken = [summary_text.broken_grid_limits(part.grid) for part in parts.values()]
         for row, phrase in zip(rows, [""] * (target is not None) + broken, strict=True):
             row.append(f"It {phrase}" if phrase else "Held")
     caption = (
-        "Each row adds one hardship to the row above. Broken limits and unmet needs are free, so a "
-        "row that has more of them may cost less."
+        "Each row adds one cause of excess cost to the row above. Broken limits and unmet needs "
+        "are not priced, so a row that has more of them may cost less."
     )
     return [TableBlock(columns, rows, "Where the excess comes from", caption)]
 
@@ -105,14 +104,14 @@ def _rounds(result: RunFigures, grid: TimeGrid) -> Figure:
     plans = result.plans or []
     size = -(-len(plans) // _MOST_PLANS)
     groups = [plans[at : at + size] for at in range(0, len(plans), size)]
-    proved = [all(plan["status"] == "converged" for plan in group) for group in groups]
+    proved = [all(plan.status == "converged" for plan in group) for group in groups]
     data = [
         {
             "type": "bar",
             "name": name,
-            "x": [group[0]["slot"] for group in own],
-            "y": [float(np.mean([plan["rounds"] for plan in group])) for group in own],
-            "customdata": [group[0]["start"] for group in own],
+            "x": [group[0].slot for group in own],
+            "y": [float(np.mean([plan.rounds for plan in group])) for group in own],
+            "customdata": [group[0].start for group in own],
             "marker": {"color": colour},
             "offset": 0,
             "hovertemplate": "%{customdata}: %{y:.3g}",
@@ -135,7 +134,7 @@ def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
     supply, grid = run_data.scenario.supply, run_data.scenario.grid
     first = np.arange(0, grid.slots, max(DAY_SECONDS // grid.slot_seconds, 1))
     own_kw = run_data.outcome.load_kw
-    free_kw = np.array(result.baselines["uncoordinated"]["load_kw"])
+    free_kw = np.array(result.baselines["uncoordinated"].load_kw)
     unmet_kwh = np.zeros(grid.slots)
     for each in run_data.rolling.shortfalls:
         unmet_kwh[each.slot] += each.amount * each.quantity.endswith("_kwh")

@@ -1,6 +1,7 @@
 """The report of one run."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,13 @@ from common.basics import wording
 from common.basics.arrays import Floats
 from common.grid.network import Network
 from common.loss.rules import describe_rules
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.timegrid import TimeGrid
 from gridtide.observer.analysis.bills import Accounts
 from gridtide.observer.analysis.figures import RunFigures, baselines_of
+from gridtide.observer.analysis.notes import hosts_gone
 from gridtide.observer.analysis.run_data import RunData
-from gridtide.observer.outcome import Outcome, zone_loads_kw
+from gridtide.observer.outcome import zone_loads_kw
 from gridtide.observer.report import economics, rolling, summary_text
 from gridtide.observer.report.feeder import FeederView
 from gridtide.observer.report.page import (
@@ -48,15 +51,9 @@ _PLAN_STATUS = {
 
 def report_page(result: RunFigures, run_data: RunData, accounts: Accounts) -> Page:
     scenario = run_data.scenario
-    subtitle = (
-        f"{wording.count(len(scenario.homes), 'home')} · {result.method} method · "
-        f"loss: {describe_rules(run_data.settings.loss)} · seed {result.seed}"
-    )
     by_slot = [_prices(result, run_data), _load(result, run_data), *_schedules(run_data)]
     slots = slice(0, scenario.grid.slots)
-    if settings := result.rolling:
-        keys = "every", "lookahead", "forecast"
-        subtitle += f" · {summary_text.rolling_settings(*map(settings.__getitem__, keys))}"
+    if result.rolling:
         slots = rolling.shown_slots(run_data.outcome.load_kw)
         price, load, *homes = (rolling.during(each, slots, scenario.grid) for each in by_slot)
         charts = [
@@ -74,18 +71,32 @@ def report_page(result: RunFigures, run_data: RunData, accounts: Accounts) -> Pa
         Paragraph(" ".join(summary_text.answer(result)), warning=summary_text.overloaded(result)),
         Paragraph(summary_text.headline(result), warning=summary_text.failed(result)),
         *(Paragraph(note, warning=True) for note in result.notes),
-        _stats(result, run_data.outcome),
+        _stats(result),
         *charts,
         *_feeder(run_data, slots),
-        *economics.baseline_blocks(result, run_data.outcome),
+        *economics.baseline_blocks(result),
         *economics.bill_blocks(result, scenario.homes, accounts, run_data.states),
         *economics.sensitivity_blocks(result),
         *economics.theory_blocks(result),
     ]
-    return Page(scenario.name, subtitle, blocks)
+    return Page(scenario.name, " · ".join(_subtitle(result, run_data)), blocks)
 
 
-def _stats(result: RunFigures, outcome: Outcome) -> Stats:
+def _subtitle(result: RunFigures, run_data: RunData) -> Iterator[str]:
+    yield wording.count(len(run_data.scenario.homes), "home")
+    yield f"{result.method} method"
+    yield f"injected loss: {describe_rules(run_data.settings.loss)}"
+    if result.absences:
+        yield hosts_gone(result.absences)
+    if result.asked.fallback != DEFAULT_FALLBACK:
+        yield f"fallback: {result.asked.fallback}"
+    yield f"seed {result.seed}"
+    if plans := result.rolling:
+        yield summary_text.rolling_settings(plans.every, plans.lookahead, plans.forecast)
+
+
+def _stats(result: RunFigures) -> Stats:
+    outcome = result.outcome
     items = {"Cost" if result.rolling else "The day's cost": wording.amount(outcome.objective)}
     items["Overload"] = f"{wording.rounded(outcome.overload_kwh)} kWh"
     linearised = summary_text.has_feeder(result.grid)
@@ -97,7 +108,8 @@ def _stats(result: RunFigures, outcome: Outcome) -> Stats:
         items["Bound, linearised" if linearised else "Proved bound"] = wording.amount(
             result.lower_bound
         )
-    items["Messages lost"] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
+    lost = "Messages lost (a host was gone)" if result.absences else "Messages lost"
+    items[lost] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
     if result.load_factor is not None:
         items["Load factor"] = f"{result.load_factor:.3f}"
@@ -114,13 +126,13 @@ def _plans(result: RunFigures) -> list[TableBlock]:
         return []
     rows = [
         [
-            plan["start"],
-            plan["event"] or "The first plan",
-            _PLAN_STATUS[plan["status"]],
-            f"{plan['rounds']:,}",
-            wording.amount(plan["outcome"]["objective"]),
-            wording.rounded(plan["outcome"]["overload_kwh"]),
-            wording.amount(plan["lower_bound"]),
+            plan.start,
+            plan.event or "The first plan",
+            _PLAN_STATUS[plan.status],
+            f"{plan.rounds:,}",
+            wording.amount(plan.outcome.objective),
+            wording.rounded(plan.outcome.overload_kwh),
+            wording.amount(plan.lower_bound),
         ]
         for plan in result.plans
     ]
@@ -133,9 +145,7 @@ def _plans(result: RunFigures) -> list[TableBlock]:
         "Overload kWh",
         "Bound, linearised" if summary_text.has_feeder(result.grid) else "Proved bound",
     ]
-    caption = (
-        "Each plan holds until the next event. The rest of this page is the day as it was lived."
-    )
+    caption = "Each plan holds until the next event. The rest of this page covers the whole day."
     return [TableBlock(columns, rows, "Plans", caption)]
 
 
@@ -191,7 +201,7 @@ def _load(result: RunFigures, run_data: RunData) -> Figure:
         data.insert(0, _optimum(reference.load_kw, grid))
     for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREEN, GREY), strict=True):
         data.append(
-            steps(summary_text.BASELINES[key], figures["load_kw"], grid, color=colour, width=1)
+            steps(summary_text.BASELINES[key], figures.load_kw, grid, color=colour, width=1)
         )
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
         data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))

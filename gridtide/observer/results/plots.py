@@ -11,7 +11,8 @@ import msgspec
 
 from common.basics.versions import refuse_newer
 from common.errors import InputError
-from gridtide.observer.report.page import LAYOUT_DEFAULTS, Figure, Page, Plot, as_json, render_page
+from gridtide.observer.plain import as_json
+from gridtide.observer.report.page import LAYOUT_DEFAULTS, Figure, Page, Plot, render_page
 
 if TYPE_CHECKING:
     from plotly import graph_objects

@@ -132,7 +132,7 @@ def test_a_gap_that_cannot_close_ends_the_run_and_is_named():
     assert (result.status, result.stop_reason) == ("round_limit", "stalled")
     assert (result.objective, result.lower_bound) == pytest.approx((20, 18), rel=1e-3)
     assert result.rounds < 200
-    assert "no longer improved" in headline(result)
+    assert "no longer improved" in headline(result._figures)
 
 
 def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
@@ -152,7 +152,7 @@ def test_homes_that_are_alike_take_turns_under_a_limit(method):
 def test_a_limit_that_only_relaxed_plans_keep_is_reported():
     result = checked_run(heaters(3, cost={"quadratic": 1}, limit_kw=3.5))
     assert result.limit_excess_kw == pytest.approx(0.5)
-    assert "supply limit" in headline(result)
+    assert "supply limit" in headline(result._figures)
 
 
 @pytest.mark.parametrize("seed", range(8))

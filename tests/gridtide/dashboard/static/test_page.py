@@ -120,7 +120,7 @@ def test_a_deadline_shows_the_cost_and_load_of_every_home_beside_the_baselines(
     with zipfile.ZipFile(io.BytesIO(live.http.get("/api/result.zip").content)) as archive:
         result = gridtide.load_result(archive.extract("result.json", tmp_path))
 
-    expect(page.locator("#answer")).to_have_text(" ".join(summary_text.answer(result)))
+    expect(page.locator("#answer")).to_have_text(" ".join(summary_text.answer(result._figures)))
     expect(page.locator("#home-states .unreached + dd")).to_have_text(HOSTILE)
     expect(page.locator("#objective")).to_have_text(amount(result.outcome["objective"]))
     assert trace(page, "load-chart", "Now")["y"][:-1] == pytest.approx(result.load_kw, rel=1e-4)
