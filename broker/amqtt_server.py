@@ -148,8 +148,7 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
         return answer
 
     def _del_subscription(self, a_filter: str, session: Any) -> Any:
-        if a_filter in self.subscriptions:  # Not so for the link's pings, which come each second.
-            self._transports_by_topic.clear()
+        self._transports_by_topic.clear()
         return super()._del_subscription(a_filter, session)
 
     async def _delete_session(self, client_id: str) -> None:

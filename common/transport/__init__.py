@@ -1,6 +1,7 @@
 """How a service reaches the others: a broker's address, and a link that survives its faults."""
 
 import asyncio
+import errno
 import sys
 from collections.abc import Coroutine, Sequence
 from contextlib import AbstractAsyncContextManager
@@ -24,7 +25,7 @@ class Link(Protocol):
         """Send a message, at QoS 1 if reliable. It is dropped while the link is down."""
 
     async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
-        """The next topic and payload, or None if none comes in time. No timeout waits for ever."""
+        """The next topic and payload, or None after the timeout. `timeout_s=None` has no limit."""
 
 
 def connect(
@@ -36,11 +37,11 @@ def connect(
 ) -> AbstractAsyncContextManager[Link]:
     """A link through the broker, subscribed on entry, that reconnects by itself.
 
-    The first connection is tried for `patience_s`, and one that is lost makes `receive` raise a
-    GridtideError after a minute; with no patience both are tried for ever. The `will` goes out
-    whenever the connection ends: from the broker after a fault, from the link on leaving.
+    The first connection is tried for `patience_s`. A lost one is tried for a minute, after which
+    `receive` raises a GridtideError. With `patience_s=None` both are tried for ever. The `will` is
+    published whenever a connection ends: by the broker after a fault, and by the link on leaving.
     """
-    from common.transport.mqtt_link import MqttLink  # A run in memory never loads paho.
+    from common.transport.mqtt_link import MqttLink  # A run in memory never loads aiomqtt.
 
     return MqttLink(address, subscriptions, will, patience_s)
 
@@ -49,4 +50,12 @@ def run_service(coroutine: Coroutine[Any, Any, Outcome]) -> Outcome:
     """`asyncio.run` on a loop that can watch sockets, which Windows' default loop cannot."""
     factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
     with asyncio.Runner(loop_factory=factory) as runner:
+        runner.get_loop().set_exception_handler(_report_unless_socket_closed)
         return runner.run(coroutine)
+
+
+def _report_unless_socket_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt schedules `add_writer` for later, which fails harmlessly if the broker hangs up."""
+    closed = getattr(context.get("exception"), "errno", None) == errno.EBADF
+    if not (closed and "add_writer" in context["message"]):
+        loop.default_exception_handler(context)

@@ -1,42 +1,44 @@
-"""One connection to a broker, from CONNECT until it is lost.
+"""One aiomqtt connection to a broker, from CONNECT until it is lost or closed.
 
-The event loop drives paho-mqtt through its public API for external loops: `socket`, `loop_read`,
-`loop_write` and `want_write`. `loop_misc` is never called, because its keepalive goes by the clock
-and would take a long computation of our own for a dead broker.
+aiomqtt sends the pings, and ends a connection on which the broker is silent for two keepalives.
 """
 
 import asyncio
+import logging
+import math
 import socket
-import ssl
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
-from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from aiomqtt import Client, Message, MqttCodeError, MqttError, Will
 from paho.mqtt.reasoncodes import ReasonCode
 
 from common.transport.address import BrokerAddress
 
-# A broker gives up on a silent client after 1.5 keepalives. Pinging far more often than MQTT asks
-# leaves nearly all of that time to a service that blocks its event loop while it computes.
 KEEPALIVE_S = 10
-PING_EVERY_S = 1.0
-_MOST_UNANSWERED_PINGS = 12
-# paho cannot be asked for a PINGREQ. A broker must also answer an UNSUBSCRIBE, even one for a
-# topic that nobody reads (MQTT 3.1.1, section 3.10.4), so that serves as the ping.
-_PING_TOPIC = "gridtide/ping"
 _FLUSH_TIMEOUT_S = 10.0
-_MOST_UNSENT_BYTES = 32_000_000
-_CONNECT_ID = 0  # CONNECT has no packet identifier, and no other packet's is zero.
+_DISCONNECT_TIMEOUT_S = 1.0
+_MOST_UNCONFIRMED_BYTES = 8_000_000
+# A broker must answer an UNSUBSCRIBE even from a topic that nobody reads (MQTT 3.1.1, section
+# 3.10.4), and no access rule applies to it.
+_UNUSED_TOPIC = "gridtide/ping"
+_CLOSED = "it closed the connection"
+
+# The link handles every fault that aiomqtt would print to standard error.
+_LOGGER = logging.getLogger(__name__)
+_LOGGER.addHandler(logging.NullHandler())
+_LOGGER.setLevel(logging.WARNING)
+
+Reply = TypeVar("Reply")
 
 
 class LoginRefused(OSError):
-    """The broker refused CONNECT, for the reason that is the argument."""
+    """The broker refused CONNECT. The argument is its reason."""
 
 
 class SubscriptionRefused(OSError):
-    """The broker's access rules forbid the topic filter that is the argument."""
+    """The broker's access rules forbid a subscription. The argument is the topic filter."""
 
 
 class Connection:
@@ -48,185 +50,132 @@ class Connection:
         deliver: Callable[[str, bytes], None],
         timeout_s: float,
     ) -> None:
-        self._address = address
-        self._deliver = deliver
-        self._timeout_s = timeout_s
-        self._loop = asyncio.get_running_loop()
-        self._socket: socket.socket | None = None
-        # By packet identifier. The result is None if the connection is lost first.
-        self._replies: dict[int | None, asyncio.Future[list[ReasonCode] | None]] = {}
-        self._unanswered_pings = 0
-        self._unsent_bytes = 0
-        self._written = asyncio.Event()
-        self._written.set()
-        self._lost = asyncio.Event()
+        class Forwarder(asyncio.Queue[Message]):
+            """Replaces aiomqtt's queue. The link's own is bounded and outlives a connection."""
 
-        client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
-        client.username, client.password = address.username, address.password
-        client.connect_timeout = min(timeout_s, 5)
-        client.max_inflight_messages = 0  # A limit would let later messages overtake reliable ones.
-        if will:
-            client.will_set(*will, qos=1)
-        if context := address.tls_context():
-            client.tls_set_context(context)
-        client.on_connect = self._on_connect
-        client.on_subscribe = client.on_unsubscribe = self._on_reply
-        client.on_message = self._on_message
-        self._client = client
+            def put_nowait(self, item: Message) -> None:
+                if not item.retain:  # Gridtide retains nothing, so it would be another client's.
+                    deliver(item.topic.value, bytes(item.payload))
+
+        self._client = Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            tls_context=address.tls_context(),
+            identifier=client_id,
+            will=Will(*will, qos=1) if will else None,
+            keepalive=KEEPALIVE_S,
+            timeout=timeout_s,
+            queue_type=Forwarder,
+            max_inflight_messages=0,  # With a limit, QoS 0 messages would overtake those at QoS 1.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=_LOGGER,
+        )
+        self._unconfirmed_bytes = 0
+        self._watcher: asyncio.Task[None] | None = None
+        self._lost = asyncio.Event()
 
     @property
     def lost(self) -> bool:
         return self._lost.is_set()
 
+    async def wait_until_lost(self) -> None:
+        await self._lost.wait()
+
     async def open(self, subscriptions: Sequence[str]) -> None:
         """Connect and subscribe, or raise OSError."""
+        # aiomqtt connects in a thread, which a cancellation would leave with an open socket.
+        signing_in = asyncio.create_task(self._sign_in())
         try:
-            await self._open_socket()
-            (answer,) = await self._reply(_CONNECT_ID, self._timeout_s)
-            if answer.is_failure:
-                raise LoginRefused(str(answer))
+            await asyncio.shield(signing_in)
             if subscriptions:
-                _, packet_id = self._client.subscribe([(topic, 1) for topic in subscriptions])
-                answers = await self._reply(packet_id, self._timeout_s)
-                for topic, answer in zip(subscriptions, answers, strict=False):
-                    if answer.is_failure:
+                filters = [(topic, 1) for topic in subscriptions]
+                codes = await self._reply(self._client.subscribe(filters))
+                for topic, code in zip(subscriptions, codes, strict=False):
+                    if isinstance(code, ReasonCode) and code.is_failure:
                         raise SubscriptionRefused(topic)
         except BaseException:
-            self.abort()
+            with suppress(OSError):
+                await asyncio.wait_for(signing_in, _DISCONNECT_TIMEOUT_S)
+            await self.close()
             raise
 
     async def send(self, topic: str, payload: bytes, reliable: bool) -> None:
-        """Write at once what the socket takes, and wait only behind a very large backlog."""
+        """Queue a message behind the earlier ones, or drop it if the connection is lost.
+
+        With a timeout of zero, aiomqtt queues the packet and does not wait for its confirmation.
+        One message in every `_MOST_UNCONFIRMED_BYTES` does wait, which bounds the backlog.
+        """
         if self.lost:
             return
-        self._client.publish(topic, payload, qos=int(reliable))
-        if self._client.want_write():
-            self._watch_writability()
-            self._unsent_bytes += len(payload)
-            if self._unsent_bytes > _MOST_UNSENT_BYTES:
-                await self._written.wait()
-
-    async def ping_until_lost(self) -> None:
-        """Counts pings, not seconds, so our own long computations are not blamed on the broker."""
-        while not self.lost and self._unanswered_pings < _MOST_UNANSWERED_PINGS:
-            self._unanswered_pings += 1
-            self._ping()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(PING_EVERY_S):
-                    await self._lost.wait()
-        self.abort()
+        self._unconfirmed_bytes += len(payload)
+        qos = int(reliable)
+        if self._unconfirmed_bytes > _MOST_UNCONFIRMED_BYTES:
+            self._unconfirmed_bytes = 0
+            with suppress(OSError):
+                await self._reply(self._client.publish(topic, payload, qos, timeout=math.inf))
+        elif not await _queued(self._client.publish(topic, payload, qos, timeout=0)):
+            self._lost.set()
 
     async def flush(self) -> None:
-        """Wait until the broker has read all that was sent, or raise OSError."""
-        await self._reply(self._ping(), _FLUSH_TIMEOUT_S)  # A broker answers in order.
+        """Wait until the broker, which answers in order, has read all that was sent.
+
+        Raises OSError if the connection is lost first, or the broker does not answer.
+        """
+        await self._reply(self._client.unsubscribe(_UNUSED_TOPIC, timeout=_FLUSH_TIMEOUT_S))
 
     async def close(self) -> None:
-        """Disconnect once the broker has all that was sent, so that it discards the will."""
-        try:
-            with suppress(OSError):
-                await self.flush()
-                self._client.disconnect()
-        finally:
-            self.abort()
-
-    def abort(self) -> None:
-        """Close the socket without a DISCONNECT, so that the broker sends the will."""
+        """Send DISCONNECT if the socket is still open. The broker then discards the will."""
         self._lost.set()
-        self._stop_watching_writability()
-        if self._socket is not None:
-            self._loop.remove_reader(self._socket)
-            self._socket.close()
-            self._socket = None
-            self._client.on_socket_close = None
-        for packet_id in self._replies:
-            self._resolve(packet_id, None)
+        with suppress(MqttError, TimeoutError):
+            async with asyncio.timeout(_DISCONNECT_TIMEOUT_S):
+                await self._client.__aexit__(None, None, None)
 
-    async def _open_socket(self) -> None:
-        """paho blocks while it resolves the host, connects and does the TLS handshake."""
-        connecting = self._loop.run_in_executor(
-            None, self._client.connect, self._address.host, self._address.port, KEEPALIVE_S
-        )
+    async def _sign_in(self) -> None:
         try:
-            await asyncio.shield(connecting)
-        except asyncio.CancelledError:
-            connecting.add_done_callback(self._close_late_socket)
-            raise
-        opened = self._client.socket()
-        if not isinstance(opened, socket.socket):
-            raise ConnectionError("it closed the connection")
-        self._socket = opened
-        self._client.on_socket_close = lambda *_: self.abort()
-        self._loop.add_reader(opened, self._read)
-        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            await self._client.__aenter__()
+        except MqttCodeError as error:
+            raise LoginRefused(str(error.rc)) from None
+        except MqttError as error:
+            match error.__context__:
+                # asyncio's timeout, not a socket's. aiomqtt waits it out even if the broker hangs
+                # up, which shows only in that no further packet can be queued.
+                case TimeoutError(args=()):
+                    if await _queued(self._client.unsubscribe(_UNUSED_TOPIC, timeout=0)):
+                        raise TimeoutError from None
+                case OSError() as cause:
+                    raise cause from None
+            raise ConnectionError(_CLOSED) from None
+        self._watcher = asyncio.create_task(self._watch())
 
-    def _close_late_socket(self, connecting: asyncio.Future[Any]) -> None:
-        if not connecting.exception() and (opened := self._client.socket()):
-            opened.close()
+    async def _watch(self) -> None:
+        """The messages go to `deliver`, so iterating over them only waits for the disconnection."""
+        with suppress(MqttError):
+            await anext(self._client.messages)
+        self._lost.set()
 
-    def _ping(self) -> int | None:
-        if self.lost:
-            return None
-        _, packet_id = self._client.unsubscribe(_PING_TOPIC)
-        self._watch_writability()
-        return packet_id
-
-    async def _reply(self, packet_id: int | None, timeout_s: float) -> list[ReasonCode]:
-        """The broker's answer to a packet that was just queued. Raises OSError if none comes."""
-        codes = None
-        if not self.lost:
-            self._watch_writability()
-            self._replies[packet_id] = self._loop.create_future()
-            try:
-                async with asyncio.timeout(timeout_s):
-                    codes = await self._replies[packet_id]
-            finally:
-                del self._replies[packet_id]
-        if codes is None:
-            raise ConnectionError("it closed the connection")
-        return codes
-
-    def _resolve(self, packet_id: int | None, codes: list[ReasonCode] | None) -> None:
-        if (reply := self._replies.get(packet_id)) and not reply.done():
-            reply.set_result(codes)
-
-    def _read(self) -> None:
-        self._unanswered_pings = 0
+    async def _reply(self, request: Coroutine[Any, Any, Reply]) -> Reply:
+        """The request's result, or OSError. aiomqtt alone would go on waiting after a loss."""
+        reply, loss = asyncio.create_task(request), asyncio.create_task(self._lost.wait())
         try:
-            self._client.loop_read()
-            # TLS may hold decrypted bytes that the event loop cannot see.
-            while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
-                self._client.loop_read()
-        except Exception:  # paho raises errors of many types on bytes that are not MQTT.
-            self.abort()
-        self._watch_writability()
+            await asyncio.wait([reply, loss], return_when=asyncio.FIRST_COMPLETED)
+            if reply.done():
+                return reply.result()
+        except MqttCodeError:
+            self._lost.set()
+        except MqttError:
+            raise TimeoutError from None
+        finally:
+            reply.cancel()
+            loss.cancel()
+        raise ConnectionError(_CLOSED)
 
-    def _write(self) -> None:
-        self._unanswered_pings = 0  # A full socket gains room only if the broker is reading.
-        self._client.loop_write()
-        if not self._client.want_write():
-            self._stop_watching_writability()
 
-    def _watch_writability(self) -> None:
-        if self._socket is not None and self._written.is_set() and self._client.want_write():
-            self._written.clear()
-            self._loop.add_writer(self._socket, self._write)
-
-    def _stop_watching_writability(self) -> None:
-        if self._socket is not None and not self._written.is_set():
-            self._loop.remove_writer(self._socket)
-            self._unsent_bytes = 0
-            self._written.set()
-
-    def _on_connect(self, _: Client, __: Any, flags: Any, code: ReasonCode, *___: Any) -> None:
-        self._resolve(_CONNECT_ID, [code])
-
-    def _on_reply(
-        self, _: Client, __: Any, packet_id: int, codes: list[ReasonCode], *___: Any
-    ) -> None:
-        self._resolve(packet_id, codes)
-
-    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
-        # Gridtide retains nothing, so a retained message is some other client's.
-        if not message.retain:
-            with suppress(UnicodeDecodeError):
-                self._deliver(message.topic, bytes(message.payload))
+async def _queued(request: Coroutine[Any, Any, None]) -> bool:
+    """Make a request whose timeout is zero. False if the socket is closed."""
+    try:
+        await request
+    except MqttError as error:
+        return not isinstance(error, MqttCodeError)
+    return True

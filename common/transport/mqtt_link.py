@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 from time import monotonic
 from typing import Self
 
-from paho.mqtt.client import topic_matches_sub
+from aiomqtt import Topic
 
 from common.errors import GridtideError
 from common.transport.address import BrokerAddress
@@ -24,7 +24,7 @@ LOST_PATIENCE_S = 60.0
 MOST_QUEUED_MESSAGES = 100_000
 MOST_QUEUED_BYTES = 256_000_000
 _ANSWER_TIMEOUT_S = 10.0
-# An outright refusal or an unknown name is seldom a broker that is still starting.
+# A refused connection or an unknown host name usually means a wrong address, so give up sooner.
 _NO_LISTENER_PATIENCE_S = 1.5
 
 
@@ -38,8 +38,8 @@ class MqttLink:
     ) -> None:
         self._address = address
         self._subscriptions = tuple(subscriptions)
-        # Under the same id, a new connection makes the broker end the old one and send its will
-        # at once, not later when the will would be false.
+        # Every connection uses this id, so on a reconnection the broker ends the old one and sends
+        # its will at once. Otherwise the will could arrive after the peer has come back.
         self._client_id = f"gridtide{secrets.token_hex(7)}"
         self._will = will
         self._patience_s = math.inf if patience_s is None else patience_s
@@ -60,11 +60,11 @@ class MqttLink:
         self._reconnector.cancel()
         try:
             await asyncio.gather(self._reconnector, return_exceptions=True)
-            if self._will:
+            if self._will:  # A clean DISCONNECT makes the broker discard its own copy.
                 await self.publish(*self._will, reliable=True)
-            await self._connection.close()
+            await self.flush()
         finally:
-            self._connection.abort()
+            await self._connection.close()
 
     @property
     def connected(self) -> bool:
@@ -145,22 +145,28 @@ class MqttLink:
                         "it is running and allows MQTT 3.1.1, and that the host, the port and "
                         "mqtt:// or mqtts:// are right."
                     ) from None
-            await _pause_between_attempts(started)
+            await _pause_between_attempts(monotonic() - started)
 
     async def _stay_connected(self) -> None:
         while True:
-            await self._connection.ping_until_lost()
+            await self._connection.wait_until_lost()
+            await self._connection.close()
             self._connection = await self._reconnect()
 
     async def _reconnect(self) -> Connection:
         """Even a refusal is tried again: a restarting broker may not have its passwords yet."""
-        lost = monotonic()
+        failing_s = 0.0
         while True:
-            await _pause_between_attempts(lost)
+            started = monotonic()
+            await _pause_between_attempts(failing_s)
+            # Short at first, since an attempt on a broker that is shutting down takes all of it.
+            timeout_s = min(2 + failing_s, _ANSWER_TIMEOUT_S)
             try:
-                return await self._open(_ANSWER_TIMEOUT_S)
+                return await self._open(timeout_s)
             except OSError as error:
-                if math.isfinite(self._patience_s) and monotonic() - lost >= LOST_PATIENCE_S:
+                # An attempt that took much longer was held up by the peer's own computation.
+                failing_s += min(monotonic() - started, 2 * timeout_s)
+                if math.isfinite(self._patience_s) and failing_s >= LOST_PATIENCE_S:
                     raise GridtideError(
                         _refusal(self._address, error)
                         or f"The broker at {self._address} has been out of reach for "
@@ -174,17 +180,17 @@ def _as_published(subscriptions: Sequence[str], topic: str) -> str | None:
 
     RabbitMQ routes with dots between levels, and so delivers each dot in a topic as a slash.
     """
-    if any(topic_matches_sub(pattern, topic) for pattern in subscriptions):
+    if any(Topic(topic).matches(pattern) for pattern in subscriptions):
         return topic
     for pattern in subscriptions:
-        if topic_matches_sub(pattern.replace(".", "/"), topic):
+        if Topic(topic).matches(pattern.replace(".", "/")):
             fixed = re.split("[+#]", pattern)[0]
             return fixed + topic[len(fixed) :]
     return None
 
 
-async def _pause_between_attempts(failing_since: float) -> None:
-    await asyncio.sleep(min(0.05 + (monotonic() - failing_since) / 4, 1))
+async def _pause_between_attempts(failing_s: float) -> None:
+    await asyncio.sleep(min(0.05 + failing_s / 4, 1))
 
 
 def _refusal(address: BrokerAddress, error: OSError) -> str | None:

@@ -23,7 +23,7 @@ async def serve(
     tap: Callable[[Link], Link] = lambda link: link,
 ) -> None:
     """Run a peer over MQTT until it has finished. `tap` may wrap the link, once it is up."""
-    from common.transport.message_limit import SplittingLink, find_message_limit  # Loads paho.
+    from common.transport.message_limit import SplittingLink, find_message_limit  # Loads aiomqtt.
 
     will = None if peer.will is None else (peer.will.topic, peer.will.encoded())
     async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as bare:

@@ -115,11 +115,11 @@ async def test_a_cancelled_receive_loses_no_message(amqtt_broker, topic):
 
 
 async def test_a_long_computation_is_not_mistaken_for_a_dead_broker(any_broker, topic, monkeypatch):
-    monkeypatch.setattr(connection, "PING_EVERY_S", 0.05)
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
     async with connect(any_broker, [topic], will=(topic, b"gone")) as link:
         await link.publish(topic, b"before")
         await asyncio.sleep(0)
-        time.sleep(1)  # Twenty pings' worth.
+        time.sleep(2.1)  # Over the keepalive, and under the broker's limit of 1.5 keepalives.
         assert await link.receive(10) == (topic, b"before")
         await link.publish(topic, b"after")
         assert await link.receive(10) == (topic, b"after")

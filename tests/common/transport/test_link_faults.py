@@ -3,10 +3,13 @@
 import asyncio
 import re
 import socket
+import time
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
 import pytest
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
@@ -106,7 +109,7 @@ async def test_a_broker_that_stays_away_is_reported(monkeypatch):
 
 
 async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_broker, monkeypatch):
-    monkeypatch.setattr(connection, "PING_EVERY_S", 0.05)
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
     async with (
         cable_to(mosquitto_broker) as (address, cut),
         connect(mosquitto_broker, ["cut"]) as watcher,
@@ -116,6 +119,75 @@ async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_br
         assert await echoes(link, "cut")
         assert await watcher.receive(10) == ("cut", b"gone")
         assert await watcher.receive(10) == ("cut", b"hello")
+
+
+def block_until_published(broker, topic):
+    """Holds up the event loop, as a long solve does, until another client hears a message."""
+    heard, witness = [], Client(CallbackAPIVersion.VERSION2)
+    witness.on_message = lambda _, __, message: heard.append(message.payload)
+    witness.connect(broker.host, broker.port)
+    witness.subscribe(topic)
+    deadline = time.monotonic() + 30
+    while not heard and time.monotonic() < deadline:
+        witness.loop(0.1)
+    witness.disconnect()
+    return heard
+
+
+async def test_a_link_dropped_during_a_long_solve_carries_on(mosquitto_broker, monkeypatch):
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
+    async with connect(mosquitto_broker, ["solve"], will=("solve/will", b"gone")) as link:
+        assert block_until_published(mosquitto_broker, "solve/will") == [b"gone"]
+        for _ in range(5):
+            await link.publish("solve", b"into the void", reliable=True)
+        assert await echoes(link, "solve")
+
+
+async def test_a_reliable_publish_does_not_wait_for_its_acknowledgement(mosquitto_broker):
+    async with cable_to(mosquitto_broker) as (address, cut):
+        link = await connect(address, []).__aenter__()
+        cut()
+        async with asyncio.timeout(connection.KEEPALIVE_S):
+            for _ in range(100):
+                await link.publish("unheard", b"hello", reliable=True)
+        assert link.connected
+    await link.__aexit__()
+
+
+async def test_a_large_backlog_holds_its_sender_until_the_connection_ends(mosquitto_broker):
+    async def flood():
+        for _ in range(20):
+            await link.publish("unheard", bytes(900_000), reliable=True)
+
+    async with cable_to(mosquitto_broker) as (address, cut):
+        link = await connect(address, []).__aenter__()
+        cut()
+        flooding = asyncio.create_task(flood())
+        assert not (await asyncio.wait([flooding], timeout=0.5))[0]
+    await asyncio.wait_for(flooding, 10)
+    await link.__aexit__()
+
+
+async def test_a_cancelled_sign_in_leaves_no_connection():
+    reached, ended = asyncio.Event(), asyncio.Event()
+
+    async def accept_late(reader, writer):
+        await reader.read(65_536)
+        reached.set()
+        await asyncio.sleep(0.05)
+        writer.write(b"\x20\x02\x00\x00")
+        await reader.read()
+        writer.close()
+        ended.set()
+
+    async with await asyncio.start_server(accept_late, "127.0.0.1", 0) as server:
+        address = BrokerAddress(*server.sockets[0].getsockname())
+        task = asyncio.create_task(connect(address, []).__aenter__())
+        await reached.wait()
+        task.cancel()
+        await asyncio.wait_for(ended.wait(), 10)
+        with pytest.raises(asyncio.CancelledError):
+            await task
 
 
 async def test_a_dot_survives_a_broker_that_reads_it_as_a_slash(mosquitto_broker):
@@ -190,8 +262,7 @@ async def test_a_failed_sign_in_is_named(answers, sentence):
 
 
 async def test_pings_keep_an_idle_link_connected(any_broker, monkeypatch):
-    monkeypatch.setattr(connection, "PING_EVERY_S", 0.05)
-    monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
     async with connect(any_broker, ["idle"], will=("idle", b"gone")) as link:
-        assert await link.receive(2) is None
+        assert await link.receive(4) is None
         assert link.connected

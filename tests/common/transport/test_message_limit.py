@@ -15,7 +15,7 @@ from common.protocol.messages.meters import Goodbye, Hello
 from common.protocol.messages.pieces import Joiner, Piece, split
 from common.protocol.peer import Outgoing
 from common.protocol.topics import Topics
-from common.transport import BrokerAddress, message_limit
+from common.transport import BrokerAddress, message_limit, run_service
 from tests.support.mosquitto import Mosquitto
 from tests.support.wiring import Wiring
 
@@ -41,6 +41,13 @@ async def test_the_limit_is_found(tmp_path, monkeypatch, setting, may_echo, leas
     monkeypatch.setattr(message_limit, "_FIRST_ECHO_S", 10 if may_echo else 0.05)
     with limited(tmp_path, setting, f"acl_file {tmp_path}/rules") as broker:
         assert least <= await message_limit.find_message_limit(broker.address, Topics()) <= most
+
+
+def test_the_disconnections_of_the_search_log_no_traceback(tmp_path, caplog):
+    with limited(tmp_path, "set_tcp_nodelay true", "max_packet_size 2000") as broker:
+        for _ in range(5):
+            assert run_service(message_limit.find_message_limit(broker.address, Topics())) > 1900
+    assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
 def test_a_run_in_pieces_gives_the_result_of_a_run_in_memory(tmp_path):
