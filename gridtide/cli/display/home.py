@@ -6,18 +6,17 @@ from gridtide.observer.home.result import HomeRun
 
 
 def print_summary(run: HomeRun) -> None:
-
-    console, result = plain_console(), run.result
+    console, costs = plain_console(), run.costs()
     console.print(f"{run.scenario.name}: {run.description()}", style="bold")
-    colour = "green" if result["status"] == "optimal" else "yellow"
+    colour = "green" if run.optimal else "yellow"
     console.print(run.headline() + "\n", style=f"bold {colour}")
-    parts = f"bill {amount(result['supply_cost'])}, discomfort {amount(result['discomfort'])}"
-    if result["fees"]:
-        parts += f", fees {amount(result['fees'])}"
+    parts = f"bill {amount(costs.supply_cost)}, discomfort {amount(costs.discomfort)}"
+    if costs.fees:
+        parts += f", fees {amount(costs.fees)}"
     rows = [
-        ("Objective", f"{amount(result['objective'])} ({parts})"),
-        ("Proved bound", amount(result["lower_bound"])),
-        ("Peak load", f"{result['peak_kw']:,.2f} kW"),
-        ("Time", f"{result['seconds']:.2f} s with the {run.solver} solver"),
+        ("Objective", f"{amount(costs.objective)} ({parts})"),
+        ("Proved bound", amount(costs.lower_bound)),
+        ("Peak load", f"{run.load_kw.max():,.2f} kW"),
+        ("Time", f"{run.seconds:.2f} s with the {run.solver} solver"),
     ]
     print_rows(console, rows)

@@ -30,10 +30,10 @@ def mesh_progress() -> Iterator[Listener]:
 
 def print_summary(run: MeshRun) -> None:
     sections = {"Offline design": run.offline_summary(), run.online_title(): run.online_summary()}
-    if run.relayed_nodes():
+    if nodes := run.relayed_nodes():
         sections["Messages that a meter loses"] = {
-            "Reports, up": _loss_range(run, "up"),
-            "Prices, down": _loss_range(run, "down"),
+            "Reports, up": _loss_range({node.name: node.up.loss for node in nodes}),
+            "Prices, down": _loss_range({node.name: node.down.loss for node in nodes}),
         }
     console = plain_console()
     console.print(f"{run.mesh.scenario.name}: {run.description()}", style="bold")
@@ -43,7 +43,6 @@ def print_summary(run: MeshRun) -> None:
     console.print(f"\n{run.backlog_trend()}")
 
 
-def _loss_range(run: MeshRun, direction: str) -> str:
-    ranked = sorted(run.relayed_nodes(), key=lambda node: node[direction]["loss"])
-    ends = ranked[0], ranked[-1]
-    return " to ".join(f"{node[direction]['loss']:.0%} ({node['id']})" for node in ends)
+def _loss_range(loss: dict[str, float]) -> str:
+    ranked = sorted(loss, key=loss.__getitem__)
+    return " to ".join(f"{loss[name]:.0%} ({name})" for name in (ranked[0], ranked[-1]))

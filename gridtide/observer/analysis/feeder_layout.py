@@ -14,7 +14,7 @@ _SHORTEST = 0.04
 def feeder_layout(circuit: Circuit, buses: Ints, node_of: Ints) -> dict[str, Any]:
     """For the junctions that `Circuit.junctions` gives, as lists with an entry for each."""
     live = np.flatnonzero(node_of >= 0)
-    # The first bus on the way to each junction hangs from the junction before it.
+    # A junction stands for a chain of buses. The parent of its first bus is the junction above.
     above = circuit.parent[live[np.unique(node_of[live], return_index=True)[1]]]
     parent = np.where(above < 0, -1, node_of[above])
     in_metres = bool(np.isfinite(circuit.length_m[live]).all())

@@ -1,9 +1,10 @@
 """The report of homes that face a tariff alone."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from common.basics import wording
-from gridtide.observer.home.result import HomeRun
 from gridtide.observer.report.page import (
     BLUE,
     Block,
@@ -13,22 +14,25 @@ from gridtide.observer.report.page import (
     Stats,
     TableBlock,
 )
-from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, steps
+from gridtide.observer.report.slots import schedule_layout, schedule_traces, slot_axis, steps
 from gridtide.observer.report.states import CAPTION, state_plots
+
+if TYPE_CHECKING:
+    from gridtide.observer.home.result import HomeRun
 
 _MOST_PLOTTED = 6
 _MOST_LISTED = 50
 
 
-def report_page(run: HomeRun) -> Page:
-    result, grid = run.result, run.scenario.grid
+def report_page(run: "HomeRun") -> Page:
+    costs, grid = run.costs(), run.scenario.grid
     stats = {
-        "Objective": wording.amount(result["objective"]),
-        "Proved lower bound": wording.amount(result["lower_bound"]),
-        "Bill": wording.amount(result["supply_cost"]),
-        "Discomfort and wear": wording.amount(result["discomfort"]),
-        **({"Fees": wording.amount(result["fees"])} if run.scenario.homes.has_fees.any() else {}),
-        "Peak load": f"{result['peak_kw']:,.1f} kW",
+        "Objective": wording.amount(costs.objective),
+        "Proved lower bound": wording.amount(costs.lower_bound),
+        "Bill": wording.amount(costs.supply_cost),
+        "Discomfort and wear": wording.amount(costs.discomfort),
+        **({"Fees": wording.amount(costs.fees)} if run.scenario.homes.has_fees.any() else {}),
+        "Peak load": f"{run.load_kw.max():,.1f} kW",
     }
     blocks: list[Block] = [Paragraph(" ".join([run.headline(), *run.notes()])), Stats(stats)]
     for home in range(min(len(run.net_kw), _MOST_PLOTTED)):
@@ -42,23 +46,13 @@ def report_page(run: HomeRun) -> Page:
     return Page(run.scenario.name, f"{run.description()} · {run.solver} solver", blocks)
 
 
-def _schedule(run: HomeRun, home: int) -> Figure:
+def _schedule(run: "HomeRun", home: int) -> Figure:
     homes, grid = run.scenario.homes, run.scenario.grid
-    devices = range(homes.first_device[home], homes.first_device[home + 1])
-    device_kw = {homes.device_name(device): run.schedules.plan_kw[device] for device in devices}
-    layout = {
-        "barmode": "relative",
-        "bargap": 0.1,
-        "xaxis": slot_axis(grid),
-        "yaxis": {"title": {"text": "kW"}},
-        "showlegend": True,
-    }
-    data = home_traces(homes.base_load_kw[home], device_kw, grid)
-    data += limit_traces(homes, home, run.schedules.plan_kw[devices], grid)
-    return Figure(f"Schedule of {homes.names[home]}", "", data, layout, wide=True)
+    data = schedule_traces(homes, home, run.schedules.plan_kw, grid)
+    return Figure(f"Schedule of {homes.names[home]}", "", data, schedule_layout(grid), wide=True)
 
 
-def _states(run: HomeRun, home: int) -> list[Figure]:
+def _states(run: "HomeRun", home: int) -> list[Figure]:
     homes, grid = run.scenario.homes, run.scenario.grid
     plan_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
     plots, name = state_plots(homes, home, plan_kw, grid), homes.names[home]
@@ -68,13 +62,11 @@ def _states(run: HomeRun, home: int) -> list[Figure]:
     ]
 
 
-def _costs(run: HomeRun) -> TableBlock:
-    homes = run.result["homes"]
-    keys = {"supply_cost": "Bill", "discomfort": "Discomfort and wear"}
-    keys |= {"fees": "Fees"} if run.scenario.homes.has_fees.any() else {}
-    keys |= {"objective": "Objective", "lower_bound": "Lower bound"}
-    rows = [
-        [home["id"], *(wording.amount(home[key]) for key in keys)] for home in homes[:_MOST_LISTED]
-    ]
-    caption = "result.json and schedule.csv hold every home." if len(homes) > _MOST_PLOTTED else ""
-    return TableBlock(["Home", *keys.values()], rows, "Each home", caption)
+def _costs(run: "HomeRun") -> TableBlock:
+    charged, rows = bool(run.scenario.homes.has_fees.any()), []
+    for name, own in list(run.each.items())[:_MOST_LISTED]:
+        costs = [own.supply_cost, own.discomfort, *[own.fees] * charged]
+        rows.append([name, *map(wording.amount, (*costs, own.objective, own.lower_bound))])
+    columns = ["Home", "Bill", "Discomfort and wear", *["Fees"] * charged]
+    caption = "result.json and schedule.csv hold every home." * (len(run.each) > _MOST_PLOTTED)
+    return TableBlock([*columns, "Objective", "Lower bound"], rows, "Each home", caption)

@@ -1,18 +1,39 @@
 """The result of `gridtide home`: schedules priced at a time-of-use or dynamic tariff."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from common.basics import wording
 from common.basics.arrays import Floats
+from common.basics.wording import amount, count, percent
 from common.scenario.document import Scenario
+from gridtide.observer.home.report import report_page
+from gridtide.observer.plain import as_plain
+from gridtide.observer.results.base import ScheduledResult
+from gridtide.observer.results.plots import Files, report_files
+from gridtide.observer.results.run_files import schedule_csv, states_csv
 from smart_meter.solvers.on_off.alone import HomeSchedules
 from smart_meter.solvers.on_off.search import TOLERANCE
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 RESULT_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Of one home, or of them all."""
+
+    objective: float
+    supply_cost: float
+    discomfort: float
+    fees: float
+    lower_bound: float
+    gap: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,51 +48,57 @@ class HomeRun:
         return self.scenario.homes.net_kw(self.schedules.plan_kw)
 
     @cached_property
+    def load_kw(self) -> Floats:
+        return np.asarray(self.net_kw.sum(axis=0))
+
+    @cached_property
+    def _by_home(self) -> Floats:
+        """[6, home]: the fields of `Costs`, but with the gap's scale in place of the gap."""
+        homes, plan_kw = self.scenario.homes, self.schedules.plan_kw
+        bill = self.scenario.supply.slot_costs(self.net_kw).sum(axis=1)
+        discomfort, fees = homes.discomfort(plan_kw), homes.fees(plan_kw)
+        objective = bill + discomfort + fees
+        bound = np.minimum(self.schedules.lower_bound, objective)
+        return np.array([objective, bill, discomfort, fees, bound, self.schedules.scale])
+
+    def costs(self, homes: slice = slice(None)) -> Costs:
+        objective, bill, discomfort, fees, bound, scale = self._by_home[:, homes].sum(1).tolist()
+        return Costs(objective, bill, discomfort, fees, bound, (objective - bound) / scale)
+
+    @cached_property
+    def each(self) -> dict[str, Costs]:
+        names = self.scenario.homes.names
+        return {name: self.costs(slice(at, at + 1)) for at, name in enumerate(names)}
+
+    @property
+    def optimal(self) -> bool:
+        return all(home.gap <= TOLERANCE for home in self.each.values())
+
+    @cached_property
     def result(self) -> dict[str, Any]:
         """What `result.json` holds."""
-        homes, schedules = self.scenario.homes, self.schedules
-        bill = self.scenario.supply.slot_costs(self.net_kw).sum(axis=1)
-        discomfort = homes.discomfort(schedules.plan_kw)
-        fees = homes.fees(schedules.plan_kw)
-        bound = np.minimum(schedules.lower_bound, bill + discomfort + fees)
-
-        def figures(rows: slice) -> dict[str, float]:
-            objective = float((bill[rows] + discomfort[rows] + fees[rows]).sum())
-            return {
-                "objective": objective,
-                "supply_cost": float(bill[rows].sum()),
-                "discomfort": float(discomfort[rows].sum()),
-                "fees": float(fees[rows].sum()),
-                "lower_bound": float(bound[rows].sum()),
-                "gap": float((objective - bound[rows].sum()) / schedules.scale[rows].sum()),
-            }
-
-        each: list[dict[str, Any]] = [
-            {"id": homes.names[at], **figures(slice(at, at + 1))} for at in range(len(homes))
-        ]
-        load_kw = self.net_kw.sum(axis=0)
         return {
             "format": RESULT_FORMAT,
             "scenario": self.scenario.name,
             "horizon": self.scenario.grid.as_data(),
-            "status": "optimal" if all(home["gap"] <= TOLERANCE for home in each) else "feasible",
+            "status": "optimal" if self.optimal else "feasible",
             "solver": self.solver,
-            **figures(slice(None)),
-            "load_kw": load_kw.tolist(),
-            "peak_kw": float(load_kw.max()),
+            **as_plain(self.costs()),
+            "load_kw": self.load_kw.tolist(),
+            "peak_kw": float(self.load_kw.max()),
             "seconds": self.seconds,
-            "homes": each,
+            "homes": [{"id": name, **as_plain(costs)} for name, costs in self.each.items()],
             "notes": self.notes(),
         }
 
     def description(self) -> str:
         homes = len(self.scenario.homes)
-        return f"{wording.count(homes, 'home')}, {'each ' * (homes > 1)}alone with the tariff"
+        return f"{count(homes, 'home')}, {'each ' * (homes > 1)}alone with the tariff"
 
     def headline(self) -> str:
-        if self.result["status"] == "optimal":
+        if self.optimal:
             return "Proved optimal."
-        gap = wording.percent(self.result["gap"])
+        gap = percent(self.costs().gap)
         return f"Every device can run this schedule. Its gap to the proved bound is {gap}."
 
     def notes(self) -> list[str]:
@@ -88,3 +115,53 @@ class HomeRun:
         if self.scenario.rolling:
             notes.append("rolling is left out: each home knows the whole horizon.")
         return notes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HomeResult(ScheduledResult):
+    """Homes that were each scheduled alone. Its attributes are the keys of `result.json`."""
+
+    _FORMAT: ClassVar[int] = RESULT_FORMAT
+    _TABLES: ClassVar[Mapping[str, str | None]] = {
+        "slots": None,
+        "schedule": "schedule.csv",
+        "states": "states.csv",
+        "homes": None,
+    }
+
+    kind: str = "home"
+    format: int
+    scenario: str
+    status: str
+    solver: str
+    objective: float
+    supply_cost: float
+    discomfort: float
+    fees: float = 0.0
+    lower_bound: float
+    gap: float
+    peak_kw: float
+    seconds: float
+    homes: list[dict[str, Any]]
+    notes: list[str] = field(default_factory=list)
+
+    def _table(self, table: str) -> "DataFrame":
+        return super()._table(table).rename(columns={"id": "home"})
+
+    def _summary(self) -> tuple[str, list[str]]:
+        proved = "proved optimal" if self.status == "optimal" else f"within {percent(self.gap)}"
+        cost = f"The schedules cost {amount(self.objective)}, {proved}."
+        return f"{self.scenario}: {count(len(self.homes), 'home')}, alone", [cost, *self.notes]
+
+    def __repr__(self) -> str:
+        return f"<HomeResult of {self.scenario!r}: {self.status}, objective {self.objective}>"
+
+
+def home_result(run: HomeRun) -> HomeResult:
+    homes, plan_kw = run.scenario.homes, run.schedules.plan_kw
+    files: Files = {
+        **report_files(partial(report_page, run)),
+        "schedule.csv": partial(schedule_csv, homes, run.scenario.grid, plan_kw),
+        "states.csv": partial(states_csv, homes, plan_kw),
+    }
+    return HomeResult(**run.result, _files=files)

@@ -11,7 +11,7 @@ from gridtide.observer.reference.solution import Reference
 
 # Homes and devices together, times slots. About 3,000 homes over 24 slots: a few seconds.
 LARGEST_AUTOMATIC = 200_000
-# A connection point of a feeder counts for this many: its rows are dense, and solved repeatedly.
+# Each connection point of a feeder adds this to the size: its rows are dense, and solved often.
 _FEEDER_WEIGHT = 50
 # Devices times slots. Up to here, a search for any on/off schedules takes a second or so.
 _LARGEST_ON_OFF_CHECK = 1_500
@@ -145,7 +145,7 @@ def _check_unavoidable_load(scenario: Scenario) -> None:
 
 
 def _check_on_off_schedules(scenario: Scenario) -> None:
-    """Relaxed plans may keep a limit that no schedules do."""
+    """A limit that the continuous relaxation holds may still be impossible with on/off choices."""
     homes = scenario.homes
     small = len(homes) == 1 or homes.device_count * homes.slots <= _LARGEST_ON_OFF_CHECK
     if small and scenario.supply.limits.bounded and homes.discrete.any():
@@ -174,7 +174,7 @@ def _check_unavoidable_group_loads(scenario: Scenario) -> None:
 
 
 def cost_ceiling(scenario: Scenario) -> float:
-    """No schedule costs more. A lower bound above this proves that the limit cannot be held."""
+    """An upper bound on any schedule's cost. A lower bound above it proves that none exists."""
     supply, own_cost = scenario.supply, 0.0
     extremes_kw = np.tile(supply.other_load_kw, (2, 1))
     for _, _, homes in scenario.homes.chunks():

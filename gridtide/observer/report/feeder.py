@@ -23,7 +23,7 @@ _HOMES_NAMED = 4
 
 
 class FeederView:
-    """Of a scenario with a feeder. It keeps what does not change as a run goes on."""
+    """Caches the layout and the baselines' power flows, which stay the same during a run."""
 
     def __init__(self, scenario: Scenario) -> None:
         network = scenario.supply.network

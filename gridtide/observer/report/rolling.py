@@ -1,5 +1,6 @@
 """The parts of a report that only rolling plans have. Their size grows with days, not slots."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +22,7 @@ from gridtide.observer.report.page import (
     Heading,
     TableBlock,
 )
-from gridtide.observer.report.slots import slot_axis
+from gridtide.observer.report.slots import slot_axis, slot_layout
 
 # A horizon of up to this many slots is drawn whole. A longer one is cut to half this number.
 _MOST_SLOTS = 340
@@ -119,14 +120,10 @@ def _rounds(result: RunFigures, grid: TimeGrid) -> Figure:
         for name, colour, wanted in (("Converged", BLUE, True), ("Not proved", ORANGE, False))
         if (own := [group for group, each in zip(groups, proved, strict=True) if each == wanted])
     ]
-    layout = {
-        "xaxis": slot_axis(grid),
-        "yaxis": {"title": {"text": "Rounds"}},
-        "barmode": "overlay",
-    }
+    layout = slot_layout(grid, "Rounds") | {"barmode": "overlay"}
     caption = "Each plan but the first starts from the prices and answers of the one before."
     caption += f" A bar is the mean of {size} plans." * (size > 1)
-    return Figure("Rounds in each plan", caption, data, layout | {"showlegend": True}, wide=True)
+    return Figure("Rounds in each plan", caption, data, layout, wide=True)
 
 
 def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
@@ -151,11 +148,9 @@ def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
         }
 
     def figure(title: str, unit: str, caption: str, *data: dict[str, Any]) -> Figure:
-        yaxis = {"title": {"text": unit}, "rangemode": "tozero"}
-        layout = {"xaxis": slot_axis(grid), "yaxis": yaxis, "showlegend": True}
-        return Figure(title, caption, data, layout, wide=True)
+        return Figure(title, caption, data, slot_layout(grid, unit, rangemode="tozero"), wide=True)
 
-    def both(of: Any, join: np.ufunc) -> list[dict[str, Any]]:
+    def both(of: Callable[[Floats], Floats], join: np.ufunc) -> list[dict[str, Any]]:
         runs = ("Uncoordinated", free_kw, GREY), ("This run", own_kw, BLUE)
         return [line(name, of(kw), join, color=colour) for name, kw, colour in runs]
 

@@ -38,7 +38,7 @@ from gridtide.observer.report.page import (
     plot_text,
 )
 from gridtide.observer.report.rounds import convergence, loss_map
-from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, steps
+from gridtide.observer.report.slots import schedule_layout, schedule_traces, slot_layout, steps
 from gridtide.observer.report.states import CAPTION, StatePlot, state_plots
 
 _MOST_HOMES = 12
@@ -163,12 +163,7 @@ def _prices(result: RunFigures, run_data: RunData) -> Figure:
         if (prices.min(axis=0) < np.array(result.price) - 1e-6 * np.abs(prices).max()).any():
             data.append(steps("Cheapest home", prices.min(axis=0), grid, color=ORANGE))
         caption += " The grid's limits add to the source's price: prices.csv has each home's."
-    layout = {
-        "xaxis": slot_axis(grid),
-        "yaxis": {"title": {"text": "Price per kWh"}},
-        "showlegend": True,
-    }
-    return Figure("Prices", caption, data, layout)
+    return Figure("Prices", caption, data, slot_layout(grid, "Price per kWh"))
 
 
 def _zone_prices(run_data: RunData, network: Network) -> Floats:
@@ -205,8 +200,7 @@ def _load(result: RunFigures, run_data: RunData) -> Figure:
         )
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
         data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))
-    axis = {"title": {"text": "kW"}, "rangemode": "tozero"}
-    layout = {"xaxis": slot_axis(grid), "yaxis": axis, "showlegend": True}
+    layout = slot_layout(grid, "kW", rangemode="tozero")
     return Figure("Total load", "Every home, settled or not, and any other load.", data, layout)
 
 
@@ -218,20 +212,12 @@ def _schedules(run_data: RunData) -> list[Figure]:
     schedules: dict[str, list[dict[str, Any]]] = {}
     states: dict[str, dict[str, StatePlot]] = defaultdict(dict)
     for home in shown:
-        devices = range(homes.first_device[home], homes.first_device[home + 1])
-        name, plan_kw = homes.names[home], run_data.plan_kw[devices]
-        device_kw = {homes.device_name(device): run_data.plan_kw[device] for device in devices}
-        schedules[name] = home_traces(homes.base_load_kw[home], device_kw, grid)
-        schedules[name] += limit_traces(homes, home, plan_kw, grid)
+        name = homes.names[home]
+        plan_kw = run_data.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
+        schedules[name] = schedule_traces(homes, home, run_data.plan_kw, grid)
         for plot in state_plots(homes, home, plan_kw, grid):
             states[plot.title][name] = plot
-    layout = {
-        "barmode": "relative",
-        "bargap": 0.1,
-        "xaxis": slot_axis(grid),
-        "yaxis": {"title": {"text": "kW"}},
-        "showlegend": True,
-    }
+    layout = schedule_layout(grid)
     caption = "What the home runs. The utility saw only the net load."
     figures = [Figure("A home's schedule", caption, *_by_home(schedules, layout), wide=True)]
     for title, plots in states.items():

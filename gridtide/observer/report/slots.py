@@ -7,12 +7,7 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.model.homes import Homes
 from common.timegrid import TimeGrid
-from gridtide.observer.report.page import (
-    GREY,
-    PALETTE,
-    RED,
-    plot_text,
-)
+from gridtide.observer.report.page import GREY, PALETTE, RED, plot_text
 
 
 def slot_axis(grid: TimeGrid) -> dict[str, Any]:
@@ -28,6 +23,12 @@ def slot_axis(grid: TimeGrid) -> dict[str, Any]:
         "range": [0, grid.slots],
         "ticklabelstandoff": 6,
     }
+
+
+def slot_layout(grid: TimeGrid, unit: str, **y_axis: Any) -> dict[str, Any]:
+    """The layout of a plot over the slots, with a legend."""
+    y_axis["title"] = {"text": unit}
+    return {"xaxis": slot_axis(grid), "yaxis": y_axis, "showlegend": True}
 
 
 def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) -> dict[str, Any]:
@@ -83,3 +84,17 @@ def home_traces(
         *bars,
         steps("Net load", sum(device_kw.values(), base_load_kw), grid, color=RED, width=1.5),
     ]
+
+
+def schedule_traces(
+    homes: Homes, home: int, plan_kw: Floats, grid: TimeGrid
+) -> list[dict[str, Any]]:
+    """One home's loads and limits. `plan_kw` has a row for each device of every home."""
+    devices = range(homes.first_device[home], homes.first_device[home + 1])
+    device_kw = {homes.device_name(device): plan_kw[device] for device in devices}
+    loads = home_traces(homes.base_load_kw[home], device_kw, grid)
+    return loads + limit_traces(homes, home, plan_kw[devices], grid)
+
+
+def schedule_layout(grid: TimeGrid) -> dict[str, Any]:
+    return {"barmode": "relative", "bargap": 0.1} | slot_layout(grid, "kW")

@@ -9,7 +9,7 @@ from common.model.homes import Homes
 from common.model.states import DeviceState, device_states
 from common.timegrid import TimeGrid
 from gridtide.observer.report.page import plot_text
-from gridtide.observer.report.slots import device_colour, slot_axis
+from gridtide.observer.report.slots import device_colour, slot_layout
 
 CAPTION = "Dotted lines are the bounds."
 _TITLES = {"stored_kwh": "State of charge", "temperature_c": "Indoor temperature"}
@@ -23,8 +23,7 @@ class StatePlot(NamedTuple):
     traces: list[dict[str, Any]]
 
     def layout(self, grid: TimeGrid) -> dict[str, Any]:
-        yaxis = {"title": {"text": self.unit}}
-        return {"xaxis": slot_axis(grid), "yaxis": yaxis, "showlegend": True}
+        return slot_layout(grid, self.unit)
 
 
 def state_plots(homes: Homes, home: int, plan_kw: Floats, grid: TimeGrid) -> list[StatePlot]:

@@ -50,14 +50,14 @@ class BaseResult:
 
     @classmethod
     def _fits(cls, stored: dict[str, Any]) -> bool:
-        """Release 1 named no kind, but each kind needs keys that no other has."""
+        """Release 1 stored no `kind`, so a result is also recognised by its required keys."""
         defaults = {f.name: f.default for f in fields(cls) if f.default_factory is MISSING}
         complete = all(key in stored for key, value in defaults.items() if value is MISSING)
         return complete and stored.get("kind") in (None, defaults["kind"])
 
     @classmethod
     def _load(cls, path: Path, stored: dict[str, Any]) -> Self:
-        """The other files are read when they are needed, and only if they are still this run's."""
+        """The other files are read on demand, and refused if the JSON file has changed by then."""
         path = path.resolve()
         names = (name for name in (*cls._TABLES.values(), REPORT, PLOTS) if name)
         there = [name for name in names if (path.parent / name).is_file()]

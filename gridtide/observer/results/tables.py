@@ -1,4 +1,4 @@
-"""A result's files as pandas tables. A run's own are read from the text that it would save."""
+"""A result's files as pandas tables. A fresh result parses the text that it would save."""
 
 import io
 from collections.abc import Container
@@ -31,7 +31,7 @@ def import_pandas() -> Any:
 
 
 def read_table(text: str, literal: Container[str] = ()) -> "DataFrame":
-    """A home may be called NA or 007. `literal` are names that were written with no escape."""
+    """Names such as NA or 007 stay text. Those in `literal` keep any leading apostrophe."""
     pandas = import_pandas()
     # Before 3.1, which deprecates the option, pandas misses a number's last bit by default.
     is_old = tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1)

@@ -1,6 +1,6 @@
 """The report of a mesh: its routes, how the design converged, and how the queues behaved."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from gridtide.observer.report.page import (
     TableBlock,
     plot_text,
 )
-from gridtide.observer.wireless.result import MeshRun
+
+if TYPE_CHECKING:
+    from gridtide.observer.wireless.result import MeshRun
 
 _MOST_LABELS = 40
 _MOST_BARS = 30
@@ -31,7 +33,7 @@ _PRICES = {
 }
 
 
-def report_page(run: MeshRun) -> Page:
+def report_page(run: "MeshRun") -> Page:
     blocks: list[Block] = [
         *(Paragraph(warning, warning=True) for warning in run.warnings()),
         Heading("Offline design"),
@@ -58,7 +60,7 @@ def _line(x: Any, y: Any, **more: Any) -> dict[str, Any]:
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, **more}
 
 
-def mesh_figure(run: MeshRun) -> Figure:
+def mesh_figure(run: "MeshRun") -> Figure:
     mesh, design = run.mesh, run.design
     load = design.routes.link_load(mesh)
     both_ways, forward = load + load[mesh.reverse_link], mesh.sender < mesh.receiver
@@ -156,7 +158,7 @@ def _arrows(ends: list[tuple[str, str]]) -> list[str]:
     return [f"{start} → {end}" for start, end in ends]
 
 
-def _rates(run: MeshRun) -> Figure:
+def _rates(run: "MeshRun") -> Figure:
     mesh = run.mesh
     distance = np.linalg.norm(
         mesh.position_m[mesh.source] - mesh.position_m[mesh.destination], axis=1
@@ -173,7 +175,7 @@ def _rates(run: MeshRun) -> Figure:
     return Figure("Admitted rates", "A point is a flow.", [trace], layout)
 
 
-def _operation(run: MeshRun) -> list[Figure]:
+def _operation(run: "MeshRun") -> list[Figure]:
     mesh, design, outcome = run.mesh, run.design, run.outcome
     in_time = np.cumsum(outcome.delivered_by_delay.sum(axis=0)) / (outcome.offered.sum() or 1.0)
     longest = int(np.searchsorted(in_time, in_time[-1] * 0.9999)) + 1
@@ -209,36 +211,30 @@ def _operation(run: MeshRun) -> list[Figure]:
     ]
 
 
-def _meter_loss(run: MeshRun) -> list[Block]:
+def _meter_loss(run: "MeshRun") -> list[Block]:
     nodes = run.relayed_nodes()
     if not nodes:
         return []
-    nodes.sort(key=lambda node: node["up"]["hops"])
-    directions, causes = ("up", "down"), ("faded", "late", "loss")
+    nodes.sort(key=lambda node: node.up.hops)
+    paths = {"reports, up": [n.up for n in nodes], "prices, down": [n.down for n in nodes]}
     points = [
         {
             "type": "scatter",
             "mode": "markers",
             "name": name,
-            "x": [node[direction]["hops"] for node in nodes],
-            "y": [node[direction]["loss"] for node in nodes],
-            "text": [plot_text(node["id"]) for node in nodes],
+            "x": [path.hops for path in own],
+            "y": [path.loss for path in own],
+            "text": [plot_text(node.name) for node in nodes],
         }
-        for direction, name in zip(directions, ("reports, up", "prices, down"), strict=True)
+        for name, own in paths.items()
     ]
     rows = [
-        [
-            node["id"],
-            f"{node['up']['hops']:.1f}",
-            *(f"{node[direction][cause]:.1%}" for direction in directions for cause in causes),
-        ]
-        for node in nodes
+        [name, f"{up.hops:.1f}"]
+        + [f"{share:.1%}" for path in (up, down) for share in (path.faded, path.late, path.loss)]
+        for name, up, down in nodes
     ]
-    columns = [
-        "Node",
-        "Hops up",
-        *(f"{d.title()}: {cause}" for d in directions for cause in causes),
-    ]
+    columns = ["Node", "Hops up"]
+    columns += [f"{way}: {cause}" for way in ("Up", "Down") for cause in ("faded", "late", "loss")]
     deadline = run.mesh.scenario.meters.deadline_slots
     return [
         Heading("What a meter on each node loses"),

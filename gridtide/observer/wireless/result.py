@@ -1,20 +1,32 @@
-"""A finished run of a mesh as plain data, and its summary text."""
+"""The result of `gridtide wireless`: a mesh's design and operation, and their summary."""
 
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property, partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from common.basics.wording import count
+from gridtide.observer.results.base import BaseResult
+from gridtide.observer.results.plots import Files, report_files
+from gridtide.observer.wireless.report import report_page
 from wireless_controller.mesh import Mesh
-from wireless_controller.meter_loss import node_loss
+from wireless_controller.meter_loss import PathLoss, node_loss
 from wireless_controller.offline.design import Design
+from wireless_controller.offline.design_file import design_document
 from wireless_controller.online.phase import OnlineOutcome
 
 FORMAT = 1
 _WORRYING_VIOLATION_SHARE = 0.02
 _WORRYING_GROWTH = 1.25
+
+
+class RelayedNode(NamedTuple):
+    name: str
+    up: PathLoss
+    down: PathLoss
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +37,23 @@ class MeshRun:
     seed: int
 
     @cached_property
+    def paths(self) -> Mapping[str, Sequence[PathLoss]]:
+        """The paths up and down of each node that can hold a meter."""
+        has_meters = self.mesh.collector is not None
+        return node_loss(self.mesh, self.design, self.outcome) if has_meters else {}
+
+    @cached_property
+    def quarter_backlogs(self) -> tuple[float, float]:
+        """The mean backlog in the second quarter of the run, and in the last."""
+        backlog = self.outcome.history["backlog"]
+        quarter, half = max(len(backlog) // 4, 1), max(len(backlog) // 2, 1)
+        return float(np.mean(backlog[half - quarter : half])), float(np.mean(backlog[-quarter:]))
+
+    @cached_property
     def result(self) -> dict[str, Any]:
         """What result.json holds."""
         mesh, design, outcome = self.mesh, self.design, self.outcome
-        settings, backlog = mesh.scenario.online, outcome.history["backlog"]
-        quarter = max(len(backlog) // 4, 1)
-        half = max(len(backlog) // 2, 1)
+        settings = mesh.scenario.online
         return {
             "format": FORMAT,
             "mesh": mesh.scenario.name,
@@ -49,8 +72,8 @@ class MeshRun:
                 "offered": float(outcome.offered.sum()),
                 "delivered": float(outcome.delivered.sum()),
                 "backlog": float(outcome.backlog.sum()),
-                "backlog_second_quarter": float(np.mean(backlog[half - quarter : half])),
-                "backlog_last_quarter": float(np.mean(backlog[-quarter:])),
+                "backlog_second_quarter": self.quarter_backlogs[0],
+                "backlog_last_quarter": self.quarter_backlogs[1],
                 "mean_delay_slots": outcome.mean_delay_slots,
                 "power": float(outcome.power.sum()),
             },
@@ -72,8 +95,7 @@ class MeshRun:
         }
 
     def _nodes(self) -> list[dict[str, Any]]:
-        mesh, design, outcome = self.mesh, self.design, self.outcome
-        paths = {} if mesh.collector is None else node_loss(mesh, design, outcome)
+        mesh, design, outcome, paths = self.mesh, self.design, self.outcome, self.paths
         return [
             {
                 "id": name,
@@ -88,9 +110,11 @@ class MeshRun:
             for node, name in enumerate(mesh.nodes)
         ]
 
-    def relayed_nodes(self) -> list[dict[str, Any]]:
+    def relayed_nodes(self) -> list[RelayedNode]:
         """The nodes that can hold a meter, except the collector."""
-        return [node for node in self.result["nodes"] if "up" in node and node["up"]["hops"]]
+        paths = self.paths
+        nodes = (RelayedNode(name, *paths[name]) for name in self.mesh.nodes if name in paths)
+        return [node for node in nodes if node.up.hops]
 
     def online_title(self) -> str:
         online = self.mesh.scenario.online
@@ -103,42 +127,43 @@ class MeshRun:
         return f"{', '.join(parts)}, {radio.fading} fading"
 
     def offline_summary(self) -> dict[str, str]:
-        offline = self.result["offline"]
+        design = self.design
         return {
-            "Objective": f"{offline['objective']:,.2f} nats",
-            "Violation": f"{offline['violation']:.2g}",
-            "Sum rate": f"{offline['sum_rate']:.3g} nats a slot",
-            "Power, all nodes": f"{offline['power']:.3g}",
+            "Objective": f"{design.objective:,.2f} nats",
+            "Violation": f"{design.violation:.2g}",
+            "Sum rate": f"{design.admitted.sum():.3g} nats a slot",
+            "Power, all nodes": f"{design.power.sum():.3g}",
         }
 
     def online_summary(self) -> dict[str, str]:
-        online = self.result["online"]
-        offered, delay = online["offered"], online["mean_delay_slots"]
+        online = self.outcome
+        offered, delay = online.offered.sum(), online.mean_delay_slots
         return {
             "Offered": f"{offered:,.0f} nats",
-            "Delivered": f"{online['delivered'] / offered:.2%}" if offered else "nothing",
-            "Backlog": f"{online['backlog']:,.1f} nats",
+            "Delivered": f"{online.delivered.sum() / offered:.2%}" if offered else "nothing",
+            "Backlog": f"{online.backlog.sum():,.1f} nats",
             "Mean delay": "unknown" if delay is None else f"{delay:,.1f} slots",
-            "Power, all nodes": f"{online['power']:.3g}",
+            "Power, all nodes": f"{online.power.sum():.3g}",
         }
 
     def backlog_trend(self) -> str:
-        online = self.result["online"]
+        second, last = self.quarter_backlogs
         return (
-            f"The backlog averaged {online['backlog_second_quarter']:,.1f} nats in the second "
-            f"quarter of the run and {online['backlog_last_quarter']:,.1f} in the last."
+            f"The backlog averaged {second:,.1f} nats in the second "
+            f"quarter of the run and {last:,.1f} in the last."
         )
 
     def warnings(self) -> list[str]:
-        offline, online, found = self.result["offline"], self.result["online"], []
+        (second, last), found = self.quarter_backlogs, []
         size = np.linalg.norm([*self.design.capacity, *self.design.power])
-        if offline["violation"] > _WORRYING_VIOLATION_SHARE * size:
+        if self.design.violation > _WORRYING_VIOLATION_SHARE * size:
             found.append(
-                "The design breaks its constraints noticeably, so its objective flatters it. Raise "
+                "The design breaks its constraints noticeably, so its objective is too high. Raise "
                 "--iterations, or lower utility.min_rate if the mesh cannot carry that."
             )
-        if online["backlog_last_quarter"] > _WORRYING_GROWTH * online["backlog_second_quarter"]:
-            remedy = "use adaptive prices" if online["prices"] == "stored" else "run more --slots"
+        if last > _WORRYING_GROWTH * second:
+            stored = self.mesh.scenario.online.prices == "stored"
+            remedy = "use adaptive prices" if stored else "run more --slots"
             found.append(f"The backlog was still growing at the end. Lower --load, or {remedy}.")
         return found
 
@@ -148,3 +173,48 @@ def _rows(ends: list[tuple[str, str]], **columns: Any) -> list[dict[str, Any]]:
         {"from": start, "to": end, **{name: float(values[row]) for name, values in columns.items()}}
         for row, (start, end) in enumerate(ends)
     ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MeshResult(BaseResult):
+    """A mesh's design and operation. Its attributes are the keys of `result.json`."""
+
+    _FORMAT: ClassVar[int] = FORMAT
+    _TABLES: ClassVar[Mapping[str, str | None]] = dict.fromkeys(("nodes", "links", "flows"))
+
+    kind: str = "wireless"
+    format: int
+    mesh: str
+    seed: int
+    solver: str
+    offline: dict[str, Any]
+    online: dict[str, Any]
+    nodes: list[dict[str, Any]]
+    links: list[dict[str, Any]]
+    flows: list[dict[str, Any]]
+    notes: list[str] = field(default_factory=list)
+
+    def _summary(self) -> tuple[str, list[str]]:
+        online = self.online
+        sentences = [
+            f"The design's objective is {self.offline['objective']:,.2f} nats.",
+            f"In {count(online['slots'], 'slot')} it delivered {online['delivered']:,.0f} of "
+            f"{online['offered']:,.0f} nats.",
+        ]
+        return f"{self.mesh}: {count(len(self.nodes), 'node')}", [*sentences, *self.notes]
+
+    def __repr__(self) -> str:
+        return f"<MeshResult of {self.mesh!r}: objective {self.offline['objective']}>"
+
+
+def mesh_result(run: MeshRun) -> MeshResult:
+    files: Files = {
+        "design.json": partial(_design_json, run),
+        **report_files(partial(report_page, run)),
+    }
+    return MeshResult(**run.result, notes=run.warnings(), _files=files)
+
+
+def _design_json(run: MeshRun) -> str:
+    document = design_document(run.mesh, run.design)
+    return json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n"

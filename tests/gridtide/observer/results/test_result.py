@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,10 @@ import pytest
 
 import gridtide
 from common.files.documents import read_document
+from gridtide.cli.display.run import print_summary
 from gridtide.inputs.shipped import shipped
+from gridtide.observer.analysis.run_data import Absence
+from gridtide.observer.results.result import result_of
 from tests.support.feasibility import read_schedule
 
 ROOT = Path(__file__).parents[4]
@@ -107,6 +111,59 @@ def test_other_files_are_refused(tmp_path, content, message):
     (tmp_path / "result.json").write_text(content)
     with pytest.raises(gridtide.InputError, match=message):
         gridtide.load_result(tmp_path)
+
+
+def test_a_damaged_figure_is_refused_by_its_key(saved, tmp_path):
+    stored = saved[0].to_dict() | {"outcome": saved[0].outcome | {"overload_kwh": "none"}}
+    (tmp_path / "result.json").write_text(json.dumps(stored))
+    with pytest.raises(gridtide.InputError, match=r"damaged.*outcome\.overload_kwh"):
+        gridtide.load_result(tmp_path)
+
+
+def test_a_host_that_was_gone_is_named_in_the_result_the_summary_and_the_report(
+    saved, tmp_path, capsys
+):
+    assert saved[0].absences == []
+    run = replace(saved[0]._run_data, absences=[Absence("north", 3, 4, 9, "00:00", "00:00")])
+    result = result_of(run)
+    result.save(tmp_path)
+    (absence,) = gridtide.load_result(tmp_path).absences
+    assert (absence["host"], absence["first_round"], absence["last_round"]) == ("north", 4, 9)
+    assert result.notes == [
+        "The meter host north was gone in rounds 4 to 9. Its 3 homes kept their last plans, or "
+        "ran uncoordinated where they had none."
+    ]
+    print_summary(result, run.scenario, run.settings)
+    assert re.search(r"Messages lost .*%\), and host north was gone", capsys.readouterr().out)
+    assert "Messages lost (a host was gone)" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_many_absences_make_one_note_with_the_plans_times_and_the_fallback():
+    street = {
+        "horizon": {"start": "16:00", "slots": 4},
+        "supply": {"cost": {"quadratic": 0.05}},
+        "population": [{"count": 4, "base_load_kw": 1}],
+        "events": [{"at": "18:00", "tariff": 0.4}],
+    }
+    run = gridtide.run(street, transport="memory", reference="never")._run_data
+    absences = [Absence("ab"[at % 2], 2, at, at, "16:00", "18:00") for at in range(1, 21)]
+    settings = run.settings.model_copy(update={"fallback": "even"})
+    result = result_of(replace(run, absences=absences, settings=settings))
+    assert len(result.absences) == 20
+    assert result.notes == [
+        "The meter hosts b, a were gone 20 times in rounds 1 to 20, in the plans of 16:00 to "
+        "18:00. Their 4 homes kept their last plans, or ran the even fallback where they had none. "
+        "`absences` in result.json lists each time."
+    ]
+
+
+def test_the_summary_and_the_report_name_a_fallback_that_is_not_the_default(tmp_path, capsys):
+    options = {"transport": "memory", "reference": "never", "out": tmp_path}
+    result = gridtide.run("six-homes", loss=1, deadline=2, fallback="even", **options)
+    print_summary(result, result._run_data.scenario, result._run_data.settings)
+    assert re.search(r"Fallback +even", capsys.readouterr().out)
+    assert "fallback: even" in (tmp_path / "report.html").read_text("utf-8")
+    assert "unreached and run the even fallback" in gridtide.load_result(tmp_path)._repr_html_()
 
 
 def test_the_manual_names_every_key_and_file():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 import sys
 
@@ -76,8 +77,9 @@ def test_release_1_s_folders_give_their_tables():
     for table in ("schedule", "rounds", "homes"):
         assert_equals_csv(result.to_pandas(table), FORMATS / "result-1" / f"{FILES[table]}.csv")
     assert result.to_pandas("slots")["end"][1] == pd.Timedelta("2h")
-    with pytest.warns(UserWarning, match="no states"):
+    with pytest.warns(UserWarning, match="no states") as warned:
         assert result.to_pandas("states").empty
+    assert warned[0].filename == __file__
     assert list(result.plot("load").data[0].y[:-1]) == result.load_kw
 
 
@@ -112,6 +114,26 @@ def test_plots_are_the_report_s_and_the_summary_escapes_names(saved):
         result.plot("lode")
     assert "&lt;b&gt;street" in result._repr_html_()
     assert "<b>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize("folder", ["result-1-report", "result-1-plots"])
+def test_a_stored_folder_gives_each_promised_plot(folder):
+    """Release 2 wrote the first, whose report is kept without its copy of plotly.js."""
+    result = pickle.loads(pickle.dumps(gridtide.load_result(FORMATS / folder)))
+    for name in ("convergence", "prices", "load", "loss", "schedule"):
+        assert result.plot(name).data
+    (ours,) = (trace for trace in result.plot("load").data if trace.name == "This run")
+    assert list(ours.y[:-1]) == result.load_kw
+    assert "The day costs" in result._repr_html_()
+
+
+def test_a_new_folder_s_plots_need_no_report(saved, tmp_path):
+    folder = shutil.copytree(saved[1], tmp_path / "out", ignore=shutil.ignore_patterns("*.html"))
+    assert gridtide.load_result(folder).plot("loss") == saved[0].plot("loss")
+    for text, message in (('{"format": 2}', "newer"), ('{"format": 1', "damaged")):
+        (folder / "plots.json").write_text(text)
+        with pytest.raises(gridtide.InputError, match=message):
+            gridtide.load_result(folder).plot("loss")
 
 
 def test_a_loaded_result_never_gives_a_later_run_s_table(saved, tmp_path):
