@@ -30,9 +30,12 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
     outcome = result.outcome
     charged = bool(outcome.fees or any(each.fees for each in result.baselines.values()))
 
+    def beyond_rounding(cost: float) -> float:
+        return cost if abs(cost) > 1e-9 * abs(outcome.objective) else 0
+
     def costs(day: OutcomeFigures | BaselineFigures) -> list[str]:
         parts = [day.objective, day.supply_cost, day.discomfort] + [day.fees] * charged
-        return [amount(part if abs(part) > 1e-9 * abs(day.objective) else 0) for part in parts]
+        return [amount(beyond_rounding(part)) for part in parts]
 
     def loads(overload_kwh: float, day: RunFigures | BaselineFigures) -> list[str]:
         factor = "-" if day.load_factor is None else f"{day.load_factor:.3f}"
@@ -46,7 +49,7 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
         if fault := summary_text.baseline_violation(each):
             name += " (not allowed)"
             warnings.append(Paragraph(f"{title}: this baseline {fault}.", warning=True))
-        change = summary_text.signed(each.objective - outcome.objective)
+        change = summary_text.signed(beyond_rounding(each.objective - outcome.objective))
         rows.append([name, *costs(each), change, *loads(each.overload_kwh, each)])
     columns = ["", "Objective", "Supply", "Discomfort"] + ["Fees"] * charged
     columns += ["Extra cost", "Overload kWh", "Peak kW", "Load factor"]
