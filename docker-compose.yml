@@ -1,6 +1,7 @@
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
-# With GRIDTIDE_DEADLINE=N the day starts after N rounds.
+# With GRIDTIDE_DEADLINE=N the day starts after N rounds. GRIDTIDE_FALLBACK=even or tariff changes
+# what a home with no plan runs.
 
 x-gridtide-format: 1
 
@@ -52,6 +53,7 @@ services:
       GRIDTIDE_SCENARIO: "/scenario/six-homes.yaml"
       GRIDTIDE_HOSTS: "6"
       GRIDTIDE_DEADLINE: "${GRIDTIDE_DEADLINE-}"
+      GRIDTIDE_FALLBACK: "${GRIDTIDE_FALLBACK-}"
     volumes:
       - ./scenarios:/scenario:ro,z
       - setup:/opt/gridtide/volumes/setup

@@ -75,10 +75,6 @@ class TimeGrid:
         start = self.labels[0]
         return {"start": start, "slot_seconds": self.slot_seconds, "timezone": self.timezone}
 
-    def after(self, slot: int) -> "TimeGrid":
-        """The grid of the slots from `slot` on."""
-        return self.during(slice(slot, self.slots))
-
     def during(self, slots: slice) -> "TimeGrid":
         start = self.edges[slots.start].replace(tzinfo=None)
         return replace(self, start=start, slots=slots.stop - slots.start)

@@ -1,6 +1,6 @@
 """Turns a `fallback` rule into schedules. The meters and the simulated world both call it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,9 +22,6 @@ class Fallback:
     def rule(self) -> FallbackRule:
         rule: FallbackRule = FALLBACKS[self.name]
         return rule
-
-    def during(self, slots: slice) -> "Fallback":
-        return self if self.tariff is None else replace(self, tariff=self.tariff[slots])
 
     def scheduled(self, homes: Homes) -> Mask:
         """The devices that the rule schedules. The others run uncoordinated."""
@@ -53,4 +50,13 @@ def cheapest_kw(homes: Homes, price: Floats) -> Floats:
     scheduler, no_penalty = Scheduler(homes, opening_plan=False), np.zeros(homes.slots)
     everyone, nearest = np.ones(len(homes), dtype=bool), np.full(len(homes), np.nan)
     scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
+    return scheduler.plan_kw
+
+
+def nearest_kw(homes: Homes, net_kw: Floats) -> Floats:
+    """Each home's schedule whose net load is nearest to this one."""
+    from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
+
+    scheduler = Scheduler(homes, opening_plan=False)
+    scheduler.open_near(net_kw)
     return scheduler.plan_kw

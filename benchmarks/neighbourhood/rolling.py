@@ -6,11 +6,13 @@
 import sys
 import tempfile
 import tracemalloc
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 from time import perf_counter, process_time
 from typing import Any
+from unittest.mock import patch
 
 from common.files.documents import read_document
 from common.scenario.document import Scenario, build_scenario
@@ -18,7 +20,8 @@ from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import locate
 from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.runner import Runner
-from gridtide.simulation.replan_inputs import WarmStart
+from gridtide.simulation.history import History
+from gridtide.simulation.plan import WarmStart
 
 _OPTIONS = RunOptions(transport="memory", reference="never")
 _WEEK = locate("rolling-week", "scenario")
@@ -49,10 +52,8 @@ def repeated_week(days: int, homes: int = 30) -> Scenario:
 
 def rounds(cold: bool) -> list[int]:
     runner = Runner(plan_job("rolling-week", _OPTIONS))
-    if cold:
-        runner.timeline.warm_start = lambda: WarmStart(None)  # type: ignore[method-assign]
-    runner.make_plans()
-    return [plan["rounds"] for plan in runner.timeline.plans]
+    with patch.object(History, "warm_start", return_value=WarmStart()) if cold else nullcontext():
+        return [plan.rounds for plan in runner.simulate().history.plans]
 
 
 def cost_of(days: int) -> tuple[float, float, float]:

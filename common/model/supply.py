@@ -41,10 +41,6 @@ class Supply:
     def limits(self) -> Limits:
         return Limits(self.limit_kw[None])
 
-    def after(self, slot: int) -> "Supply":
-        """The slots from `slot` on."""
-        return self.during(slice(slot, None))
-
     def during(self, slots: slice) -> "Supply":
         by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw", "silent_home_kw")
         series = {name: getattr(self, name) for name in by_slot}

@@ -6,9 +6,11 @@ from pydantic import Field, ValidationError
 
 from common.basics.plugins import discover
 from common.basics.validation import AnySpelling, Count, Number, Spec, Whole, named_by
+from common.errors import InputError
 from common.loss.rules import Rules
 from common.loss.user import UserLoss
 from common.model.fallbacks import DEFAULT_FALLBACK
+from common.model.supply import Supply
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Announcement
 from common.protocol.methods.user import UserMethodSpec
@@ -55,6 +57,9 @@ class RunSettings(Spec):
         silence = sum(rule.longest_silence() + 2 * rule.longest_delay() for rule in self.loss)
         return float(_LEAST_PATIENCE_ROUNDS + silence + self.lateness())
 
+    def with_seed_offset(self, offset: int) -> "RunSettings":
+        return self.model_copy(update={"seed": (self.seed + offset) % 2**63}) if offset else self
+
     def as_data(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
 
@@ -70,6 +75,20 @@ class RunSettings(Spec):
         local = (part for part in self.user_code() if part.local)
         keys = ("loss" if isinstance(part, UserLoss) else "method" for part in local)
         return {key: getattr(self, key) for key in keys}
+
+
+def fallbacks_for(supply: Supply) -> list[str]:
+    """A piecewise cost has no tariff, and nor has one that is only quadratic."""
+    has_tariff = supply.linear.any() and not len(supply.kinks_kw)
+    return [name for name, rule in FALLBACKS.items() if has_tariff or not rule.needs_tariff]
+
+
+def check_fallback(name: str, supply: Supply, source: str) -> None:
+    if name not in (possible := fallbacks_for(supply)):
+        raise InputError(
+            f"The fallback {name!r} plans at supply.cost.linear, but the cost in {source} has no "
+            f"`linear` part. Give it one, or choose {' or '.join(possible)}."
+        )
 
 
 def announced_settings(announcement: Announcement, **replaced: Any) -> RunSettings:

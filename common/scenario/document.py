@@ -7,7 +7,6 @@ from pydantic import Field
 
 from common.basics.validation import Many, Name, validate
 from common.basics.versions import Document
-from common.errors import InputError
 from common.files.documents import read_document
 from common.files.series.reader import Reading, SeriesReader
 from common.loss.base import LossRule
@@ -16,7 +15,7 @@ from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.forecasts import Rolling
 from common.model.homes import Homes
 from common.model.supply import Supply
-from common.protocol.settings import DEFAULT_METHOD, FALLBACKS, FallbackName, Method
+from common.protocol.settings import DEFAULT_METHOD, FallbackName, Method, check_fallback
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.grid import GridSpec
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
@@ -74,13 +73,6 @@ class Scenario:
             supply, homes = event.changed_supply(supply), event.changed_homes(homes)
         return replace(self, supply=supply, homes=homes)
 
-    def check_fallback(self, name: str) -> None:
-        if FALLBACKS[name].needs_tariff and "linear" not in self.spec.supply.cost.model_fields_set:
-            raise InputError(
-                f"The fallback {name!r} plans at supply.cost.linear, but the cost in {self.source} "
-                "has no `linear` part. Give it one, or choose another fallback."
-            )
-
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
 
@@ -110,6 +102,7 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     notes = [*household_notes(homes), *connection_notes(supply, homes, events, grid.labels)]
     notes += [*merged_notes(sampler.notes, source), *reading_notes(readings)]
     notes += rolling_notes(rolling, homes, events) if rolling else []
+    check_fallback(spec.fallback, supply, source)
     return Scenario(
         name, source, folder, spec, grid, supply, homes, loss, readings, events, notes, rolling
     )

@@ -49,6 +49,12 @@ Deadline = Annotated[
         "N", "GRIDTIDE_DEADLINE", "The day starts after N rounds, whatever each home has heard."
     ),
 ]
+Fallback = Annotated[
+    str | None,
+    _option(
+        "RULE", "GRIDTIDE_FALLBACK", "What a home with no plan runs: uncoordinated, even or tariff."
+    ),
+]
 Port = Annotated[int, _option("N", "GRIDTIDE_PORT", "The dashboard's port. 0 picks a free one.")]
 Expose = Annotated[
     str | None,

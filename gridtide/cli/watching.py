@@ -14,33 +14,27 @@ from common.protocol.methods.user import UserMethodSpec
 from common.protocol.settings import METHODS, RunSettings
 from common.scenario.document import Scenario
 from gridtide.dashboard.server.access import Access
-from gridtide.dashboard.state.baselines import BackgroundBaselines
 from gridtide.dashboard.state.follower import Follower
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
 from gridtide.dashboard.state.player import Player
 from gridtide.inputs.loading import watched_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.inputs.shipped import shipped
-from gridtide.observer.analysis.baselines import uncoordinated_load_kw
-from gridtide.observer.reference.optimum import find_reference
 from gridtide.runtime.partition import Partition
+from gridtide.simulation.loop import Simulation
 
 
 def build_follower(partition: Partition, settings: RunSettings) -> Follower:
-    scenario, rolling = partition.first_plan, partition.scenario.rolling is not None
+    scenario = partition.scenario
     whole = Neighbourhood(
-        scenario,
+        Simulation(scenario, settings.seed, "auto"),
         partition.roster,
         partition.topics,
-        None if rolling else find_reference(scenario),
-        uncoordinated_load_kw(scenario),
-        # A rolling plan has none of its own: the player's live through the whole horizon.
-        BackgroundBaselines(scenario, lambda _: {}) if rolling else BackgroundBaselines(scenario),
         settings,
         _methods(scenario, settings),
         _profiles(),
     )
-    return Follower(whole, Player(partition.scenario, whole) if rolling else None)
+    return Follower(whole, Player(scenario, whole) if scenario.rolling else None)
 
 
 def _methods(scenario: Scenario, first: RunSettings) -> dict[str, RunSettings]:

@@ -1,5 +1,7 @@
 """The text of a docker-compose.yml, in the forms that both Compose 1.29 and v2 accept."""
 
+from collections.abc import Mapping
+
 import yaml
 
 from broker.access import CONFIGURATION_FOLDER, DASHBOARD
@@ -10,7 +12,8 @@ from gridtide.deploy.layout import BROKER, NETWORKS_LABEL, OWN_FOLDER, SETUP
 _SHARED = f"""\
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
-# With GRIDTIDE_DEADLINE=N the day starts after N rounds.
+# With GRIDTIDE_DEADLINE=N the day starts after N rounds. GRIDTIDE_FALLBACK=even or tariff changes
+# what a home with no plan runs.
 
 x-gridtide-format: 1
 
@@ -67,13 +70,17 @@ networks:
 
 
 def compose_file(
-    scenario_name: str, hosts: int, scenario_folder: str, build_folder: str, deadline: int | None
+    scenario_name: str,
+    hosts: int,
+    scenario_folder: str,
+    build_folder: str,
+    choices: Mapping[str, object],
 ) -> str:
     """The folders are relative to the file. `scenario_name` is a file in the first."""
     names = [host_name(number) for number in range(1, hosts + 1)]
     volumes = [SETUP, BROKER, DASHBOARD, UTILITY, WIRELESS, *names]
     services = [
-        _setup(scenario_name, hosts, scenario_folder, build_folder, volumes, deadline),
+        _setup(scenario_name, hosts, scenario_folder, build_folder, volumes, choices),
         _broker(hosts, build_folder),
         _dashboard(scenario_name, hosts),
         _field_service(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
@@ -92,7 +99,7 @@ def _setup(
     folder: str,
     build_folder: str,
     volumes: list[str],
-    deadline: int | None,
+    choices: Mapping[str, object],
 ) -> str:
     mounts = "".join(f"      - {name}:{layout.VOLUMES_FOLDER}/{name}\n" for name in volumes)
     return f"""\
@@ -107,7 +114,8 @@ def _setup(
     environment:
       GRIDTIDE_SCENARIO: {_literal(f"{layout.SCENARIO_FOLDER}/{scenario}")}
       GRIDTIDE_HOSTS: "{hosts}"
-      GRIDTIDE_DEADLINE: "${{GRIDTIDE_DEADLINE-{deadline or ""}}}"
+      GRIDTIDE_DEADLINE: "${{GRIDTIDE_DEADLINE-{choices.get("deadline", "")}}}"
+      GRIDTIDE_FALLBACK: "${{GRIDTIDE_FALLBACK-{choices.get("fallback", "")}}}"
     volumes:
       - {folder}:{layout.SCENARIO_FOLDER}:ro,z
 {mounts}"""

@@ -17,7 +17,7 @@ from gridtide.deploy import layout
 def _stop_on_change(revision: Path, first: bytes) -> None:
     while revision.read_bytes() == first:
         time.sleep(1)
-    print("The scenario or the deadline has changed, so this service restarts.", file=sys.stderr)
+    print("The scenario or a setting has changed, so this service restarts.", file=sys.stderr)
     signal.raise_signal(signal.SIGTERM)
 
 

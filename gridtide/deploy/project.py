@@ -19,10 +19,10 @@ _RECIPE = ("Dockerfile", "LICENSE", "README.md", "constraints.txt", "pyproject.t
 
 
 def write_project(
-    scenario: Path, hosts: int, out: Path, deadline: int | None = None, wheels: Sequence[Path] = ()
+    scenario: Path, hosts: int, out: Path, wheels: Sequence[Path] = (), **choices: object
 ) -> None:
     """The image also installs the `wheels`."""
-    text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}", deadline)
+    text = compose_file(scenario.name, hosts, f"./{SCENARIO_FOLDER}", f"./{BUILD_FOLDER}", choices)
     with output_folder(out, "compose") as folder:
         (folder / "docker-compose.yml").write_text(text, encoding="utf-8", newline="\n")
         for name, content in bundle(scenario).items():

@@ -8,6 +8,7 @@ import secrets
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from broker.access import DASHBOARD, mosquitto_files, rights
 from common.errors import GridtideError, InputError
@@ -15,16 +16,16 @@ from common.protocol.topics import UTILITY, WIRELESS
 from gridtide.deploy import layout
 from gridtide.deploy.bundle import bundle
 from gridtide.deploy.directory import Directory
-from gridtide.inputs.loading import checked_deadline
+from gridtide.inputs.loading import checked_choices
 from gridtide.inputs.mesh_loss import controllers_mesh
 from gridtide.inputs.shipped import locate
-from gridtide.runtime.partition import Partition, with_deadline
+from gridtide.runtime.partition import Partition, with_choices
 from wireless_controller.building import read_mesh, standalone_json
 
 Files = dict[str, bytes]
 
 
-def fill_volumes(scenario: str, hosts: int, volumes: Path, deadline: int | None = None) -> str:
+def fill_volumes(scenario: str, hosts: int, volumes: Path, **choices: Any) -> str:
     """Returns a line for the log. A role whose volume is not there gets no access."""
     partition = Partition.load(scenario, hosts, None)
     homes = partition.scenario.homes
@@ -40,7 +41,7 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path, deadline: int | None 
 
     # Until the revisions are written this marks them as due, even if this run is cut short.
     revision_due = kept / "revision-due"
-    data = dict(_data(partition, locate(scenario, "scenario"), deadline))
+    data = dict(_data(partition, locate(scenario, "scenario"), choices))
     for role, password in passwords.items():
         files = data.get(role, {}) | {layout.PASSWORD: password.encode()}
         if _differs(volumes / role, files):
@@ -63,9 +64,9 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path, deadline: int | None 
 
 
 def _data(
-    partition: Partition, scenario: Path, deadline: int | None
+    partition: Partition, scenario: Path, choices: dict[str, Any]
 ) -> Iterator[tuple[str, Files]]:
-    yield UTILITY, {layout.PART: with_deadline(partition.eager_utility(), deadline).to_bytes()}
+    yield UTILITY, {layout.PART: with_choices(partition.eager_utility(), choices).to_bytes()}
     yield DASHBOARD, {f"{layout.SCENARIO}/{name}": data for name, data in bundle(scenario).items()}
     mesh = read_mesh(controllers_mesh(partition.scenario.loss))
     yield WIRELESS, {layout.MESH: standalone_json(mesh)}
@@ -111,8 +112,11 @@ def _write(path: Path, data: bytes) -> None:
 def main() -> None:
     scenario, hosts = os.environ["GRIDTIDE_SCENARIO"], int(os.environ["GRIDTIDE_HOSTS"])
     try:
-        deadline = checked_deadline(os.getenv("GRIDTIDE_DEADLINE") or None, "GRIDTIDE_DEADLINE")
-        print(fill_volumes(scenario, hosts, Path(layout.VOLUMES_FOLDER), deadline))
+        choices: dict[str, Any] = {}
+        for name in ("deadline", "fallback"):
+            variable = f"GRIDTIDE_{name.upper()}"
+            choices |= checked_choices(variable, **{name: os.getenv(variable) or None})
+        print(fill_volumes(scenario, hosts, Path(layout.VOLUMES_FOLDER), **choices))
     except GridtideError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(error.exit_code)

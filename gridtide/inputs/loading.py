@@ -11,7 +11,7 @@ from common.loss.base import LossRule
 from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
 from common.loss.user import UserLoss
 from common.model.names import Names
-from common.protocol.settings import RunSettings
+from common.protocol.settings import RunSettings, check_fallback
 from common.scenario.document import Scenario, build_scenario, read_scenario
 from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
@@ -84,16 +84,17 @@ def run_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSetti
     given["method"] = own if method is None or plain_word(method) == own.name else method
     given["loss"] = scenario.loss if loss is None else load_loss(loss, scenario.homes.names)
     settings = validate(RunSettings, {"fallback": scenario.spec.fallback} | given, FLAGS)
-    scenario.check_fallback(settings.fallback)
+    check_fallback(settings.fallback, scenario.supply, scenario.source)
     settings = settings.model_copy(update={"loss": derived(settings.loss, scenario.homes.names)})
     if settings.clock == "realtime" and not settings.pace:
         return settings.model_copy(update={"pace": _REALTIME_PACE_S})
     return settings
 
 
-def checked_deadline(deadline: int | str | None, source: str = FLAGS) -> int | None:
-    """For a command that takes none of a run's other options."""
-    return validate(RunSettings, {"deadline": deadline}, source).deadline
+def checked_choices(source: str = FLAGS, **values: object) -> dict[str, Any]:
+    """Those of these settings that are given, for a command that takes no other run options."""
+    given = {name: value for name, value in values.items() if value is not None}
+    return validate(RunSettings, given, source).model_dump(include=set(given))
 
 
 def watched_settings(scenario: Scenario, options: RunOptions = DEFAULTS) -> RunSettings:

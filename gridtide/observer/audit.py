@@ -11,9 +11,8 @@ from common.protocol.messages.meters import HomeState
 from common.protocol.messages.packing import unpack
 from common.protocol.roster import Roster
 from common.scenario.document import Scenario
-from gridtide.observer.collector import HomePlans
+from gridtide.observer.collector import Answers, HomePlans
 from gridtide.observer.run_log import RunLog
-from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 # A meter of a user's own may have a looser solver than ours.
 _ROUNDING = 1e-4
@@ -49,7 +48,7 @@ def check_confirmed_load(homes: Homes, log: RunLog, plans: HomePlans) -> None:
     """The schedules add up to the load that the utility settled."""
     assert log.ending is not None
     confirmed = log.confirmed()
-    if (confirmed & plans.silent).any():  # A host has gone since, and its plans with it.
+    if (confirmed & plans.silent).any():  # Its host is gone, and its exact plan with it.
         return
     rows = [(homes.base_load_kw, confirmed), (plans.plan_kw, confirmed[homes.owner])]
     load_kw = sum(kw.sum(axis=0, where=own[:, None]) for kw, own in rows)
@@ -60,7 +59,7 @@ def check_confirmed_load(homes: Homes, log: RunLog, plans: HomePlans) -> None:
         )
 
 
-def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
+def audited(scenario: Scenario, log: RunLog, plans: Answers) -> Answers:
     """Every home can run what it committed to, at the discomfort and fees that it confirmed.
 
     A meter of protocol 1 that has not settled may report a relaxed plan. Its home cannot run that,
@@ -68,16 +67,14 @@ def audited(scenario: Scenario, log: RunLog, plans: HomePlans) -> HomePlans:
     """
     assert log.ending is not None
     confirmed, discomfort = log.confirmed(), 0.0
-    relaxed = plans.silent & scenario.homes.discrete & ~runnable(scenario.homes, plans.plan_kw)
-    if relaxed.any():
-        devices = relaxed[scenario.homes.owner, None]
-        plan_kw = np.where(devices, uncoordinated_kw(scenario.homes), plans.plan_kw)
-        states = np.where(relaxed, HomeState.UNREACHED, plans.states)
-        plans = replace(plans, plan_kw=plan_kw, states=states)
+    relaxed = plans.silent & ~plans.missing & scenario.homes.discrete
+    relaxed &= ~runnable(scenario.homes, plans.plan_kw)
+    states = np.where(relaxed, HomeState.UNREACHED, plans.states)
+    plans = replace(plans, states=states, missing=plans.missing | relaxed)
     for start, rows, homes in scenario.homes.chunks():
         own, plan_kw = slice(start, start + len(homes)), plans.plan_kw[rows]
         discomfort += float(homes.own_cost(plan_kw)[confirmed[own]].sum())
-        reported = plans.states[own] != HomeState.UNREACHED
+        reported = (plans.states[own] != HomeState.UNREACHED) & ~plans.missing[own]
         for device in np.flatnonzero(_cannot_run(homes, plan_kw) & reported[homes.owner])[:1]:
             raise GridtideError(
                 f"Home {homes.names[int(homes.owner[device])]!r} committed to a schedule that its "

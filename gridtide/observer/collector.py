@@ -1,6 +1,9 @@
-"""Collects what every home would run if the day started now, a message at a time from each host."""
+"""Collects what every meter would have its home run, a message at a time from each host.
 
-from collections.abc import Iterable, Iterator
+A host that is gone cannot say. The utility is then asked for the net loads that it holds of it.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +12,12 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
 from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage
 from common.protocol.messages.meters import HomeState, ScheduleRequest, Schedules
+from common.protocol.messages.observing import HeldLoads, HeldRequest
 from common.protocol.messages.packing import unpack
 from common.protocol.peer import Outgoing
 from common.protocol.roster import Roster
-from common.protocol.topics import Topics
+from common.protocol.topics import UTILITY, Topics
 from gridtide.observer.run_log import RunLog
-from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 _REPLY_BYTES = 880_000
 _STATES_AT_ONCE = 50_000
@@ -26,12 +29,22 @@ class HomePlans:
     """[device, slot], for every home."""
     states: Ints
     """Each home's `HomeState`."""
-    gone: Mask
-    """The homes whose host is gone. They are unreached."""
 
     @property
     def silent(self) -> Mask:
         return np.asarray(self.states != HomeState.SETTLED)
+
+
+@dataclass(frozen=True)
+class Answers(HomePlans):
+    """The plans as the meters gave them. An unreached home's is its fallback."""
+
+    missing: Mask
+    """The homes whose meter gave no plan that they can run. Their rows mean nothing."""
+    held_kw: Floats
+    """[home, slot], for those of them that had heard a price: the net load that was counted."""
+    gone: dict[str, int]
+    """The hosts that gave no schedules, and how many homes each has."""
 
 
 @dataclass
@@ -57,30 +70,52 @@ class ScheduleCollector:
         self._at_once = max(reply_bytes // (8 * homes.slots), 1)
         self._plan_kw = np.zeros((homes.device_count, homes.slots))
         self._states = np.full(len(homes), HomeState.SETTLED, dtype=np.uint8)
-        self._gone = np.zeros(len(homes), dtype=bool)
         self._confirmed = log.confirmed()
         self._settled_in_rounds = np.zeros(len(homes), dtype=bool)
-        self.awaited: dict[str, _Wanted] = {}
+        self._awaited: dict[str, _Wanted] = {}
+        self._gone: dict[str, int] = {}
+        self._from_utility: dict[int, range] = {}
+        """The meters whose held loads are still to come, a message's worth by its first."""
+        self._held_kw: dict[int, Floats] = {}
         for host, meters in roster.items():
             devices = range(homes.first_device[meters.start], homes.first_device[meters.stop])
             if devices or not self._confirmed[meters.start : meters.stop].all():
-                self.awaited[host] = _Wanted(devices, meters)
+                self._awaited[host] = _Wanted(devices, meters)
         self.give_up(log.absent_hosts)
 
-    def requests(self) -> Iterator[Outgoing]:
-        return map(self._request, self.awaited)
+    @property
+    def done(self) -> bool:
+        return not (self._awaited or self._from_utility)
 
-    def give_up(self, hosts: Iterable[str]) -> None:
+    def awaited_hosts(self) -> list[str]:
+        return list(self._awaited)
+
+    def requests(self) -> list[Outgoing]:
+        return [*map(self._request, self._awaited), *self._held_request()]
+
+    def give_up(self, hosts: Iterable[str]) -> list[Outgoing]:
         """These hosts are gone, unless they have already given everything."""
-        for host in hosts:
-            if self.awaited.pop(host, None):
-                self._gone[self._roster[host].start : self._roster[host].stop] = True
+        gone = [host for host in hosts if self._awaited.pop(host, None)]
+        for host in gone:
+            meters = self._roster[host]
+            self._gone[host] = len(meters)
+            for start in range(0, len(meters), self._at_once):
+                self._from_utility[meters[start]] = meters[start : start + self._at_once]
+        return self._held_request() if gone else []
 
     def has_confirmed(self, host: str) -> bool:
         return bool(self._confirmed[self._roster[host].start : self._roster[host].stop].any())
 
-    def take(self, host: str, schedules: Schedules) -> list[Outgoing]:
-        if (wanted := self.awaited.get(host)) is None:
+    def take(self, sender: str, reply: Schedules | HeldLoads) -> list[Outgoing]:
+        """Returns the next request to that sender, if there is one."""
+        if isinstance(reply, Schedules):
+            return self._take_schedules(sender, reply)
+        if sender != UTILITY:
+            raise BadMessage("only the utility holds answers")
+        return self._take_held(reply)
+
+    def _take_schedules(self, host: str, schedules: Schedules) -> list[Outgoing]:
+        if (wanted := self._awaited.get(host)) is None:
             return []
         asked = self._asked(host)
         if schedules.first_device != asked.first_device:
@@ -104,23 +139,34 @@ class ScheduleCollector:
         wanted.devices, wanted.homes = wanted.devices[asked.devices :], wanted.homes[len(homes) :]
         if wanted.devices or wanted.homes:
             return [self._request(host)]
-        del self.awaited[host]
+        del self._awaited[host]
         return []
 
-    def plans(self) -> HomePlans:
-        """Once nothing is awaited."""
-        states, plan_kw, homes = self._states, self._plan_kw, self._homes
+    def _take_held(self, held: HeldLoads) -> list[Outgoing]:
+        if (meters := self._from_utility.get(held.first_meter)) is None:
+            return []
+        reached = unpack(held.answer, len(meters), dtype="<i4") > 0
+        load_kw = unpack(held.load_kw, len(meters), self._homes.slots, dtype="<f4")
+        states = np.where(reached, HomeState.UNSETTLED, HomeState.UNREACHED)
+        self._states[meters.start : meters.stop] = states
+        self._held_kw[meters.start] = load_kw[reached]
+        del self._from_utility[meters.start]
+        return self._held_request()
+
+    def answers(self) -> Answers:
+        """Once it is `done`."""
+        states, missing = self._states, np.zeros(len(self._homes), dtype=bool)
         # Where settlement is not lossy, a commitment counts once the utility has accepted it.
         refused = (states == HomeState.SETTLED) & ~self._confirmed & ~self._settled_in_rounds
         states[refused] = HomeState.UNSETTLED
-        if self._gone.any():
-            states[self._gone] = HomeState.UNREACHED
-            devices = self._gone[homes.owner]
-            plan_kw[devices] = uncoordinated_kw(homes)[devices]
-        return HomePlans(plan_kw, states, self._gone)
+        for host in self._gone:
+            missing[self._roster[host].start : self._roster[host].stop] = True
+        held = (kw for _, kw in sorted(self._held_kw.items()))
+        held_kw = np.vstack([np.zeros((0, self._homes.slots)), *held])
+        return Answers(self._plan_kw, states, missing, held_kw, self._gone)
 
     def _asked(self, host: str) -> ScheduleRequest:
-        wanted, first_meter = self.awaited[host], self._roster[host].start
+        wanted, first_meter = self._awaited[host], self._roster[host].start
         return ScheduleRequest(
             run=self._log.run,
             first_device=wanted.devices.start - int(self._homes.first_device[first_meter]),
@@ -131,3 +177,9 @@ class ScheduleCollector:
 
     def _request(self, host: str) -> Outgoing:
         return Outgoing(self._topics.control(host), self._asked(host))
+
+    def _held_request(self) -> list[Outgoing]:
+        if (meters := next(iter(self._from_utility.values()), None)) is None:
+            return []
+        request = HeldRequest(run=self._log.run, first_meter=meters.start, meters=len(meters))
+        return [Outgoing(self._topics.control(UTILITY), request)]

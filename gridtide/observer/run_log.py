@@ -7,16 +7,17 @@ import numpy as np
 from common.basics.arrays import Floats, Mask
 from common.grid.network import Network
 from common.protocol.messages.base import BadMessage
-from common.protocol.messages.observing import Ending, Progress, RoundRecord, State
+from common.protocol.messages.observing import Ending, MissedRounds, Progress, RoundRecord, State
 from common.protocol.messages.packing import unpack
 from common.protocol.roster import sampled_meters
 
 
 class RunLog:
-    def __init__(self, run: str, meters: int, slots: int) -> None:
-        self.run = run
+    def __init__(self, run: str, meters: int, slots: int, has_bound: bool = True) -> None:
+        self.run, self._has_bound = run, has_bound
         self.state: State = "gathering"
         self.absent_hosts: list[str] = []
+        self.absences: dict[str, MissedRounds] = {}
         self.dropped = 0
         self.records: list[RoundRecord] = []
         self.price: Floats = np.zeros(slots)
@@ -46,7 +47,7 @@ class RunLog:
         if self.ending is not None:
             return
         self.price, self.load_kw, self.ending = price, load_kw, ending
-        self.congestion_price = congestion
+        self.congestion_price, self.absences = congestion, progress.absences
         self.state, self.dropped = progress.state, progress.dropped
         seen = self.records[-1].round if self.records else 0
         self.records += [record for record in progress.records if record.round > seen]
@@ -57,7 +58,7 @@ class RunLog:
 
     @property
     def lower_bound(self) -> float | None:
-        return self.records[-1].lower_bound if self.records else None
+        return self.records[-1].lower_bound if self.records and self._has_bound else None
 
     def price_of(self, network: Network | None, homes: slice = slice(None)) -> Floats:
         """[slot], or with a grid [home, slot]."""

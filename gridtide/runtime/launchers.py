@@ -37,7 +37,7 @@ class Launcher(ABC):
 
     @abstractmethod
     def run(self, supervisor: Supervisor) -> None:
-        """Connect the supervisor to the services, and return when it has finished one plan."""
+        """Connect the supervisor to the services, and return when it has finished."""
 
     @abstractmethod
     def check(self, log: RunLog) -> None:
@@ -55,7 +55,7 @@ class Launcher(ABC):
 
 
 class MemoryLauncher(Launcher):
-    """Each plan gets new peers, in the caller's thread."""
+    """Peers in the caller's thread."""
 
     def run(self, supervisor: Supervisor) -> None:
         hosts = map(self._own_host, self._partition.roster)
@@ -66,7 +66,7 @@ class MemoryLauncher(Launcher):
 
 
 class MqttLauncher(Launcher):
-    """Child processes that serve every plan, and an embedded broker unless the job names one.
+    """Child processes, and an embedded broker unless the job names one.
 
     A service that needs one of the caller's objects runs in a thread instead.
     """

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from common.errors import InputError
 from common.protocol.roster import Roster, share_out
 from common.protocol.service_config import HostConfig, UtilityConfig
+from common.protocol.settings import check_fallback
 from common.protocol.topics import Topics, host_name
 
 if TYPE_CHECKING:
@@ -41,9 +42,9 @@ class Partition:
         """What the services start with. Under rolling plans they get no more than a forecast."""
         if self.scenario.rolling is None:
             return self.scenario
-        from gridtide.simulation.living import Living
+        from gridtide.simulation.world import World
 
-        return Living(self.scenario, seed=0).outlook()
+        return World(self.scenario, seed=0).forecast
 
     def idle_utility(self) -> UtilityConfig:
         """It waits until an observer asks for a run."""
@@ -71,15 +72,14 @@ class Partition:
         return self.host(name)
 
 
-def with_deadline(config: UtilityConfig, deadline: int | None) -> UtilityConfig:
-    """For the run that the utility begins by itself. None leaves the config as it is."""
-    if deadline is None:
+def with_choices(config: UtilityConfig, choices: dict[str, Any]) -> UtilityConfig:
+    """Changes the settings of the run that the utility begins by itself."""
+    if not choices:
         return config
-    from gridtide.inputs.loading import checked_deadline
-
     if config.settings is None:
-        raise InputError("This --part begins no run by itself, so --deadline cannot apply.")
-    settings = config.settings.model_copy(update={"deadline": checked_deadline(deadline)})
+        raise InputError(f"This --part begins no run by itself, so --{min(choices)} cannot apply.")
+    settings = config.settings.model_copy(update=choices)
+    check_fallback(settings.fallback, config.supply, "this scenario")
     return replace(config, settings=settings)
 
 

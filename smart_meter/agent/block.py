@@ -14,9 +14,9 @@ from smart_meter.agent.answers import Acknowledged, AnswerBook
 from smart_meter.agent.friction import Friction
 from smart_meter.agent.lossy_link import LossyLink
 from smart_meter.agent.quotes import Quote
+from smart_meter.fallback import Fallback
 from smart_meter.solvers.on_off.homes import Terms
 from smart_meter.solvers.scheduler import Scheduler
-from smart_meter.solvers.uncoordinated import uncoordinated_kw
 
 Batch = dict[str, Any]
 """The arrays of a `Reports` message, by field."""
@@ -34,6 +34,8 @@ class MeterBlock:
         self.homes = scheduler.homes
         self.meters = range(first_meter, first_meter + len(self.homes))
         self.link: LossyLink[Broadcast, Batch] = LossyLink(first_meter, self.homes.names)
+        self.fallback = Fallback()
+        """Set it before the run's first round."""
         self._book = AnswerBook(scheduler)
         self._scheduler = scheduler
         self._friction = Friction(self.homes)
@@ -41,7 +43,7 @@ class MeterBlock:
         self._probed: dict[int, tuple[Mask, Floats]] = {}
         """For each open probe: the meters that have answered it, and their least costs."""
         self._sampled = np.zeros(len(self.homes), dtype=bool)
-        """The meters whose latest price asked for their uncoordinated load."""
+        """The meters whose latest price asked for their fallback load."""
         self._settled = np.zeros(len(self.homes), dtype=bool)
         self._random = KeyedRandom(0, "rounding", self._numbers)
         self._round = 0
@@ -103,7 +105,7 @@ class MeterBlock:
             plan_kw = np.where(on_latest[homes.owner, None], self._scheduler.plan_kw, plan_kw)
         unreached = self.states() == HomeState.UNREACHED
         if unreached.any():
-            plan_kw = np.where(unreached[homes.owner, None], uncoordinated_kw(homes), plan_kw)
+            plan_kw = np.where(unreached[homes.owner, None], self._fallback_kw(), plan_kw)
         relaxed = book.relaxed(np.where(on_latest, book.latest, book.held))
         if relaxed.any():
             plan_kw = self._scheduler.runnable_near(relaxed, plan_kw, self._random.uniform())
@@ -156,9 +158,12 @@ class MeterBlock:
                 most_kw = np.maximum(most_kw, self.homes.net_kw(self._book.standing_kw()))
         return Terms(most_kw, quote.excess_weight, quote.fewest_starts)
 
+    def _fallback_kw(self) -> Floats:
+        return self.fallback.plan_kw(self.homes)
+
     @cached_property
-    def _uncoordinated_net_kw(self) -> Floats:
-        return self.homes.net_kw(uncoordinated_kw(self.homes)).astype(np.float32)
+    def _fallback_net_kw(self) -> Floats:
+        return self.homes.net_kw(self._fallback_kw()).astype(np.float32)
 
     def _reports(self, meters: Mask, quote: Quote) -> list[Batch]:
         rows = slice(None) if meters is self.link.everyone else meters.nonzero()[0]
@@ -188,7 +193,7 @@ class MeterBlock:
         # In a batch of its own, since both together might not fit one message.
         sample = {
             "sampled": pack(self._numbers[sampled], "<i4"),
-            "uncoordinated_kw": pack(self._uncoordinated_net_kw[sampled], "<f4"),
+            "uncoordinated_kw": pack(self._fallback_net_kw[sampled], "<f4"),
         }
         return [sample, batch]
 

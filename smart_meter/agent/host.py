@@ -32,6 +32,7 @@ from smart_meter.agent.answers import Acknowledged
 from smart_meter.agent.block import Broadcast, MeterBlock
 from smart_meter.agent.quotes import Quote, read_quote
 from smart_meter.agent.state_transfer import StateTransfer
+from smart_meter.fallback import Fallback
 from smart_meter.solvers.scheduler import Scheduler
 
 _BATCH_BYTES = 900_000
@@ -154,9 +155,13 @@ class MeterHost(Peer):
         homes = config.homes
         if not 0 <= announcement.rounds_before < 2**40:
             raise BadMessage("its count of earlier rounds is absurd")
-        self._settings = announced_settings(announcement, **self._instances)
+        settings = announced_settings(announcement, **self._instances)
+        fallback = Fallback(settings.fallback)
+        if fallback.rule.needs_tariff:
+            fallback = Fallback(settings.fallback, unpack(announcement.tariff, homes.slots))
         if not 0 <= announcement.meters_at_once <= ACKNOWLEDGED_AT_ONCE:
             raise BadMessage("its broadcasts are of an absurd size")
+        self._settings = settings
         at_once = announcement.meters_at_once or ACKNOWLEDGED_AT_ONCE
         stale = (
             self._run
@@ -178,9 +183,8 @@ class MeterHost(Peer):
                 block.link.injector = injectors.get(block.meters, block.link.injector)
             self._committed, self._waiting = False, {}
         for block in self._blocks:
-            block.link.set_loss(
-                self._settings.loss, self._settings.seed, announcement.rounds_before
-            )
+            block.fallback = fallback
+            block.link.set_loss(settings.loss, settings.seed, announcement.rounds_before)
         self._run, self._revision = announcement.run, announcement.revision
 
     def _addressed(

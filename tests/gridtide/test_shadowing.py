@@ -7,7 +7,10 @@ import sys
 def run_beside(folder, *modules):
     for module in modules:
         (folder / f"{module}.py").write_text("raise SystemExit('a file of the user ran')")
-    script = "import gridtide; print(gridtide.load_scenario('six-homes').name)"
+    script = (
+        "import gridtide, gridtide.dashboard.server.app;"
+        "print(gridtide.run('six-homes', transport='memory', reference='never').scenario)"
+    )
     return subprocess.run(
         [sys.executable, "-c", script], cwd=folder, capture_output=True, text=True
     )
@@ -19,4 +22,5 @@ def test_one_that_hides_a_package_is_named(tmp_path):
 
 def test_those_that_the_api_does_not_need_do_no_harm(tmp_path):
     (tmp_path / "common").mkdir()
-    assert run_beside(tmp_path, "scenarios", "dashboard").stdout == "six-homes\n"
+    names = "scenarios", "dashboard", "observer", "simulation"
+    assert run_beside(tmp_path, *names).stdout == "six-homes\n"

@@ -8,7 +8,7 @@ from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.observer.results.result import result_of
-from gridtide.simulation.replanning import Timeline
+from gridtide.simulation.loop import Simulation
 from gridtide.simulation.supervisor import Supervisor
 from smart_meter.agent.host import MeterHost
 from utility_node.agent.utility import Utility
@@ -21,15 +21,17 @@ class Wiring(MemoryNetwork):
         self.scenario = load_scenario(scenario)
         self.settings = run_settings(self.scenario, RunOptions(**flags))
         self.topics, self.roster = Topics(), share_out(len(self.scenario.homes), hosts)
-        self.supervisor = Supervisor(self.scenario, self.settings, self.roster, self.topics)
-        self.utility = Utility(UtilityConfig(self.topics, self.scenario.supply, self.roster))
+        self.simulation = Simulation(self.scenario, self.settings.seed, "never")
+        self.first_plan = self.simulation.plan.scenario
+        self.supervisor = Supervisor(self.simulation, self.settings, self.roster, self.topics)
+        self.utility = Utility(UtilityConfig(self.topics, self.first_plan.supply, self.roster))
         self.hosts = {name: self._new_host(name) for name in self.roster}
         self.heard = []
         self._meddle = meddle or (lambda wiring, topic, payload: [payload])
         super().__init__([self.supervisor, self.utility, *self.hosts.values()])
 
     def _new_host(self, name):
-        return MeterHost(HostConfig.cut(self.scenario.homes, self.roster, self.topics, name))
+        return MeterHost(HostConfig.cut(self.first_plan.homes, self.roster, self.topics, name))
 
     def kill(self, name):
         self.peers.remove(self.hosts.pop(name))
@@ -53,7 +55,7 @@ class Wiring(MemoryNetwork):
     def finish(self):
         """Returns the result, and sets `plan_kw`."""
         self.run()
-        timeline, homes = Timeline(self.scenario), self.supervisor.collector.plans()
-        timeline.record(self.supervisor.log, homes, None)
-        self.plan_kw, self.states = homes.plan_kw, homes.states
-        return result_of(timeline, self.settings)
+        rolling = self.scenario.rolling and self.simulation.rolling_data({}, "")
+        run = self.simulation.run_data(self.settings, rolling)
+        self.plan_kw, self.states = run.plan_kw, run.states
+        return result_of(run)

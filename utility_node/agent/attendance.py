@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Hello
+from common.protocol.messages.observing import MissedRounds
 from common.protocol.roster import Roster
 
 _SURE_MISFITS = 3
@@ -36,6 +37,7 @@ class Attendance:
     def __init__(self, roster: Roster, slots: int) -> None:
         self.hosts = {name: Attendee(meters) for name, meters in roster.items()}
         self._slots = slots
+        self.absences: dict[str, MissedRounds] = {}
 
     def greet(self, name: str, hello: Hello, now_s: float) -> bool:
         """Returns whether the host has a new epoch, and so has forgotten its answers."""
@@ -75,6 +77,13 @@ class Attendance:
     def absent(self) -> list[str]:
         return [name for name, host in self.hosts.items() if not host.present]
 
+    def note_absent(self, run: str, round_number: int) -> None:
+        """Records the hosts that take no part in this round."""
+        for name, host in self.hosts.items():
+            if not host.present or host.follows[0] != run:
+                first = self.absences[name].first if name in self.absences else round_number
+                self.absences[name] = MissedRounds(len(host.meters), first, round_number)
+
     def misfits(self) -> list[str]:
         return [name for name, host in self.hosts.items() if host.misfits >= _SURE_MISFITS]
 
@@ -90,5 +99,6 @@ class Attendance:
         return sum(host.delivered + host.delivered_in_past_epochs for host in self.hosts.values())
 
     def begin_run(self) -> None:
+        self.absences = {}
         for host in self.hosts.values():
             host.delivered = host.delivered_in_past_epochs = 0

@@ -8,20 +8,29 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.errors import GridtideError, InputError
-from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, Message
+from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage, Message
 from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
-from common.protocol.messages.observing import Adjust, Progress, Replan, Start, State
+from common.protocol.messages.observing import (
+    Adjust,
+    HeldLoads,
+    HeldRequest,
+    Progress,
+    Replan,
+    Start,
+    State,
+)
 from common.protocol.messages.packing import pack, unpack
 from common.protocol.methods.user import UserMethodSpec
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.service_config import UtilityConfig
-from common.protocol.settings import RunSettings, settings_from_wire
+from common.protocol.settings import FALLBACKS, RunSettings, settings_from_wire
 from common.protocol.topics import ANY, UTILITY
 from utility_node.agent.addressing import meters_at_once
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.rounds import RoundHook, Rounds
 from utility_node.pricing.congestion import load_solvers
+from utility_node.pricing.silent_homes import LastPlans
 
 _PROGRESS_EVERY_S = 0.1
 _RECORDS_AT_ONCE = 2_000
@@ -50,6 +59,9 @@ class Utility(Peer):
         self._attendance = Attendance(config.roster, config.supply.slots)
         self._epoch = secrets.token_hex(6)
         self._run: Rounds | None = None
+        self._replan: Replan | None = None
+        """That of the run, unless it is a day's first plan."""
+        self._last_plans: LastPlans | None = None
         self._progress_at_s = self.wake_at_s
         self._told_state: State = "idle"
 
@@ -77,6 +89,8 @@ class Utility(Peer):
             case "control", Adjust():
                 if run is not None:
                     yield self._announcement(self._adjust(run, message, now_s))
+            case "control", HeldRequest() if run and message.run == run.negotiation.run:
+                yield Outgoing(self.topics.progress(UTILITY), _held_loads(run, message))
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
         yield from self._advance(now_s)
@@ -108,38 +122,30 @@ class Utility(Peer):
     def _begin(
         self, name: str, settings: RunSettings, now_s: float, replan: Replan | None = None
     ) -> Rounds:
-        supply, price = self._config.supply, None
+        supply = self._config.supply
         if replan is not None:
             try:
                 supply = UtilityConfig.from_bytes(replan.part).supply
             except InputError:
                 raise BadMessage("it holds no config for a utility") from None
-            price = unpack(replan.price, supply.slots) if replan.price else None
         negotiation = Negotiation(name, settings, supply, self._config.roster)
         if replan is not None:
-            negotiation.rolling, negotiation.rounds_before = replan.rolling, replan.rounds_before
-            negotiation.first_slot, before = replan.first_slot, self._run and self._run.negotiation
-            if (
-                replan.rolling
-                and before
-                and before.rolling
-                and before.first_slot < replan.first_slot
-            ):
-                negotiation.silent.follow_on(before.silent, replan.first_slot - before.first_slot)
-            tuning = replan.tuning.items()
-            negotiation.rule.start_tuned({key: unpack(each, supply.slots) for key, each in tuning})
-        if price is not None:
-            negotiation.rule.start_from(price)
-        if replan and replan.congestion_price and (congestion := negotiation.rule.congestion):
-            shape = congestion.price.shape
-            congestion.start_from(
-                unpack(replan.congestion_price, *shape, dtype="<f4").astype(float)
-            )
-        self._run, self._progress_at_s = (
-            Rounds(negotiation, self._attendance, self.topics, now_s, self._hook),
-            now_s,
-        )
+            _warm_start(negotiation, replan)
+        self._remember_plans(replan.plans_before if replan else 0)
+        if replan and self._last_plans:
+            negotiation.silent.expect(self._last_plans, replan.first_slot)
+        self._run = Rounds(negotiation, self._attendance, self.topics, now_s, self._hook)
+        self._replan, self._progress_at_s = replan, now_s
         return self._run
+
+    def _remember_plans(self, plans_before: int) -> None:
+        """As a plan begins. One that is begun again keeps what was known before its first try."""
+        ended = self._replan.plans_before if self._replan else 0
+        if self._run is not None and plans_before == ended + 1:
+            first_slot = self._replan.first_slot if self._replan else 0
+            self._last_plans = self._run.negotiation.silent.last_plans(first_slot)
+        elif plans_before != ended:
+            self._last_plans = None
 
     def _adjust(self, run: Rounds, adjust: Adjust, now_s: float) -> Rounds:
         """Returns the run from now on: once the prices are over, only its pace can change."""
@@ -158,9 +164,14 @@ class Utility(Peer):
         return run
 
     def _announcement(self, run: Rounds) -> Outgoing:
-        settings = run.negotiation.settings.as_data()
-        deadline, supply = settings.pop("deadline", 0), run.negotiation.supply
-        fallback = settings.pop("fallback")
+        supply, replan = run.negotiation.supply, self._replan
+        # Under rolling plans the loss models count their rounds on. After an event they count from
+        # 1 again, so the seed changes, or else the same messages would be lost again.
+        rounds_before = replan.rounds_before if replan and replan.rolling else 0
+        seed_offset = replan.plans_before if replan and not replan.rolling else 0
+        settings = run.negotiation.settings.with_seed_offset(seed_offset).as_data()
+        deadline, fallback = settings.pop("deadline", 0), settings.pop("fallback")
+        tariff = replan.tariff if replan else pack(supply.linear)
         is_users = isinstance(run.negotiation.settings.method, UserMethodSpec)
         user_method = settings.pop("method") if is_users else {}
         message = Announcement(
@@ -168,12 +179,14 @@ class Utility(Peer):
             revision=run.revision,
             settings=settings,
             epoch=self._epoch,
-            replan=supply is not self._config.supply,
+            replan=replan is not None,
             meters_at_once=meters_at_once(supply) if supply.network else 0,
             deadline=deadline,
             fallback=fallback,
+            tariff=tariff if FALLBACKS[fallback].needs_tariff else b"",
+            seed_offset=seed_offset,
             user_method=user_method,
-            rounds_before=run.negotiation.rounds_before,
+            rounds_before=rounds_before,
         )
         return Outgoing(self.topics.presence(UTILITY), message)
 
@@ -190,6 +203,8 @@ class Utility(Peer):
     def _advance(self, now_s: float) -> Iterator[Outgoing]:
         """Do whatever is now due, and set the next time to look."""
         if run := self._run:
+            if run.negotiation.round and run.ending is None:
+                self._attendance.note_absent(run.negotiation.run, run.negotiation.round)
             yield from run.advance(now_s)
             # Reliable settlement is usually over at once, and telling of it would only delay that.
             news = run.state not in (self._told_state, "settling")
@@ -215,12 +230,38 @@ class Utility(Peer):
         if run := self._run:
             progress.run, progress.revision = run.negotiation.run, run.revision
             progress.records, run.records = run.records, run.records[-_RECORDS_REPEATED:]
+            progress.absences = attendance.absences
             progress.price = pack(run.negotiation.rule.best_price())
             progress.load_kw, progress.ending = pack(run.negotiation.load_kw), run.ending
             congestion = run.negotiation.congestion_price()
             if congestion is not None and (run.ending or run.negotiation.settings.attended):
                 progress.congestion_price = pack(congestion, "<f4")
         return progress
+
+
+def _warm_start(negotiation: Negotiation, replan: Replan) -> None:
+    rule, slots = negotiation.rule, negotiation.supply.slots
+    negotiation.rolling = replan.rolling
+    rule.start_tuned({key: unpack(each, slots) for key, each in replan.tuning.items()})
+    if replan.price:
+        rule.start_from(unpack(replan.price, slots))
+    if replan.congestion_price and rule.congestion:
+        price = unpack(replan.congestion_price, *rule.congestion.price.shape, dtype="<f4")
+        rule.congestion.start_from(price.astype(float))
+
+
+def _held_loads(run: Rounds, request: HeldRequest) -> HeldLoads:
+    ledger, first = run.negotiation.ledger, request.first_meter
+    size_bytes = 4 * request.meters * (run.negotiation.supply.slots + 1)
+    if first < 0 or not 0 < size_bytes <= MAX_MESSAGE_BYTES - ENVELOPE_BYTES:
+        raise BadMessage("it asks for more than one message holds")
+    rows = slice(first, first + request.meters)
+    return HeldLoads(
+        run=request.run,
+        first_meter=first,
+        answer=pack(ledger.held[rows], "<i4"),
+        load_kw=pack(ledger.standing_kw()[rows], "<f4"),
+    )
 
 
 def _largest_report(hello: Hello) -> int:

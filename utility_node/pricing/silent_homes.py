@@ -1,15 +1,17 @@
 """The load that the utility allows for the homes that it cannot count on.
 
 A meter that is not heard yet is usually just unlucky, and will end up like the rest. One that is
-dead, or that no price reaches before the deadline, runs uncoordinated. The utility tells how many
-there are of each from the rates at which prices and reports get through, and learns what an
-uncoordinated home draws from a sample of the meters that do answer.
+dead, or that no price reaches before the deadline, keeps its last plan while that lasts, and else
+runs the fallback. The utility tells how many there are of each from the rates at which prices and
+reports get through. It remembers their last plans, and learns the fallback's load from a sample of
+the meters that do answer.
 
-Under rolling plans a silent home follows its last plan, so that counts for as long as it lasts.
+A host that is away is an outage of its meters: their held answers still count.
 """
 
 from collections.abc import Callable
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,12 @@ _ENOUGH_SAMPLED = 0.9
 _DEVIATIONS = 2
 
 
+class LastPlans(NamedTuple):
+    first_slot: int
+    net_kw: Floats
+    """[meter, slot from that one]: the last answer held of each meter. NaN where there is none."""
+
+
 class SilentHomes:
     def __init__(self, supply: Supply, ledger: Ledger) -> None:
         self._supply, self._ledger = supply, ledger
@@ -36,25 +44,28 @@ class SilentHomes:
         self.absent = np.zeros(meters, dtype=bool)
         """The meters whose host is away."""
         self.counted = 0
-        """How many meters have an answer held, and a host that is there."""
+        """How many meters have an answer held."""
         self.dead = 0.0
-        """How many of the others are not expected to answer."""
-        self._uncoordinated = 0.0
-        """How many homes whose host is there will run uncoordinated, and are allowed for so."""
+        """How many meters are not expected to answer again."""
+        self._unreached = 0.0
+        """How many homes are expected to hear no price of this plan."""
         self._unheard = meters
         self._last_plan_kw: Floats | None = None
-        """[meter, slot]: the answers that were held in earlier plans. NaN where there is none."""
+        """[meter, slot]: as in `LastPlans`, for the slots of this plan."""
         self._known = np.zeros(meters, dtype=bool)
         # Successes and trials so far: of a report to arrive, and of it to answer the round's price.
         self._reports, self._prices = np.zeros((2, 2))
 
-    def follow_on(self, earlier: "SilentHomes", slots_later: int) -> None:
-        """Before the first round of a rolling plan that begins this much after the one before."""
-        ledger = earlier._ledger
-        last_kw = np.where((ledger.held > 0)[:, None], ledger.standing_kw(), np.nan)
-        if earlier._last_plan_kw is not None:
-            last_kw = np.where(np.isnan(last_kw), earlier._last_plan_kw, last_kw)
-        kept_kw = last_kw[:, slots_later:][:, : self._supply.slots]
+    def last_plans(self, first_slot: int) -> LastPlans:
+        """Once this plan, which began at `first_slot`, has ended."""
+        ledger = self._ledger
+        earlier_kw = np.nan if self._last_plan_kw is None else self._last_plan_kw
+        held = (ledger.held > 0)[:, None]
+        return LastPlans(first_slot, np.where(held, ledger.standing_kw(), earlier_kw))
+
+    def expect(self, last: LastPlans, first_slot: int) -> None:
+        """Before the first round of a later plan, which begins at `first_slot`."""
+        kept_kw = last.net_kw[:, first_slot - last.first_slot :][:, : self._supply.slots]
         self._last_plan_kw = np.full(self._ledger.load_kw.shape, np.nan, dtype=np.float32)
         self._last_plan_kw[:, : kept_kw.shape[1]] = kept_kw
 
@@ -95,8 +106,8 @@ class SilentHomes:
             self.absent[away.start : away.stop] = True
         ledger, present = self._ledger, ~self.absent
         meters, held = len(present), ledger.held != NOTHING_HELD
-        self.counted = int(np.count_nonzero(held & present))
-        self._unheard, self.dead, self._uncoordinated = 0, 0.0, 0.0
+        there, self.counted = int(np.count_nonzero(present)), int(np.count_nonzero(held))
+        self._unheard, self.dead, self._unreached = meters - self.counted, meters - there, 0.0
         if self.counted == meters and deadline is None:
             return
         reporting = ledger.reported_in == round_number
@@ -104,18 +115,16 @@ class SilentHomes:
         self._prices += np.count_nonzero([ledger.newest == round_number, reporting], axis=1)
         self._known |= held
 
-        there = int(np.count_nonzero(present))
-        self._unheard = there - self.counted
         # With no deadline, settlement reaches any meter that has reported, even an opening plan.
-        silent = (
-            int(np.count_nonzero(present & (ledger.newest <= 0))) if deadline else self._unheard
-        )
+        unanswered = ledger.newest <= 0 if deadline else ~held
+        silent = int(np.count_nonzero(unanswered & present))
         chance = self._chance_of_silence(round_number, needs_price=bool(deadline))
         unlucky = (there - silent) * chance / (1 - chance) if chance < 1 else np.inf
         dead = max(silent - unlucky - _DEVIATIONS * sqrt(unlucky), 0.0)
         unreached = (there - dead) * (1 - self.price_rate) ** deadline if deadline else 0.0
-        self._uncoordinated = min(dead + unreached, silent)
-        self.dead = meters - there + dead
+        self._unreached = min(dead + unreached, silent)
+        self._unreached += int(np.count_nonzero(unanswered & self.absent))
+        self.dead += dead
 
     def _chance_of_silence(self, rounds: int, needs_price: bool) -> float:
         """That a live meter has got no report through so far, or none that answers a price."""
@@ -130,33 +139,28 @@ class SilentHomes:
         """The total load to expect, from that of the held answers and of any part of them."""
         meters, given_kw = len(self.absent), self._supply.silent_home_kw
         other_kw = self._supply.other_load_kw
-        if self.counted == meters and not self._uncoordinated:
+        if self.counted == meters and not self._unreached:
             return homes_kw + other_kw
-        absent = np.flatnonzero(self.absent)
-        if len(absent):
-            homes_kw = homes_kw - part_kw(absent)
-        typical_kw = homes_kw / max(self.counted, 1)
         allowed: Floats | float
         if given_kw is not None:
-            allowed = max(self._unheard, self._uncoordinated)
-            allowance_kw = (allowed + len(absent)) * given_kw
+            allowed = max(self._unheard, self._unreached)
+            allowance_kw = allowed * given_kw
         else:
-            allowed, mean_kw = self._uncoordinated, self._mean_uncoordinated_kw(typical_kw)
-            allowance_kw = self._absent_kw(absent, mean_kw)
+            allowed = self._unreached
+            mean_kw = self._mean_fallback_kw(homes_kw / max(self.counted, 1))
             if self._last_plan_kw is None:
-                allowance_kw = allowance_kw + allowed * mean_kw
+                allowance_kw = allowed * mean_kw
             else:
                 unplanned, following, their_kw = self._by_last_plans(self._last_plan_kw)
-                allowance_kw = allowance_kw + allowed * unplanned * mean_kw + their_kw
+                allowance_kw = allowed * unplanned * mean_kw + their_kw
                 allowed = allowed * unplanned + following
-        like_the_rest = (meters - len(absent) - allowed) / max(self.counted, 1)
+        like_the_rest = (meters - allowed) / max(self.counted, 1)
         return homes_kw * like_the_rest + allowance_kw + other_kw
 
     def _by_last_plans(self, last_kw: Floats) -> tuple[Floats, Floats, Floats]:
         """By slot: the share of silent homes with no plan, the unheard with one, and their load."""
-        ledger, present = self._ledger, ~self.absent
-        silent_kw = last_kw[present & (ledger.held <= 0)]
-        unheard_kw = last_kw[present & (ledger.held == NOTHING_HELD)]
+        held = self._ledger.held
+        silent_kw, unheard_kw = last_kw[held <= 0], last_kw[held == NOTHING_HELD]
         return (
             np.isnan(silent_kw).sum(axis=0) / max(len(silent_kw), 1),
             np.isfinite(unheard_kw).sum(axis=0, dtype=float),
@@ -165,33 +169,22 @@ class SilentHomes:
 
     def zone_kw(self, network: Network, net_kw: Floats, expected_kw: Floats) -> Floats:
         """Shares out a total from `expected_kw`. `net_kw` is each held meter's own."""
-        counted = (self._ledger.held != NOTHING_HELD) & ~self.absent
+        counted = self._ledger.held != NOTHING_HELD
         if counted.all():
             zone_kw, others = network.zone_kw(net_kw), network.homes_in_zone
         else:
             zone_kw = network.zone_kw(net_kw[counted], np.flatnonzero(counted))
-            if self._sample_kw is not None:
-                rows = np.flatnonzero(self.absent[:: self._stride] & self._sampled)
-                zone_kw += network.zone_kw(self._sample_kw[rows], rows * self._stride)
-                counted[rows * self._stride] = True
-            others = np.bincount(network.zone, ~counted | counted.all())
+            others = np.bincount(network.zone, ~counted)
         rest_kw = expected_kw - self._supply.other_load_kw - zone_kw.sum(axis=0)
         zone_kw += np.outer(others / others.sum(), rest_kw)
         return zone_kw
 
-    def _mean_uncoordinated_kw(self, otherwise_kw: Floats) -> Floats:
+    def _mean_fallback_kw(self, otherwise_kw: Floats) -> Floats:
         """Meters of protocol 1 give no sample."""
         if self._sample_kw is None or not self._sampled.any():
             return otherwise_kw
         mean_kw: Floats = self._sample_kw.sum(axis=0, dtype=float) / self._sampled.sum()
         return mean_kw
-
-    def _absent_kw(self, absent: Ints, mean_kw: Floats) -> Floats:
-        """Each one's own uncoordinated load, if it is in the sample."""
-        rows = absent[absent % self._stride == 0] // self._stride
-        rows = rows[self._sampled[rows]]
-        own_kw = 0.0 if self._sample_kw is None else self._sample_kw[rows].sum(axis=0, dtype=float)
-        return own_kw + (len(absent) - len(rows)) * mean_kw
 
 
 def _rate(counts: Floats) -> float:

@@ -97,8 +97,8 @@ class HomeControl:
             tables={kind: controller.task() for kind, controller in self._controllers.items()},
         )
 
-    def follow(self, tasks: Homes, plan_kw: Floats, planned: Mask) -> None:
-        """The `planned` homes take up their plans of these tasks."""
+    def follow(self, tasks: Homes, plan_kw: Floats, renewed: Mask) -> None:
+        """The devices take up a plan of these tasks, in the slots where it is `renewed`."""
         orders, generates = np.empty(plan_kw.shape), np.zeros((len(plan_kw), 1), dtype=bool)
         for kind, controller in self._controllers.items():
             devices = tasks.devices_of[kind]
@@ -109,11 +109,7 @@ class HomeControl:
             at_limit = tasks.net_kw(plan_kw) < tasks.connection.least_net_kw() + NEGLIGIBLE_KW
             stores_kw = tasks.net_kw(np.minimum(plan_kw, 0) * ~generates) - tasks.base_load_kw
             orders[generates & (at_limit & (stores_kw > -NEGLIGIBLE_KW))[tasks.owner]] = np.nan
-        np.copyto(self._orders, orders, where=planned[tasks.owner, None])
-
-    def forget(self, homes: Mask) -> None:
-        """These run uncoordinated until their next plan."""
-        self._orders[homes[self.homes.owner]] = np.nan
+        np.copyto(self._orders, orders, where=renewed)
 
     def run(self, slot: int) -> tuple[Floats, list[Shortfall]]:
         """Each device's power, by the truth of the slot, and what was not met."""

@@ -15,7 +15,15 @@ from common.protocol.messages.meters import (
     Schedules,
     Settle,
 )
-from common.protocol.messages.observing import Adjust, HomesPiece, HomesRequest, Progress, Start
+from common.protocol.messages.observing import (
+    Adjust,
+    HeldLoads,
+    HeldRequest,
+    HomesPiece,
+    HomesRequest,
+    Progress,
+    Start,
+)
 from common.protocol.messages.pieces import Piece
 
 _ENCODER = msgspec.msgpack.Encoder()
@@ -31,6 +39,8 @@ _DECODER = msgspec.msgpack.Decoder(
     | Schedules
     | HomesRequest
     | HomesPiece
+    | HeldRequest
+    | HeldLoads
     | Start
     | Adjust
     | Progress

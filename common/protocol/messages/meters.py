@@ -31,7 +31,7 @@ class HomeState(IntEnum):
     """What a home runs when the day starts."""
 
     UNREACHED = 0
-    """It has heard no price, or its host is gone: its uncoordinated plan."""
+    """It has heard no price: its last plan while that lasts, and else its fallback."""
     UNSETTLED = 1
     """It has heard a price: its latest runnable plan, or its mean under a method that averages."""
     SETTLED = 2
@@ -73,6 +73,10 @@ class Announcement(Message):
     """The day starts after this many rounds, or 0. A strict meter would refuse it in `settings`."""
     fallback: str = DEFAULT_FALLBACK
     """What a home with no plan runs. It stands outside `settings` for the same reason."""
+    tariff: bytes = b""
+    """float64 [slot], if the fallback plans at a tariff."""
+    seed_offset: int = 0
+    """The seed in `settings` is this much above the one that the user chose."""
     meters_at_once: int = 0
     """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
     user_method: dict[str, Any] = msgspec.field(default_factory=dict)
@@ -122,7 +126,7 @@ class Prices(Message):
     fewest_starts: bool = False
     """Among equally cheap schedules, answer with one whose devices start the least often."""
     sample_every: int = 0
-    """If not 0, each meter whose number is a multiple of it reports its uncoordinated load."""
+    """If not 0, each meter whose number is a multiple of it reports its fallback load."""
     later_probes: bytes = b""
     """int32, rising: the other open probes. There are none while a host of protocol 1 is there."""
     later_probe_prices: bytes = b""
@@ -169,7 +173,7 @@ class Reports(Message):
     sampled: bytes = b""
     """int32, rising, optional: the meters that `uncoordinated_kw` is of."""
     uncoordinated_kw: bytes = b""
-    """float32 [sampled, slot]: the home's net load if nobody schedules it."""
+    """float32 [sampled, slot]: the home's net load under the run's fallback."""
     settled: bytes = b""
     """int32, rising, in a round of settlement: meters that have committed to what is held."""
     later_probes: bytes = b""

@@ -1,6 +1,6 @@
-"""How the observer starts, steers and follows a run. None of it is public."""
+"""How a run is started, steered and followed. None of it is public."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -25,6 +25,23 @@ class HomesPiece(Message):
     data: bytes
 
 
+class HeldRequest(Message):
+    """The observer asks the utility what it holds of some meters whose host is gone."""
+
+    run: str
+    first_meter: int
+    meters: int
+
+
+class HeldLoads(Message):
+    run: str
+    first_meter: int
+    answer: bytes
+    """int32 [meter]: the answer that is held."""
+    load_kw: bytes
+    """float32 [meter, slot]: the net load that the home stands by."""
+
+
 class Replan(msgspec.Struct, frozen=True):
     part: bytes
     """The utility's part, for the remaining slots."""
@@ -35,7 +52,10 @@ class Replan(msgspec.Struct, frozen=True):
     rolling: bool = False
     """Another plan follows soon, so this one gives up on what would take long."""
     first_slot: int = 0
+    plans_before: int = 0
     rounds_before: int = 0
+    tariff: bytes = b""
+    """float64 [slot]: what the homes know of the prices beforehand."""
     tuning: dict[str, bytes] = {}
     """From the `Ending` of the plan before."""
 
@@ -112,6 +132,14 @@ def status_of(proved: bool, complete: bool) -> Status:
     return "incomplete" if not complete else "converged" if proved else "round_limit"
 
 
+class MissedRounds(NamedTuple):
+    """The first and the last round of a run in which a host was gone."""
+
+    homes: int
+    first: int
+    last: int
+
+
 class Progress(Message):
     """The rounds since the last such message and some before it, and how things stand."""
 
@@ -125,6 +153,7 @@ class Progress(Message):
     """Those that were started with another scenario, or another number of hosts."""
     protocol_1_hosts: list[str] = msgspec.field(default_factory=list)
     """Those that are present and speak protocol 1. Only the observer knows if that is enough."""
+    absences: dict[str, MissedRounds] = msgspec.field(default_factory=dict)
     records: list[RoundRecord] = msgspec.field(default_factory=list)
     price: bytes = b""
     """float64 [slot]."""

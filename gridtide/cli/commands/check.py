@@ -17,12 +17,12 @@ def check(scenario: options.Scenario) -> None:
     from gridtide.inputs.loading import load_scenario
     from gridtide.inputs.mesh_loss import check_meshes
     from gridtide.observer.reference.optimum import check_arrivals, find_reference
-    from gridtide.simulation.rolling import foresight
+    from gridtide.simulation.plan import find_foresight
 
     loaded = load_scenario(scenario)
     check_meshes(loaded.loss)
     if loaded.rolling:
-        reference, why_not = foresight(loaded, "auto")
+        reference, why_not = find_foresight(loaded, "auto")
         notes = [*loaded.notes, *[why_not] * bool(why_not)]
         print_overview(replace(loaded, notes=notes), reference)
     else:

@@ -29,6 +29,12 @@ def compose(
             metavar="N", help="The day starts after N rounds, unless GRIDTIDE_DEADLINE is set."
         ),
     ] = None,
+    fallback: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RULE", help="What a home with no plan runs, unless GRIDTIDE_FALLBACK is set."
+        ),
+    ] = None,
     install: Annotated[
         list[Path] | None,
         typer.Option(
@@ -41,21 +47,23 @@ def compose(
     from common.basics.wording import count
     from common.errors import InputError
     from common.protocol.roster import MAX_HOSTS
+    from common.protocol.settings import check_fallback
     from gridtide.deploy.project import SCENARIO_FOLDER, write_project
     from gridtide.deploy.wheels import check_wheels
-    from gridtide.inputs.loading import checked_deadline, load_scenario
+    from gridtide.inputs.loading import checked_choices, load_scenario
     from gridtide.inputs.shipped import locate
     from gridtide.observer.results.folder import check_output_folder
 
     if not 1 <= containers <= MAX_HOSTS:
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
-    deadline = checked_deadline(deadline)
+    choices = checked_choices(deadline=deadline, fallback=fallback)
     check_output_folder(out, "compose")
     loaded, path = load_scenario(scenario), locate(scenario, "scenario")
+    check_fallback(choices.get("fallback", loaded.spec.fallback), loaded.supply, loaded.source)
     check_wheels(install or [], loaded)
     homes = len(loaded.homes)
     hosts = min(containers, homes)
-    write_project(path, hosts, out, deadline, install or [])
+    write_project(path, hosts, out, install or [], **choices)
     shown = f'"{out}"' if " " in str(out) else out
     print(
         f"Wrote {out}, with {count(homes, 'home')} in {count(hosts, 'meter container')}. "

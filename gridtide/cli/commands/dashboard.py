@@ -27,6 +27,7 @@ def dashboard(
     ] = False,
     expose: service_options.Expose = None,
     deadline: service_options.Deadline = None,
+    fallback: service_options.Fallback = None,
 ) -> None:
     """Start the dashboard alone, for a utility and meters that run elsewhere."""
     from common.transport import BrokerAddress
@@ -34,17 +35,18 @@ def dashboard(
     from gridtide.cli.watching import build_follower, print_address, until_stopped
     from gridtide.dashboard.server.access import Access
     from gridtide.dashboard.server.app import listen, serve_dashboard
-    from gridtide.inputs.loading import checked_deadline, watched_settings
+    from gridtide.inputs.loading import checked_choices, watched_settings
+    from gridtide.inputs.options import RunOptions
     from gridtide.runtime.partition import Partition
 
-    deadline = checked_deadline(deadline)
+    choices = checked_choices(deadline=deadline, fallback=fallback)
     address = BrokerAddress.required(broker)
     access = Access(in_container, expose, read_token() if expose else None)
     with until_stopped(), listen(access, port) as listener:
         partition = Partition.load(scenario, hosts, neighbourhood)
         loaded = partition.scenario
-        follower = build_follower(partition, watched_settings(loaded))
-        if deadline is not None:  # As if chosen on the page, since the utility may have begun.
-            follower.set_deadline(deadline)
+        follower = build_follower(partition, watched_settings(loaded, RunOptions(**choices)))
+        if choices:  # As if chosen on the page, since the utility may have begun.
+            follower.change(choices, fresh_run="fallback" in choices)
         print_address(loaded, access, listener)
         serve_dashboard(follower, address, access, listener)

@@ -6,7 +6,17 @@ from gridtide.cli import service_options
 from gridtide.cli.options import with_run_flags
 from gridtide.inputs.options import RunOptions
 
-_RUN_FLAGS = ("method", "loss", "deadline", "pace", "tolerance", "seed", "hosts", "broker")
+_RUN_FLAGS = (
+    "method",
+    "loss",
+    "deadline",
+    "fallback",
+    "pace",
+    "tolerance",
+    "seed",
+    "hosts",
+    "broker",
+)
 _OWN_HELP = {"pace": "A round's least length. Default: slow enough to watch."}
 
 

@@ -22,13 +22,15 @@ def utility(
     neighbourhood: service_options.Neighbourhood = None,
     health_file: service_options.HealthFile = None,
     deadline: service_options.Deadline = None,
+    fallback: service_options.Fallback = None,
 ) -> None:
     """Set the prices of a neighbourhood, run after run, until stopped."""
     from gridtide.deploy.service import run_alone
 
     def build() -> tuple[str, "Peer"]:
         from common.protocol.service_config import UtilityConfig
-        from gridtide.runtime.partition import Partition, read_service_config, with_deadline
+        from gridtide.inputs.loading import checked_choices
+        from gridtide.runtime.partition import Partition, read_service_config, with_choices
         from utility_node.agent.utility import Utility
 
         if part is None:
@@ -37,6 +39,7 @@ def utility(
             config = read_service_config(
                 UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood
             )
-        return "utility", Utility(with_deadline(config, deadline))
+        choices = checked_choices(deadline=deadline, fallback=fallback)
+        return "utility", Utility(with_choices(config, choices))
 
     run_alone(build, broker, health_file)

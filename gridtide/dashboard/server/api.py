@@ -11,6 +11,7 @@ from fastapi.responses import Response, StreamingResponse
 from common.errors import suggest
 from common.loss.rules import parse_rules, resolve_rules
 from common.protocol.messages.meters import HomeState
+from common.protocol.settings import check_fallback
 from gridtide.dashboard.server import views
 from gridtide.dashboard.server.bodies import (
     SOURCE,
@@ -99,6 +100,10 @@ def api_routes(follower: Follower) -> APIRouter:
             changes["method"] = chosen.model_dump(mode="json", exclude_none=True)
             if method.name != follower.settings.method.name:
                 changes["pace"] = usual.pace
+        if body.fallback is not None:
+            whole = neighbourhood.simulation.world.scenario
+            check_fallback(body.fallback, whole.supply, whole.name)
+            changes["fallback"] = body.fallback
         follower.restart(changes)
         return await state_once_confirmed()
 

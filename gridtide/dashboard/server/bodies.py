@@ -9,7 +9,7 @@ from pydantic import StrictBool, model_validator
 
 from common.basics.validation import Model, Spec, Whole, either, validate
 from common.errors import InputError
-from common.protocol.settings import Deadline, Method, Pace
+from common.protocol.settings import Deadline, FallbackName, Method, Pace
 from common.scenario.events import EventSpec
 
 MAX_REQUEST_BYTES = 1_000_000
@@ -22,6 +22,7 @@ class LossBody(Spec):
 
 class RestartBody(Spec):
     method: Method | None = None
+    fallback: FallbackName | None = None
     deadline: Deadline | None = None
     """Left out, it stays as it is. Null removes it."""
 

@@ -27,7 +27,7 @@ def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any
         float(outcome.load_kw.max()),
         converged=bool(ending and ending.proved and not snapshot.plans.silent.any()),
     )
-    subject = "The rest of the day" if neighbourhood.timeline else "The day"
+    subject = "The rest of the day" if neighbourhood.plan.number else "The day"
     has_optimum = neighbourhood.optimum is not None
     return {
         "moment": snapshot.moment,

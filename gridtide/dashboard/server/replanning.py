@@ -1,8 +1,6 @@
 """An event from the page: the finished plan holds until its slot, and the rest is planned again."""
 
 import asyncio
-import copy
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import NoReturn
@@ -12,14 +10,11 @@ from common.files.series.reader import SeriesReader
 from common.scenario.events import Event, EventSpec, build_event
 from common.values.sampler import Sampler
 from gridtide.dashboard.server.bodies import SOURCE
-from gridtide.dashboard.state.baselines import BackgroundBaselines
 from gridtide.dashboard.state.follower import Follower
-from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.dashboard.state.neighbourhood import FinishedPlan, Neighbourhood
 from gridtide.dashboard.state.waiting import until
 from gridtide.dashboard.state.watched_run import WatchedRun
-from gridtide.observer.analysis.baselines import uncoordinated_load_kw
-from gridtide.simulation.replan_inputs import ReplanInputs
-from gridtide.simulation.replanning import Timeline
+from gridtide.simulation.world import World
 
 
 class _NoFiles(SeriesReader):
@@ -27,43 +22,36 @@ class _NoFiles(SeriesReader):
         raise InputError("a request cannot name a file. Give the values as a list")
 
 
-async def finished_timeline(follower: Follower, run: WatchedRun) -> Timeline:
-    """The day so far, with this finished run as its latest plan."""
-    neighbourhood, monitor = follower.neighbourhood, run.monitor
+async def finished_plan(follower: Follower, run: WatchedRun) -> FinishedPlan:
+    simulation, monitor = follower.neighbourhood.simulation, run.monitor
 
     def cannot_collect() -> bool:
         return follower.run is not run or not follower.connected or follower.mismatched
 
-    await until(lambda: monitor.is_current or cannot_collect(), inf)
+    await until(lambda: monitor.has_seen_the_end or cannot_collect(), inf)
     if monitor.latest is None or not monitor.has_seen_the_end:
         raise GridtideError("The meters have not handed over their schedules. Try again.")
-    timeline = copy.copy(neighbourhood.timeline or Timeline(neighbourhood.scenario))
-    timeline.record(run.log, monitor.latest.plans, neighbourhood.reference)
-    return timeline
+    return FinishedPlan(simulation, run.log, monitor.latest.answers, run.settings.fallback)
 
 
 async def replan(follower: Follower, run: WatchedRun, asked: EventSpec | int) -> None:
-    timeline = await finished_timeline(follower, run)
-    remaining = await asyncio.to_thread(_after_event, follower.whole, timeline, asked)
-    follower.replan(remaining)
+    current, finished = follower.neighbourhood, await finished_plan(follower, run)
+    follower.replan(await asyncio.to_thread(_after_event, current, finished, asked))
 
 
-def _after_event(whole: Neighbourhood, timeline: Timeline, asked: EventSpec | int) -> Neighbourhood:
-    timeline.advance([_event(timeline, asked)])
-    rest = timeline.remaining
-    return replace(
-        whole,
-        scenario=rest,
-        reference=timeline.find_reference("auto" if whole.reference else "never"),
-        uncoordinated_kw=uncoordinated_load_kw(rest),
-        baselines=BackgroundBaselines(rest),
-        timeline=timeline,
-        replan_inputs=ReplanInputs(rest, timeline.warm_start(), whole.roster, whole.topics),
-    )
+def _after_event(
+    current: Neighbourhood, finished: FinishedPlan, asked: EventSpec | int
+) -> Neighbourhood:
+    world = current.simulation.world
+    events = [_event(world, asked)]
+    if current.before_events is not None and events[0].slot == world.now:
+        # No time has passed, so one plan answers all the events of this slot, as in `run`.
+        finished, events = current.before_events, world.events + events
+    return current.at(finished.then(events), finished)
 
 
-def _event(timeline: Timeline, asked: EventSpec | int) -> Event:
-    scenario = timeline.whole
+def _event(world: World, asked: EventSpec | int) -> Event:
+    scenario = world.scenario
     if isinstance(asked, EventSpec):
         sampler = Sampler(scenario.grid, _NoFiles(Path(), scenario.grid), f"{SOURCE}, event")
         event = build_event(asked, scenario.supply, scenario.homes, sampler, [])
@@ -73,10 +61,10 @@ def _event(timeline: Timeline, asked: EventSpec | int) -> Event:
         raise InputError(
             f"{SOURCE}, event: the scenario has {len(scenario.events)} events, not {asked}."
         )
-    if event.slot < timeline.first_slot:
+    if event.slot < world.now:
         raise InputError(
             f"{SOURCE}, event, at: {scenario.grid.labels[event.slot]} is in the past. Choose "
-            f"{scenario.grid.labels[timeline.first_slot]} or later, or restart the day."
+            f"{scenario.grid.labels[world.now]} or later, or restart the day."
         )
     if (new := event.arrival) and new.name in scenario.homes.between(
         new.home, new.home + 1

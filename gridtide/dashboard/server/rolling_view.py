@@ -10,7 +10,6 @@ from gridtide.dashboard.server.outcome_view import some_names
 from gridtide.dashboard.state.curves import rounded
 from gridtide.dashboard.state.follower import Follower
 from gridtide.dashboard.state.player import Player
-from gridtide.observer.outcome import unmet_totals
 from gridtide.observer.plain import as_plain
 from gridtide.observer.report import summary_text
 from gridtide.observer.report.slots import slot_axis
@@ -22,24 +21,24 @@ _FEWEST_SLOTS_BACK, _MOST_SLOTS_BACK = 24, 200
 
 def rolling_state(player: Player) -> dict[str, Any]:
     """`rolling` in `GET /api/state`."""
-    timeline = player.timeline
-    log = timeline.log
+    world, history = player.simulation.world, player.simulation.history
+    log = history.log
     return {
         "messages": {
             "sent": log.latest.sent if log.latest else 0,
             "lost": log.ending.lost if log.ending else 0,
         },
-        "plans": len(timeline.plans),
+        "plans": len(history.plans),
         "slot": player.now,
-        "slots": timeline.whole.grid.slots,
-        "missed_plans": int(timeline.missed.sum()),
-        "unmet": as_plain(unmet_totals(timeline.living.shortfalls)),
+        "slots": world.scenario.grid.slots,
+        "missed_plans": int(history.missed.sum()),
+        "unmet": as_plain(world.unmet),
         **_so_far(player, player.load_kw),
     }
 
 
 def _so_far(player: Player, load_kw: Floats) -> dict[str, Any]:
-    supply, past = player.timeline.whole.supply, slice(0, player.now)
+    supply, past = player.simulation.world.scenario.supply, slice(0, player.now)
     if not player.now:
         return {"supply_cost": 0.0, "overload_kwh": 0.0, "peak_kw": None}
     supply, load_kw = supply.during(past), load_kw[past]
@@ -52,8 +51,9 @@ def _so_far(player: Player, load_kw: Floats) -> dict[str, Any]:
 
 def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict[str, Any]:
     """`state` is from `rolling_state`. A series starts at the first slot that is shown."""
-    timeline, now = player.timeline, player.now
-    whole, log = timeline.whole, timeline.log
+    simulation, now = player.simulation, player.now
+    whole, history = simulation.world.scenario, simulation.history
+    log, reference = history.log, simulation.reference
     assert whole.rolling is not None
     ahead = whole.rolling.lookahead_slots
     back = int(np.clip(_LOOKAHEADS_BACK * ahead, _FEWEST_SLOTS_BACK, _MOST_SLOTS_BACK))
@@ -61,8 +61,8 @@ def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict
     shown = slice(max(stop - ahead - back, 0), stop)
     past, grid = slice(shown.start, now), whole.grid.during(shown)
     planned_kw, price = (
-        log.load_kw[now : timeline.planned_until],
-        log.price[: timeline.planned_until],
+        log.load_kw[now : history.planned_until],
+        log.price[: history.planned_until],
     )
     run = follower.run
     if run and follower.neighbourhood is player.plan and not player.over:
@@ -73,8 +73,8 @@ def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict
     others = {
         summary_text.BASELINES[key]: each.load_kw for key, each in player.baselines.found.items()
     }
-    if timeline.reference is not None and timeline.reference.exact:
-        others = {"Perfect foresight": timeline.reference.load_kw} | others
+    if reference and reference.exact:
+        others = {"Perfect foresight": reference.load_kw} | others
     free = player.baselines.found.get("uncoordinated")
     runs = {"This run": player.load_kw} | others
     return {
@@ -99,14 +99,14 @@ def _homes(player: Player) -> dict[str, Any] | None:
     """How the last plan ended for them, or all the plans once the horizon is over."""
     if player.last_run is None or (snapshot := player.last_run.monitor.latest) is None:
         return None
-    timeline = player.timeline
-    states = (timeline.homes if player.over else snapshot.plans).states
-    counts = (timeline.outcome or snapshot.outcome).homes
-    return {"counts": counts, "names": some_names(timeline.whole.homes.names, states)}
+    simulation = player.simulation
+    states = (simulation.history if player.over else snapshot.plans).states
+    counts = (simulation.outcome or snapshot.outcome).homes
+    return {"counts": counts, "names": some_names(simulation.world.scenario.homes.names, states)}
 
 
 def _title(player: Player) -> str:
-    grid, plans = player.timeline.whole.grid, len(player.timeline.plans)
+    grid, plans = player.simulation.world.scenario.grid, len(player.simulation.history.plans)
     if player.over:
         return f"What happened, in {wording.count(plans, 'plan')}"
     day = player.now * grid.slot_seconds // 86_400 + 1
@@ -118,19 +118,19 @@ def _title(player: Player) -> str:
 
 def _overloaded(player: Player, state: dict[str, Any]) -> bool:
     past = slice(0, player.now)
-    excess_kw = player.load_kw[past] - player.timeline.whole.supply.limit_kw[past]
+    excess_kw = player.load_kw[past] - player.simulation.world.scenario.supply.limit_kw[past]
     return bool(state["overload_kwh"]) and summary_text.excess_is_notable(
         float(excess_kw.max()), state["peak_kw"], converged=True
     )
 
 
 def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
-    timeline = player.timeline
-    if timeline.outcome is not None:
-        has_optimum = bool(timeline.reference and timeline.reference.exact)
+    simulation = player.simulation
+    if simulation.outcome is not None:
+        has_optimum = bool(simulation.reference and simulation.reference.exact)
         notable = _overloaded(player, state)
         sentences = summary_text.outcome_answer(
-            timeline.outcome, has_optimum, notable, "What happened"
+            simulation.outcome, has_optimum, notable, "What happened"
         )
     else:
         overload = (
@@ -138,7 +138,9 @@ def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
         )
         cost = wording.amount(round(state["supply_cost"], 2))
         sentences = [f"So far the supply has cost {cost}, with {overload} overload."]
-        sentences += summary_text.unmet_sentences(unmet_totals(timeline.living.shortfalls))
+        sentences += summary_text.unmet_sentences(simulation.world.unmet)
     if missed := state["missed_plans"]:
         sentences.append(f"Homes have missed a plan {wording.count(missed, 'time')}.")
-    return sentences + [f"Just now: {timeline.cause}."] * bool(timeline.cause and not player.over)
+    if simulation.plan.cause and not player.over:
+        sentences.append(f"Just now: {simulation.plan.cause}.")
+    return sentences

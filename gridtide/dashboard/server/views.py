@@ -9,6 +9,7 @@ from common.basics.arrays import Floats
 from common.loss.rules import loss_notes
 from common.protocol.messages.observing import status_of
 from common.protocol.roster import sampled_meters
+from common.protocol.settings import fallbacks_for
 from gridtide.dashboard.server.outcome_view import baselines_view, outcome_view
 from gridtide.dashboard.server.rolling_view import days_view, rolling_state
 from gridtide.dashboard.state.curves import current_curve, gap, rounded
@@ -42,10 +43,11 @@ def state(follower: Follower) -> dict[str, Any]:
         "stop_reason": ending.stop_reason if ending else None,
         "absent_hosts": run.log.absent_hosts if run else [],
         "refusal": follower.refusal or None,
-        "first_slot": neighbourhood.timeline.first_slot if neighbourhood.timeline else 0,
+        "first_slot": neighbourhood.plan.window.start,
         "method": settings.method.name,
         "pace": settings.pace,
         "deadline": settings.deadline,
+        "fallback": settings.fallback,
         "loss": settings.as_data()["loss"],
         "loss_description": loss_label(settings),
         "round": latest.round if latest else 0,
@@ -69,19 +71,19 @@ def state(follower: Follower) -> dict[str, Any]:
 
 def _while_rolling(player: Player, view: dict[str, Any]) -> dict[str, Any]:
     """A run has finished only when the horizon is over, and its outcome is then of all of it."""
-    timeline = player.timeline
+    simulation = player.simulation
     own = {
         "rolling": rolling_state(player),
         "baselines": None,
         "refusal": view["refusal"] or player.trouble or None,
     }
-    if (outcome := timeline.outcome) and (ending := timeline.log.ending):
+    if (outcome := simulation.outcome) and (ending := simulation.history.log.ending):
         return own | {
             "state": "finished",
             "status": status_of(ending.proved, bool(outcome.homes["settled"] == view["homes"])),
             "stop_reason": ending.stop_reason,
             "outcome": outcome.figures(),
-            "optimum": optimum_of(timeline.reference),
+            "optimum": optimum_of(simulation.reference),
         }
     between = "paused" if player.paused else "running"
     state = between if view["state"] == "finished" else view["state"]
@@ -102,8 +104,8 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
     scenario, reference = neighbourhood.scenario, neighbourhood.reference
     names = scenario.homes.names
     exact = reference if reference and reference.exact else None
-    timeline = neighbourhood.timeline
-    whole, first_slot = (timeline.whole, timeline.first_slot) if timeline else (scenario, 0)
+    plan, whole = neighbourhood.plan, neighbourhood.simulation.world.scenario
+    first_slot = plan.window.start
     clock = "%d %b %H:%M" if whole.grid.slots * whole.grid.slot_hours > 25 else "%H:%M"
     rolling = scenario.rolling is not None
     # Under rolling plans the page offers no event, and a year's times would be sent at each plan.
@@ -111,8 +113,8 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
     return {
         "first_slot": first_slot,
         "slot_times": times[first_slot:],
-        "plans": len(timeline.plans) + 1 if timeline else 1,
-        "replanned": f"From {times[first_slot]}: {timeline.cause}" if timeline and times else None,
+        "plans": plan.number + 1,
+        "replanned": f"From {times[first_slot]}: {plan.cause}" if plan.number and times else None,
         "rolling": rolling,
         "events": [
             {"number": number, "description": f"{times[event.slot]}: {event.description}"}
@@ -131,6 +133,7 @@ def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
         "uncoordinated_kw": rounded(neighbourhood.uncoordinated_kw),
         "optimal_peak_kw": float(exact.load_kw.max()) if exact else None,
         "optimal_price": rounded(exact.price) if exact else None,
+        "fallbacks": fallbacks_for(whole.supply),
         "paces": {name: settings.pace for name, settings in neighbourhood.methods.items()},
         "profiles": {
             name: profile.model_dump(

@@ -15,19 +15,19 @@ def _at_once(scenario: Scenario) -> dict[str, Baseline]:
 
 
 class BackgroundBaselines:
-    def __init__(self, scenario: Scenario, find: Finder = _at_once) -> None:
+    def __init__(self, scenario: Scenario | None, find: Finder = _at_once) -> None:
+        """With no scenario there are none."""
         self.figures: dict[str, dict[str, Any]] | None = None
         """As in `result.json`, once they are ready."""
         self.found: dict[str, Baseline] = {}
-        self._scenario, self._find = scenario, find
-        self._thread = Thread(target=self._compute, daemon=True)
+        self._thread = scenario and Thread(target=self._compute, args=(scenario, find), daemon=True)
 
     def start(self) -> None:
         """Only the first call counts."""
-        if self._thread.ident is None:
+        if self._thread and self._thread.ident is None:
             self._thread.start()
 
-    def _compute(self) -> None:
-        supply = self._scenario.supply
-        self.found = found = self._find(self._scenario)
+    def _compute(self, scenario: Scenario, find: Finder) -> None:
+        supply = scenario.supply
+        self.found = found = find(scenario)
         self.figures = {name: baseline.figures(supply) for name, baseline in found.items()}

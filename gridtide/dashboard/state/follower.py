@@ -7,7 +7,7 @@ from typing import Any
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.mesh import MeshProgress
 from common.protocol.messages.meters import Announcement, Schedules, Settle
-from common.protocol.messages.observing import Adjust, HomesRequest, Progress
+from common.protocol.messages.observing import Adjust, HeldLoads, HomesRequest, Progress
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.settings import RunSettings, announced_settings
 from common.protocol.topics import ANY, UTILITY, WIRELESS
@@ -71,8 +71,7 @@ class Follower(Peer):
         self.change({"deadline": deadline}, fresh_run=reached)
 
     def replan(self, remaining: Neighbourhood) -> None:
-        assert remaining.replan_inputs is not None
-        self._replans = {self.requested.replan(remaining.replan_inputs.replan): remaining}
+        self._replans = {self.requested.replan(remaining.inputs.for_utility()): remaining}
         self._repeat_at_s = -float("inf")
 
     def pause(self, paused: bool) -> None:
@@ -92,14 +91,13 @@ class Follower(Peer):
                 self._take_announcement(message)
             case "presence", Settle():
                 pass
-            case "schedules", Schedules():
+            case "schedules" | "progress", Schedules() | HeldLoads():
                 return self.run.monitor.take(party, message, now_s) if self.run else ()
             case "schedules", HomesRequest():
-                replan_inputs = self.neighbourhood.replan_inputs
-                current = self.run is not None and self.run.log.run == message.run
-                if not (replan_inputs and current):
+                if self.run is None or self.run.log.run != message.run:
                     return ()
-                return [replan_inputs.answer(party, message, self.message_limit_bytes)]
+                inputs = self.neighbourhood.inputs
+                return [inputs.for_host(party, message, self.message_limit_bytes)]
             case _:
                 raise BadMessage("it does not belong on its topic")
         self.connected, self._heard_at_s = True, now_s
@@ -156,6 +154,7 @@ class Follower(Peer):
     def _take_announcement(self, announcement: Announcement) -> None:
         method = {"method": announcement.user_method} if announcement.user_method else {}
         settings, run = announced_settings(announcement, **method), self.run
+        settings = settings.with_seed_offset(-announcement.seed_offset)
         if run is not None and run.log.run == announcement.run:
             if announcement.revision <= run.revision:
                 return

@@ -1,6 +1,7 @@
-"""The dashboard's fixed inputs: the scenario, its reference solution and the default settings."""
+"""What a run on the dashboard is about: one plan of a simulation, and the page's fixed choices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from common.basics.arrays import Floats
 from common.loss.rules import LossProfile
@@ -8,28 +9,65 @@ from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 from common.scenario.document import Scenario
+from common.scenario.events import Event
 from gridtide.dashboard.state.baselines import BackgroundBaselines
+from gridtide.observer.analysis.baselines import uncoordinated_load_kw
+from gridtide.observer.collector import Answers
 from gridtide.observer.reference.solution import Reference, optimum_of
+from gridtide.observer.run_log import RunLog
+from gridtide.simulation.loop import Simulation
+from gridtide.simulation.plan import Plan
 from gridtide.simulation.replan_inputs import ReplanInputs
-from gridtide.simulation.replanning import Timeline
 
 
-@dataclass(frozen=True)
+class FinishedPlan(NamedTuple):
+    """A plan that has been negotiated, and that the homes have not lived yet."""
+
+    simulation: Simulation
+    log: RunLog
+    answers: Answers
+    fallback: str
+
+    def then(self, events: list[Event]) -> Simulation:
+        """A branch that has lived until these events, or with none to the horizon's end."""
+        branch = self.simulation.branch(events)
+        branch.step(self.log, self.answers, self.fallback)
+        return branch
+
+
+@dataclass(eq=False)
 class Neighbourhood:
-    scenario: Scenario
+    simulation: Simulation
     roster: Roster
     topics: Topics
-    reference: Reference | None
-    uncoordinated_kw: Floats
-    baselines: BackgroundBaselines
     settings: RunSettings
     """The run to ask for if the utility has none."""
     methods: dict[str, RunSettings]
     """For each method, a run with its own settings and pace."""
     profiles: dict[str, LossProfile]
-    timeline: Timeline | None = None
-    """After an event: the day so far. `scenario` then holds just the slots that remain."""
-    replan_inputs: ReplanInputs | None = None
+    before_events: FinishedPlan | None = None
+    """The plan that this one replaces, if the user's events called for it."""
+    plan: Plan = field(init=False)
+    """It stays the same when rolling plans move the simulation on."""
+
+    def __post_init__(self) -> None:
+        self.plan = self.simulation.plan
+        self.inputs = ReplanInputs(self.plan, self.roster, self.topics)
+        self.uncoordinated_kw: Floats = uncoordinated_load_kw(self.scenario)
+        # A rolling plan has none of its own: the player's live through the whole horizon.
+        self.baselines = BackgroundBaselines(None if self.scenario.rolling else self.scenario)
+
+    def at(self, simulation: Simulation, before: FinishedPlan | None = None) -> "Neighbourhood":
+        """The same street, for that simulation's current plan."""
+        return replace(self, simulation=simulation, before_events=before)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.plan.scenario
+
+    @property
+    def reference(self) -> Reference | None:
+        return self.plan.reference
 
     @property
     def optimum(self) -> float | None:

@@ -6,10 +6,10 @@ from math import inf
 from typing import NamedTuple
 
 from common.protocol.messages.meters import Schedules
-from common.protocol.messages.observing import State
+from common.protocol.messages.observing import HeldLoads, State
 from common.protocol.peer import HEARTBEAT_S, Outgoing
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
-from gridtide.observer.collector import HomePlans, ScheduleCollector
+from gridtide.observer.collector import Answers, HomePlans, ScheduleCollector
 from gridtide.observer.outcome import Outcome, outcome_of
 from gridtide.observer.run_log import RunLog
 
@@ -42,7 +42,9 @@ class Moment(NamedTuple):
 class Snapshot:
     moment: Moment
     """When the collection began."""
+    answers: Answers
     plans: HomePlans
+    """What the homes would run, given those answers."""
     outcome: Outcome
 
 
@@ -55,11 +57,11 @@ def rest_s(neighbourhood: Neighbourhood) -> float:
 class OutcomeMonitor:
     """Of one run. The outcome, the home's chart, the download and a replan all read `latest`."""
 
-    def __init__(self, neighbourhood: Neighbourhood, log: RunLog) -> None:
+    def __init__(self, neighbourhood: Neighbourhood, log: RunLog, fallback: str) -> None:
         self.latest: Snapshot | None = None
         self.history: list[tuple[int, float | None]] = []
         """The excess cost by round, evenly spaced on a log axis."""
-        self._neighbourhood, self._log = neighbourhood, log
+        self._neighbourhood, self._log, self._fallback = neighbourhood, log, fallback
         self._collector: ScheduleCollector | None = None
         self._begun = Moment.of(log)
         self._timed_out: set[str] = set()
@@ -67,7 +69,10 @@ class OutcomeMonitor:
 
     @property
     def is_current(self) -> bool:
-        return self.latest is not None and self.latest.moment == Moment.of(self._log)
+        """Once a run has ended, the homes hold their plans whatever becomes of their hosts."""
+        return self.has_seen_the_end or bool(
+            self.latest and self.latest.moment == Moment.of(self._log)
+        )
 
     @property
     def has_seen_the_end(self) -> bool:
@@ -83,27 +88,28 @@ class OutcomeMonitor:
                 return ()
             self._collector = self._begin(now_s, limit_bytes)
         collector = self._collector
-        collector.give_up(self._log.absent_hosts)
-        known = collector.awaited.keys() <= self._timed_out
+        requests = collector.give_up(self._log.absent_hosts)
+        silent = collector.awaited_hosts()
+        known = self._timed_out.issuperset(silent)
         if now_s - self._heard_at_s > (_REPEATED_TIMEOUT_S if known else _TIMEOUT_S):
-            self._timed_out.update(collector.awaited)
-            collector.give_up(list(collector.awaited))
-        if not collector.awaited:
+            self._timed_out.update(silent)
+            requests += collector.give_up(silent)
+        if collector.done:
             self._finish(collector, now_s)
         elif now_s >= self._repeat_at_s:
             self._repeat_at_s = now_s + HEARTBEAT_S + (now_s - self._heard_at_s)
-            return list(collector.requests())
-        return ()
+            return collector.requests()
+        return requests
 
-    def take(self, host: str, schedules: Schedules, now_s: float) -> Iterable[Outgoing]:
-        if schedules.run != self._log.run:
+    def take(self, sender: str, reply: Schedules | HeldLoads, now_s: float) -> Iterable[Outgoing]:
+        if reply.run != self._log.run:
             return ()
-        self._timed_out.discard(host)
+        self._timed_out.discard(sender)
         if (collector := self._collector) is None:
             return ()
-        further = collector.take(host, schedules)
+        further = collector.take(sender, reply)
         self._heard_at_s, self._repeat_at_s = now_s, now_s + HEARTBEAT_S
-        if not collector.awaited:
+        if collector.done:
             self._finish(collector, now_s)
         return further
 
@@ -113,11 +119,10 @@ class OutcomeMonitor:
         return ScheduleCollector(self._log, own.scenario.homes, own.roster, own.topics, limit_bytes)
 
     def _finish(self, collector: ScheduleCollector, now_s: float) -> None:
-        own, log, plans = self._neighbourhood, self._log, collector.plans()
-        if own.timeline is not None:
-            plans = own.timeline.with_earlier_plans(plans)
+        own, log, answers = self._neighbourhood, self._log, collector.answers()
+        plans = own.simulation.world.would_run(answers, self._fallback)
         outcome = outcome_of(own.scenario, plans, log.load_kw, own.reference, log.lower_bound)
-        self.latest = Snapshot(self._begun, plans, outcome)
+        self.latest = Snapshot(self._begun, answers, plans, outcome)
         self._collector, self._rest_until_s = None, now_s + rest_s(own)
         if self._begun.round:
             self._remember(self._begun.round, outcome.excess_cost)

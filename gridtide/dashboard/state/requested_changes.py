@@ -38,7 +38,7 @@ class RequestedChanges:
             self._fresh_run, self._paused = secrets.token_hex(6), None
             self._replan = None
 
-    def replan(self, replan: Replan) -> str:
+    def replan(self, replan: Replan | None) -> str:
         """Returns the name of the run that is asked for."""
         self._fresh_run, self._paused, self._replan = secrets.token_hex(6), None, replan
         return self._fresh_run

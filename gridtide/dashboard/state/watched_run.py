@@ -27,7 +27,7 @@ class WatchedRun:
     ) -> None:
         scenario = neighbourhood.scenario
         self.log = RunLog(name, len(scenario.homes), scenario.grid.slots)
-        self.monitor = OutcomeMonitor(neighbourhood, self.log)
+        self.monitor = OutcomeMonitor(neighbourhood, self.log, settings.fallback)
         self.settings = settings
         self.revision = revision
         self.recent: deque[RoundRecord] = deque(maxlen=RECENT_ROUNDS)

@@ -97,5 +97,5 @@ function trouble(view) {
   if (!absent.length || view.state === "gathering") return "";
   const names = absent.slice(0, 6).join(", ") + (absent.length > 6 ? ", …" : "");
   const waits = view.deadline || view.status || view.rolling ? "" : " With no deadline, the run waits for them.";
-  return `No contact with ${names}. The homes there run uncoordinated.${waits}`;
+  return `No contact with ${names}. The homes there keep their last plans, or else run the fallback.${waits}`;
 }

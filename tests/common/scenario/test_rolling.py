@@ -5,7 +5,7 @@ import pytest
 
 import gridtide
 from common.model.forecasts import Forecasters, RandomError, Yesterday
-from gridtide.simulation.living import Living
+from gridtide.simulation.world import World
 
 ROOF = {"kind": "solar", "output_kw": 1, "share": 0.5, "scale": {"uniform": [2, 6]}}
 STREET = {
@@ -39,7 +39,7 @@ def test_a_bad_setting_is_explained(rolling, words):
 
 def test_a_given_series_of_solar_is_scaled_as_the_truth_is():
     scenario = gridtide.load_scenario(STREET | {"rolling": {"forecast": {"solar": {"series": 2}}}})
-    seen = Living(scenario, seed=0).outlook().homes.tables["solar"]
+    seen = World(scenario, seed=0).forecast.homes.tables["solar"]
     assert np.array_equal(seen.output_kw, 2 * scenario.homes.tables["solar"].output_kw)
 
 

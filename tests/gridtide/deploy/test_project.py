@@ -206,3 +206,19 @@ def test_the_first_format_of_the_directory_opens_and_a_newer_one_is_refused():
     assert found == ["meter-1", "meter-1", "meter-2", None]
     with pytest.raises(InputError, match="format 2 is newer"):
         Directory.from_bytes(stored.replace(b'"format": 1', b'"format": 2'))
+
+
+def test_a_projects_fallback_reaches_the_utility_if_the_cost_allows(volumes, tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="no `linear` part"):
+        compose("six-homes", "--fallback=tariff", "--out", tmp_path / "p")
+    compose("six-homes", "--fallback=Even", "--out", tmp_path / "p")
+    assert "${GRIDTIDE_FALLBACK-even}" in (tmp_path / "p" / "docker-compose.yml").read_text()
+    monkeypatch.setattr(layout, "VOLUMES_FOLDER", str(volumes))
+    for name, value in {"SCENARIO": "six-homes", "HOSTS": "2", "FALLBACK": "even"}.items():
+        monkeypatch.setenv(f"GRIDTIDE_{name}", value)
+    setup.main()
+    part = UtilityConfig.from_bytes((volumes / "utility" / "part").read_bytes())
+    assert part.settings.fallback == "even"
+    monkeypatch.setenv("GRIDTIDE_FALLBACK", "tariff")
+    with pytest.raises(SystemExit):
+        setup.main()

@@ -115,8 +115,9 @@ def test_the_run_outlives_a_meters_fault(stack, run_under_way, tmp_path, fault, 
 
 def test_the_page_counts_the_home_of_a_killed_meter(stack, run_under_way, browser, tmp_path):
     stack.chaos("kill", "meter-3")
-    going_on = stack.await_state(lambda state: state["outcome"]["homes"]["unreached"] == 1)
-    assert going_on["status"] is None and going_on["outcome"]["objective"] > going_on["optimum"]
+    missed = stack.await_state(lambda state: state["absent_hosts"] == ["host-3"])
+    going_on = stack.await_state(lambda state: (state["outcome_round"] or 0) > missed["round"] + 1)
+    assert going_on["status"] is None and going_on["outcome"]["homes"]["unsettled"] == 6
 
     stack.post("pace", pace=0.05)
     stack.post("restart", deadline=15)  # This run never hears the meter.

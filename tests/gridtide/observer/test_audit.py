@@ -36,7 +36,7 @@ STREET = {
 def finished():
     wiring = Wiring(STREET)
     wiring.finish()
-    audited(wiring.scenario, wiring.supervisor.log, wiring.supervisor.collector.plans())
+    audited(wiring.scenario, wiring.supervisor.log, wiring.supervisor.collector.answers())
     return wiring
 
 
@@ -55,7 +55,7 @@ def test_another_copy_of_the_scenario_is_noticed(finished, device, change, words
     (home if device is None else home["devices"][device]).update(change)
     with pytest.raises(GridtideError, match=words):
         supervisor = finished.supervisor
-        audited(build_scenario(other), supervisor.log, supervisor.collector.plans())
+        audited(build_scenario(other), supervisor.log, supervisor.collector.answers())
 
 
 @settings(max_examples=150)

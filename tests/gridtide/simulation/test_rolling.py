@@ -56,12 +56,10 @@ def run(document, folder, rolling=None, **flags):
 
 
 def live(document, rolling, **flags):
-    """The timeline and the schedule, without the cost of baselines and files."""
+    """The simulation and the schedule, without the cost of baselines and files."""
     options = RunOptions(**{"transport": "memory", **flags})
-    runner = Runner(plan_job(document | {"rolling": rolling}, options))
-    runner.make_plans()
-    timeline = runner.timeline
-    return timeline, schedule_of(timeline.whole.homes, timeline.homes.plan_kw)
+    simulation = Runner(plan_job(document | {"rolling": rolling}, options)).simulate()
+    return simulation, schedule_of(simulation.world.scenario.homes, simulation.world.plant.kw)
 
 
 @pytest.mark.parametrize("street", ["capped", "grid", "feeder", 2])
@@ -106,10 +104,10 @@ def test_a_plan_knows_nothing_of_the_truth_ahead(forecast, change_at, tmp_path):
     rolling = {"every": "4h", "lookahead": "12h", "forecast": dict.fromkeys(QUANTITIES, each)}
     lived = (live(each, rolling, loss=0.6, deadline=3) for each in (STREET, changed))
     (one, before), (other, after) = lived
-    assert one.missed.any()
+    assert one.history.missed.any()
     for key, kw in before.items():
         assert np.array_equal(kw[:change_at], after[key][:change_at])
-    assert np.array_equal(one.log.price[:change_at], other.log.price[:change_at])
+    assert np.array_equal(one.history.log.price[:change_at], other.history.log.price[:change_at])
     assert not np.allclose(before["a", "heat_pump"], after["a", "heat_pump"])
 
 
@@ -145,7 +143,7 @@ def test_a_part_of_the_excess_that_breaks_the_grid_says_so(tmp_path):
     parts = result.rolling["excess"]
     assert parts["loss"]["cost"] < 0
     assert [len(part["grid"]["broken"]) for part in parts.values()] == [0, 0, 1]
-    rows = dict(_rolling_rows(result.rolling))
+    rows = dict(_rolling_rows(result._figures.rolling))
     assert "'lane' by 1 kW" in rows["Cost of loss"] and "lane" not in rows["Cost of forecast"]
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count(">Held<") == 3
 
@@ -171,7 +169,7 @@ def test_a_home_that_misses_plans_follows_its_last_and_then_runs_uncoordinated(t
     home = {"id": "a", "devices": [{"kind": "elastic", "max_kw": 2, "discomfort": 0.5}]}
     street = {"horizon": {"slots": 12}, "supply": {"cost": {"linear": 1}}, "homes": [home]}
     rolling = {"every": "2h", "lookahead": "6h"}
-    first_rounds = live(street, rolling)[0].plans[0]["rounds"]
+    first_rounds = live(street, rolling)[0].history.plans[0].rounds
     outage = {"model": "outage", "from_round": first_rounds + 1, "to_round": 10_000}
     result, schedule = run(street, tmp_path, rolling, loss=[outage])
     assert schedule["a", "elastic"] == pytest.approx([1] * 6 + [2] * 6, abs=0.02)
@@ -180,11 +178,13 @@ def test_a_home_that_misses_plans_follows_its_last_and_then_runs_uncoordinated(t
 
 def test_the_utility_expects_a_silent_home_to_follow_its_last_plan():
     rolling = {"every": "6h", "lookahead": "2d"}
-    first_rounds = live(STREET, rolling, deadline=9)[0].plans[0]["rounds"]
+    first_rounds = live(STREET, rolling, deadline=9)[0].history.plans[0].rounds
     outage = {"model": "outage", "from_round": first_rounds + 1, "meters": ["a"]}
-    timeline, _ = live(STREET, rolling, deadline=9, loss=[outage])
-    assert timeline.missed.tolist() == [5, 0, 0]
-    assert np.allclose(timeline.log.load_kw[6:], timeline.outcome.load_kw[6:], atol=0.05)
+    simulation, _ = live(STREET, rolling, deadline=9, loss=[outage])
+    assert simulation.history.missed.tolist() == [5, 0, 0]
+    assert np.allclose(
+        simulation.history.log.load_kw[6:], simulation.outcome.load_kw[6:], atol=0.05
+    )
 
 
 def test_homes_that_hear_nothing_live_the_uncoordinated_baseline(tmp_path):

@@ -1,11 +1,12 @@
-// The run card: method, pace, pause, restart and download.
+// The run card: method, fallback, pace, pause, restart and download.
 import { ask } from "../connection.js";
 import { amount, capital, element, write } from "../text.js";
 
 // As multiples of the method's usual length of a round.
 const PACES = { Slow: 3, Normal: 1, Fast: 0.25, "Flat out": 0 };
-const [method, pace, pause, restart, download] = [
+const [method, fallback, pace, pause, restart, download] = [
   "method",
+  "fallback",
   "pace",
   "pause",
   "restart",
@@ -17,7 +18,9 @@ let shown = "";
 let downloading = false;
 
 export function setUp(setup) {
-  method.replaceChildren(...Object.keys(setup.paces).map((name) => new Option(capital(name).replaceAll("_", " "), name)));
+  const option = (name) => new Option(capital(name).replaceAll("_", " "), name);
+  method.replaceChildren(...Object.keys(setup.paces).map(option));
+  fallback.replaceChildren(...setup.fallbacks.map(option));
   shown = "";
 }
 
@@ -29,8 +32,10 @@ export function show(view, setup) {
   download.ariaDisabled = !finished;
   const again = view.rolling ? "Restart plays it again." : "A change of loss or deadline starts a fresh run.";
   write("run-note", finished ? again : "Results are ready when the run ends.");
-  if (view.pending || shown === `${view.method} ${view.pace}`) return;
-  shown = `${view.method} ${view.pace}`;
+  const chosen = `${view.method} ${view.fallback} ${view.pace}`;
+  if (view.pending || shown === chosen) return;
+  shown = chosen;
+  fallback.value = view.fallback;
   method.value = view.method;
   const usual = setup.paces[view.method];
   const options = Object.entries(PACES).map(([name, factor]) => new Option(name, usual * factor));
@@ -62,6 +67,7 @@ function onPress(button, act) {
 }
 
 method.addEventListener("change", () => ask(method, "api/restart", { method: method.value }));
+fallback.addEventListener("change", () => ask(fallback, "api/restart", { fallback: fallback.value }));
 pace.addEventListener("change", () => ask(pace, "api/pace", { pace: Number(pace.value) }));
 onPress(pause, () => ask(pause, "api/pace", { paused: !paused }));
 onPress(restart, () => ask(restart, "api/restart", {}));

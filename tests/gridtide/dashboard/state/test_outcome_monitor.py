@@ -1,12 +1,11 @@
 """What the dashboard says of a day that starts now, against a whole run and the baselines."""
 
-from dataclasses import replace
-
 import pytest
 
 import gridtide
 from gridtide.dashboard.server import views
 from gridtide.dashboard.state.outcome_monitor import rest_s
+from gridtide.simulation.loop import Simulation
 from tests.support.watched_street import Street
 
 HEAVY = [{"model": "independent", "direction": "both", "rate": 0.7}]
@@ -35,21 +34,21 @@ def test_a_watched_day_ends_as_an_unwatched_one(neighbourhood):
     assert outcome == pytest.approx(expected)
 
 
-def test_a_dead_host_is_counted_while_the_run_waits_for_it(neighbourhood):
+def test_the_homes_of_a_dead_host_keep_their_latest_plans_and_else_run_the_fallback(neighbourhood):
     street = Street(neighbourhood)
     street.until(lambda state: state["round"] == 2)
     del street.peers[2]
-    state = street.until(lambda state: state["outcome"]["homes"]["unreached"])
-    assert state["status"] is None
-    assert state["outcome"]["homes"] == {"settled": 0, "unsettled": 3, "unreached": 3}
+    state = street.until(lambda state: state["round"] == 6)
+    assert (state["status"], state["absent_hosts"]) == (None, ["host-2"])
+    assert state["outcome"]["homes"] == {"settled": 0, "unsettled": 6, "unreached": 0}
+    street.follower.pause(True)
+    assert street.pass_time(3)["outcome"]["mismatch_kw"] < 0.2
+
+    street.follower.restart({})
+    street.until(lambda state: state["outcome"] and state["outcome"]["homes"]["unreached"] == 3)
     assert views.update(street.follower)["day"]["names"]["unreached"] == [
         f"home-{number}" for number in (4, 5, 6)
     ]
-
-    del street.peers[1]
-    state = street.until(lambda state: state["outcome"]["homes"]["unreached"] == 6)
-    uncoordinated = state["baselines"]["uncoordinated"]["objective"]
-    assert state["outcome"]["objective"] == pytest.approx(uncoordinated)
 
 
 def test_a_broker_outage_does_not_make_homes_unreached(neighbourhood):
@@ -79,4 +78,4 @@ def test_a_deadline_is_set_moved_and_removed(neighbourhood):
 def test_a_large_neighbourhood_is_asked_less_often(neighbourhood):
     population = [{"count": 50_000, "base_load_kw": 1}]
     large = gridtide.load_scenario({"supply": {"cost": {"quadratic": 1}}, "population": population})
-    assert rest_s(replace(neighbourhood, scenario=large)) > 10 * rest_s(neighbourhood)
+    assert rest_s(neighbourhood.at(Simulation(large, 0, "never"))) > 10 * rest_s(neighbourhood)
