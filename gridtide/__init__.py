@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridtide import shadowing  # noqa: F401 (it must look before `common` is imported)
+from gridtide import shadowing  # noqa: F401 (its check must run before `common` is imported)
 
 # isort: split
 from common.errors import GridtideError, InfeasibleError, InputError
@@ -14,15 +14,15 @@ if TYPE_CHECKING:
     from common.scenario.document import Scenario
     from gridtide.api import run, run_mesh, schedule_homes
     from gridtide.inputs.loading import load_scenario
-    from gridtide.observer.home.stored import HomeResult
+    from gridtide.observer.home.result import HomeResult
     from gridtide.observer.results.result import Result
-    from gridtide.observer.wireless.stored import MeshResult
+    from gridtide.observer.wireless.result import MeshResult
     from gridtide.runtime.on_round import Round
     from gridtide.stored import load_result
     from gridtide.studies.deadlines.result import CostOfLoss
     from gridtide.studies.deadlines.search import cost_of_loss
-    from gridtide.studies.sweeps.planning import sweep
     from gridtide.studies.sweeps.result import SweepResult
+    from gridtide.studies.sweeps.sweep import sweep
     from wireless_controller.power.solvers import allocate_power
 
 __all__ = [
@@ -53,10 +53,10 @@ __all__ = [
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
     "CostOfLoss": "gridtide.studies.deadlines.result",
-    "HomeResult": "gridtide.observer.home.stored",
+    "HomeResult": "gridtide.observer.home.result",
     "LossModel": "common.loss.user",
     "Market": "common.protocol.methods.user",
-    "MeshResult": "gridtide.observer.wireless.stored",
+    "MeshResult": "gridtide.observer.wireless.result",
     "Messages": "common.loss.user",
     "Method": "common.protocol.methods.user",
     "Result": "gridtide.observer.results.result",
@@ -70,7 +70,7 @@ _MODULE_OF: dict[str, str] = {
     "run": "gridtide.api",
     "run_mesh": "gridtide.api",
     "schedule_homes": "gridtide.api",
-    "sweep": "gridtide.studies.sweeps.planning",
+    "sweep": "gridtide.studies.sweeps.sweep",
 }
 
 
@@ -78,7 +78,7 @@ def __dir__() -> list[str]:
     return __all__
 
 
-if not TYPE_CHECKING:  # A type checker would take it to allow any name.
+if not TYPE_CHECKING:  # With a module `__getattr__`, a type checker would allow any name.
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULE_OF:

@@ -14,7 +14,8 @@ from gridtide.observer.results.result import Result
 _JSON_FILES = ("result.json", "sweep.json", "cost-of-loss.json")
 
 
-# With `Any`, a type checker takes it for a run's, and yet allows a test for another kind.
+# With `Result | Any`, a type checker checks the attributes of a `Result`, and also allows an
+# `isinstance` test for another kind of result.
 def load_result(folder: str | PathLike[str]) -> Result | Any:
     """Open a stored result, of this release or an earlier one.
 
@@ -45,10 +46,10 @@ def load_result(folder: str | PathLike[str]) -> Result | Any:
 
 
 def _kinds() -> Iterator[type[BaseResult]]:
-    """A run's folder opens without the other commands' libraries."""
+    """Imports are deferred, so that opening a run's folder loads no other command's libraries."""
     yield Result
-    from gridtide.observer.home.stored import HomeResult
-    from gridtide.observer.wireless.stored import MeshResult
+    from gridtide.observer.home.result import HomeResult
+    from gridtide.observer.wireless.result import MeshResult
     from gridtide.studies.deadlines.result import CostOfLoss
     from gridtide.studies.sweeps.result import SweepResult
 

@@ -12,10 +12,9 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.neighbourhood.deadlines import Table, measure
 from gridtide.observer.report.page import render_page
-from gridtide.studies.deadlines.report import figure_pair
-from gridtide.studies.experiments.loss import STREET
-from gridtide.studies.pages.base import Data
-from gridtide.studies.pages.loss import STUDY
+from gridtide.studies.deadlines.result import figure_pair
+from gridtide.studies.experiments.base import Data
+from gridtide.studies.experiments.loss import STREET, STUDY
 from tests.support.mosquitto import find_tool
 
 DOCS = Path(__file__).parents[1]

@@ -1,1 +1,1 @@
-"""The published experiments, run again."""
+"""Studies of many runs. Each chooses its cases, gives them to `runner`, and sums them up."""

@@ -8,7 +8,7 @@ from common.basics.plugins import discover
 from common.errors import InputError, suggest
 from gridtide.observer.report.page import Block, Heading, Paragraph, render_page
 from gridtide.observer.results.folder import output_folder
-from gridtide.studies.pages.base import Data, Study
+from gridtide.studies.experiments.base import Data, Study
 
 FORMAT = 1
 _SOURCE = (
@@ -19,7 +19,7 @@ _SOURCE = (
 
 def find_studies(name: str | None = None) -> dict[str, Study]:
     """The study of that name, or else all."""
-    studies: dict[str, Study] = discover("gridtide.studies.pages", "STUDY")
+    studies: dict[str, Study] = discover("gridtide.studies.experiments", "STUDY")
     if name is None:
         return studies
     if (key := name.lower().replace("-", "").replace(" ", "")) not in studies:

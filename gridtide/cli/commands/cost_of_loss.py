@@ -6,12 +6,13 @@ import typer
 
 from gridtide.cli.options import Json, Out, Scenario, with_run_flags
 from gridtide.inputs.options import RunOptions
+from gridtide.studies.options import COST_OF_LOSS_OPTIONS
 
 _OWN_HELP = {"seed": "The first of those seeds."}
 
 
 def register(app: typer.Typer) -> None:
-    command = with_run_flags(cost_of_loss, "seed", "tolerance", "reference", own_help=_OWN_HELP)
+    command = with_run_flags(cost_of_loss, *COST_OF_LOSS_OPTIONS, own_help=_OWN_HELP)
     app.command("cost-of-loss")(command)
 
 
@@ -54,11 +55,11 @@ def cost_of_loss(
 
     from gridtide.cli.display.terminal import plain_console, print_table, progress_bar, saving
     from gridtide.observer.results.folder import check_output_folder
-    from gridtide.studies.deadlines import report, search
-    from gridtide.studies.deadlines.result import COMMAND
+    from gridtide.studies.deadlines import result as report
+    from gridtide.studies.deadlines import search
 
     if out is not None:
-        check_output_folder(out, COMMAND)
+        check_output_folder(out, report.COMMAND)
     with progress_bar(MofNCompleteColumn(), "runs") as bar:
         task = bar.add_task("", total=None)
         result = search.cost_of_loss(
@@ -67,11 +68,9 @@ def cost_of_loss(
             methods=method,
             deadlines=None if deadlines is None else deadlines.split(","),
             seeds=seeds,
-            seed=options.seed,
             max_excess_cost=max_excess_cost,
             max_overload_kwh=max_overload_kwh,
-            tolerance=options.tolerance,
-            reference=options.reference,
+            **options.given(COST_OF_LOSS_OPTIONS),
             progress=lambda done, planned: bar.update(task, completed=done, total=planned),
         )
     with saving(out, result.save, quietly=as_json):

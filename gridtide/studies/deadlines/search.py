@@ -1,16 +1,18 @@
 """Runs a scenario at several deadlines, and finds the least that keeps within the user's amounts.
 
-The price rule spends its last rounds on holding the limit, so a longer run cut short is not the
-run of a shorter deadline: each deadline is a run of its own.
+The price rule changes in the last rounds before a deadline, to hold the limit. The first N rounds
+of a long run therefore differ from a run with a deadline of N, and each deadline needs its own run.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from common.basics.validation import FLAGS, Count, Number, Spec, Weight, validate
@@ -21,23 +23,37 @@ from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
+from gridtide.observer.analysis.baselines import BaselineFigures
+from gridtide.observer.analysis.figures import RunFigures
+from gridtide.observer.outcome import OutcomeFigures, excess_cost
 from gridtide.observer.results.folder import check_output_folder
-from gridtide.observer.results.result import Result
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
-from gridtide.studies.sweeps.measuring import (
-    Figures,
-    excess_cost,
-    outcome_figures,
-    run_in_memory,
-    shortfall_figures,
-)
+from gridtide.studies.options import options_among
+from gridtide.studies.runner.case_runner import CaseRunner, Progress
+from gridtide.studies.runner.measuring import Row, Run, Shortfalls
 from gridtide.studies.sweeps.variations import MAX_RUNS
 
 DEADLINES = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 # For a scenario that has no loss of its own.
 RATES = ("0%", "30%", "60%", "80%")
-_DEFAULT_OVERLOAD_HOURS = 1e-3  # At the peak load.
+# The overload that is allowed by default is the peak load for this many hours.
+_DEFAULT_OVERLOAD_HOURS = 1e-3
+_OUTCOME_COLUMNS = (
+    "status",
+    "stop_reason",
+    "rounds",
+    "outcome_objective",
+    "excess_cost",
+    "overload_kwh",
+    "mismatch_kw",
+    "homes_settled",
+    "homes_unsettled",
+    "homes_unreached",
+)
+
+_Case = tuple[str, str]
+"""The names of a method and a loss."""
 
 
 class _Question(Spec):
@@ -57,10 +73,11 @@ def cost_of_loss(
     seed: int = DEFAULTS.seed,
     max_excess_cost: float | str = 0.01,
     max_overload_kwh: float | None = None,
+    fallback: str | None = DEFAULTS.fallback,
     tolerance: float = DEFAULTS.tolerance,
     reference: str = DEFAULTS.reference,
     out: str | PathLike[str] | None = None,
-    progress: Callable[[int, int], None] = lambda done, planned: None,
+    progress: Progress = lambda done, planned: None,
 ) -> CostOfLoss:
     """Find what each loss costs at each deadline, as `gridtide cost-of-loss` does.
 
@@ -74,6 +91,7 @@ def cost_of_loss(
         seed: The first of those.
         max_excess_cost: The most that the day may cost above the optimum, as a share of it.
         max_overload_kwh: The most energy over the supply limit. Default: 0.1% of an hour's peak.
+        fallback: As for `run`.
         tolerance: As for `run`.
         reference: As for `run`.
         out: A folder to save the result in.
@@ -87,6 +105,7 @@ def cost_of_loss(
         InfeasibleError: No schedule can satisfy the scenario.
         GridtideError: A user's method or loss model failed, or no bound could be proved.
     """
+    options = options_among(locals())
     asked = {
         "deadlines": deadlines,
         "seeds": seeds,
@@ -99,7 +118,6 @@ def cost_of_loss(
             f"--max-excess-cost {max_excess_cost} would allow {question.max_excess_cost:.0%}. "
             f"Write it with a percent sign, such as {max_excess_cost}%."
         )
-    options = RunOptions(seed=seed, tolerance=tolerance, reference=reference)
     when = Deployment.from_options(options).reference
     if out is not None:
         check_output_folder(Path(out), COMMAND)
@@ -112,25 +130,35 @@ def cost_of_loss(
             "deadlines or seeds."
         )
     progress(0, planned)
-    # A bound that is proved under loss may be weak, so one lossless run serves all the others.
+    # A bound that is proved under loss may be weak, so all runs are measured from a lossless one.
     no_loss = run_settings(loaded, replace(options, method=DEFAULT_METHOD, loss=0))
-    lossless = run_in_memory(loaded, no_loss, when)
-    search = _Search(loaded, lossless, question, no_loss.seed, planned, progress)
-    found = [
-        {"method": method, "loss": loss, "description": describe_rules(settings.loss)}
-        | search.run_case({"method": method, "loss": loss}, settings, first_tried)
-        for (method, loss), settings in cases.items()
-    ]
+    lossless = Run(loaded, no_loss, when).figures()
+    if (against := lossless.outcome.measured_against) is None:
+        raise GridtideError(
+            "A run with no loss proved no lower bound, so there is no cost to measure against. "
+            "Try --reference always."
+        )
+    allowed_kwh = question.max_overload_kwh
+    if allowed_kwh is None:
+        allowed_kwh = float(f"{_DEFAULT_OVERLOAD_HOURS * abs(lossless.peak_kw):.1g}")
+    search = _Search(
+        {case: Run(loaded, settings, against=against) for case, settings in cases.items()},
+        range(no_loss.seed, no_loss.seed + question.seeds),
+        question.max_excess_cost,
+        allowed_kwh,
+    )
+    with CaseRunner(progress) as runner:
+        search.run(runner, first_tried, bisect=question.deadlines is None)
     result = CostOfLoss(
         scenario=loaded.name,
-        seeds=search.seeds,
+        seeds=list(search.seeds),
         max_excess_cost=question.max_excess_cost,
-        max_overload_kwh=search.max_overload_kwh,
-        measured_against=search.against,
+        max_overload_kwh=allowed_kwh,
+        measured_against=against,
         optimum=lossless.optimum,
-        baselines=_baselines(loaded, lossless, search.against),
-        cases=found,
-        runs=search.runs,
+        baselines=_baselines(loaded, lossless, against),
+        cases=[search.answer(case) for case in cases],
+        runs=[row for case in cases for row in search.table(case)],
         notes=lossless.notes,
     )
     result = with_files(result)
@@ -144,8 +172,8 @@ def _cases(
     options: RunOptions,
     losses: Sequence[LossLike] | Mapping[str, LossLike] | None,
     methods: Sequence[MethodLike] | None,
-) -> dict[tuple[str, str], RunSettings]:
-    """By the names of the method and the loss. Every one is checked before the first run."""
+) -> dict[_Case, RunSettings]:
+    """The settings of each method with each loss. All are checked before the first run."""
     for name, given in (("losses", losses), ("methods", methods)):
         if isinstance(given, str) or not isinstance(given, Sequence | Mapping | None):
             raise InputError(f"{name} is {given!r}. Give a list, such as [{given!r}].")
@@ -156,7 +184,7 @@ def _cases(
         named = [(_name(loss), loss) for loss in losses or RATES]
     else:
         named = [("", None)]
-    cases: dict[tuple[str, str], RunSettings] = {}
+    cases: dict[_Case, RunSettings] = {}
     chosen: Sequence[MethodLike | None] = methods or []
     for method, (name, loss) in product(chosen or [None], named):
         settings = run_settings(scenario, replace(options, method=method, loss=loss))
@@ -178,18 +206,15 @@ def _name(loss: LossLike) -> str:
     return str(loss) if isinstance(loss, str | PathLike) else ""
 
 
-def _baselines(scenario: Scenario, lossless: Result, against: float) -> dict[str, Figures]:
-    assert lossless.outcome is not None
-    found: dict[str, Figures] = {"no_loss": {**lossless.outcome, "load_kw": lossless.load_kw}}
-    found |= {name: lossless.baselines[name] for name in ("uncoordinated", "tariff_only")}
-    return {
-        name: {
-            "objective": each["objective"],
-            "excess_cost": excess_cost(scenario, each["objective"], each["load_kw"], against),
-            "overload_kwh": each["overload_kwh"],
-            **shortfall_figures(each),
-        }
-        for name, each in found.items()
+def _baselines(scenario: Scenario, lossless: RunFigures, against: float) -> dict[str, Any]:
+    def figures(day: OutcomeFigures | BaselineFigures, load_kw: list[float]) -> dict[str, Any]:
+        excess = excess_cost(scenario.supply, day.objective, against, np.array(load_kw))
+        costs = {"objective": day.objective, "excess_cost": excess}
+        return costs | {"overload_kwh": day.overload_kwh} | Shortfalls.of(day)._asdict()
+
+    uncontrolled = {name: lossless.baselines[name] for name in ("uncoordinated", "tariff_only")}
+    return {"no_loss": figures(lossless.outcome, lossless.load_kw)} | {
+        name: figures(each, each.load_kw) for name, each in uncontrolled.items()
     }
 
 
@@ -199,71 +224,61 @@ def least_deadline(suffices: Mapping[int, bool]) -> int | None:
     return min((deadline for deadline in suffices if deadline > longest_failure), default=None)
 
 
+@dataclass
 class _Search:
-    def __init__(
-        self,
-        scenario: Scenario,
-        lossless: Result,
-        question: _Question,
-        first_seed: int,
-        planned: int,
-        progress: Callable[[int, int], None],
-    ) -> None:
-        assert lossless.outcome is not None
-        if lossless.outcome["measured_against"] is None:
-            raise GridtideError(
-                "A run with no loss proved no lower bound, so there is no cost to measure against. "
-                "Try --reference always."
-            )
-        self.against: float = lossless.outcome["measured_against"]
-        self.seeds = list(range(first_seed, first_seed + question.seeds))
-        self.runs: list[Figures] = []
-        sliver_kwh = float(f"{_DEFAULT_OVERLOAD_HOURS * abs(lossless.peak_kw):.1g}")
-        given_kwh = question.max_overload_kwh
-        self.max_overload_kwh = sliver_kwh if given_kwh is None else given_kwh
-        self._scenario, self._question = scenario, question
-        self._planned, self._progress = planned, progress
+    cases: Mapping[_Case, Run]
+    seeds: range
+    max_excess_cost: float
+    max_overload_kwh: float
+    rows: dict[_Case, dict[int, list[Row]]] = field(default_factory=lambda: defaultdict(dict))
+    """For each case and deadline, a row for each seed."""
 
-    def run_case(
-        self, labels: Mapping[str, str], settings: RunSettings, deadlines: Sequence[int]
-    ) -> dict[str, Any]:
-        """Unless the user chose the deadlines, the step up to the least is halved until it is 1."""
-        first = len(self.runs)
-        suffices = {deadline: self._try(labels, settings, deadline) for deadline in deadlines}
-        while (least := least_deadline(suffices)) and self._question.deadlines is None:
-            below = max((deadline for deadline in suffices if deadline < least), default=0)
-            if (middle := (below + least) // 2) == below:
-                break
-            self._planned += len(self.seeds)
-            suffices[middle] = self._try(labels, settings, middle)
-        self.runs[first:] = sorted(self.runs[first:], key=lambda run: run["deadline"])
-        return {"deadlines": sorted(suffices), "least_deadline": least}
+    def run(self, runner: CaseRunner, deadlines: Sequence[int], bisect: bool) -> None:
+        """Each step of the bisection runs all the cases together, to keep every core busy."""
+        trials = list(product(self.cases, deadlines))
+        while trials:
+            runs = []
+            for (case, deadline), seed in product(trials, self.seeds):
+                rounds = max(deadline, self.cases[case].settings.rounds)
+                runs.append(self.cases[case].changed(deadline=deadline, rounds=rounds, seed=seed))
+            rows = iter(runner.rows(runs))
+            for case, deadline in trials:
+                self.rows[case][deadline] = [next(rows) for _ in self.seeds]
+            trials = [(case, at) for case in self.cases if bisect and (at := self._midpoint(case))]
 
-    def _try(self, labels: Mapping[str, str], settings: RunSettings, deadline: int) -> bool:
-        """Whether every seed keeps within both amounts, and holds the grid's limits."""
-        for seed in self.seeds:
-            changes = {"deadline": deadline, "rounds": max(deadline, settings.rounds), "seed": seed}
-            result = run_in_memory(self._scenario, settings.model_copy(update=changes))
-            figures = outcome_figures(self._scenario, result, self.against)
-            assert result.outcome is not None
-            shortfalls = shortfall_figures(result.outcome)
-            within = (
-                figures["excess_cost"] <= self._question.max_excess_cost
-                and figures["overload_kwh"] <= self.max_overload_kwh
-                and not shortfalls["grid_limits_broken"]
-            )
-            del figures["measured_against"]
-            ending = {key: getattr(result, key) for key in ("status", "stop_reason", "rounds")}
-            self.runs.append(
-                {
-                    **labels,
-                    "deadline": deadline,
-                    "seed": seed,
-                    **ending,
-                    **figures,
-                    "within": within,
-                    **shortfalls,
-                }
-            )
-            self._progress(len(self.runs), self._planned)
-        return all(run["within"] for run in self.runs[-len(self.seeds) :])
+    def _midpoint(self, case: _Case) -> int | None:
+        """Halfway between the least deadline and the one tried before it, if any lies between."""
+        least = self._least(case) or 0
+        below = max((deadline for deadline in self.rows[case] if deadline < least), default=0)
+        return (below + least) // 2 if least - below > 1 else None
+
+    def _least(self, case: _Case) -> int | None:
+        tried = self.rows[case].items()
+        return least_deadline({deadline: all(map(self._within, rows)) for deadline, rows in tried})
+
+    def _within(self, row: Row) -> bool:
+        assert row.excess_cost is not None and row.overload_kwh is not None
+        return (
+            row.excess_cost <= self.max_excess_cost
+            and row.overload_kwh <= self.max_overload_kwh
+            and not row.grid_limits_broken
+        )
+
+    def answer(self, case: _Case) -> dict[str, Any]:
+        return {
+            "method": case[0],
+            "loss": case[1],
+            "description": describe_rules(self.cases[case].settings.loss),
+            "deadlines": sorted(self.rows[case]),
+            "least_deadline": self._least(case),
+        }
+
+    def table(self, case: _Case) -> list[dict[str, Any]]:
+        return [
+            {"method": case[0], "loss": case[1], "deadline": deadline, "seed": seed}
+            | row.columns(*_OUTCOME_COLUMNS)
+            | {"within": self._within(row)}
+            | row.columns(*Shortfalls._fields)
+            for deadline, rows in sorted(self.rows[case].items())
+            for seed, row in zip(self.seeds, rows, strict=True)
+        ]

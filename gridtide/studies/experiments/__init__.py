@@ -1,1 +1,1 @@
-"""The experiments that `gridtide reproduce` runs, as plain data."""
+"""The studies of `gridtide reproduce`. Each module runs and shows one, and holds it as `STUDY`."""

@@ -31,7 +31,7 @@ class _SymmetricLog:
 
     @classmethod
     def fitting(cls, metric: str, values: Sequence[float]) -> "_SymmetricLog | None":
-        """For the metrics that span decades, and may yet be zero or below."""
+        """Such an axis for a metric that spans decades and can be zero or negative, else None."""
         if metric not in ("excess_cost", "overload_kwh", "mismatch_kw"):
             return None
         is_share = metric == "excess_cost"
@@ -137,7 +137,7 @@ def band_figure(
 
 
 def _ticks(x: Sequence[float], labels: Sequence[str], logarithmic: bool) -> dict[str, Any]:
-    """One at each value, but for those that would crowd the one before."""
+    """A tick at each value, except where its label would overlap the previous one."""
     along, kept = np.log(x) if logarithmic else np.array(x), [0]
     for at in range(1, len(x)):
         if along[at] - along[kept[-1]] >= 0.055 * np.ptp(along):
@@ -152,7 +152,7 @@ def _level(name: str, y: float, dash: str) -> dict[str, Any]:
 
 
 def _unfinished(row: Mapping[str, Any]) -> bool:
-    """A run that its deadline ends has finished."""
+    """The run did not converge, and it was not its deadline that ended it."""
     return bool(row["status"] != "converged" and row.get("stop_reason") != "deadline")
 
 

@@ -5,12 +5,12 @@ from typing import Any
 from common.basics.validation import plain_word
 from common.errors import InputError, suggest
 
-# A list entry is called by the first of these keys that it has.
+# A list entry is named by the first of these keys that it has.
 _NAMING_KEYS = ("id", "name", "kind", "model")
 
 
 def with_key(document: Any, key: str, value: Any) -> Any:
-    """A copy with the value in place. The original, whose parts YAML aliases may share, is kept."""
+    """A copy with the value set. Nothing changes in place, since YAML aliases share parts."""
     steps = key.split(".")
     if plain_word(steps[0]) == "devices":
         return _in_every_home(document, steps[1:], value)

@@ -24,7 +24,7 @@ def csv_lines(rows: Sequence[dict[str, Any]]) -> Iterator[str]:
 
 
 def shortfall_titles(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
-    """By column, for those that apply. Results that were stored earlier have neither."""
+    """The title of each shortfall column that some row fills. Older results lack them."""
     return {
         column: title
         for column, title in _SHORTFALLS.items()
@@ -33,7 +33,7 @@ def shortfall_titles(rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
 
 
 def shortfall_cells(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> list[str]:
-    """In how many of the runs each happened, which a median would hide."""
+    """For each column, how many runs fell short. A median would hide a rare shortfall."""
     cells = []
     for column in columns:
         known = [bool(row[column]) for row in rows if row.get(column) is not None]
@@ -43,12 +43,12 @@ def shortfall_cells(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str
 
 
 def share_text(share: float) -> str:
-    """With its sign, two digits and no more than four decimals."""
+    """A signed percentage, with two significant digits and at most four decimals."""
     if abs(share) < 5e-7:
         return "0%"
     return ("-" if share < 0 else "") + wording.percent(round(share, 6))
 
 
 def energy_text(kwh: float) -> str:
-    """Three digits and no more than four decimals."""
+    """Three significant digits and at most four decimals."""
     return wording.amount(round(float(f"{kwh:.3g}"), 4))

@@ -26,14 +26,14 @@ from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.inputs.shipped import locate
+from gridtide.studies.options import FIXED, VARIED_OPTIONS
 from gridtide.studies.sweeps.keys import with_key
 
 MAX_RUNS = 100_000
-_FLAGS = ("method", "loss", "rounds", "deadline", "tolerance")
 _IN_MEMORY = "A sweep runs in lockstep in memory, so that its table does not depend on timing."
 _NOT_VARIED = {
     "seed": "Use --seeds N.",
-    **dict.fromkeys(("clock", "pace", "transport", "hosts", "broker"), _IN_MEMORY),
+    **dict.fromkeys(FIXED, _IN_MEMORY),
 }
 
 
@@ -45,12 +45,13 @@ class Variation:
 
     @property
     def column(self) -> str:
-        """`rounds` is also the name of what a run took."""
+        """The column `rounds` holds the rounds that a run took, so the option needs another."""
         return "max_rounds" if self.key == "rounds" else self.key
 
     @property
-    def section(self) -> str:
-        return str(plain_word(self.key.partition(".")[0]))
+    def is_option(self) -> bool:
+        """It changes an option of the run, and not the scenario."""
+        return plain_word(self.key.partition(".")[0]) in VARIED_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,8 @@ def _checked_key(key: str) -> str:
     key = key if "." in key else plain_word(key)
     if key in _NOT_VARIED:
         raise InputError(f"--vary {key}: this cannot be varied. {_NOT_VARIED[key]}")
-    section, known = plain_word(key.split(".")[0]), [*_FLAGS, *ScenarioSpec.model_fields, "devices"]
+    section = plain_word(key.split(".")[0])
+    known = [*VARIED_OPTIONS, *ScenarioSpec.model_fields, "devices"]
     if section not in known:
         hint = _suggest_path(key) or suggest(section, dict.fromkeys(known))
         raise InputError(f"--vary {key}: {section!r} is no run flag or scenario key. {hint}")
@@ -131,7 +133,7 @@ def _checked_key(key: str) -> str:
 
 
 def _suggest_path(key: str) -> str | None:
-    """For a key that was written without the levels above it."""
+    """Suggests the full key, such as `supply.limit_kw` for `limit_kw`."""
     levels: dict[str, Iterable[type[Spec]]] = {
         "supply": [SupplySpec],
         "supply.cost": [CostSpec],
@@ -152,7 +154,7 @@ def _suggest_path(key: str) -> str | None:
 
 
 def _split(listed: str) -> list[str]:
-    """At each comma that is outside brackets and quotes."""
+    """Splits at each comma that is outside brackets and quotes."""
     texts, depth, quote = [""], 0, ""
     for char in listed:
         if quote:
@@ -171,7 +173,7 @@ def _split(listed: str) -> list[str]:
 def plan_cases(
     scenario: ScenarioLike, variations: Sequence[Variation], options: RunOptions, seeds: int
 ) -> list[Case]:
-    """Reads every file and checks every value, so that no mistake waits for its run."""
+    """Reads every file and checks every value, so that each mistake is found before any run."""
     if seeds < 1:
         raise InputError(f"--seeds is {seeds}. Give 1 or more.")
     if (runs := seeds * math.prod(len(each.values) for each in variations)) > MAX_RUNS:
@@ -188,13 +190,13 @@ def plan_cases(
         document = plain_data(scenario)
     else:
         built[()] = load_scenario(scenario)
-        for key in (each.key for each in variations if each.section not in _FLAGS):
+        for key in (each.key for each in variations if not each.is_option):
             raise InputError(f"To vary {key}, give the scenario's path, name or dict, unloaded.")
     cases = []
     for texts in product(*(each.values for each in variations)):
         chosen = list(zip(variations, texts, strict=True))
         labels = {each.column: text for each, text in chosen}
-        own = [(each, text) for each, text in chosen if each.section not in _FLAGS]
+        own = [(each, text) for each, text in chosen if not each.is_option]
         identity = tuple(text for _, text in own)
         try:
             if identity not in built:
@@ -202,9 +204,7 @@ def plan_cases(
                 for each, text in own:
                     changed = with_key(changed, each.key, each.values[text])
                 built[identity] = build_scenario(changed, source, folder)
-            values = {
-                each.key: each.values[text] for each, text in chosen if each.section in _FLAGS
-            }
+            values = {each.key: each.values[text] for each, text in chosen if each.is_option}
             settings = _settings(built[identity], options, values)
             cases.append(Case(labels, built[identity], settings))
         except InfeasibleError as error:
@@ -216,8 +216,8 @@ def plan_cases(
 
 
 def _settings(scenario: Scenario, options: RunOptions, values: dict[str, Any]) -> RunSettings:
-    """A dotted key under `method` or `loss` changes the one in force, wherever that came from."""
-    whole = {key: value for key, value in values.items() if key in _FLAGS}
+    """A key such as `method.step.a` changes the method in force: the flag's or the scenario's."""
+    whole = {key: value for key, value in values.items() if key in VARIED_OPTIONS}
     if plain_word(whole.get("deadline")) == "none":
         whole["deadline"] = None
     options = replace(options, **whole)
@@ -231,6 +231,6 @@ def _settings(scenario: Scenario, options: RunOptions, values: dict[str, Any]) -
         data = with_key(data, key, values[key])
     rules = parse_rules(data.pop("loss"), scenario.homes.names, scenario.folder, "--vary")
     rules = derived(rules, scenario.homes.names)
-    changed = {key: value for key, value in data.items() if key in _FLAGS}
+    changed = {key: value for key, value in data.items() if key in VARIED_OPTIONS}
     settings = run_settings(scenario, replace(options, **changed, loss=[]))
     return settings.model_copy(update={"loss": rules})

@@ -8,9 +8,10 @@ from typer.testing import CliRunner
 
 import gridtide
 from gridtide.cli.commands import build_app
-from gridtide.studies.deadlines.report import render_cost_of_loss, verdict
+from gridtide.observer.report.page import render_page
+from gridtide.studies.deadlines.result import cost_of_loss_page, verdict
 from gridtide.studies.deadlines.search import cost_of_loss, least_deadline
-from gridtide.studies.sweeps.report import summary
+from gridtide.studies.sweeps.result import summary
 from tests.support.stored import FORMATS, assert_keeps_every_key
 
 CAR = {"kind": "deferrable", "energy_kwh": {"uniform": [1.5, 2]}, "max_kw": 2}
@@ -71,6 +72,23 @@ def test_with_every_message_lost_the_day_is_uncoordinated_and_no_deadline_suffic
         assert (run["overload_kwh"], run["homes_unreached"]) == (baseline["overload_kwh"], 5)
 
 
+@pytest.mark.parametrize(("flag", "rule"), [(None, "even"), ("tariff", "tariff")])
+def test_the_fallback_is_the_flags_or_else_the_scenarios(flag, rule):
+    street, done = STREET | {"fallback": "even"}, []
+    found = cost_of_loss(
+        street,
+        losses=[1],
+        deadlines=[2],
+        seeds=2,
+        fallback=flag,
+        progress=lambda *at: done.append(at),
+    )
+    alone = gridtide.run(STREET, loss=1, deadline=2, fallback=rule, transport="memory")
+    assert found.runs[0]["outcome_objective"] == alone.outcome["objective"]
+    assert done == [(0, 2), (1, 2), (2, 2)]
+    assert found.plot("overload_proximal_method").data
+
+
 def test_a_cheap_day_that_overloads_does_not_suffice_and_the_scenarios_loss_is_the_default():
     lossy = STREET | {"loss": [{"model": "duplicate", "rate": 0.5}]}
     found = cost_of_loss(lossy, deadlines=[1], seeds=1, reference="never")
@@ -98,7 +116,7 @@ def test_a_cheap_day_that_breaks_the_grid_does_not_suffice_and_the_tables_say_so
     assert unheard["grid_limit_excess_kw"] == pytest.approx(1)
     assert found.baselines["uncoordinated"]["grid_limits_broken"] == 1
     assert "limits are broken with 1 of 1 seed." in verdict(found.to_dict(), found.cases[1])
-    assert render_cost_of_loss(found.to_dict()).count("Grid broken") == 3
+    assert render_page(*cost_of_loss_page(found.to_dict())).count("Grid broken") == 3
     header, lines = summary(["loss"], [run | {"peak_kw": 4} for run in found.runs])
     assert [line[-1] for line in (header, *lines)] == ["Grid broken", "no", "yes"]
 
@@ -121,6 +139,7 @@ def test_a_lucky_short_deadline_does_not_count(suffices, least):
         (["--deadlines", "5,0"], "--deadlines"),
         (["--deadlines", "soon"], "--deadlines"),
         (["--seeds", 0], "--seeds"),
+        (["--fallback", "evn"], "--fallback"),
         (["--max-excess-cost", "2"], "percent sign"),
         (["--max-excess-cost", "nan"], "--max-excess-cost"),
         (["--max-overload-kwh", -1], "--max-overload-kwh"),
@@ -136,4 +155,4 @@ def test_format_1_still_gives_its_answers_and_its_report():
     stored = json.loads((FORMATS / "cost-of-loss-1" / "cost-of-loss.json").read_text())
     answers = [verdict(stored, case) for case in stored["cases"]]
     assert "None between 2 and 40 was tried" in answers[0]
-    assert all(answer in render_cost_of_loss(stored) for answer in answers)
+    assert all(answer in render_page(*cost_of_loss_page(stored)) for answer in answers)

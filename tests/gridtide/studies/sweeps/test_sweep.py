@@ -1,13 +1,11 @@
-"""`gridtide sweep` on real Dask workers: the same table anywhere, whatever goes wrong."""
+"""`gridtide sweep` on local and Dask workers: the same table anywhere, whatever goes wrong."""
 
 import csv
 import json
-import re
 import shutil
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import psutil
 import pytest
@@ -19,14 +17,14 @@ from common.files.documents import read_document
 from gridtide.cli.commands import build_app
 from gridtide.inputs.options import RunOptions
 from gridtide.observer.results.folder import output_folder
-from gridtide.studies.sweeps import cluster
+from gridtide.studies.runner import case_runner, cluster
+from gridtide.studies.runner.digests import scenario_digest
+from gridtide.studies.runner.measuring import measure
 from gridtide.studies.sweeps.bands import band_figure
-from gridtide.studies.sweeps.measuring import measure, scenario_digest
 from gridtide.studies.sweeps.sweep import Sweep
-from gridtide.studies.sweeps.variations import parse_variations, plan_cases
-from tests.support.stored import assert_keeps_every_key
+from gridtide.studies.sweeps.variations import parse_variations
+from tests.support.stored import FORMATS, assert_keeps_every_key
 
-STORED = Path(__file__).parents[3] / "formats" / "sweep-1"
 VARY = ["loss=0,40%", "supply.limit_kw=40,1", "method=proximal,subgradient"]
 FLAGS = {"rounds": 150}
 SEEDS = 3
@@ -47,9 +45,11 @@ def write_street(folder):
 
 
 def planned(street, folder, vary=VARY, seeds=SEEDS):
-    variations = parse_variations(vary)
-    cases = plan_cases(str(street), variations, RunOptions(**FLAGS), seeds)
-    return Sweep("street", variations, cases, range(seeds), "auto", folder)
+    return Sweep(str(street), parse_variations(vary), RunOptions(**FLAGS), seeds, folder)
+
+
+def remaining(sweep):
+    return len(sweep.runs) - sweep.count_resumed()
 
 
 def command(*arguments):
@@ -63,7 +63,7 @@ def street(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def local(street, tmp_path_factory):
-    """A sweep on its own cluster, and the addresses that were listened on meanwhile."""
+    """A sweep on local workers, and the addresses that were listened on meanwhile."""
     folder, addresses, me = tmp_path_factory.mktemp("local"), set(), psutil.Process()
 
     def listening():
@@ -75,7 +75,7 @@ def local(street, tmp_path_factory):
         }
 
     before = listening()
-    planned(street, folder).run(None, lambda: addresses or addresses.update(listening()))
+    planned(street, folder).run(None, lambda *_: addresses.update(listening()))
     return folder, addresses - before
 
 
@@ -86,23 +86,22 @@ def scheduler():
         yield running.scheduler_address
 
 
-def test_a_local_cluster_listens_on_loopback_alone(local):
-    assert {address.ip for address in local[1]} == {"127.0.0.1"}
+def test_local_workers_listen_on_no_address(local):
+    assert local[1] == set()
 
 
-def test_dask_prints_nothing():
+def test_dask_prints_nothing(scheduler):
     """A large task, then the errors that Dask logs when a shutdown cuts its connections."""
-    program = """
+    program = f"""
 import logging
-from gridtide.studies.sweeps.cluster import dask_client
+from contextlib import ExitStack
+from gridtide.studies.runner.cluster import DaskWorkers
 
-def complain(_=None):
+with ExitStack() as cleanup:
+    workers = DaskWorkers({scheduler!r}, cleanup)
+    assert workers.submit(len, workers.share(bytes(12_000_000))).result() == 12_000_000
     for name in ("distributed.worker", "distributed.client", "tornado.application", "asyncio"):
         logging.getLogger(name).error("closed", exc_info=OSError())
-
-with dask_client(None, 1) as client:
-    client.submit(complain, bytes(12_000_000)).result()
-    complain()
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
@@ -126,11 +125,10 @@ def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
     street, local, scheduler, tmp_path
 ):
     sweep, killed = planned(street, tmp_path), []
-    total = sweep.remaining
     (street.parent / "prices.csv").unlink()  # The workers must need no file.
 
-    def kill_a_worker():
-        if not killed and sweep.remaining < total:
+    def kill_a_worker(done, planned):
+        if not killed:
             with Client(scheduler, set_as_default=False) as client:
                 busiest = max(client.processing().items(), key=lambda item: len(item[1]))
                 pids = client.run(lambda: psutil.Process().pid, workers=[busiest[0]])
@@ -147,26 +145,23 @@ def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
 
 
 def test_an_interrupted_sweep_resumes_where_it_was(street, local, scheduler, tmp_path):
-    first = planned(street, tmp_path)
-    total = first.remaining
-
-    def interrupt():
-        if first.remaining < total:
+    def interrupt(done, planned):
+        if done == 5:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        first.run(scheduler, interrupt)
+        planned(street, tmp_path).run(scheduler, interrupt)
     second = planned(street, tmp_path)
-    assert 0 < second.remaining == first.remaining < total
+    assert second.count_resumed() == 5
     second.run(scheduler)
     assert (tmp_path / "sweep.csv").read_bytes() == (local[0] / "sweep.csv").read_bytes()
 
 
 def test_only_runs_with_the_same_inputs_are_reused(local, tmp_path):
     street = write_street(tmp_path)
-    assert planned(street, local[0], seeds=SEEDS + 1).remaining == 8
+    assert remaining(planned(street, local[0], seeds=SEEDS + 1)) == 8
     (tmp_path / "prices.csv").write_text("EUR/kWh\n1\n3\n2.5\n")
-    assert planned(street, local[0]).resumed == 0
+    assert planned(street, local[0]).count_resumed() == 0
 
 
 def test_a_digest_follows_the_content_of_the_grids_limits():
@@ -181,12 +176,12 @@ def test_a_digest_follows_the_content_of_the_grids_limits():
 
 
 def test_a_failed_run_loses_no_other_and_is_tried_again(street, scheduler, tmp_path, monkeypatch):
-    def faulty(prepared, settings):
-        return measure(prepared, settings) if settings.seed != 1 else 1 / 0
+    def faulty(run):
+        return measure(run) if run.settings.seed != 1 else 1 / 0
 
     arguments = [street, "--seeds", 3, "--loss", 0.2, "--scheduler", scheduler, "--out", tmp_path]
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "measure", faulty)
+        patch.setattr(case_runner, "measure", faulty)
         with pytest.raises(gridtide.GridtideError, match=r"1 run failed.*ZeroDivisionError"):
             command(*arguments)
     runs = json.loads((tmp_path / "sweep.json").read_text())["runs"]
@@ -245,7 +240,7 @@ def test_a_missing_extra_or_scheduler_is_explained(street, monkeypatch):
         command(street, "--scheduler", "nonsense://")
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(gridtide.GridtideError, match=r"gridtide\[sweep\]"):
-        command(street)
+        command(street, "--scheduler", "tcp://127.0.0.1:1")
 
 
 @pytest.mark.parametrize("name", ["sweep.json", "sweep.csv", "seconds.csv"])
@@ -253,19 +248,51 @@ def test_the_tables_keep_every_key_of_format_1(local, name):
     assert_keeps_every_key(f"sweep-1/{name}", local[0] / name)
 
 
-def test_format_1_still_opens_and_a_newer_one_is_refused(street, tmp_path, monkeypatch):
-    monkeypatch.setattr("gridtide.studies.sweeps.sweep.version", lambda name: "0.1.0")
-    shutil.copy(STORED / "finished.json", tmp_path)
-    stored = planned(street, tmp_path, ["loss=0,40%"], seeds=1)
-    assert [row["status"] for row in stored.table()] == ["converged"] * 2
-    assert [row["stop_reason"] for row in stored.table()] == [None] * 2
-    assert all(row["outcome_objective"] == row["objective"] > 0 for row in stored.table())
-    # Release 1 left silent homes out of the load, so such a run is not reused.
-    text = (STORED / "finished.json").read_text()
-    (tmp_path / "finished.json").write_text(
-        re.sub(r'"objective": [^,]+', '"objective": null', text)
+def test_the_saved_rows_keep_every_key_of_format_1(local):
+    stored, today = (
+        json.loads((folder / "finished.json").read_text())
+        for folder in (FORMATS / "sweep-1-code", local[0])
     )
-    assert planned(street, tmp_path, ["loss=0,40%"], seeds=1).remaining == 2
+    assert stored.keys() <= today.keys()
+    assert set().union(*stored["runs"].values()) <= set().union(*today["runs"].values())
+
+
+@pytest.mark.parametrize("name", ["sweep-1", "sweep-1-outcome", "sweep-1-grid", "sweep-1-code"])
+def test_rows_of_other_code_are_made_again_and_kept(street, scheduler, tmp_path, name):
+    old = {path.name: path.read_bytes() for path in (FORMATS / name).iterdir()}
+    with output_folder(tmp_path, "sweep") as staging:
+        shutil.copytree(FORMATS / name, staging, dirs_exist_ok=True)
+    rows = gridtide.load_result(tmp_path).to_pandas("runs")
+    arguments = [street, "--vary", "loss=0,40%", "--rounds", 150, "--scheduler", scheduler]
+
+    first = command(*arguments, "--out", tmp_path).stderr
+    assert "other code" in first and "earlier-1" in first and "Resuming" not in first
+    again = command(*arguments, "--seeds", 2, "--out", tmp_path).stderr
+    assert again == "Resuming: 2 of 4 runs are done.\n"
+    assert {path.name: path.read_bytes() for path in (tmp_path / "earlier-1").iterdir()} == old
+    assert gridtide.load_result(tmp_path / "earlier-1").to_pandas("runs").equals(rows)
+    assert len(gridtide.load_result(tmp_path).runs) == 4
+
+
+def test_the_fallback_is_varied_or_else_the_flags_or_else_the_scenarios(street):
+    def fallbacks(vary, **flags):
+        document = read_document(street) | {"fallback": "even"}
+        document["supply"]["cost"]["linear"] = [1, 3, 2]
+        sweep = Sweep(document, parse_variations(vary), RunOptions(**flags), 1, None)
+        return [run.settings.fallback for run in sweep.runs]
+
+    assert fallbacks([]) == ["even"]
+    assert fallbacks([], fallback="tariff") == ["tariff"]
+    assert fallbacks(["fallback=even,tariff"], fallback="uncoordinated") == ["even", "tariff"]
+    with pytest.raises(gridtide.InputError, match="With fallback=evn"):
+        fallbacks(["fallback=evn"])
+    with pytest.raises(gridtide.InputError, match="--fallback"):
+        command(street, "--fallback", "evn")
+    with pytest.raises(gridtide.InputError, match="--fallback"):
+        gridtide.sweep(street, fallback="evn")
+
+
+def test_a_newer_format_is_refused(street, tmp_path):
     with output_folder(tmp_path / "newer", "sweep") as staging:
         (staging / "finished.json").write_text('{"format": 2}')
     with pytest.raises(gridtide.InputError, match="newer"):

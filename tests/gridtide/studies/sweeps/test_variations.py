@@ -7,8 +7,10 @@ import pytest
 import gridtide
 from common.errors import InputError
 from gridtide.inputs.options import RunOptions
+from gridtide.studies.runner.case_runner import CaseRunner
+from gridtide.studies.runner.digests import scenario_digest
+from gridtide.studies.runner.measuring import Run
 from gridtide.studies.sweeps.keys import with_key
-from gridtide.studies.sweeps.measuring import measure, pack_scenario, prepare, scenario_digest
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases
 
 
@@ -74,13 +76,11 @@ def test_the_digest_follows_the_values_and_not_their_spelling():
 def test_events_count_in_the_digest_and_in_the_optimum():
     cases = plan('events=[{at: "18:00", tariff: 1}],[{at: "18:00", tariff: 2}]')
     assert scenario_digest(cases[0].scenario) != scenario_digest(cases[1].scenario)
-    figures = measure(prepare(pack_scenario(cases[1].scenario), "auto"), cases[1].settings)
+    (row,) = CaseRunner().rows([Run(cases[1].scenario, cases[1].settings, "auto")])
     alone = gridtide.run(cases[1].scenario, transport="memory")
     assert [plan["slot"] for plan in alone.plans] == [0, 10]
-    assert (figures["objective"], figures["optimum"]) == pytest.approx(
-        (alone.objective, alone.optimum)
-    )
-    assert abs(figures["gap"]) < 1e-4
+    assert (row.objective, row.optimum) == pytest.approx((alone.objective, alone.optimum))
+    assert abs(row.gap) < 1e-4
 
 
 @pytest.mark.parametrize(

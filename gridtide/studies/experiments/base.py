@@ -16,7 +16,7 @@ COMPARISON = ("", "Published", "Ours")
 class Study:
     title: str
     notes: Sequence[str]
-    """What stands in for whatever the publication leaves out, and where we depart from it."""
+    """The data that we substitute where the publication gives none, and how we differ from it."""
     run: Callable[[], Data]
     table: Callable[[Data], Rows]
     figures: Callable[[Data], list[Figure]]
