@@ -156,9 +156,9 @@ class Ledger:
         """[meter, slot]: what each home would commit to."""
         return self.load_kw if self._averages is None else self._averages.means()[0]
 
-    @property
-    def averaged(self) -> bool:
-        return self._averages is not None
+    def oldest_answer(self) -> int:
+        """The round of the oldest price that a held answer is to. 0 if a meter has none."""
+        return max(int(self.held.min()), 0)
 
     def acknowledgements(self, rows: slice, epochs: dict[str, str]) -> Acknowledgements:
         held = pack(self.held[rows], "<i4")

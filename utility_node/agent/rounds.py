@@ -14,7 +14,7 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.protocol.messages.base import BadMessage
-from common.protocol.messages.meters import Confirm, Reports, Settle
+from common.protocol.messages.meters import MOST_OPEN_PROBES, Confirm, Reports, Settle
 from common.protocol.messages.observing import Ending, RoundRecord, State, StopReason
 from common.protocol.messages.packing import pack, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
@@ -22,6 +22,7 @@ from common.protocol.topics import UTILITY, Topics
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.settlement import Settlement
+from utility_node.agent.stopping import Decision, Situation, decide
 from utility_node.ledger import Batch, read_meters
 
 # How long a missing host may stay away before a run gives up on it, or begins without it.
@@ -161,7 +162,8 @@ class Rounds:
         if not self._another_round(ready, now_s):
             return
         if self.settling_since_s is None:
-            negotiation.open_round(min(host.protocol for host in self._attendance.hosts.values()))
+            old_host = any(host.protocol == 1 for host in self._attendance.hosts.values())
+            negotiation.open_round(most_probes=1 if old_host else MOST_OPEN_PROBES)
         else:
             negotiation.round += 1
         self._round_open, self._awaited, self._since_s = True, set(ready), now_s
@@ -180,24 +182,13 @@ class Rounds:
         """Between two rounds: ends the prices or the run if that is due."""
         negotiation, deadline = self.negotiation, self.negotiation.settings.deadline
         if self.settling_since_s is None:
-            everyone = len(ready) == len(self._attendance.hosts)
-            # A deadline passes whoever is away. Without one, a missing host gets time to return.
-            patient = not (everyone or deadline or self._abandoned(now_s))
-            unattended = negotiation.rolling or not negotiation.settings.attended
-            if negotiation.converged and negotiation.given_up is None and everyone:
-                self._end_prices(now_s, proved=True)
-            elif self._told_to_stop:
-                self._end_prices(now_s, "callback")
-            elif negotiation.stalled and (everyone or (unattended and not patient)):
-                self._end_prices(now_s, "stalled")
-            elif negotiation.out_of_rounds():
-                self._end_prices(now_s)
-            elif unattended and (negotiation.converged or not (ready or deadline)):
-                if patient:
-                    return False
-                self._end_prices(now_s, "silent")
-            elif unattended and negotiation.out_of_patience():
-                self._end_prices(now_s, "silent")
+            decision = self._decide(ready, now_s)
+            if decision == "wait":
+                return False
+            if decision != "continue":
+                self._proved = decision == "proved"
+                self._stop_reason = None if decision in ("proved", "round_limit") else decision
+                self.settling_since_s = self._repeat_at_s = now_s
         if deadline and self.settling_since_s is not None:
             if not self._settlement.complete() and negotiation.round >= deadline:
                 self._stop_reason = "deadline"
@@ -209,6 +200,22 @@ class Rounds:
             and not self.paused
             and bool(ready or deadline)
         )
+
+    def _decide(self, ready: dict[str, str], now_s: float) -> Decision:
+        negotiation, everyone = self.negotiation, len(ready) == len(self._attendance.hosts)
+        situation = Situation(
+            settings=negotiation.settings,
+            rolling=negotiation.rolling,
+            round=negotiation.round,
+            last_round=negotiation.this_round().last,
+            verdict=negotiation.verdict,
+            meters_heard=negotiation.meters_heard,
+            meters_given_up=negotiation.estimate.given_up is not None,
+            hosts_ready="all" if everyone else "some" if ready else "none",
+            host_abandoned=self._abandoned(now_s),
+            told_to_stop=self._told_to_stop,
+        )
+        return decide(situation)
 
     def _broadcast(self, epochs: dict[str, str], now_s: float) -> list[Outgoing]:
         self._repeat_at_s = now_s + 2 * HEARTBEAT_S + (now_s - self._since_s)
@@ -239,7 +246,7 @@ class Rounds:
 
     def _messages(self) -> tuple[int, int]:
         """How many messages were sent in the rounds so far, and how many of them lost."""
-        sent = 2 * self.negotiation.meters * self.negotiation.round
+        sent = 2 * self.negotiation.rule.meters * self.negotiation.round
         return sent, max(sent - self._attendance.delivered(), 0)
 
     def _close_round(self, ready: dict[str, str]) -> None:
@@ -247,32 +254,10 @@ class Rounds:
         self._round_open = False
         if self.settling_since_s is None:
             negotiation.close_round([hosts[name].meters for name in hosts if name not in ready])
-        self.records.append(
-            RoundRecord(
-                negotiation.round,
-                negotiation.objective,
-                negotiation.certificate.lower_bound,
-                negotiation.supply.limits.largest_excess_kw(negotiation.load_kw),
-                *self._messages(),
-                negotiation.max_staleness(),
-                self.revision,
-                negotiation.sampled_staleness(),
-                negotiation.holds_relaxed_plans(),
-            )
-        )
+        self.records.append(negotiation.record(*self._messages(), self.revision))
         if self._hook is not None:
             price = negotiation.rule.best_price()
             self._told_to_stop |= self._hook(self.records[-1], price, negotiation.load_kw)
-
-    def _end_prices(
-        self, now_s: float, reason: StopReason | None = None, proved: bool = False
-    ) -> None:
-        negotiation = self.negotiation
-        deadline = negotiation.settings.deadline
-        if deadline and not (reason or proved) and negotiation.round < negotiation.settings.rounds:
-            reason = "deadline"
-        self._stop_reason, self._proved = reason, proved
-        self.settling_since_s = self._repeat_at_s = now_s
 
     def _settle_reliably(self, now_s: float) -> Iterator[Outgoing]:
         assert self.settling_since_s is not None

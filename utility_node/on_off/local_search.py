@@ -12,12 +12,11 @@ there ADMM goes on setting the price, and keeps learning the limit's shadow pric
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.grid.network import GridState
 from common.model.supply import Supply
 from common.protocol.messages.meters import NOTHING_HELD
 from common.protocol.messages.packing import pack
@@ -26,7 +25,7 @@ from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.best_responses import BestResponses
 from utility_node.on_off.grid_terms import GridTerms
 from utility_node.on_off.smoothed_cost import SmoothedCost
-from utility_node.pricing.methods.base import Demand, PriceRule
+from utility_node.pricing.methods.base import Demand, PriceRule, Quote
 from utility_node.pricing.methods.proximal import Proximal
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
@@ -83,10 +82,11 @@ class LocalSearch:
         self._admm = _admm_after(rule, demand) if demand.passes_left < _SMOOTHED_PASSES else None
         self._last_gain: tuple[float, float, float] | None = None
         """The passes, the objective and the excess when the run last made progress."""
-        self._pass_share = 0.0
+        self.pass_share = 0.0
+        """The share of the meters that gave a new answer in this round, accepted or not."""
         ledger.stop_averaging()
         self._rounding_kw = _SINGLE_PRECISION * float(np.abs(ledger.load_kw).max(initial=1))
-        self.quote(rounds.start, load_kw)
+        self.set_quote(rounds.start, load_kw)
 
     def relaxed(self) -> Ints:
         """The meters whose held plan may not be one that they can run."""
@@ -109,21 +109,26 @@ class LocalSearch:
         self._offered[meters.start : meters.stop] = NOTHING_HELD
         self._last_gain = None
 
-    def choose(self, round_number: int, total_kw: Callable[[], Floats]) -> None:
+    def choose(
+        self, round_number: int, loads: Callable[[], tuple[Floats, GridState | None]]
+    ) -> None:
         """Hold whatever gives a meter its first schedule, and then whatever lowers the cost.
 
-        `total_kw` gives the total load to expect from the answers that are then held.
+        `loads` is called between the two, for the total load to expect and the grid at that load.
         """
         ledger, offering = self._ledger, self._offered != NOTHING_HELD
-        self._pass_share = float(np.mean(self._offered > self._newest))
-        self.passes += self._pass_share
+        self.pass_share = float(np.mean(self._offered > self._newest))
+        self.passes += self.pass_share
         np.maximum(self._newest, self._offered, out=self._newest)
         needed = ledger.held == NOTHING_HELD
         needed[self.relaxed()] = True
         self._hold(first := np.flatnonzero(offering & needed))
-        self._hold(better := self._improving(np.flatnonzero(offering & ~needed), total_kw()))
+        load_kw, state = loads()
+        if self.grid and state:
+            self.grid.linearise(state)
+        self._hold(better := self._improving(np.flatnonzero(offering & ~needed), load_kw))
         moved = np.concatenate([first, better])
-        self._responses.count(self._offered, moved, round_number + 1, self._pass_share)
+        self._responses.count(self._offered, moved, round_number + 1, self.pass_share)
         self._offered[:] = NOTHING_HELD
 
     def _hold(self, meters: Ints) -> None:
@@ -182,13 +187,13 @@ class LocalSearch:
         return meters[taken]
 
     def follow(self, demand: Demand) -> None:
-        """Call after `choose`. A refused answer, too, shows that its meter has seen the price."""
+        """Call after `choose`, with the loads that it led to."""
         if self.grid and demand.grid:
             self.grid.linearise(demand.grid)
         if self._admm is not None:
-            self._admm.update(replace(demand, moved_share=self._pass_share))
+            self._admm.update(demand)
 
-    def quote(self, round_number: int, load_kw: Floats, given_up: Mask | None = None) -> None:
+    def set_quote(self, round_number: int, load_kw: Floats, given_up: Mask | None = None) -> None:
         """Set the price, the penalty and the terms of that round.
 
         For a quadratic cost, the marginal price and a penalty of 2 * quadratic ask each home for
@@ -208,54 +213,54 @@ class LocalSearch:
             self._smoothed = SmoothedCost(
                 supply, self._relaxed_price, np.where(kinked, rho, _SMOOTH_SLOT_RHO_FACTOR * rho)
             )
-            self.price = self._smoothed.marginal_price(load_kw)
+            price = self._smoothed.marginal_price(load_kw)
             slope, self._last_gain = rho * 10 ** (min(2 * slope_share, 1) - 1), None
             penalty_factor, grid_slope = 1.0, rho
         else:
             self._smoothed, slope = None, self._slope(_KINK_SLOPES, slope_share)
-            self.price = self._price_at_kinks(kinked, slope, load_kw)
+            price = self._price_at_kinks(kinked, slope, load_kw)
             penalty_factor, grid_slope = meters ** max(2 * rho_ramp - 1, 0), slope
             if self.grid:
-                step, fade = self._pass_share * _SURCHARGE_STEP, _SURCHARGE_FADE**self._pass_share
+                step, fade = self.pass_share * _SURCHARGE_STEP, _SURCHARGE_FADE**self.pass_share
                 self.grid.raise_surcharge(step, self._typical_price, fade)
             if (meters == 1 and not used) or (responses.small and self.overloaded(load_kw)):
                 responses.ask(round_number, self.overloaded(load_kw))
         slopes = np.maximum(2 * supply.quadratic + kinked * slope, 1e-4 * slope)
         if self.grid:
             slopes += self.grid.quote(grid_slope) * slope / grid_slope
-        self.penalty: Floats | None = slopes * (meters if self.passes < 1 else penalty_factor)
+        penalty = slopes * (meters if self.passes < 1 else penalty_factor)
         if self._admm is not None and self._admm.penalty is not None and constrained:
             # The first schedule and its first correction are small moves, which all fit together.
             share = _LEAST_PENALTY_SHARE ** (slope_share * (self.passes >= 2))
-            self.price, self.penalty = self._admm.price, share * self._admm.penalty
+            price, penalty = self._admm.price, share * self._admm.penalty
             if self.grid and self._admm.congestion:
                 self.grid.price = self._admm.congestion.price.copy()
+        self.quote = Quote(price, penalty, self.grid.price if self.grid else None)
         self._set_terms(load_kw)
 
     def _set_terms(self, load_kw: Floats) -> None:
         supply, responses, overloaded = self._supply, self._responses, self.overloaded(load_kw)
-        self.terms: dict[str, Any] = {}
-        """The fields of `Prices` that say how to answer."""
+        quote = self.quote
+        quote.terms, quote.zone_room_kw = {"runnable_from": self.first_round}, None
         exact = responses.asking and responses.exact(overloaded)
         # The first schedules are rounded freely, so that together they keep the relaxed load.
         near = self._near_limit.any() or self.grid is not None
-        self.zone_room_kw: Floats | None = None
         limited = self._smoothed is None and near and self.passes >= 1
         if limited or responses.asking:
             # The reports' rounding errors add up, and must not carry the true load over a limit.
             margin_kw = 0.0 if exact else 2 * self._rounding_kw * np.sqrt(len(self._offered))
             room_kw = supply.limits.room_kw(load_kw) - margin_kw
-            self.terms["room_kw"] = pack(np.minimum(room_kw, _NO_LIMIT_KW))
-            self.zone_room_kw = self.grid.room_kw() if self.grid else None
+            quote.terms["room_kw"] = pack(np.minimum(room_kw, _NO_LIMIT_KW))
+            quote.zone_room_kw = self.grid.room_kw() if self.grid else None
         if exact:
-            self.terms["excess_weight"] = pack(responses.excess_weight)
+            quote.terms["excess_weight"] = pack(responses.excess_weight)
         # Homes without on/off choices shed an excess only for a price.
         if responses.asking and not (overloaded and len(self._offered) > 1):
-            self.terms["fewest_starts"] = True
+            quote.terms["fewest_starts"] = True
             if self.grid:
                 self.grid.price[:] = 0
-            self.price, curvature = supply.marginal_price(load_kw), 2 * supply.quadratic
-            self.penalty = (
+            quote.price, curvature = supply.marginal_price(load_kw), 2 * supply.quadratic
+            quote.penalty = (
                 np.maximum(curvature, 1e-6 * curvature.max()) if curvature.any() else None
             )
 
@@ -279,12 +284,10 @@ class LocalSearch:
         """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
         supply = self._supply
         over = self._excess_kw(load_kw) > 0
-        raised = self._surcharge + self._pass_share * _SURCHARGE_STEP * (
+        raised = self._surcharge + self.pass_share * _SURCHARGE_STEP * (
             self._typical_price + self._surcharge
         )
-        self._surcharge = np.where(
-            over, raised, self._surcharge * _SURCHARGE_FADE**self._pass_share
-        )
+        self._surcharge = np.where(over, raised, self._surcharge * _SURCHARGE_FADE**self.pass_share)
         np.minimum(self._surcharge, 1e3 * self._typical_price, out=self._surcharge)
         away_kw = load_kw - self._relaxed_kw
         at_kink = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
@@ -312,5 +315,5 @@ def _admm_after(rule: PriceRule, demand: Demand) -> PriceRule:
     admm.start_from(rule.best_price())
     if admm.congestion and rule.congestion:
         admm.congestion.start_from(rule.congestion.price)
-    admm.update(replace(demand, moved_share=1.0))
+    admm.update(demand)
     return admm

@@ -6,7 +6,6 @@ loss it takes some passes to hear the last meter. Probes then open earlier, and 
 
 from math import inf
 
-from common.protocol.messages.meters import MOST_OPEN_PROBES
 from utility_node.pricing.certificate import Certificate
 
 _MOST_ROUNDS_UNPROBED = 10
@@ -28,18 +27,16 @@ class ProbeTiming:
         self._lossy = False
         self._cost = self._distance = inf
 
-    def note_moves(self, moved_share: float) -> None:
+    def note(self, moved_share: float, cost: float, excess_cost: float, allowed: float) -> None:
+        """Once a round. `allowed` is the largest gap that the tolerance accepts."""
         self._passes += moved_share
         self._lossy = moved_share < 1
-
-    def note_cost(self, cost: float, excess_cost: float, allowed: float) -> None:
-        """The cost to expect, the worth of its excess over limits, and the gap that would do."""
         self._cost, self._distance = cost, max(abs(cost - self._cost), excess_cost) / allowed
 
-    def due(self, round_number: int, certificate: Certificate, protocol: int, last: bool) -> bool:
-        overlap = protocol > 1 and self._least_rounds_apart == 1
+    def due(self, round_number: int, certificate: Certificate, most_open: int, last: bool) -> bool:
+        overlap = most_open > 1 and self._least_rounds_apart == 1
         unprobed = round_number - certificate.last_closed
-        if len(certificate.probes) >= (MOST_OPEN_PROBES if overlap else 1):
+        if len(certificate.probes) >= (most_open if overlap else 1):
             return False
         steady = _STEADY_UNDER_LOSS if overlap and self._lossy else 1
         if overlap and self._lossy and not certificate.last_closed:

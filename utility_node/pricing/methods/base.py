@@ -1,14 +1,14 @@
 """What every method provides."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
 from common.basics.arrays import Floats
 from common.grid.network import GridState
 from common.model.supply import Supply
-from utility_node.pricing.congestion import Congestion
+from utility_node.pricing.congestion import Congestion, ShadowPrices
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,19 @@ class Demand:
     """How many more times a meter can expect to move before the deadline."""
     grid: GridState | None = None
     """The grid's limits at these loads, if there is a grid."""
+
+
+@dataclass
+class Quote:
+    """What the next broadcast asks the meters to answer."""
+
+    price: Floats
+    penalty: Floats | None
+    congestion_price: Floats | None
+    """[zone, slot], with a grid, as is the next."""
+    zone_room_kw: Floats | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+    """Further fields of `Prices`."""
 
 
 class PriceRule(ABC):
@@ -67,6 +80,16 @@ class PriceRule(ABC):
     @abstractmethod
     def best_price(self) -> Floats:
         """The best estimate of the optimal price so far."""
+
+    def quote(self) -> Quote:
+        return Quote(self.price, self.penalty, self.congestion.price if self.congestion else None)
+
+    def shadow_prices(self) -> ShadowPrices | None:
+        return self.congestion.best if self.congestion else None
+
+    def congestion_price(self) -> Floats | None:
+        """[zone, slot], with a grid: what to add to `best_price`."""
+        return best.of_zones if (best := self.shadow_prices()) else self.quote().congestion_price
 
     def probe_price(self) -> Floats:
         """The price that is likely to give the best lower bound."""
