@@ -63,7 +63,7 @@ class Batch:
         )
 
     def answers_to(self, probe: int) -> Iterator[tuple[Mask, Floats]]:
-        """The reports that answer this probe, and a least cost for each report."""
+        """Masks of the reports that answer this probe, each with every report's least cost."""
         if self.probe is not None and self.least_cost is not None:
             yield self.probe == probe, self.least_cost
         if self.later_least_cost is not None and probe in self.later_probes:
@@ -86,7 +86,7 @@ class Ledger:
         self.load_kw = np.zeros((meters, slots), dtype=np.float32)
         self.discomfort = np.zeros(meters)
         self.discrete = np.zeros(meters, dtype=bool)
-        """The meters whose held answer of the first stage may not be a schedule."""
+        """The meters whose answers in the price stage relax on/off choices."""
         self._averages = _Averages(meters, slots) if averaged else None
         self._final_weights: tuple[float, Floats] | None = None
         self._rounding_kw: dict[int, Floats] = {}
@@ -115,7 +115,7 @@ class Ledger:
         self.discomfort[meters] = discomfort
 
     def stop_averaging(self) -> None:
-        """Each meter's average so far stands until an answer replaces it whole."""
+        """Hold each meter's average so far in place of its answer. A later answer replaces it."""
         if (averages := self._averages) is not None:
             self.load_kw[:], self.discomfort[:] = averages.means()
             self._final_weights, self._averages = (averages.total_weight, averages.since), None
@@ -126,7 +126,7 @@ class Ledger:
             self._rounding_kw.setdefault(confirm.first_meter, rounding_kw)
 
     def rounding_kw(self) -> Floats:
-        """What the meters that settled on relaxed plans added, to be able to run them."""
+        """The load that meters added to relaxed plans at settlement, so that they can run."""
         parts = (self._rounding_kw[first] for first in sorted(self._rounding_kw))
         return sum(parts, np.zeros(self.load_kw.shape[1]))
 
@@ -147,7 +147,7 @@ class Ledger:
         return _column_sums(self.load_kw[rows])
 
     def standing(self, rows: Rows = slice(None)) -> tuple[Floats, float]:
-        """The total load that the homes would commit to, and a ceiling on their discomfort."""
+        """The total load that the homes would commit to, and an upper bound on discomfort."""
         if self._averages is not None:
             return self._averages.totals(rows)
         return _column_sums(self.load_kw[rows]), float(self.discomfort[rows].sum())
@@ -157,7 +157,7 @@ class Ledger:
         return self.load_kw if self._averages is None else self._averages.means()[0]
 
     def oldest_answer(self) -> int:
-        """The round of the oldest price that a held answer is to. 0 if a meter has none."""
+        """The earliest round among the held answers, or 0 if a meter has answered no price."""
         return max(int(self.held.min()), 0)
 
     def acknowledgements(self, rows: slice, epochs: dict[str, str]) -> Acknowledgements:

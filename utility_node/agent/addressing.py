@@ -1,4 +1,4 @@
-"""Who gets which broadcast. With a grid each host gets its own, so it grows with its homes only."""
+"""Who gets which broadcast. With a grid each host gets its own, with only its zones' prices."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from common.protocol.messages.meters import MOST_OPEN_PROBES
 from common.protocol.roster import ACKNOWLEDGED_AT_ONCE, Roster
 
 _MESSAGE_BYTES = 900_000
-# An acknowledgement and the number of a zone.
+# For each meter: its acknowledgement and its zone's number.
 _METER_BYTES = 16
 
 
@@ -20,7 +20,7 @@ class Audience(NamedTuple):
 
 
 def meters_at_once(supply: Supply) -> int:
-    """A broadcast covers at most this many meters, within two multiples of it."""
+    """Broadcasts are split at each multiple of this meter number."""
     if supply.network is None:
         return ACKNOWLEDGED_AT_ONCE
     # A zone has a price, its room, and a price for each probe. Half is left for the common arrays.
@@ -31,7 +31,7 @@ def meters_at_once(supply: Supply) -> int:
 
 
 def audiences(supply: Supply, roster: Roster, epochs: dict[str, str]) -> Iterator[Audience]:
-    """For the hosts that have these epochs."""
+    """`epochs` names the hosts to reach, and gives each one's epoch."""
     at_once = meters_at_once(supply)
     if supply.network is not None:
         for host, epoch in epochs.items():

@@ -179,7 +179,7 @@ class Rounds:
         return self._settlement.awaits(host.meters) and now_s - since_s < _SETTLEMENT_TIMEOUT_S
 
     def _another_round(self, ready: dict[str, str], now_s: float) -> bool:
-        """Between two rounds: ends the prices or the run if that is due."""
+        """Between two rounds: ends the prices or the run if due, and says whether to open one."""
         negotiation, deadline = self.negotiation, self.negotiation.settings.deadline
         if self.settling_since_s is None:
             decision = self._decide(ready, now_s)
@@ -237,7 +237,7 @@ class Rounds:
         ]
 
     def _ready(self) -> dict[str, str]:
-        """A meter of protocol 1 would answer the source's price, and not its own."""
+        """With a grid, hosts of protocol 1 are left out, since they ignore congestion prices."""
         ready = self._attendance.ready(self.negotiation.run)
         if self.negotiation.supply.network is not None:
             for host in self._attendance.on_protocol_1():

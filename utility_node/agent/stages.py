@@ -7,6 +7,7 @@ In a round, a stage is called in this order: `open_probe`, `quote`, `take` for e
 reports, `hold_answers`, and `close_round`, which sets the next price and gives a verdict.
 """
 
+from collections import deque
 from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
@@ -22,7 +23,6 @@ from utility_node.ledger import Batch
 from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.methods.base import Demand, PriceRule, Quote
 from utility_node.pricing.methods.scales import typical_price
-from utility_node.pricing.overload import OverloadWatch
 from utility_node.pricing.probing import ProbeTiming
 
 _DEFAULT_TOLERANCE = 1e-4
@@ -36,6 +36,9 @@ _RELAXED_PATIENCE_PASSES = 30
 # and only if homes times slots are at most this.
 _PASSES_BEFORE_EXACT = 8
 _MOST_EXACT_VALUES = 25_000
+# A rolling plan gives up on a limit whose shadow price has reached this many typical prices, if
+# that price's last rise by this factor left this share of the excess.
+_LEAST_PREMIUM, _RISE, _LEFT = 100, 10, 0.9
 
 
 class Round(NamedTuple):
@@ -90,7 +93,7 @@ class PriceStage(_Stage):
     def __init__(self, estimator: Estimator, rule: PriceRule) -> None:
         super().__init__(estimator, rule)
         self._timing = ProbeTiming(rule.meters, rule.probe_interval)
-        self._overload = OverloadWatch()
+        self._overload = _OverloadWatch()
         self._previously_held = self._ledger.held.copy()
         self._best_gap, self._idle_passes = inf, 0.0
 
@@ -161,6 +164,25 @@ class PriceStage(_Stage):
         idle = self._idle_passes >= _RELAXED_PATIENCE_PASSES * (2 if self._rule.averaged else 1)
         tolerance = max((this.settings.tolerance or _DEFAULT_TOLERANCE) / 4, _RELAXED_TOLERANCE)
         return half_over or idle or self._proves(tolerance, now.cost, now)
+
+
+class _OverloadWatch:
+    """Detects a limit that cannot be held: its price rises without end, and its excess stays."""
+
+    def __init__(self) -> None:
+        self._rising: deque[tuple[float, float]] = deque()
+        """Each new highest premium, with its excess."""
+
+    def unavoidable(self, premium: float, excess: float) -> bool:
+        """Call once a round. `premium` is what the limits add to a price, in typical prices."""
+        rising = self._rising
+        if not rising or premium > rising[-1][0]:
+            rising.append((premium, excess))
+        while len(rising) > 1 and _RISE * rising[1][0] <= premium:
+            rising.popleft()
+        earlier_premium, earlier_excess = rising[0]
+        risen = premium >= max(_LEAST_PREMIUM, _RISE * earlier_premium)
+        return risen and excess > _LEFT * earlier_excess > 0
 
 
 class SearchStage(_Stage):

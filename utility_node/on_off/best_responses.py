@@ -1,8 +1,8 @@
 """Passes of the local search in which each meter is asked for its best response.
 
-They settle what prices alone cannot: a limit that needs several devices of one home to move at
-once, and needless starts, which cost nothing. Where no home can lessen an excess alone, the slots
-that stay over the limit count for more and more, until moving the excess elsewhere is a gain.
+They solve two problems that prices cannot: a limit that needs several devices of one home to move
+at once, and needless starts that cost nothing. If no home can reduce an excess alone, the weight of
+each overloaded slot rises in every pass, until it pays a home to move the excess to another slot.
 That is the breakout method of constraint satisfaction.
 """
 
@@ -12,7 +12,7 @@ from common.basics.arrays import Floats, Ints, Mask
 
 # Sizes are in homes times slots. Up to this one, a pass of exact searches takes about a second.
 _SMALL = 500
-# Larger runs get exact searches only for an excess that would otherwise stay, and in all this many.
+# Up to this size, exact searches are used to remove an excess. Larger runs get fewer passes.
 _MOST_EXACT_VALUES = 25_000
 _MOST_PASSES = 60
 _MOST_PASSES_FOR_TIES = 8
@@ -33,7 +33,7 @@ class BestResponses:
         return self.small or (overloaded and self._values <= _MOST_EXACT_VALUES)
 
     def ask(self, round_number: int, overloaded: bool) -> None:
-        """From that round on, if there is anything to ask."""
+        """Ask from that round on, unless all have responded or the passes are used up."""
         if not self.asking and self._waiting.any() and self._affordable(overloaded):
             self.asking, self._from_round = True, round_number
 

@@ -12,18 +12,28 @@ from common.grid.network import GridState, Network
 from utility_node.pricing.congestion import ShadowPrices
 
 _MOST_ROWS = 120
-# Rows this near their limit move together, and share the slope of one.
+# Rows this near their limit tend to bind together, so rho is divided by their number.
 _NEAR_KW = 2.0
 # Reports are in single precision, and a feeder's flow is not exactly linear.
 _ROUNDING = 1e-6
-_NO_LIMIT_KW = 1e30
+# Stands for infinity, which a message cannot hold.
+NO_LIMIT_KW = 1e30
+_SURCHARGE_STEP = 0.05
+_SURCHARGE_FADE = 0.9
+
+
+def next_surcharge(surcharge: Floats, over: Mask, passes: float, typical_price: float) -> Floats:
+    """It grows geometrically on each limit that is exceeded, and decays on the others."""
+    raised = surcharge + passes * _SURCHARGE_STEP * (typical_price + surcharge)
+    faded = surcharge * _SURCHARGE_FADE**passes
+    return np.minimum(np.where(over, raised, faded), 1e3 * typical_price)
 
 
 class GridTerms:
     def __init__(self, network: Network, relaxed: ShadowPrices | None, state: GridState) -> None:
         self._network = network
         self._relaxed = relaxed.of_rows if relaxed else np.zeros(state.excess.shape)
-        self._surcharge = np.zeros(state.excess.shape)
+        self._surcharge: Floats = np.zeros(state.excess.shape)
         self._slope = 1.0
         self.price: Floats = np.zeros(state.zone_kw.shape)
         """[zone, slot], for the next broadcast."""
@@ -35,7 +45,7 @@ class GridTerms:
         shape = len(slots), max(1, *map(len, chosen))
         self._rows, self._per_kw = np.zeros(shape, dtype=np.intp), np.zeros(shape)
         self._factors = np.zeros((*shape, self._network.zones))
-        self._excess_kw = np.full(shape, -_NO_LIMIT_KW)
+        self._excess_kw = np.full(shape, -NO_LIMIT_KW)
         for slot, rows in enumerate(chosen):
             if len(rows):
                 own, gradient = np.s_[slot, : len(rows)], state.gradient(slot, rows)
@@ -73,16 +83,14 @@ class GridTerms:
     def apply(self, meter: Ints, move_kw: Floats) -> None:
         self._excess_kw = self._moved(meter, move_kw)
 
-    def raise_surcharge(self, step: float, typical_price: float, fade: float) -> None:
-        """It grows on each row that stays over its limit, and fades on the others."""
+    def raise_surcharge(self, passes: float, typical_price: float) -> None:
         slots, places = (self._excess_kw > 0).nonzero()
-        over = self._rows[slots, places], slots
-        raised = self._surcharge[over] + step * (typical_price + self._surcharge[over])
-        self._surcharge *= fade
-        self._surcharge[over] = np.minimum(raised, 1e3 * typical_price)
+        over = np.zeros(self._surcharge.shape, dtype=bool)
+        over[self._rows[slots, places], slots] = True
+        self._surcharge = next_surcharge(self._surcharge, over, passes, typical_price)
 
     def quote(self, slope: float) -> Floats:
-        """Sets `price` for a supply's slope. Returns the steepest for a home in each slot."""
+        """Sets `price`. Returns, for each slot, the most that a zone's price rises per kW."""
         self._slope, rho = slope, slope * self._slope_factor
         shadow_price = np.maximum(self._shadow_price + rho * self._excess_kw, 0)
         shadow_price += self._of_chosen(self._surcharge)
@@ -95,7 +103,7 @@ class GridTerms:
         """[zone, slot]: what one home may add to its held answer."""
         raising = self._factors > 1e-3
         room_kw = -self._excess_kw[:, :, None] / np.where(raising, self._factors, 1)
-        least_kw: Floats = room_kw.min(axis=1, where=raising, initial=_NO_LIMIT_KW)
+        least_kw: Floats = room_kw.min(axis=1, where=raising, initial=NO_LIMIT_KW)
         return least_kw.T
 
     def _moved(self, meters: Ints, moves_kw: Floats) -> Floats:

@@ -2,16 +2,17 @@
 
 Every meter now answers with a runnable schedule. Answers that are each good alone may be bad
 together, so the utility weighs them one by one against the true cost, and refuses the rest. To the
-meter a refusal is a lost report. So no loss or delay can make the cost rise.
+meter a refusal is a lost report. No loss or delay can therefore make the cost rise.
 
 Where the cost is not smooth (at a kink or the limit), the first passes use a `SmoothedCost`. After
 them, each price comes with the room that is left under the limits, and answers stay within it.
 
-Smoothing needs many passes, and a relaxed price that is right. A near deadline leaves neither, so
-there ADMM goes on setting the price, and keeps learning the limit's shadow price as it goes.
+Smoothing needs many passes and an accurate relaxed price. Near a deadline there is neither, so ADMM
+goes on setting the price instead, and keeps improving its estimate of the limit's shadow price.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,35 +24,56 @@ from common.protocol.messages.packing import pack
 from common.protocol.methods.proximal import ProximalSpec
 from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.best_responses import BestResponses
-from utility_node.on_off.grid_terms import GridTerms
-from utility_node.on_off.smoothed_cost import SmoothedCost
+from utility_node.on_off.grid_terms import NO_LIMIT_KW, GridTerms, next_surcharge
+from utility_node.pricing.dispatch import penalised_supply_kw
 from utility_node.pricing.methods.base import Demand, PriceRule, Quote
 from utility_node.pricing.methods.proximal import Proximal
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
-# Time is counted in passes: one has passed when each meter has given one new answer, on average.
+# In a pass, each meter gives one new answer on average. The search has stalled when this many
+# passes have closed less than `_LEAST_PROGRESS` of its gap. It waits this many times longer while
+# a relaxed plan is held, a limit is exceeded or a probe is open.
 _PATIENCE_PASSES = 15
-# Relaxed plans, an excess over the limit and an open probe are worth this much more patience.
 _PATIENCE_WHEN_UNFINISHED = 5
-# A run has stalled when all that patience closed less than this share of its gap.
 _LEAST_PROGRESS = 0.05
-# Where the cost is not smooth, the price's slope cycles through this range of typical slopes.
+# At a kink the cost has no curvature, so a range is tried, in typical prices per typical load.
 _KINK_SLOPES = (0.003, 10.0)
 # The cost is smoothed for this many passes, while rho rises through this range.
 _SMOOTHED_PASSES = 25
 _SMOOTHED_SLOPES = (0.5, 30.0)
-# With rho this much larger, a slot whose cost is smooth already keeps its true cost.
+# A slot with no kink gets a rho this many times larger, which leaves its cost almost unchanged.
 _SMOOTH_SLOT_RHO_FACTOR = 1e3
-# Near a deadline, the penalty cycles down to this share of ADMM's.
+# Near a deadline, the penalty varies from round to round between ADMM's and this share of it.
 _LEAST_PENALTY_SHARE = 0.1
-_SURCHARGE_STEP = 0.05
-_SURCHARGE_FADE = 0.9
 # The R2 low-discrepancy sequence, which fills the unit square evenly.
 _R2_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 _NOISE = 1e-9
 _SINGLE_PRECISION = 2.0**-23
-# A message holds only finite numbers.
-_NO_LIMIT_KW = 1e30
+
+
+@dataclass(frozen=True)
+class SmoothedCost:
+    """The supply cost, smoothed at its kinks and its limit by an augmented Lagrangian.
+
+    At a kink no home can gain by moving alone, though two could by trading places. Smoothing lets
+    one go first. With y the relaxed price, a load L costs the least, over supplies z within the
+    limit, of cost(z) + h (y (L - z) + rho / 2 (L - z)^2). That tends to the true cost as rho grows.
+    """
+
+    supply: Supply
+    price: Floats
+    rho: Floats
+
+    def _beyond_kw(self, load_kw: Floats) -> Floats:
+        return load_kw - penalised_supply_kw(self.supply, self.price, self.rho, load_kw)
+
+    def slot_costs(self, load_kw: Floats) -> Floats:
+        beyond_kw = self._beyond_kw(load_kw)
+        hourly = (self.price + self.rho * beyond_kw / 2) * beyond_kw
+        return self.supply.slot_costs(load_kw - beyond_kw) + self.supply.slot_hours * hourly
+
+    def marginal_price(self, load_kw: Floats) -> Floats:
+        return self.price + self.rho * self._beyond_kw(load_kw)
 
 
 class LocalSearch:
@@ -70,7 +92,7 @@ class LocalSearch:
         self._relaxed_price, self._relaxed_kw = price, np.minimum(load_kw, supply.limit_kw)
         self._typical_price = typical_price(supply, load_kw)
         self._typical_kw = typical_load_kw(load_kw)
-        self._surcharge = np.zeros(supply.slots)
+        self._surcharge: Floats = np.zeros(supply.slots)
         self._near_limit = np.zeros(supply.slots, dtype=bool)
         self._newest = ledger.held.copy()
         self._offered = np.full_like(ledger.held, NOTHING_HELD)
@@ -137,20 +159,20 @@ class LocalSearch:
         self._restarts[meters] = self._offered_restarts[meters]
 
     def _excess_kw(self, load_kw: Floats) -> Floats:
-        """[..., slot], over the supply limit. What reports in single precision explain is none."""
+        """[..., slot], over the supply limit. The reports' rounding error is not counted."""
         excess_kw = self._supply.limits.excess_kw(load_kw) - self._rounding_kw
         total_kw: Floats = np.maximum(excess_kw, 0).sum(axis=-2)
         return total_kw
 
     def _all_excess_kw(self, load_kw: Floats) -> Floats:
-        """With the grid's, at the loads that are held."""
+        """[slot]: the excess over the supply limit and over the grid's limits."""
         return self._excess_kw(load_kw) + (self.grid.excess_kw() if self.grid else 0)
 
     def overloaded(self, load_kw: Floats) -> bool:
         return bool(self._all_excess_kw(load_kw).any())
 
     def _improving(self, meters: Ints, load_kw: Floats) -> Ints:
-        """Less excess over the limits comes before any cost, and cost before fewer starts.
+        """The offers to accept. They are ranked by excess over the limits, cost, then restarts.
 
         The answers that shed excess most cheaply are tried first, and then those that save most.
         """
@@ -221,8 +243,7 @@ class LocalSearch:
             price = self._price_at_kinks(kinked, slope, load_kw)
             penalty_factor, grid_slope = meters ** max(2 * rho_ramp - 1, 0), slope
             if self.grid:
-                step, fade = self.pass_share * _SURCHARGE_STEP, _SURCHARGE_FADE**self.pass_share
-                self.grid.raise_surcharge(step, self._typical_price, fade)
+                self.grid.raise_surcharge(self.pass_share, self._typical_price)
             if (meters == 1 and not used) or (responses.small and self.overloaded(load_kw)):
                 responses.ask(round_number, self.overloaded(load_kw))
         slopes = np.maximum(2 * supply.quadratic + kinked * slope, 1e-4 * slope)
@@ -230,7 +251,7 @@ class LocalSearch:
             slopes += self.grid.quote(grid_slope) * slope / grid_slope
         penalty = slopes * (meters if self.passes < 1 else penalty_factor)
         if self._admm is not None and self._admm.penalty is not None and constrained:
-            # The first schedule and its first correction are small moves, which all fit together.
+            # The first two passes keep the full penalty, which is safe if all homes move at once.
             share = _LEAST_PENALTY_SHARE ** (slope_share * (self.passes >= 2))
             price, penalty = self._admm.price, share * self._admm.penalty
             if self.grid and self._admm.congestion:
@@ -243,18 +264,18 @@ class LocalSearch:
         quote = self.quote
         quote.terms, quote.zone_room_kw = {"runnable_from": self.first_round}, None
         exact = responses.asking and responses.exact(overloaded)
-        # The first schedules are rounded freely, so that together they keep the relaxed load.
+        # No room is sent in the first pass, so homes round up as well as down, and the total holds.
         near = self._near_limit.any() or self.grid is not None
         limited = self._smoothed is None and near and self.passes >= 1
         if limited or responses.asking:
             # The reports' rounding errors add up, and must not carry the true load over a limit.
             margin_kw = 0.0 if exact else 2 * self._rounding_kw * np.sqrt(len(self._offered))
             room_kw = supply.limits.room_kw(load_kw) - margin_kw
-            quote.terms["room_kw"] = pack(np.minimum(room_kw, _NO_LIMIT_KW))
+            quote.terms["room_kw"] = pack(np.minimum(room_kw, NO_LIMIT_KW))
             quote.zone_room_kw = self.grid.room_kw() if self.grid else None
         if exact:
             quote.terms["excess_weight"] = pack(responses.excess_weight)
-        # Homes without on/off choices shed an excess only for a price.
+        # An overload keeps its surcharge, since homes without on/off choices react only to price.
         if responses.asking and not (overloaded and len(self._offered) > 1):
             quote.terms["fewest_starts"] = True
             if self.grid:
@@ -265,7 +286,7 @@ class LocalSearch:
             )
 
     def goes_on(self, round_number: int, load_kw: Floats, proved: bool) -> bool:
-        """The run could end before that round. Best responses come first, where they may help."""
+        """Call when the run could end. True if it first asks for best responses in that round."""
         responses, overloaded = self._responses, self.overloaded(load_kw)
         may_tie = self._restarts.any() and np.count_nonzero(self._supply.quadratic == 0) > 1
         if overloaded or may_tie or (responses.small and not proved):
@@ -281,14 +302,12 @@ class LocalSearch:
         )
 
     def _price_at_kinks(self, kinked: Mask, slope: float, load_kw: Floats) -> Floats:
-        """Leads towards the relaxed load, with a surcharge that grows while over the limit."""
+        """The relaxed price, plus a slope times the load's distance from the relaxed load."""
         supply = self._supply
         over = self._excess_kw(load_kw) > 0
-        raised = self._surcharge + self.pass_share * _SURCHARGE_STEP * (
-            self._typical_price + self._surcharge
+        self._surcharge = next_surcharge(
+            self._surcharge, over, self.pass_share, self._typical_price
         )
-        self._surcharge = np.where(over, raised, self._surcharge * _SURCHARGE_FADE**self.pass_share)
-        np.minimum(self._surcharge, 1e3 * self._typical_price, out=self._surcharge)
         away_kw = load_kw - self._relaxed_kw
         at_kink = self._relaxed_price + (2 * supply.quadratic + slope) * away_kw + self._surcharge
         return np.where(kinked, at_kink, supply.marginal_price(load_kw))
@@ -296,7 +315,7 @@ class LocalSearch:
     def stalled(
         self, objective: float, gap: float, allowed: float, load_kw: Floats, probing: bool
     ) -> bool:
-        """Call once a round. `allowed` is the gap that would do."""
+        """Call once a round. `allowed` is the largest gap that the tolerance accepts."""
         excess_kw = float(self._all_excess_kw(load_kw).sum())
         since, earlier, earlier_kw = self._last_gain or (self.passes, np.inf, np.inf)
         moved = abs(earlier - objective) > _LEAST_PROGRESS * max(abs(gap), 4 * allowed)

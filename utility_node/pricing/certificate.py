@@ -1,12 +1,12 @@
 """A lower bound on the optimum from the meters' answers alone, and the test that ends a run.
 
-At any one price, the least that the utility and every home could each make of it sum to no more
-than the optimum (weak duality). All the terms must be for the same price, so a probe's price is
-held until every meter has answered it. Loss makes that slower, and never wrong. Several probes may
-be open, so that a good price need not wait for the last answer to a poor one.
+At any one price, let the utility and each home minimise its own net cost. The sum of those minima
+is at most the optimum (weak duality). All the terms must be for the same price, so a probe's price
+is repeated until every meter has answered it. Loss delays the bound but cannot make it wrong.
+Several probes may be open, so that a good price need not wait for the last answer to a poor one.
 
-With a grid each zone's price adds its limits' shadow prices, and the bound loses their rent. A
-feeder's limits are linearised, so its bound is that of the latest probe and not the best so far.
+With a grid, each zone's price includes the limits' shadow prices, and the congestion rent is taken
+off the bound. A feeder's limits are linearised, so its bound is the latest and not the best so far.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from utility_node.ledger import Batch
 from utility_node.pricing.congestion import ShadowPrices
 from utility_node.pricing.dispatch import least_net_cost, price_range
 
-# What reports in single precision can hide, as a share of the objective.
+# The error of reports in single precision, as a share of the objective.
 _ROUNDING = 2e-8
 _EXCESS_SHARE = 0.8
 
@@ -63,7 +63,7 @@ class Certificate:
     def close_probes(
         self, round_number: int, load_kw: Floats, grid: GridState | None, given_up: Mask | None
     ) -> None:
-        """Take the bound of each probe that all have answered, but for those given up on."""
+        """Close each probe that every meter not given up on has answered, and any older one."""
         supply = self._supply
         linear = supply.network is None or supply.network.linear
         for probe in list(self.probes):
@@ -111,7 +111,7 @@ class Certificate:
         if bound is None or tolerance == 0:
             return False
         supply, share = self._supply, min(5 * tolerance, MOST_EXCESS)
-        # Relative to the optimum, which may be as small as the bound, and with room for rounding.
+        # The tolerance is relative to the optimum, which may be as near zero as either of these.
         smaller = min(abs(objective), abs(bound))
         allowed = max(tolerance - _ROUNDING, tolerance / 2) * supply.cost_scale(smaller, load_kw)
         if max(objective - bound + excess_cost, excess_cost / _EXCESS_SHARE) > allowed:

@@ -21,27 +21,27 @@ _LEAST_MOVERS = 0.2
 _MOVERS_DECAY = 0.7
 # A zone that moves by this share of the largest move in its slot counts as half moving.
 _SMALL_MOVE = 0.05
-# Where prices swing: after these passes, each pass pulls the duals this share of the way to their
-# mean, which follows them at this rate.
+# On a feeder, after these passes, each pass pulls the duals this share of the way to their moving
+# average, which is updated at this rate.
 _UNDAMPED_PASSES, _DAMPING, _MEAN_RATE = 6, 0.08, 0.1
-# With a linear cost they cancel in a mean over this share of the passes, for a better bound.
+# With a linear cost, probes use the mean over about this share of the passes, which is steadier.
 _PROBED_SHARE = 0.25
 
 
 def swings(supply: Supply) -> bool:
-    """Under a feeder's nearly parallel rows, prices circle their optimum."""
+    """Whether prices tend to oscillate. They do on a feeder, whose limits are nearly parallel."""
     return bool(supply.network and supply.network.feeder)
 
 
 def load_solvers(network: Network, slots: int) -> None:
-    """Before the utility connects. A first round that compiles the flow would miss its pings."""
+    """Call before connecting: compiling the power flow in a round would miss MQTT keep-alives."""
     import_module("scipy.optimize")
     network.state(np.zeros((network.zones, slots)))
 
 
 @dataclass(frozen=True)
 class ShadowPrices:
-    """Prices that give a true bound: at them, the grid can earn at most `rent` in an hour."""
+    """Multipliers of the grid's limits. Loads within those pay at most `rent` an hour at them."""
 
     of_rows: Floats
     """[row, slot]."""
@@ -54,7 +54,7 @@ class ShadowPrices:
         return float(np.vdot(self.of_rows, np.maximum(state.excess, 0)))
 
     def linearisation_error(self, state: GridState) -> float:
-        """Per hour: the worth of what the linear limits overstate at these loads, if they do."""
+        """Per hour: by how much the linearised rows exceed the true ones, at the shadow prices."""
         linear = float(np.vdot(self.of_zones, state.zone_kw)) - self.rent
         return max(linear - float(np.vdot(self.of_rows, state.excess)), 0.0)
 
@@ -72,7 +72,7 @@ class Congestion:
         """[zone, slot], for the next broadcast."""
         self.best: ShadowPrices | None = None
         self.mean: ShadowPrices | None = None
-        """Where prices swing: of the later `best` ones."""
+        """A moving average of `best`, on a feeder with a linear cost."""
         self._passes = 0.0
         self._mean_dual: Floats = self.price
         self._homes = network.homes_in_zone[:, None].astype(float)
@@ -98,7 +98,7 @@ class Congestion:
     ) -> tuple[Floats, Floats, Mask]:
         """One step of ADMM. Returns the source's price, the imbalance, and where a limit binds.
 
-        The imbalance is in kW of total load: the size of the zones' own, in ADMM's norm.
+        The imbalance is ADMM's primal residual, sqrt(sum((z - X)^2 / w)), in kW of total load.
         """
         self._dual = self._dual + moved_share * self._step
         if damped := swings(supply):
@@ -125,7 +125,7 @@ class Congestion:
         return price, imbalance_kw, at_limit | best.of_rows.any(axis=0)
 
     def quote(self, ahead: Floats) -> None:
-        """After `dispatch`: the price looks this many steps ahead in each slot."""
+        """After `dispatch`: extrapolate each slot's price by this many dual steps."""
         self.price = self._dual + (1 + ahead) * self._step
 
     def ascend(self, state: GridState, step: Floats) -> None:
@@ -137,7 +137,7 @@ class Congestion:
         }
         latest = self._shadow_prices(state, linearised, shadow_prices)
         self.price, self._steps = latest.of_zones, self._steps + 1
-        # The mean forgets the start and smooths the rest, as that of the source's price does.
+        # Polynomial-decay averaging, as for the subgradient method's own price.
         self.best = self.best.towards(latest, 20 / (self._steps + 19)) if self.best else latest
 
     def room_kw(self, state: GridState) -> Floats:
@@ -155,7 +155,7 @@ class Congestion:
         self._dual = self._dual + moved_share * _DAMPING * (self._mean_dual - self._dual)
 
     def _note_moves(self, zone_kw: Floats, moved_share: float) -> None:
-        """A limit may act on one home alone, so a zone that moves counts for a whole home."""
+        """A zone that moves counts as at least one moving home, since a limit may bind it alone."""
         self._pass_share += moved_share
         if self._pass_share >= 1 - 1e-9:
             if self._pass_began_kw is not None:

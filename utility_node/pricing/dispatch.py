@@ -28,7 +28,7 @@ def price_range(supply: Supply) -> tuple[Floats, Floats]:
 def best_supply_kw(supply: Supply, price: Floats, near_kw: Floats) -> Floats:
     """argmin of cost(s) / h - price * s within the limit, at a price within `price_range`.
 
-    Where the price is a segment's own, the segment ties, and the point nearest `near_kw` wins.
+    If the price equals a segment's, all of it is optimal, so take the point nearest `near_kw`.
     """
     if supply.quadratic.any():
         return np.minimum((price - supply.linear) / (2 * supply.quadratic), supply.limit_kw)

@@ -9,9 +9,9 @@ from math import inf
 from utility_node.pricing.certificate import Certificate
 
 _MOST_ROUNDS_UNPROBED = 10
-# Under loss the cost counts as steady within this many tolerances a round, and not within one.
-# Until a bound shows how far off it is, this many for each meter will do: the wait for the last
-# meter grows with the logarithm of their number, and a run may converge geometrically meanwhile.
+# The cost is steady when a round changes it by at most one tolerance, or under loss by this many.
+# Before the first bound, this many per meter also count as steady: with many meters the last answer
+# to a probe takes longer, and the run goes on converging meanwhile.
 _STEADY_UNDER_LOSS = 30.0
 _STEADY_FOR_EACH_METER = 0.5
 # Probes are this many passes apart, or this share of the passes so far if that is more.
@@ -21,7 +21,7 @@ _LEAST_SHARE_APART = 0.06
 
 class ProbeTiming:
     def __init__(self, meters: int, least_rounds_apart: int) -> None:
-        """A method that asks for more than one round from a probe's end gets no overlap."""
+        """Probes overlap only if the method's `least_rounds_apart` is 1."""
         self._meters, self._least_rounds_apart = meters, least_rounds_apart
         self._passes, self._opened_at_pass = 0.0, -inf
         self._lossy = False

@@ -17,8 +17,8 @@ from common.basics.arrays import Floats
 from common.model.supply import Supply
 from utility_node.pricing.dispatch import penalised_supply_kw
 
-# Each limit gives way by the square of this times its multiplier, in kW. So limits that contradict
-# each other give a large price and no failure, and limits that coincide share theirs.
+# Regularisation: each limit is relaxed by this squared times its multiplier, in kW. Contradictory
+# limits then give a large price instead of a failure, and identical limits share one price.
 _SOFTNESS = 1e-4
 
 

@@ -16,21 +16,21 @@ _MOST_RHO = 1e6
 _TUNING_SLOWDOWN = 1.03
 _MOST_CHANGE = 3.0
 _IMBALANCE_WEIGHT = 2.0
-# A large rho shrinks both residuals alike, so it would stay while the homes crawl. Above this many
-# of the slot's price over a typical load, their moves count in proportion to rho.
+# A large rho shrinks both residuals alike, so balancing alone would never lower it. So where rho
+# exceeds this many times price / typical load, the movement residual is multiplied by that ratio.
 _STIFF_RHO = 3.0
-# A slot's rho falls while no limit binds in it. Once one does, it needs this share of the largest
-# such rho at once, or its price would crawl while the other slots' overload drains into it.
+# Rho falls in a slot where no limit binds. Once one does, rho is raised at once to this share of
+# the largest among such slots. Its price would otherwise rise too slowly to keep their load out.
 _LIMITED_SHARE = 0.05
-# Where prices swing, a rho that follows each slot's residuals feeds the swings. So all the slots
-# are tuned together, with waits that grow this much, and the penalty is for all homes moving.
+# On a feeder prices oscillate, and tuning each slot alone amplifies that. So the slots are tuned
+# together, the waits grow by this factor, and the penalty assumes that all homes move.
 _SWINGING_SLOWDOWN = 1.5
-# This share of the typical residual is added to both, so a slot with small ones keeps its rho.
+# This share of the typical residual is added to both residuals, so a quiet slot keeps its rho.
 _QUIET_SHARE = 0.05
-# And this share of the typical load: smaller residuals are the solvers' rounding error.
+# So is this share of the typical load, which covers the solvers' rounding error.
 _ROUNDING = 1e-6
 # The share of the homes that move together: the first guess, a margin on what is measured, how
-# fast it may fall in a pass, and its floor. The floor rises to all of them in this many passes.
+# fast it may fall in a pass, and its floor. The floor rises to 1 in this many passes.
 _FIRST_SHARE = 0.6
 _SHARE_MARGIN = 1.2
 _SHARE_DECAY = 0.65
@@ -39,14 +39,14 @@ _PASSES_TO_ALL = 400
 
 
 class ResidualBalancing:
-    """Balances ADMM's two residuals in each slot, both in kW, so no scale of money matters.
+    """Balances ADMM's residuals by slot. Both are in kW, so the currency has no effect.
 
     Where supply and load stay apart while the homes hardly move, the price should move faster: rho
     rises. Where the homes keep moving while the two agree, it falls.
 
     A penalty of rho * meters is safe if all the homes move alike. Most are at a bound in any one
     slot, and that penalty then leaves the rest swinging slowly about the optimum. So it is scaled
-    by the share that do move, measured as the participation ratio of their moves.
+    by the share that do move: the participation ratio mean(|move|)^2 / mean(move^2).
     """
 
     def __init__(self, supply: Supply, load_kw: Floats, meters: int) -> None:
@@ -67,7 +67,7 @@ class ResidualBalancing:
         self._pass_imbalance, self._imbalance, self._movement = np.zeros((3, supply.slots))
 
     def start_from(self, tuning: dict[str, Floats]) -> None:
-        """From where the plan before ended."""
+        """`tuning` is as the previous rolling plan ended."""
         if "rho" in tuning:
             self.rho = np.clip(tuning["rho"], self._least, self._most)
         if "moving_share" in tuning:
@@ -86,7 +86,7 @@ class ResidualBalancing:
             return
         before_kw, self._sample_kw = self._sample_kw, demand.sample_kw.astype(float)
         if before_kw is not None:
-            # A row of zeros is a meter that had not been heard yet: it has not moved, but arrived.
+            # A row of zeros is a meter that had not been heard. Its first answer is not a move.
             self._note_moves((self._sample_kw - before_kw) * before_kw.any(axis=1, keepdims=True))
             self._imbalance += self._pass_imbalance / self._pass_share
             self._passes += 1

@@ -23,7 +23,7 @@ class Demand:
     sample_kw: Floats
     """The held loads of meters spread over the neighbourhood: a view, valid for this round."""
     oldest_answer: int = 0
-    """The round of the oldest price that a held answer is to, or 0 if a meter has answered none."""
+    """The earliest round among the held answers, or 0 if a meter has answered no price."""
     passes_left: float = inf
     """How many more times a meter can expect to move before the deadline."""
     grid: GridState | None = None
@@ -71,7 +71,7 @@ class PriceRule(ABC):
         """Before the first round: the `tuning` of the plan before, moved to this plan's slots."""
 
     def expect_deadline(self, rounds: int) -> None:  # noqa: B027 (a rule need not care)
-        """Before the first round of a run that has one. Later, `Demand.passes_left` tells."""
+        """Before the first round, if there is a deadline. Afterwards see `Demand.passes_left`."""
 
     @abstractmethod
     def update(self, demand: Demand) -> None:

@@ -1,10 +1,10 @@
 """Spending the last rounds before a deadline on holding the limit.
 
-ADMM nears the optimum from over the limit, while the limit's shadow price is still being learned.
-A day that starts then is overloaded. So as the deadline nears, rho rises in the slots that are
-close to the limit: homes shed an overload at once, and a low price no longer draws them back. In
-the last passes the utility also aims below the limit, by a share of the latest overload. Both fade
-as a run converges, since they act only on the distance between supply and load.
+ADMM approaches the optimum from over the limit, while the limit's shadow price is still too low. A
+day that started then would be overloaded. So as the deadline nears, rho rises in the slots close to
+the limit: an overload raises the price sharply, and the larger penalty keeps homes from returning.
+In the last passes the utility also aims below the limit, by a share of the latest overload. Neither
+measure moves the optimum, since both vanish once supply and load agree.
 
 Time is counted in passes, so that heavy loss makes the utility cautious earlier.
 """
@@ -19,18 +19,17 @@ from common.model.supply import Supply
 from utility_node.pricing.methods.base import Demand
 from utility_node.pricing.methods.scales import typical_load_kw, typical_price
 
-# At the limit, rho is at least this many typical prices over a typical load, times the urgency.
-# That is 1 with this many passes left, and grows as this power.
+# rho >= _RHO * price / (typical load / urgency + _ROOM_WEIGHT * room under the limit), where
+# urgency = (_URGENT_PASSES / (passes left + 1)) ** _URGENCY_POWER, and price is the larger of the
+# typical price and _DUAL_SHARE of the largest dual variable.
 _RHO = 0.5
+_ROOM_WEIGHT = 0.5
 _URGENT_PASSES = 20
 _URGENCY_POWER = 1.5
-# This share of the largest dual variable stands in for the typical price, if it is more.
 _DUAL_SHARE = 0.4
-# How much the room under the limit lowers that floor.
-_ROOM_WEIGHT = 0.5
-# But one step of the price is at most this many of those prices, or prices and bills run away.
+# That floor is capped so that rho * overload, the price's step, is at most this many such prices.
 _MOST_STEP = 4.0
-# The margin is this share of the overload, in the last so many passes. It halves in each pass.
+# In the last passes the limit is lowered by this share of the overload, which halves in each pass.
 _MARGIN = 0.15
 _MARGIN_PASSES = 4
 

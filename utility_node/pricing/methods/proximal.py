@@ -12,8 +12,8 @@ For a quadratic cost and rho = 2 * quadratic, that price is just the marginal co
 
 With a grid, z has an entry for each zone, and `Congestion` finds it.
 
-Time is counted in passes, not rounds: a pass has passed when each meter has moved once, on
-average. So loss slows the utility as much as it slows the meters, and the two stay in step.
+Time is counted in passes, not rounds: in a pass, each meter moves once on average. So loss slows
+the utility as much as it slows the meters, and the two stay in step.
 """
 
 import numpy as np
@@ -65,7 +65,7 @@ class Proximal(PriceRule):
             self._balancing = ResidualBalancing(self.supply, load_kw, self.meters)
             self._balancing.start_from(self._tuning)
             self._dual = self.price if self.warm else self.supply.marginal_price(load_kw)
-        # The last step counts only as far as the meters have answered the price that it led to.
+        # The last dual step is scaled by the share of meters that moved, to avoid wind-up.
         self._dual = self._dual + demand.moved_share * self._step
         congestion, state, room_kw = self.congestion, demand.grid, self.supply.limit_kw - load_kw
         if congestion and state and self._caution.applies(demand.passes_left):
@@ -95,7 +95,7 @@ class Proximal(PriceRule):
         return self._best_price
 
     def probe_price(self) -> Floats:
-        """The quoted price looks a step ahead. Where the cost is linear, that misses its slope."""
+        """The quoted price extrapolates a step, which gives a poor bound if the cost is linear."""
         return np.where(self.supply.quadratic > 0, self.price, self._best_price)
 
 

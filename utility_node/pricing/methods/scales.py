@@ -1,4 +1,4 @@
-"""The sizes of things, from what the utility knows, so that no method needs tuning."""
+"""A typical load, price and slope. Methods scale their constants by these, and need no tuning."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _LEAST_HOME_KW = 0.25
 
 
 def typical_load_kw(load_kw: Floats, meters: int = 0) -> float:
-    """A load that is only a solver's rounding error gives no scale, as a load of zero does not."""
+    """The mean absolute load, or 1 kW if that is zero to within a solver's rounding error."""
     mean_kw = max(float(np.abs(load_kw).mean()), _LEAST_HOME_KW * meters)
     return mean_kw if mean_kw > 1e-6 else 1.0
 
@@ -24,7 +24,7 @@ def typical_price(supply: Supply, load_kw: Floats) -> float:
 def typical_slope(supply: Supply, load_kw: Floats) -> float:
     """How fast the price should rise with the load, per kW.
 
-    That is the supply curve's own slope, if it has one and the limit is not in the way.
+    That is the supply curve's own slope, unless the curve is flat or the limit is exceeded.
     """
     own = 2 * float(supply.quadratic.mean())
     if own > 0 and not supply.limits.largest_excess_kw(load_kw):

@@ -8,12 +8,11 @@ from common.protocol.methods.subgradient import SubgradientSpec
 from utility_node.pricing.dispatch import best_supply_kw, price_range
 from utility_node.pricing.methods.base import Demand, PriceRule
 from utility_node.pricing.methods.scales import typical_slope
-from utility_node.pricing.methods.step_record import StepRecord
 
-# Chosen steps, in units of the supply curve's slope: the first of a falling rule, and a constant.
+# Default steps, in units of the supply curve's slope: a diminishing rule's first, and a constant.
 _FIRST_STEP = 0.5
 _CONSTANT_STEP = 0.01
-# A chosen falling step doubles in a slot whose load stays over the limit for this many rounds.
+# A default diminishing step doubles in a slot that stays over its limit for this many rounds.
 _STUCK_ROUNDS = 5
 _MOST_BOOST = 4096
 
@@ -44,7 +43,7 @@ class Subgradient(PriceRule):
         if self._size is None:
             first = _CONSTANT_STEP if step.rule == "constant" else _FIRST_STEP
             self._size = first * typical_slope(supply, load_kw) / step.decay(1)
-            # Small steps would take long to climb from the first price, so begin again from here.
+            # Small steps would climb slowly from the first price, so restart at the mean load's.
             if not self.warm:
                 self.price = supply.marginal_price(np.full(supply.slots, load_kw.mean()))
             self._record.first_round = demand.round + 1
@@ -74,14 +73,14 @@ class Subgradient(PriceRule):
         self._average_price = (
             self._average_price + (self.price - self._average_price) / self._rounds
         )
-        # Weights that grow as a high power of the round forget the start, and smooth the rest.
+        # Polynomial-decay averaging: round n weighs about n^19, so early prices hardly count.
         recent_share = 20 / (self._rounds + 19)
         self._recent_price = self._recent_price + recent_share * (self.price - self._recent_price)
 
     def _boost_where_stuck(self, demand: Demand) -> None:
-        """A limit's price can be far above any cost that the utility knows.
+        """Doubles the step, since a limit's shadow price can be far above any known cost.
 
-        Boosts are bounded, so they end, and then only rescale each slot's unit of price.
+        A slot's step doubles only finitely often, so the method's convergence is not affected.
         """
         over = demand.load_kw > self.supply.limit_kw * 1.001
         if demand.grid:
@@ -105,6 +104,52 @@ class Subgradient(PriceRule):
             "average_supply_kw": self._average_supply_kw,
             "step_a": np.array([self._size or 0.0]),
             **self._record.findings(),
+        }
+
+
+class StepRecord:
+    """The figures from which the observer computes the theoretical bounds of a constant step.
+
+    The theory needs every held answer to be to a price that the steps produced. So only the latest
+    consecutive rounds in which that holds are counted.
+    """
+
+    def __init__(self) -> None:
+        self.first_round = 1
+        """The round of the price that the steps start from."""
+        self._round = self._counted = 0
+        self._largest_imbalance_kw = 0.0
+        self._capped = False
+        self._series: dict[str, Floats] = {}
+
+    def add(
+        self, demand: Demand, supply_kw: Floats, before: Floats, after: Floats, floor: Floats
+    ) -> None:
+        imbalance_kw = float(np.linalg.norm(demand.load_kw - supply_kw))
+        self._largest_imbalance_kw = max(self._largest_imbalance_kw, imbalance_kw)
+        unbroken, self._round = demand.round == self._round + 1, demand.round
+        if demand.oldest_answer < self.first_round:
+            self._counted = 0
+            return
+        if not (self._counted and unbroken):
+            self._counted, self._capped = 0, False
+            self._series = {"first_price": before, "first_floor": floor}
+        self._counted += 1
+        mean_kw = self._series.get("counted_supply_kw", supply_kw)
+        self._series["counted_supply_kw"] = mean_kw + (supply_kw - mean_kw) / self._counted
+        self._series["last_price"] = after
+
+    def note_cap(self) -> None:
+        """The latest step was cut short by the highest price at which supply is finite."""
+        self._capped = True
+
+    def findings(self) -> dict[str, Floats]:
+        if not self._counted:
+            return {}
+        return self._series | {
+            "counted_rounds": np.array([float(self._counted)]),
+            "largest_imbalance_kw": np.array([self._largest_imbalance_kw]),
+            "price_was_capped": np.array([float(self._capped)]),
         }
 
 

@@ -20,7 +20,7 @@ from utility_node.pricing.methods.subgradient import Subgradient
 
 
 class UserRule(Subgradient):
-    """The subgradient method keeps the means and moves a grid's prices. The user sets the price."""
+    """The user sets the price. The base class keeps the averages and sets congestion prices."""
 
     def __init__(self, spec: UserMethodSpec, supply: Supply, meters: int) -> None:
         super().__init__(SubgradientSpec(name="subgradient"), supply, meters)
@@ -83,7 +83,7 @@ class UserRule(Subgradient):
         return penalty
 
     def _numbers(self, given: object, did: str, when: str) -> Floats:
-        """A copy of its own, with a number of a usable size for each slot."""
+        """Checks that `given` has a finite, bounded number for each slot, and returns a copy."""
         slots = self.supply.slots
         with self._user.calling(when):
             values = np.array(given)
