@@ -27,8 +27,8 @@ from utility_node.pricing.probing import ProbeTiming
 
 _DEFAULT_TOLERANCE = 1e-4
 _MOST_SAMPLED = 2_000
-# The relaxed problem is solved to this gap at best. It is also left when its gap has not fallen to
-# this share within this many passes, or twice as many if answers are averaged.
+# The relaxed problem needs no smaller gap than this. The search also takes over if the gap has not
+# fallen to this share of itself in this many passes, or twice as many if answers are averaged.
 _RELAXED_TOLERANCE = 1e-5
 _RELAXED_PROGRESS = 2 / 3
 _RELAXED_PATIENCE_PASSES = 30
