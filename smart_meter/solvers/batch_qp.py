@@ -1,6 +1,7 @@
 """Homes whose devices must be solved together: any mix, by the interior-point method."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from smart_meter import connection
 from smart_meter.program import Program, ProgramBuilder
 from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.problem import Problem, WarmStarts
+from smart_meter.solvers.solver import Answers, Request, Solver, Tasks, of_homes
 from smart_meter.solvers.ties import break_ties, makes_every_choice
 
 _ADD = discover("smart_meter.devices", "add")
@@ -59,8 +61,8 @@ def build_program(homes: Homes, rows: Ints) -> Program:
     return builder.finish(base_load_kw, net)
 
 
-class BatchQpHomes:
-    """One cohort. `members` are positions in `rows`, the cohort's homes."""
+class BatchQpHomes(Solver):
+    """Solves one cohort."""
 
     @staticmethod
     def accepts(homes: Homes) -> Mask:
@@ -71,41 +73,36 @@ class BatchQpHomes:
         return [cls(homes, cohort) for cohort in cohorts(homes, rows)]
 
     def __init__(self, homes: Homes, rows: Ints) -> None:
-        homes.require(self.accepts(homes), "the interior-point solver", rows)
-        self.rows = rows
-        self._homes = homes
+        super().__init__(homes, rows)
         self._program = program = build_program(homes, rows)
-        # For answers only: a probe has no penalty, so its solution jumps and a start gains nothing.
+        # For answers only. A probe has no penalty, so its solution is far from the previous one.
         self._starts = WarmStarts(program)
         self._pattern = find_pattern(
             program.entry_row, program.entry_column, program.target.shape[1]
         )
 
-    def answer(
-        self,
-        members: Ints,
-        price: Floats,
-        penalty: Floats,
-        anchor_kw: Floats,
-        plan_kw: Floats,
-        net_kw: Floats,
-        discomfort: Floats,
-        friction: Floats | float = 0.0,
-    ) -> Mask:
-        """Returns which of the answers are schedules. The others leave a choice relaxed."""
-        problem = self._problem(members, price - penalty * anchor_kw[self.rows[members]], penalty)
+    def answer(self, members: Ints, request: Request, into: Answers) -> Tasks:
+        return [partial(self._answer_relaxed, members, request, into)]
+
+    def least_cost(self, members: Ints, price: Floats, into: Floats, exact: bool) -> Tasks:
+        return [partial(self._bound_relaxed, members, of_homes(price, self.rows[members]), into)]
+
+    def _answer_relaxed(self, members: Ints, request: Request, into: Answers) -> None:
+        rows = self.rows[members]
+        price, penalty = request.quote(rows)
+        problem = self._problem(members, price - penalty * request.anchor_kw[rows], penalty)
         for _, discharge in self._program.storage:
-            problem.cost[:, discharge] += np.reshape(friction, (-1, 1))
+            problem.cost[:, discharge] += request.friction[rows, None]
         x, _, found = problem.solve(self._starts)
         if not found.all():
             raise GridtideError(self._no_schedule(members[found.argmin()]))
         x = break_ties(problem, x)
-        self._record(members, x, plan_kw, net_kw, discomfort)
-        return makes_every_choice(problem, x)
+        self._record(members, x, into)
+        into.runnable[rows] = makes_every_choice(problem, x)
 
-    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
+    def _bound_relaxed(self, members: Ints, price: Floats, into: Floats) -> None:
         bound = self._problem(members, price, np.zeros_like(price)).solve().bound
-        least_cost[self.rows[members]] = self._whole_cost(members, bound)
+        into[self.rows[members]] = self._whole_cost(members, bound)
 
     def _problem(self, members: Ints, price: Floats, penalty: Floats) -> Problem:
         return Problem.priced(self._program, self._pattern, members, price, penalty)
@@ -121,15 +118,13 @@ class BatchQpHomes:
             f"can keep its net load within {self._homes.connection.limits_text(home)}."
         )
 
-    def _record(
-        self, members: Ints, x: Floats, plan_kw: Floats, net_kw: Floats, discomfort: Floats
-    ) -> None:
+    def _record(self, members: Ints, x: Floats, into: Answers) -> None:
         program, rows = self._program, self.rows[members]
         total_kw = self._homes.base_load_kw[rows]
         for position in range(len(program.powers)):
             kw = program.device_kw(position, x, members)
-            plan_kw[self._homes.first_device[rows] + position] = kw
+            into.plan_kw[self._homes.first_device[rows] + position] = kw
             total_kw += kw
-        net_kw[rows] = total_kw
+        into.net_kw[rows] = total_kw
         hourly = ((program.cost[members] + program.curvature[members] * x / 2) * x).sum(axis=1)
-        discomfort[rows] = self._whole_cost(members, hourly)
+        into.discomfort[rows] = self._whole_cost(members, hourly)

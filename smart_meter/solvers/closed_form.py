@@ -1,12 +1,13 @@
 """The common home, solved almost in closed form: at most one deferrable and one elastic device."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.kernels import inner_kernel, kernel
 from common.model.homes import Homes
+from smart_meter.solvers.solver import Answers, Request, Solver, Tasks, of_homes
 
 # The kinds and columns that the formulas below cover. Any other home goes to a general solver.
 _RANGE = ("min_kw", "max_kw", "window", "interruptible")
@@ -25,7 +26,7 @@ class DeviceArrays(NamedTuple):
     amount: Floats
 
 
-class ClosedFormHomes:
+class ClosedFormHomes(Solver):
     @staticmethod
     def accepts(homes: Homes) -> Mask:
         accepted = ~homes.discrete & homes.with_only(
@@ -40,14 +41,8 @@ class ClosedFormHomes:
         only_limits = homes.connection.uses_only("export_limit_kw", "import_limit_kw")
         return np.asarray(accepted & within_limit & only_limits)
 
-    @classmethod
-    def for_rows(cls, homes: Homes, rows: Ints) -> list[Self]:
-        return [cls(homes, rows)]
-
     def __init__(self, homes: Homes, rows: Ints) -> None:
-        homes.require(self.accepts(homes), "the closed form", rows)
-        self.rows = rows
-        self._homes = homes
+        super().__init__(homes, rows)
         self._deferrables = self._arrays("deferrable", "energy_kwh")
         self._elastics = self._arrays("elastic", "weight")
         self._preferred_kw = np.ascontiguousarray(
@@ -67,27 +62,22 @@ class ClosedFormHomes:
         chosen = (columns[name] for name in ("min_kw", "max_kw", "window", amount))
         return DeviceArrays(row, devices, *map(np.ascontiguousarray, chosen))
 
-    def answer(
-        self,
-        members: Ints,
-        price: Floats,
-        penalty: Floats,
-        anchor_kw: Floats,
-        plan_kw: Floats,
-        net_kw: Floats,
-        discomfort: Floats,
-    ) -> None:
-        self._run(members, price, penalty, anchor_kw, plan_kw, net_kw, discomfort)
+    def answer(self, members: Ints, request: Request, into: Answers) -> Tasks:
+        rows, written = self.rows[members], (into.plan_kw, into.net_kw, into.discomfort)
+        self._run(rows, *request.quote(rows), request.anchor_kw, *written)
+        return ()
 
-    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> None:
-        empty = np.zeros((0, self._homes.slots))
+    def least_cost(self, members: Ints, price: Floats, into: Floats, exact: bool) -> Tasks:
+        rows, slots = self.rows[members], self._homes.slots
+        empty = np.zeros((0, slots))
         unused = empty.astype(np.float32)
-        self._run(members, price, np.zeros(self._homes.slots), unused, empty, unused, least_cost)
+        self._run(rows, of_homes(price, rows), np.zeros(slots), unused, empty, unused, into)
+        return ()
 
-    def _run(self, members: Ints, price: Floats, penalty: Floats, *arrays: Floats) -> None:
+    def _run(self, rows: Ints, price: Floats, penalty: Floats, *arrays: Floats) -> None:
         price, penalty = np.atleast_2d(price, penalty)
         _answer(
-            self.rows[members],
+            rows,
             self._homes.slot_hours,
             self._homes.base_load_kw,
             self._deferrables,
@@ -184,7 +174,8 @@ def _answer(
             missing = need
             for slot in range(slots):
                 missing -= deferrable_kw[slot]
-            # All of the energy if there is no penalty, and else only what rounding left over.
+            # Fill the cheapest slots: with all the energy if there is no penalty, or else with
+            # the rounding error that the search left.
             for slot in cheapest:
                 if abs(missing) <= 1e-13 * need:
                     break

@@ -1,7 +1,7 @@
 """The answers of a set of homes to a price."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from copy import deepcopy
 
 import numpy as np
 
@@ -9,37 +9,34 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import BatchQpHomes
 from smart_meter.solvers.closed_form import ClosedFormHomes
-from smart_meter.solvers.on_off.homes import NO_TERMS, OnOffHomes, Terms
+from smart_meter.solvers.on_off.homes import OnOffHomes
 from smart_meter.solvers.one_store.homes import OneStoreHomes
+from smart_meter.solvers.solver import NO_TERMS, Answers, Request, Solver, Tasks, Terms
 from smart_meter.solvers.threads import side_by_side
 
 # A penalty far above a device's own costs, so that only the distance from the anchor counts.
 _ONLY_DISTANCE = 1e3
 # Fastest first. A home goes to the first that accepts it.
-_SOLVERS: tuple[type[ClosedFormHomes | OneStoreHomes | BatchQpHomes], ...] = (
-    ClosedFormHomes,
-    OneStoreHomes,
-    BatchQpHomes,
-    OnOffHomes,
-)
+_SOLVERS: tuple[type[Solver], ...] = (ClosedFormHomes, OneStoreHomes, BatchQpHomes, OnOffHomes)
 # Devices times slots. Below this, starting a thread takes longer than it saves.
 _LEAST_FOR_THREADS = 2_000
 
 
 class Scheduler:
-    """Holds each home's latest plan, and replaces it when asked. The first is near an even plan.
+    """Holds each home's latest plan, and replaces it with the answer to each new price.
 
     A home minimises its discomfort plus, in each slot of h hours,
 
         h * (price * net + penalty / 2 * (net - anchor)^2)
 
-    A price or a penalty is [slot], or [home, slot] where homes have their own.
+    A price or a penalty is [slot], or [home, slot] where homes have their own. The opening
+    plan, before any price, is a schedule near the devices' `resting_kw`.
     """
 
     def __init__(self, homes: Homes, opening_plan: bool = True) -> None:
         self.homes = homes
         self.plan_kw = np.zeros((homes.device_count, homes.slots))
-        # Loads travel in single precision, and an anchor must be the load that the utility holds.
+        # float32, as on the wire, so that an anchor equals the load that the utility holds.
         self.net_kw: Floats = np.zeros((len(homes), homes.slots), dtype=np.float32)
         self.discomfort = np.zeros(len(homes))
         self.runnable = np.ones(len(homes), dtype=bool)
@@ -47,11 +44,11 @@ class Scheduler:
         self.least_cost = np.zeros(len(homes))
         self.restarts = np.zeros(len(homes), dtype=np.int32)
         """How often the devices of each latest schedule start again after a first run."""
-        self._groups: list[ClosedFormHomes | OneStoreHomes | BatchQpHomes] = []
+        self._solvers: list[Solver] = []
         assigned = np.zeros(len(homes), dtype=bool)
         for solver in _SOLVERS:
             if len(rows := np.flatnonzero(solver.accepts(homes) & ~assigned)):
-                self._groups += solver.for_rows(homes, rows)
+                self._solvers += solver.for_rows(homes, rows)
                 assigned[rows] = True
         homes.require(assigned, "the meter")
         if not opening_plan:
@@ -77,90 +74,49 @@ class Scheduler:
     ) -> None:
         """`penalty` is positive in every slot, or zero in all. `anchor_kw` may be `net_kw`.
 
-        On/off choices stay relaxed, unless there is each home's `rounding_draw` to round them with.
-        Relaxed answers avoid each home's `friction` on a kWh discharged, but do not count it.
+        On/off choices stay relaxed unless `rounding_draw` gives each home a number to round with
+        (see `round_choices`). `friction` is each home's extra cost per kWh discharged. It steers
+        relaxed answers, and is left out of their discomfort.
         """
-        into = self.plan_kw, self.net_kw, self.discomfort
-        asked, friction = asked.copy(), np.zeros(len(asked)) if friction is None else friction
-        # A cap on the net load is for the on/off solver to meet.
-        capped = self.homes.discrete & (terms.most_kw is not None)
-        for direct, members in self._direct(asked & ~capped):
-            quote = _of(direct.rows, members, price), _of(direct.rows, members, penalty)
-            rows = direct.rows[members]
-            solved = rows[direct.answer(members, *quote, anchor_kw, *into, friction[rows])]
-            asked[solved], self.runnable[solved] = False, True
-
-        def answer_relaxed(
-            group: BatchQpHomes, members: Ints, price: Floats, penalty: Floats
-        ) -> None:
-            rows = group.rows[members]
-            self.runnable[rows] = group.answer(
-                members, price, penalty, anchor_kw, *into, friction[rows]
-            )
-
-        tasks: list[Callable[[], None]] = []
-        for group, members in self._members(asked):
-            quote = _of(group.rows, members, price), _of(group.rows, members, penalty)
-            if rounding_draw is not None and isinstance(group, OnOffHomes):
-                self.restarts[group.rows[members]] = group.answer_rounded(
-                    members, *quote, anchor_kw, rounding_draw, *into, terms=terms
-                )
-                self.runnable[group.rows[members]] = True
-            elif isinstance(group, BatchQpHomes):
-                tasks.append(partial(answer_relaxed, group, members, *quote))
-            else:
-                group.answer(members, *quote, anchor_kw, *into)
-        self._run(tasks)
+        friction = np.zeros(len(asked)) if friction is None else friction
+        request = Request(price, penalty, anchor_kw, friction, rounding_draw, terms)
+        into = self._answers()
+        self._run([solver.answer(members, request, into) for solver, members in self._asked(asked)])
 
     def runnable_near(self, asked: Mask, plan_kw: Floats, rounding_draw: Floats) -> Floats:
-        """`plan_kw`, but with a schedule near it for the asked homes that may not run it.
+        """`plan_kw`, with a nearby schedule for each asked home whose plan is only relaxed.
 
         It needs no price, and leaves the latest plans as they are.
         """
         anchor_kw = self.homes.net_kw(plan_kw)
-        into = plan_kw.copy(), np.empty_like(self.net_kw), np.empty_like(self.discomfort)
-        for group, members in self._members(asked & ~self.homes.relaxation_exact(plan_kw)):
-            if isinstance(group, OnOffHomes):
-                group.approach(members, anchor_kw, rounding_draw, *into)
-        return into[0]
+        into = deepcopy(self._answers()._replace(plan_kw=plan_kw))
+        for solver, members in self._asked(asked & ~self.homes.relaxation_exact(plan_kw)):
+            solver.approach(members, anchor_kw, rounding_draw, into)
+        return into.plan_kw
 
     def probe(self, asked: Mask, price: Floats, exact: bool = False) -> None:
         """Sets `least_cost`: no schedule has a lower sum of bill and discomfort at `price`."""
-        asked = asked.copy()
-        for direct, members in self._direct(asked):
-            tight = direct.least_cost(members, _of(direct.rows, members, price), self.least_cost)
-            asked[direct.rows[members[tight]]] = False
-        tasks: list[Callable[[], None]] = []
-        for group, members in self._members(asked):
-            own_price = _of(group.rows, members, price)
-            if exact and isinstance(group, OnOffHomes):
-                group.least_cost_exactly(members, own_price, self.least_cost)
-            elif isinstance(group, BatchQpHomes):
-                tasks.append(partial(group.least_cost, members, own_price, self.least_cost))
-            else:
-                group.least_cost(members, own_price, self.least_cost)
-        self._run(tasks)
+        self._run(
+            [
+                solver.least_cost(members, price, self.least_cost, exact)
+                for solver, members in self._asked(asked)
+            ]
+        )
 
-    def _run(self, tasks: list[Callable[[], None]]) -> None:
-        """A street's cohorts are each too small to share among threads, but can have one each."""
+    def _answers(self) -> Answers:
+        return Answers(self.plan_kw, self.net_kw, self.discomfort, self.runnable, self.restarts)
+
+    def _asked(self, asked: Mask) -> Iterator[tuple[Solver, Ints]]:
+        """Each solver that has asked homes, and their positions in its `rows`."""
+        for solver in self._solvers:
+            if len(members := asked[solver.rows].nonzero()[0]):
+                yield solver, members
+
+    def _run(self, by_solver: list[Tasks]) -> None:
+        """A cohort is often too small to split among threads, so each cohort gets one."""
+        tasks = [task for own in by_solver for task in own]
         if self.plan_kw.size >= _LEAST_FOR_THREADS:
             side_by_side(tasks)
         else:
             for task in tasks:
                 task()
-
-    def _direct(self, asked: Mask) -> Iterator[tuple[OneStoreHomes, Ints]]:
-        """The first try. A home that it does not solve is among the `_members` of another."""
-        for group in self._groups:
-            if isinstance(group, OneStoreHomes) and len(members := asked[group.rows].nonzero()[0]):
-                yield group, members
-
-    def _members(self, asked: Mask) -> Iterator[tuple[ClosedFormHomes | BatchQpHomes, Ints]]:
-        for group in self._groups:
-            if len(members := asked[group.rows].nonzero()[0]):
-                yield group.general if isinstance(group, OneStoreHomes) else group, members
-
-
-def _of(rows: Ints, members: Ints, values: Floats) -> Floats:
-    """What a solver takes: [slot] as it is, or a row for each of its members."""
-    return values if values.ndim == 1 else values[rows[members]]

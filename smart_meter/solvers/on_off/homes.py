@@ -1,7 +1,5 @@
 """The answers of homes with on/off choices: relaxed, or rounded to a feasible schedule."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
@@ -11,6 +9,8 @@ from smart_meter.solvers.batch_qp import BatchQpHomes, programmable
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.on_off.starts import merge_runs, total_restarts
 from smart_meter.solvers.problem import Problem, Solution
+from smart_meter.solvers.solver import NO_TERMS, Answers, Request, Tasks, of_homes
+from smart_meter.solvers.solver import Terms as Terms
 from smart_meter.solvers.ties import break_ties, break_ties_around_choices
 
 _PROBE_NODES = 20
@@ -18,63 +18,51 @@ _PROBE_NODES = 20
 _ANCHOR_WEIGHT = 10
 
 
-class Terms(NamedTuple):
-    """What the utility asks of a schedule, besides that it be cheap."""
-
-    most_kw: Floats | None = None
-    """[home, slot]: a net load to stay within, if a schedule that does can be found."""
-    excess_weight: Floats | None = None
-    """[slot]. It asks for an exact search: for the least excess first, and then the least cost."""
-    fewest_starts: bool = False
-
-
-NO_TERMS = Terms()
-
-
 class OnOffHomes(BatchQpHomes):
-    """`into` is the plans, net loads and discomforts to write to."""
-
     @staticmethod
     def accepts(homes: Homes) -> Mask:
         return programmable(homes) & homes.discrete
 
-    def answer_rounded(
-        self,
-        members: Ints,
-        price: Floats,
-        penalty: Floats,
-        anchor_kw: Floats,
-        rounding_draw: Floats,
-        *into: Floats,
-        terms: Terms = NO_TERMS,
-    ) -> Ints:
-        """Returns how often each home's devices start again after a first run."""
+    def answer(self, members: Ints, request: Request, into: Answers) -> Tasks:
+        if request.rounding_draw is None:
+            return super().answer(members, request, into)
         rows = self.rows[members]
-        problem = self._problem(members, price - penalty * anchor_kw[rows], penalty)
-        x = self._schedules(problem, rounding_draw[rows], terms, rows)
-        if terms.most_kw is not None:
-            problem = problem.capped(np.maximum(terms.most_kw[rows], x[:, self._program.net]))
-        x = break_ties_around_choices(problem, x)
-        self._record(members, x, *into)
-        return total_restarts(problem, x)
+        price, penalty = request.quote(rows)
+        problem = self._problem(members, price - penalty * request.anchor_kw[rows], penalty)
+        self._answer_rounded(problem, request.rounding_draw, request.terms, into)
+        return ()
 
     def approach(
-        self, members: Ints, anchor_kw: Floats, rounding_draw: Floats, *into: Floats
+        self, members: Ints, anchor_kw: Floats, rounding_draw: Floats, into: Answers
     ) -> None:
         program = self._program
         own = (np.abs(program.cost[members]) + program.curvature[members]).max(axis=1)
         penalty = _ANCHOR_WEIGHT * np.where(own > 0, own, 1.0)[:, None]
-        self.answer_rounded(members, np.zeros(1), penalty, anchor_kw, rounding_draw, *into)
+        problem = self._problem(members, -penalty * anchor_kw[self.rows[members]], penalty)
+        self._answer_rounded(problem, rounding_draw, NO_TERMS, into)
 
-    def least_cost_exactly(self, members: Ints, price: Floats, least_cost: Floats) -> None:
+    def least_cost(self, members: Ints, price: Floats, into: Floats, exact: bool) -> Tasks:
+        if not exact:
+            return super().least_cost(members, price, into, exact)
         # Few runs need HiGHS, which is slow to load.
         from smart_meter.solvers.on_off.search import search
 
+        price = of_homes(price, self.rows[members])
         problem = self._problem(members, price, np.zeros_like(price))
         searches = (search(problem.take([at]), "exact", _PROBE_NODES) for at in range(len(members)))
         bound = np.array([min(best.bound, best.value) for best in searches])
         finite = np.where(np.isfinite(bound), bound, problem.solve().bound)
-        least_cost[self.rows[members]] = self._whole_cost(members, finite)
+        into[self.rows[members]] = self._whole_cost(members, finite)
+        return ()
+
+    def _answer_rounded(self, problem: Problem, draw: Floats, terms: Terms, into: Answers) -> None:
+        rows = self.rows[problem.members]
+        x = self._schedules(problem, draw[rows], terms, rows)
+        if terms.most_kw is not None:
+            problem = problem.capped(np.maximum(terms.most_kw[rows], x[:, self._program.net]))
+        x = break_ties_around_choices(problem, x)
+        self._record(problem.members, x, into)
+        into.runnable[rows], into.restarts[rows] = True, total_restarts(problem, x)
 
     def _schedules(self, problem: Problem, draw: Floats, terms: Terms, rows: Ints) -> Floats:
         x = np.empty_like(problem.cost)

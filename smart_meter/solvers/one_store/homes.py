@@ -1,4 +1,4 @@
-"""States each home in the kernels' terms, and leaves what they cannot prove to a general solver."""
+"""Packs homes into the kernels' arrays. A home that they cannot solve goes to a general solver."""
 
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +12,7 @@ from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import BatchQpHomes, cohorts
 from smart_meter.solvers.on_off.homes import OnOffHomes
 from smart_meter.solvers.one_store import kernels
+from smart_meter.solvers.solver import Answers, Request, Solver, Tasks, of_homes
 from smart_meter.solvers.threads import in_pieces
 
 # The kinds and columns that the kernels cover. Any other home goes to a general solver.
@@ -28,7 +29,7 @@ _MODELLED = {
     "ev": (*_STORE, "min_kw", "departure_kwh", "least_kwh", "trip_kwh"),
 }
 _CONNECTION = ("export_limit_kw", "import_limit_kw", "import_fee", "export_price", "export_fee")
-# Homes times slots in a thread's turn: about a millisecond.
+# Homes times slots in one thread's task, which takes about a millisecond.
 _PIECE_VALUES = 6_000
 
 
@@ -37,8 +38,8 @@ def _modelled(kind: str, table: Any) -> Mask | bool:
     return kind in _MODELLED and table.uses_only(*_MODELLED[kind]) & whole
 
 
-class OneStoreHomes:
-    """One cohort. `members` are positions in `rows`, the cohort's homes."""
+class OneStoreHomes(Solver):
+    """Solves one cohort."""
 
     @staticmethod
     def accepts(homes: Homes) -> Mask:
@@ -55,11 +56,10 @@ class OneStoreHomes:
         return [cls(homes, cohort) for part in apart for cohort in cohorts(homes, part)]
 
     def __init__(self, homes: Homes, rows: Ints) -> None:
-        homes.require(self.accepts(homes), "the direct solver", rows)
-        self.rows, self._homes = rows, homes
+        super().__init__(homes, rows)
         self._multipliers = np.zeros(len(rows))
         self._constant = np.zeros(len(rows))
-        """The own cost of each home's plan in which every source gives nothing."""
+        """Each home's discomfort and fees with every source at zero, which the kernels omit."""
         self._devices: list[tuple[int, int, Floats]] = []
         """For each device but the store: its place in the home, its source, its highest power."""
         self._store: int | None = None
@@ -69,7 +69,7 @@ class OneStoreHomes:
 
     @cached_property
     def general(self) -> BatchQpHomes:
-        """For a home that would gain by wasting energy, or that has no schedule."""
+        """Solves a home that would gain by charging and discharging at once, or is infeasible."""
         solver = OnOffHomes if self._homes.discrete[self.rows[0]] else BatchQpHomes
         return solver(self._homes, self.rows)
 
@@ -125,7 +125,7 @@ class OneStoreHomes:
     def _grid_sources(
         self, homes: Homes, least_kw: Floats, most_kw: Floats
     ) -> list[tuple[Floats, Floats, Floats]]:
-        """Exporting less, and then importing more. Without fees they are one source."""
+        """The grid's two sources: reducing exports, and importing. Without fees they are one."""
         connection, zeros = homes.connection, np.zeros_like(least_kw)
         self._constant += connection.fees(least_kw, 1.0)
         importing = zeros + by_slot(connection.import_fee)
@@ -164,7 +164,7 @@ class OneStoreHomes:
         return plans, figures, multipliers
 
     def _marginal_price(self, members: Ints, price: Floats) -> Floats:
-        """Each deferrable's multiplier if it were alone, and gave up the dearest slots first."""
+        """A first guess at each deferrable's multiplier: the price of the dearest slot it needs."""
         cohort, order = self._cohort, np.atleast_2d(np.argsort(-price, kind="stable"))
         height = np.take_along_axis(cohort.sources[members, kernels.HEIGHT, -1], order, axis=1)
         reached = height.cumsum(axis=1) >= cohort.numbers[members, kernels.DEFERRED, None]
@@ -173,21 +173,27 @@ class OneStoreHomes:
         fee = cohort.sources[members, kernels.COST, -2, slot]
         return np.asarray(np.broadcast_to(price, height.shape)[rows, slot] + fee)
 
-    def answer(
-        self,
-        members: Ints,
-        price: Floats,
-        penalty: Floats,
-        anchor_kw: Floats,
-        plan_kw: Floats,
-        net_kw: Floats,
-        discomfort: Floats,
-        friction: Floats | float = 0.0,
-    ) -> Mask:
-        """Returns which members it has answered, each with a schedule."""
-        homes, anchor_kw = self._homes, anchor_kw[self.rows[members]]
+    def answer(self, members: Ints, request: Request, into: Answers) -> Tasks:
+        # The kernels do not model the utility's cap, which applies to homes with choices.
+        if request.terms.most_kw is None or not self._homes.discrete[self.rows[0]]:
+            members = members[~self.answer_directly(members, request, into)]
+        return self.general.answer(members, request, into) if len(members) else ()
+
+    def least_cost(self, members: Ints, price: Floats, into: Floats, exact: bool) -> Tasks:
+        members = members[~self.bound_directly(members, price, into)]
+        return self.general.least_cost(members, price, into, exact) if len(members) else ()
+
+    def approach(
+        self, members: Ints, anchor_kw: Floats, rounding_draw: Floats, into: Answers
+    ) -> None:
+        self.general.approach(members, anchor_kw, rounding_draw, into)
+
+    def answer_directly(self, members: Ints, request: Request, into: Answers) -> Mask:
+        """Writes the schedules that the kernels prove optimal, and returns whose they are."""
+        homes, rows = self._homes, self.rows[members]
+        friction = request.friction[rows]
         plans, figures, self._multipliers[members] = self._solve(
-            members, price, penalty, anchor_kw, friction
+            members, *request.quote(rows), request.anchor_kw[rows], friction
         )
         if np.any(friction):
             figures[:, 0] -= friction * np.maximum(-plans[:, -1], 0).sum(axis=1)
@@ -196,20 +202,21 @@ class OneStoreHomes:
         rows = self.rows[members]
         first, total_kw = homes.first_device[rows], homes.base_load_kw[rows] + plans[:, -1]
         for position, source, highest_kw in self._devices:
-            plan_kw[first + position] = kw = highest_kw[members] - plans[:, source]
+            into.plan_kw[first + position] = kw = highest_kw[members] - plans[:, source]
             total_kw += kw
         if self._store is not None:
-            plan_kw[first + self._store] = plans[:, -1]
-        net_kw[rows] = total_kw
-        discomfort[rows] = homes.slot_hours * (figures[:, 0] + self._constant[members])
+            into.plan_kw[first + self._store] = plans[:, -1]
+        into.net_kw[rows], into.runnable[rows] = total_kw, True
+        into.discomfort[rows] = homes.slot_hours * (figures[:, 0] + self._constant[members])
         return np.asarray(solved)
 
-    def least_cost(self, members: Ints, price: Floats, least_cost: Floats) -> Mask:
-        """Returns the members for which the bound is the least cost of a schedule."""
+    def bound_directly(self, members: Ints, price: Floats, into: Floats) -> Mask:
+        """Writes every member's lower bound, and returns which bounds a schedule attains."""
+        price = of_homes(price, self.rows[members])
         least_kw = self._cohort.series[members, kernels.LEAST_NET]
         _, figures, _ = self._solve(members, price, np.zeros(self._homes.slots), least_kw)
         hourly = figures[:, 1] + self._constant[members] + (price * least_kw).sum(axis=1)
-        least_cost[self.rows[members]] = self._homes.slot_hours * hourly
+        into[self.rows[members]] = self._homes.slot_hours * hourly
         return np.asarray(np.isfinite(figures[:, 0]))
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from common.scenario.document import build_scenario
 from smart_meter.solvers.one_store.homes import OneStoreHomes
 from smart_meter.solvers.scheduler import Scheduler
+from smart_meter.solvers.solver import Answers, Request
 from tests.support.neighbourhoods import random_homes
 
 KINDS = [("deferrable", 0.7), ("elastic", 0.4), ("battery", 0.8), ("solar", 0.5), ("solar", 0.1)]
@@ -60,11 +61,21 @@ def test_it_proves_the_least_cost_of_every_home_that_wastes_no_energy(
     anchor_kw = Scheduler(homes).net_kw
     room = 1e-6 * money * (1 + stiffness)
 
-    def answer(solver, members):
+    request = Request(price, penalty, anchor_kw, friction=np.zeros(len(homes)))
+
+    def answer(solver, members, directly):
         plan_kw, own = np.zeros((homes.device_count, slots)), np.zeros(len(homes))
         net_kw, least = np.zeros_like(anchor_kw), np.zeros(len(homes))
-        solved = solver.answer(members, price, penalty, anchor_kw, plan_kw, net_kw, own)
-        solver.least_cost(members, price, least)
+        into = Answers(plan_kw, net_kw, own, np.zeros(len(homes), bool), np.zeros(len(homes), int))
+        if directly:
+            solver.answer_directly(members, request, into)
+            solver.bound_directly(members, price, least)
+        else:
+            for task in solver.answer(members, request, into):
+                task()
+            for task in solver.least_cost(members, price, least, exact=False):
+                task()
+        solved = into.runnable[solver.rows]
         net_kw = homes.net_kw(plan_kw)
         paid = homes.slot_hours * (price * net_kw + penalty / 2 * (net_kw - anchor_kw) ** 2)
         return solved, plan_kw, own, paid.sum(axis=1) + own, least
@@ -72,8 +83,8 @@ def test_it_proves_the_least_cost_of_every_home_that_wastes_no_energy(
     assert OneStoreHomes.accepts(homes).all()
     for direct in OneStoreHomes.for_rows(homes, np.arange(len(homes))):
         members = np.arange(len(direct.rows))
-        solved, plan_kw, own, cost, least = answer(direct, members)
-        exact, _, _, general_cost, general_least = answer(direct.general, members)
+        solved, plan_kw, own, cost, least = answer(direct, members, directly=True)
+        exact, _, _, general_cost, general_least = answer(direct.general, members, directly=False)
         # A stiff penalty can make a home's own price negative, where it may pass the home on.
         assert solved[exact].all() or stiffness > 1
         rows = direct.rows[solved]
