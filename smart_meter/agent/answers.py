@@ -1,12 +1,16 @@
-"""What each meter has answered, which answer the utility holds, and so what the home stands by."""
+"""Each meter's copy of the answer that the utility holds, and of the mean of those it has held.
+
+Reports are lost or late, so the utility may hold an older answer than the meter's latest. A
+replaced answer is therefore kept until no report of it can still be counted.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
+from common.basics.kernels import kernel
 from common.protocol.messages.meters import NOTHING_HELD
-from smart_meter.agent.bookkeeping import copy_homes, extend_means
 from smart_meter.solvers.scheduler import Scheduler
 
 _NEVER = np.iinfo(np.int32).max
@@ -28,8 +32,9 @@ class _Superseded:
 
     until_round: int
     open: Mask
-    """The homes whose answer here may yet be held. The arrays have rows for `homes` only."""
+    """The homes whose answer here the utility may still take."""
     homes: Mask
+    """The homes that have rows in the arrays below."""
     answer: Ints
     plan_kw: Floats
     net_kw: Floats
@@ -37,7 +42,7 @@ class _Superseded:
 
 
 class AnswerBook:
-    """Follows the utility's acknowledgements. The latest answers themselves are the scheduler's."""
+    """Tracks the utility's acknowledgements. The scheduler stores each home's latest answer."""
 
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
@@ -46,7 +51,7 @@ class AnswerBook:
         self.latest = np.zeros(count, dtype=np.int32)
         self.held = np.full(count, NOTHING_HELD, dtype=np.int32)
         self.runnable_from = _NEVER
-        """The first answer that is runnable and stands whole, without averaging."""
+        """Answers from this number on are runnable schedules, and are not averaged."""
         # Until an answer is held, the opening plan stands in for it.
         self.held_net_kw = scheduler.net_kw.copy()
         self._held_plan_kw = scheduler.plan_kw.copy()
@@ -60,7 +65,10 @@ class AnswerBook:
         _Average(scheduler, self._held).extend(nobody, 0.0)
 
     def acknowledge(self, heard: Mask, acknowledgements: Acknowledged, round_number: float) -> Mask:
-        """Catch up with the utility. Returns the meters that heard and whose answer was found."""
+        """Applies the acknowledgements of `round_number` for the meters that `heard` them.
+
+        Returns those meters, except any for which they name an answer that is not in the book.
+        """
         changed: Mask = heard & (acknowledgements.held != self.held)
         found: Mask = changed & (acknowledgements.held == self.latest)
         known, recalled = found, []
@@ -85,7 +93,7 @@ class AnswerBook:
     def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
         scheduler = self._scheduler
         answers = scheduler.plan_kw, scheduler.net_kw, scheduler.discomfort
-        copy_homes(latest, scheduler.homes.first_device, answers, self._held)
+        _copy_homes(latest, scheduler.homes.first_device, answers, self._held)
         for old, match in recalled:
             devices = match[self._owner]
             self._held_plan_kw[devices] = old.plan_kw[devices[old.homes[self._owner]]]
@@ -93,7 +101,7 @@ class AnswerBook:
             self._held_discomfort[match] = old.discomfort[match[old.homes]]
 
     def supersede(self, replacing: Mask, round_number: int, until_round: int) -> None:
-        """Call before the scheduler answers the prices of `round_number`.
+        """Saves the latest answers, before the scheduler replaces them in `round_number`.
 
         `until_round` is the last round in which a report that is already sent may be counted.
         """
@@ -135,7 +143,7 @@ class AnswerBook:
         return np.asarray((self.held != NOTHING_HELD) & (self.latest < self.runnable_from))
 
     def relaxed(self, answer: Ints | None = None) -> Mask:
-        """The homes that may be unable to run that answer, by default the held one.
+        """The homes for which `answer` (by default the held one) may have fractional choices.
 
         An opening plan is runnable.
         """
@@ -144,10 +152,10 @@ class AnswerBook:
         return self._scheduler.homes.discrete & early
 
     def needs_second_stage(self) -> Mask:
-        """The homes whose latest answer, if it is held, must give way to a runnable one.
+        """The homes whose latest answer, if it is held, must be replaced by a runnable one.
 
-        Storage with losses can nearly always run its answer, but not a mean of answers: that
-        loses less energy than they do, and so may overfill it.
+        A battery with losses can nearly always run one answer, but not a mean of answers. Charging
+        and discharging cancel in the mean, so it loses less energy and may exceed the capacity.
         """
         homes = self._scheduler.homes
         if self._average is not None:
@@ -170,7 +178,7 @@ class _Average:
         self._until, self._gain = np.zeros((2, len(homes)))
 
     def close(self, replaced: Mask, had_one: Mask, since: Floats) -> None:
-        """The held answers of `replaced` give way to new ones, taken at the weights `since`."""
+        """Counts the old answers of `replaced` up to the cumulative weight `since`."""
         self.extend(replaced & had_one, since)
         np.copyto(self._counted_to, since, where=replaced)
 
@@ -178,13 +186,60 @@ class _Average:
         """Count the held answers up to the utility's cumulative `weight`."""
         self._until[:] = weight
         held = self._held_plan_kw, self._held_discomfort
-        extend_means(homes, self._until, self._homes.first_device, *held, self.plan_kw, self._sums)
+        _extend_means(homes, self._until, self._homes.first_device, *held, self.plan_kw, self._sums)
 
     def gain(self, round_number: int) -> Floats:
-        """What Jensen's inequality gives away when the utility averages discomforts.
+        """The Jensen gap: sum(weight * discomfort) - sum(weight) * discomfort of the mean plan.
 
-        It never falls, so an older figure is safe, and later on it is worked out only now and then.
+        The utility subtracts it from its sum of discomforts. It never falls, so a stale value still
+        gives an upper bound, and it is recomputed only every `1 + round // _GAIN_LAG` rounds.
         """
         if round_number % (1 + round_number // _GAIN_LAG) == 0:
             self._gain = self._discomfort_sum - self._weight * self._homes.own_cost(self.plan_kw)
         return self._gain
+
+
+@kernel
+def _copy_homes(
+    chosen: Mask,
+    first_device: Ints,
+    source: tuple[Floats, Floats, Floats],
+    target: tuple[Floats, Floats, Floats],
+) -> None:
+    """Copies the chosen homes' plans, net loads and discomforts, faster than numpy's masks do."""
+    (plan_kw, net_kw, discomfort), (to_plan_kw, to_net_kw, to_discomfort) = source, target
+    for home in range(len(chosen)):
+        if chosen[home]:
+            to_discomfort[home] = discomfort[home]
+            for slot in range(net_kw.shape[1]):
+                to_net_kw[home, slot] = net_kw[home, slot]
+            for device in range(np.uint64(first_device[home]), np.uint64(first_device[home + 1])):
+                for slot in range(net_kw.shape[1]):
+                    to_plan_kw[device, slot] = plan_kw[device, slot]
+
+
+@kernel
+def _extend_means(
+    chosen: Mask,
+    until: Floats,
+    first_device: Ints,
+    held_kw: Floats,
+    held_discomfort: Floats,
+    mean_kw: Floats,
+    sums: Floats,
+) -> None:
+    """Adds each chosen home's held answer to its running mean, with weight `until - sums[0]`.
+
+    The rows of `sums` are the utility's cumulative weight when the home was last counted, the total
+    weight in the home's mean, and the weighted sum of its discomforts.
+    """
+    for home in range(len(chosen)):
+        added = until[home] - sums[0, home]
+        if chosen[home] and added > 0:
+            sums[0, home] = until[home]
+            sums[1, home] += added
+            sums[2, home] += added * held_discomfort[home]
+            share = added / sums[1, home]
+            for device in range(np.uint64(first_device[home]), np.uint64(first_device[home + 1])):
+                for slot in range(mean_kw.shape[1]):
+                    mean_kw[device, slot] += share * (held_kw[device, slot] - mean_kw[device, slot])
