@@ -168,7 +168,7 @@ class _RelayingBroker(Broker):  # type: ignore[misc]
     async def _authenticate(self, session: Any, _: Any) -> bool:
         """Let everyone in, without amqtt's plugin for that, which loads a password hasher."""
         session.is_anonymous = True
-        # amqtt drops no silent client, yet would set a timer for each packet.
+        # amqtt would set a keepalive timer for each packet, but never drops a silent client.
         session.keep_alive = 0
         return True
 

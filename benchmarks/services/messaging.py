@@ -1,4 +1,4 @@
-"""The link and the embedded broker, against aiomqtt and amqtt as they come."""
+"""The link and the embedded broker, against a plain aiomqtt client and unmodified amqtt."""
 
 import asyncio
 import socket

@@ -59,7 +59,7 @@ class BrokerAddress:
         raise InputError("No broker is named. Add --broker mqtt://HOST:PORT, or GRIDTIDE_BROKER.")
 
     def environment(self) -> dict[str, str]:
-        """Variables for a child's `required`. Empty ones mask what it would inherit."""
+        """The variables that `required` reads in a child. Empty ones override inherited values."""
         return {
             "GRIDTIDE_BROKER": str(self),
             "GRIDTIDE_USERNAME": self.username or "",

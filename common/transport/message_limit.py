@@ -39,7 +39,7 @@ async def find_message_limit(
             # The order is kept, so if the empty message comes first, the other was dropped.
             return not echoes or await link.receive(_ECHO_S) != (topic, b"")
 
-    # Where even one byte fails, the cause is an access rule, and nothing can be learned.
+    # If even one byte fails, an access rule forbids the topic, and the limit cannot be measured.
     if await passes(MAX_MESSAGE_BYTES) or not await passes(1):
         return MAX_MESSAGE_BYTES
     fits, fails = 1, MAX_MESSAGE_BYTES
@@ -56,7 +56,7 @@ async def find_message_limit(
 
 
 async def _echoes(address: BrokerAddress, topic: str) -> bool:
-    """Whether access rules let this client hear itself. If not, only a disconnection shows."""
+    """Whether the client receives its own messages. If not, silent drops cannot be detected."""
     try:
         async with MqttLink(address, [topic], None, _SUBSCRIBING_S) as link:
             await link.publish(topic, b"test", reliable=True)

@@ -7,7 +7,7 @@ import time
 
 
 def exit_with_parent() -> None:
-    """The parent holds the other end of standard input, and writes no more to it."""
+    """Exits when standard input closes. The parent keeps that pipe open for as long as it runs."""
 
     def watch() -> None:
         _await_closed_input()

@@ -12,7 +12,7 @@ from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.transport import BrokerAddress, Link, connect, run_service
 from common.transport.parent_watchdog import exit_with_parent
 
-# A flood of messages holds back a peer's timers for no longer than this.
+# Waiting messages are handled before a timer that is due, but delay it by no more than this.
 _MOST_OVERDUE_S = 0.25
 
 
@@ -107,7 +107,7 @@ class MemoryNetwork:
             self._skipped_s += peer.wake_at_s - now_s
 
     def _may_wait(self, peer: Peer) -> bool:
-        """One peer's long computation must not look to another like silence."""
+        """A peer reads its queued messages before it wakes, so it does not time out on them."""
         return any(_reads(tuple(peer.subscriptions), topic) for topic, _ in self.queue)
 
     def publish(self, messages: Iterable[Outgoing]) -> None:

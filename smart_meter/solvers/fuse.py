@@ -17,7 +17,7 @@ from smart_meter.solvers.uncoordinated import ROUNDING_KW, fits
 
 # Well above the solver's error in a home that only just fits.
 _NOTICEABLE_KW = 1e-4
-# A plan that is off by no more than this shows the solver that there is a schedule.
+# A plan that breaks no constraint by more than this proves that the home is feasible.
 _EXACT = 1e-9
 
 
@@ -38,7 +38,7 @@ def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
 
 
 def with_limits_in_reach(homes: Homes) -> Homes:
-    """With each home's limits widened to its least excess over them, so that it has a schedule."""
+    """The homes, with each import or export limit widened just enough for a schedule to exist."""
     most_kw, least_kw = homes.connection.most_net_kw(), homes.connection.least_net_kw()
     pressed = (homes.net_range_kw()[1] > most_kw) | (homes.base_load_kw < least_kw)
     if not len(rows := np.flatnonzero(pressed.any(axis=1))):
@@ -54,7 +54,7 @@ def with_limits_in_reach(homes: Homes) -> Homes:
         asked = asked & np.isfinite(by_slot(getattr(own.connection, key))).all(axis=1)
         if not len(chosen := rows[asked]):
             continue
-        # Where no solve succeeds, the devices' own plans are a schedule.
+        # If no solve succeeds, the limit is widened to fit the uncoordinated plan.
         net_kw, tried = own.net_kw(own.curtailed(wanted_kw))[asked], homes.take(chosen)
         for home, _, kw in _least_excesses(soften(tried)):
             net_kw[home] = tried.base_load_kw[home] + kw.sum(axis=0)
@@ -71,7 +71,7 @@ def _first_overload(homes: Homes) -> tuple[int, Floats] | None:
 
 
 def _least_excesses(soft: Homes) -> Iterator[tuple[int, float, Floats]]:
-    """For homes whose only fee is on an excess: each one, a bound on that fee, and its plan."""
+    """Minimises the fee on exceeding a soft limit. Yields each home, a lower bound and a plan."""
     for members in cohorts(soft, np.arange(len(soft))):
         program = build_program(soft, members)
         # The connection's variables come last. The devices' own costs play no part.
@@ -98,9 +98,9 @@ def _least_excesses(soft: Homes) -> Iterator[tuple[int, float, Floats]]:
 
 
 def _with_soft_limit(homes: Homes) -> Homes:
-    """The net load is counted from the import limit, so an import fee is a price on the excess.
+    """Subtracts the import limit from the net load, so an import fee penalises only the excess.
 
-    The fee falls with time, so that the excess shows when a device's need falls due.
+    The fee falls with time, so the excess comes as late as it can: at the deadline that causes it.
     """
     limit_kw = homes.connection.most_net_kw()
     fee = np.broadcast_to(np.linspace(1.1, 1, homes.slots), homes.base_load_kw.shape)
@@ -110,7 +110,7 @@ def _with_soft_limit(homes: Homes) -> Homes:
 
 
 def _with_soft_export_limit(homes: Homes) -> Homes:
-    """Likewise from the export limit, with none on imports."""
+    """Shifts the net load so that an export fee penalises only the excess. Imports are free."""
     connection = Connections.of(np.full(len(homes), np.inf), export_fee=np.ones(len(homes)))
     base_load_kw = homes.base_load_kw - homes.connection.least_net_kw()
     return replace(homes, base_load_kw=base_load_kw, connection=connection)

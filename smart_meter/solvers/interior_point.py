@@ -20,7 +20,7 @@ _MAX_STEPS = 80
 _RESIDUAL = 1e-10
 _GAP = 1e-10
 _ROUNDING = 1e-14
-# Each bound gives way by this share of the largest, so that there is always an interior. Without
+# Each bound is relaxed by this share of the largest, so that there is always an interior. Without
 # one, as for a car that needs its whole window, y grows until rounding error swamps the costs.
 _WIDENING = 1e-11
 
@@ -39,7 +39,7 @@ class Pattern(NamedTuple):
 
 
 class Start(NamedTuple):
-    """An earlier solution within the same bounds. From a `to_centre` of 1 and a `y` of 0, none."""
+    """A warm start from a solution with the same bounds. `to_centre` 1 and `y` 0 start cold."""
 
     x: Floats
     y: Floats
@@ -418,8 +418,8 @@ def _add_dual_bound(
 ) -> None:
     """Adds the Lagrangian's least value over the box at `y`, less a margin.
 
-    The margin covers rounding error and the residual. A target that is out of reach by a hair would
-    otherwise give a bound far above the cost of the `x` that passes for its solution.
+    The margin covers rounding error and the residual. Without it, a very slightly infeasible
+    problem would get a bound far above the cost of the `x` that is accepted as its solution.
     """
     value, target, cost, curvature, lower, upper = data
     gradient, residual, (count, lanes) = newton.gradient, newton.residual, cost.shape

@@ -1,4 +1,4 @@
-"""Some homes of a programme, at given prices."""
+"""The quadratic programmes of some homes of a cohort at given prices, and their solution."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +15,10 @@ _MOST_LANES = 64
 _ACCURACY = 1e-7
 # A warm start lies this share of the way from the last solution to the centre of the bounds.
 _TO_CENTRE = 1e-2
-# A warm solve stands only if it is this near its bound, as a share of the cost's range.
+# A warm-started solve is redone cold if its duality gap exceeds this share of the cost's range.
 _WARM_GAP = 1e-8
-# A residual below this is mended, by moving no variable more than `_REACH` times as far.
+# A residual below `_NEAR_MISS` is removed by projecting onto the constraints. No variable may move
+# by more than `_REACH` times the residual.
 _NEAR_MISS, _REACH = 1e-4, 100
 
 
@@ -26,7 +27,7 @@ class Solution(NamedTuple):
 
     x: Floats
     bound: Floats
-    """Nothing within the bounds that were solved for costs less."""
+    """A lower bound on the cost of any point within the problem's bounds."""
     found: Mask
 
 
@@ -107,7 +108,7 @@ class Problem:
                 starts.known[self.members[rows]] = False
                 x[rows], bound[rows], miss[rows] = self.take(rows)._solve_in_lanes()
         # A large penalty makes the normal equations so ill-conditioned that a residual can remain.
-        # The nearest point that has none is a well-conditioned problem.
+        # Projecting onto the constraints is well conditioned, and removes it.
         if len(rows := np.flatnonzero((miss > _ACCURACY) & (miss < _NEAR_MISS))):
             near, size = self.take(rows), np.maximum(np.abs(x[rows]).max(axis=1), 1)
             reach = (_REACH * miss[rows] * size)[:, None]
@@ -154,7 +155,7 @@ class Problem:
         return x, bound, np.where(np.isfinite(size), violation / np.maximum(size, 1), np.inf)
 
     def narrow(self, choice: OnOffChoice, where: Mask, on: Mask) -> None:
-        """Makes the choice in the slots of `where`, by changing the bounds in place."""
+        """Fixes the choice to `on` in the slots of `where`, by changing the bounds in place."""
         for bounds, sides in ((self.lower, choice.lower), (self.upper, choice.upper)):
             chosen = np.where(on[:, None], sides[:, 1], sides[:, 0])
             bounds[:, choice.variables] = np.where(

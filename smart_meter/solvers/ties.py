@@ -12,8 +12,8 @@ import numpy as np
 from common.basics.arrays import Floats, Mask
 from smart_meter.solvers.problem import Problem
 
-# Shares of a home's largest variable. Within the first of a bound, the optimum is taken to lie on
-# that bound. Below the second, a power is the solver's rounding error.
+# Both are shares of a home's largest variable. A bound is active if the optimum is within `_ACTIVE`
+# of it. A power below `_NOISE` is the solver's rounding error.
 _ACTIVE = 1e-5
 _NOISE = 1e-7
 # The most that breaking ties may add to the cost, as a share of the cost's whole range.
@@ -31,12 +31,12 @@ def break_ties(problem: Problem, x: Floats) -> Floats:
     tied, centre = problem.take(rows), x[rows]
     above, below, size = centre - tied.lower, tied.upper - centre, _size(centre)
     slack = np.minimum(above, below)
-    # A variable near a bound may still reach it, which clears what the first solve left over.
+    # A variable at an active bound may still move onto it, to remove the first solve's error.
     reach = np.where(slack > _ACTIVE * size, np.inf, slack)
     reach[(tied.curvature > 0) | (slack < 1e-2 * _NOISE * size)] = 0.0
     optimal = replace(
         tied,
-        # So few variables may move that none could mend a residual.
+        # Keep the first solve's residual: too few variables are free to remove it.
         target=tied.row_values(centre),
         cost=problem.program.tie_cost[tied.members],
         curvature=np.zeros_like(centre),
@@ -50,7 +50,7 @@ def break_ties(problem: Problem, x: Floats) -> Floats:
 
 
 def break_ties_around_choices(problem: Problem, x: Floats) -> Floats:
-    """`x` is any schedule. Its on/off choices stand, but storage may change direction if it can."""
+    """Breaks ties in any schedule `x`. On/off choices stay fixed, but storage may reverse."""
     x, waiting = x.copy(), _pays_tie_cost(problem, x)
     for keep_directions in (False, True):
         if not len(rows := np.flatnonzero(waiting)):
@@ -72,7 +72,7 @@ def makes_every_choice(problem: Problem, x: Floats) -> Mask:
     """The homes that can run `x`, although it was solved with their choices relaxed."""
     made, noise = np.ones(len(x), dtype=bool), _NOISE * _size(x)
     for choice in problem.choices:
-        # Of what storage charges and discharges at once, only the share that is lost is an error.
+        # Storage gets more room: charging and discharging at once is wrong only by its losses.
         allowed = 5 * noise if choice.of_direction else noise
         made &= ~(choice.open & (np.minimum(*choice.distances(x)) > allowed)).any(axis=1)
     return made
@@ -84,7 +84,7 @@ def _size(x: Floats) -> Floats:
 
 
 def _wasteful(problem: Problem, x: Floats) -> Mask:
-    """Where a discharge is free, the centre of the optimal plans charges in the same slot too."""
+    """The homes that curtail solar power, or that charge and discharge in the same slot."""
     program, noise = problem.program, _NOISE * _size(x)
     found = np.zeros(len(x), dtype=bool)
     for power in program.curtailable:

@@ -57,7 +57,7 @@ def schedule_alone(
 
 
 def limit_is_impossible(homes: Homes, supply: Supply) -> bool:
-    """It is proved that each home has schedules, and that none keep the total within the limit."""
+    """True if the supply limit is proved infeasible, and the homes without it are not."""
     unlimited = replace(supply, limit_kw=np.full(supply.slots, np.inf))
     problems = [problem for _, problem in home_problems(homes, unlimited)]
     nodes = NODES_FOR_ANY if len(homes) == 1 else _NODES_FOR_A_STREET
@@ -89,7 +89,7 @@ def _with_bands(program: Program, supply: Supply) -> Program:
     upper[:, program.net] = edges_kw[0]
     program = replace(program, lower=lower, upper=upper)
     zeros = np.zeros_like(most_kw)
-    # A band is part of the net load, so it pays the same fee and stands in the same rows.
+    # A band is part of the net load, so it has the same fee and the same constraint rows.
     of_net = np.flatnonzero(np.isin(program.entry_column, program.net))
     for band, rise in enumerate(supply.rises.cumsum()):
         variables: Ints = program.cost.shape[1] + np.arange(supply.slots)

@@ -17,7 +17,7 @@ from smart_meter.solvers.problem import Problem
 
 _FIRST_TANGENTS = 5
 _MOST_PASSES = 30
-# A pass counts as this many nodes for each choice, since its first node takes much the longest.
+# Each pass is charged this many extra nodes per binary, since the root node dominates its time.
 _NODES_A_CHOICE = 1
 # What HiGHS's tolerances may add to a bound, as a share of the costs' size.
 _ROUNDING = 1e-9
@@ -131,7 +131,7 @@ class MixedProgram:
     def fewest_starts(self, x: Floats, free: Mask, tolerance: float, nodes: int) -> Floats:
         """The schedule with the fewest starts of those that cost at most `tolerance` more than `x`.
 
-        A choice stands in each slot where none of its variables is `free`, and variables with a
+        A choice is fixed in each slot where none of its variables is `free`, and variables with a
         quadratic cost keep their values. Call this in place of `search`.
         """
         problem, model = self._problem, self._model

@@ -24,7 +24,7 @@ _MOST_PATTERNS = 2048
 class DualPoint(NamedTuple):
     multipliers: Floats
     value: float
-    """No schedule costs less."""
+    """The dual function's value: a lower bound on the cost of any schedule."""
     shortfall: Floats
     """Of each constraint that has a multiplier. It is a subgradient."""
     flow_kw: Floats
@@ -77,7 +77,7 @@ class Lagrangian:
         return x
 
     def from_relaxed(self, multipliers: Floats) -> Floats:
-        """Multipliers at which the dual is no lower than the relaxation, from those of its rows."""
+        """Maps the relaxation's dual variables to multipliers whose bound is at least as high."""
         balance = self._problem.program.balance
         return np.concatenate([multipliers[self._kept], -multipliers[balance][self._copy_slots]])
 

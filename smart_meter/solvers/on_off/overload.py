@@ -16,13 +16,13 @@ class Overload(NamedTuple):
     excess_kw: Floats | None
     """In each slot, of the best schedules found. None if the search found none."""
     impossible: bool
-    """It is proved that there are none."""
+    """The search proved that no schedules exist."""
 
 
 def least_overload(
     problems: Sequence[Problem], most_kw: Floats, weight: Floats | None, nodes: int
 ) -> Overload:
-    """Minimises the weighted excess over `most_kw`, at any cost. With no `weight`, allows none.
+    """Minimises the weighted excess over `most_kw`, ignoring costs. `weight=None` forbids any.
 
     Each problem has one home.
     """

@@ -17,7 +17,7 @@ from smart_meter.solvers.problem import Problem, Solution
 _NEAR = 1e-9
 # Steps of the golden ratio spread one random number over a home's devices.
 _GOLDEN = 0.6180339887498949
-# In rounding to whole runs, a start is as bad as this many slots on the wrong side.
+# In rounding to whole runs, each start costs as much as this many wrongly rounded slots.
 _START_SLOTS = 0.5
 
 
@@ -80,10 +80,11 @@ def _counted_first(
 
 
 def _whole_runs(choice: OnOffChoice, homes: Mask, x: Floats, rounding_draw: Floats) -> Mask:
-    """A run starts each time that the relaxed starts so far pass a whole number, less the draw.
+    """Rounds a device with a minimum run length, by systematic sampling of its starts and stops.
 
-    It stops when the stops do, which keeps the least length and, on average, each slot's load.
-    The result is the pattern nearest to that one which is on for long enough, and no longer.
+    A run starts whenever the cumulative relaxed starts, plus the draw, pass a whole number, and
+    stops when the cumulative stops do. That keeps the minimum length and each slot's expected load.
+    The result is the nearest pattern to that one whose number of slots on is within `slots_on`.
     """
     assert choice.runs is not None and choice.slots_on is not None
     rows = np.flatnonzero(homes)

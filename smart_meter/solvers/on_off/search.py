@@ -118,7 +118,7 @@ def _best_rounding(best: Best, problem: Problem, x: Floats, at_once: bool = Fals
 
 
 def _solved_again(problem: Problem, rounded: Solution) -> Solution:
-    """A start that needed no rounding was never solved, and need not meet the constraints."""
+    """Re-solves with the choices fixed. A point that needed no rounding may still be infeasible."""
     return round_choices(problem, rounded, at_once=True)
 
 

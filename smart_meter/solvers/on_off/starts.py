@@ -14,7 +14,7 @@ SAME_COST = 1e-8
 
 
 def can_start(choice: OnOffChoice) -> bool:
-    """Off means idle. A battery's choice of direction, for one, has no starts."""
+    """Whether the off side draws no power. It is False for a battery's choice of direction."""
     return not (choice.upper[:, 0] * choice.open[:, None]).any()
 
 
@@ -45,7 +45,7 @@ def merge_runs(problem: Problem, x: Floats, place: Floats) -> Floats:
 
     The interior-point method ends at the centre of the optimal plans. So with the other devices'
     choices made, the slots that it leaves partly on are those that tie. Of equal patterns, a home
-    takes the nearest to its `place` in the horizon, from 0 to 1, so that homes need not coincide.
+    takes the nearest to its `place` in the horizon, from 0 to 1, which spreads the homes' runs.
     """
     size = ((np.abs(problem.cost) + problem.curvature * np.abs(x)) * (np.abs(x) + 1)).sum(axis=1)
     x, most = x.copy(), problem.value(x) + SAME_COST * size
@@ -67,7 +67,10 @@ def merge_runs(problem: Problem, x: Floats, place: Floats) -> Floats:
 
 
 def _fewest_runs(problem: Problem, choice: OnOffChoice, x: Floats, place: Floats) -> Mask:
-    """All off where there is no pattern. A counted choice's first variable is its power."""
+    """The on/off pattern with the fewest runs among the tied slots, or all off if there is none.
+
+    The choice has `slots_on`, and so its first variable is the device's power.
+    """
     power, on_now, slots = choice.variables[0], sides(choice, x), choice.open.shape[1]
     min_kw, max_kw = (
         (ends[:, 1, 0] * choice.open).max(axis=1) for ends in (choice.lower, choice.upper)
@@ -78,7 +81,7 @@ def _fewest_runs(problem: Problem, choice: OnOffChoice, x: Floats, place: Floats
     full = on_now & (share > 1 - _AT_BOUND)
     left_kw = x[:, power].sum(axis=1) - max_kw * full.sum(axis=1)
     counts = np.ceil(left_kw / max_kw - _AT_BOUND), np.floor(left_kw / min_kw + _AT_BOUND)
-    # Small enough that all of it weighs less than one start.
+    # Scaled so that its sum over all slots is less than the cost of one start.
     distance = np.abs(np.arange(slots) / slots - place[:, None]) / (slots + 1)
     on, found = cheapest_pattern(
         rules_of(choice),

@@ -309,7 +309,10 @@ def _cost(sources: Floats, wear: float, x: Floats) -> float:
 def _dual_function(
     sources: Floats, series: Floats, numbers: Floats, work: Floats
 ) -> tuple[float, float]:
-    """Its value, less the deferrable's constant. And how its energy rises with the multiplier."""
+    """The dual function without the deferrable's constant term, and a slope for Newton's method.
+
+    The slope is the derivative of the deferrable's energy with respect to its multiplier.
+    """
     into, per_out_of = numbers[CHARGE_EFFICIENCY], 1 / numbers[DISCHARGE_EFFICIENCY]
     last, slots = sources.shape[1] - 1, sources.shape[2]
     terms, slopes = work[2], work[3]
@@ -400,7 +403,8 @@ def solve_homes(
         _merit_order(sources, ends, steps, counts, tie)
         side_figures[0, 0], side_figures[1, 0] = -np.inf, np.inf
         bound, cost, reach, before, lacked = -np.inf, np.nan, 1e-3 * scale, 0.0, np.inf
-        eager = member < 0  # False, but numba would compile a literal's callee twice.
+        # Always False. With a literal False, numba would compile the function that takes it twice.
+        eager = member < 0
         for step in range(_MOST_STEPS):
             for slot in range(slots):
                 sources[COST, count - 1, slot] = multiplier
@@ -443,7 +447,8 @@ def solve_homes(
                 slow = abs(lacking) > abs(lacked) / 2 or penalties[member, 0] == 0
                 if slow or not low < following < high:
                     following = crossing
-            # Free energy makes a tie at zero, which is hit exactly and then broken both ways.
+            # Free energy puts a kink at a multiplier of zero. Try exactly zero, and then again with
+            # `eager`, to get the plans on both sides of the kink.
             if low < 0 < high and (high - low < np.inf or following * multiplier < 0):
                 following = 0.0
             eager = multiplier == 0 and lacking < 0 and not eager
@@ -458,7 +463,7 @@ def solve_homes(
 
 @inner_kernel
 def _mix(sides: Floats, share: float, numbers: Floats, most_waste: float, x: Floats) -> bool:
-    """Takes `share` of the second plan. False if a store with losses would then waste energy."""
+    """x = (1 - share) sides[0] + share sides[1]. False if a lossy store then wastes energy."""
     store, opposed_kw = len(x) - 1, 0.0
     for slot in range(x.shape[1]):
         for row in range(len(x)):
