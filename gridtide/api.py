@@ -13,8 +13,8 @@ from gridtide.runtime.on_round import OnRound
 from gridtide.runtime.runner import Runner
 
 if TYPE_CHECKING:
-    from gridtide.observer.home.stored import HomeResult
-    from gridtide.observer.wireless.stored import MeshResult
+    from gridtide.observer.home.result import HomeResult
+    from gridtide.observer.wireless.result import MeshResult
 
 
 def run(
@@ -112,7 +112,7 @@ def schedule_homes(
         InputError: The scenario or an option cannot be used.
         InfeasibleError: No schedule can satisfy some home.
     """
-    from gridtide.observer.home.stored import home_result
+    from gridtide.observer.home.result import home_result
     from gridtide.runtime.home import plan_homes, run_homes
 
     result = home_result(run_homes(*plan_homes(scenario, solver, out)))
@@ -152,7 +152,7 @@ def run_mesh(
     Raises:
         InputError: The mesh, the design or an option cannot be used.
     """
-    from gridtide.observer.wireless.stored import mesh_result
+    from gridtide.observer.wireless.result import mesh_result
     from gridtide.runtime import wireless
 
     if not isinstance(mesh, str | PathLike):

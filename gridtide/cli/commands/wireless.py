@@ -53,7 +53,7 @@ def wireless(
     from gridtide.cli.display.notices import print_notice
     from gridtide.cli.display.terminal import saving
     from gridtide.cli.display.wireless import mesh_progress, print_summary
-    from gridtide.observer.wireless.stored import mesh_result
+    from gridtide.observer.wireless.result import mesh_result
     from gridtide.runtime.wireless import plan_mesh, run_mesh
 
     online = {"slots": slots, "load": load, "prices": prices}

@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from common.errors import InputError, suggest
 from gridtide.observer.report.page import Plot
 from gridtide.observer.results.folder import output_folder
-from gridtide.observer.results.plots import PLOTS, plotly_figure, read_plots
-from gridtide.observer.results.plots import REPORT as REPORT
-from gridtide.observer.results.plots import Files as Files
+from gridtide.observer.results.plots import PLOTS, REPORT, Files, plotly_figure, read_plots
 from gridtide.observer.results.tables import (
     horizon_from_labels,
     import_pandas,
