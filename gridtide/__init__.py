@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from common.scenario.document import Scenario
     from gridtide.api import run, run_mesh, schedule_homes
     from gridtide.inputs.loading import load_scenario
-    from gridtide.observer.home.result import HomeResult
+    from gridtide.observer.home import HomeResult
     from gridtide.observer.results.result import Result
     from gridtide.observer.wireless.result import MeshResult
     from gridtide.runtime.on_round import Round
@@ -53,7 +53,7 @@ __all__ = [
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
     "CostOfLoss": "gridtide.studies.deadlines.result",
-    "HomeResult": "gridtide.observer.home.result",
+    "HomeResult": "gridtide.observer.home",
     "LossModel": "common.loss.user",
     "Market": "common.protocol.methods.user",
     "MeshResult": "gridtide.observer.wireless.result",

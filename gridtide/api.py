@@ -13,7 +13,7 @@ from gridtide.runtime.on_round import OnRound
 from gridtide.runtime.runner import Runner
 
 if TYPE_CHECKING:
-    from gridtide.observer.home.result import HomeResult
+    from gridtide.observer.home import HomeResult
     from gridtide.observer.wireless.result import MeshResult
 
 
@@ -112,7 +112,7 @@ def schedule_homes(
         InputError: The scenario or an option cannot be used.
         InfeasibleError: No schedule can satisfy some home.
     """
-    from gridtide.observer.home.result import home_result
+    from gridtide.observer.home import home_result
     from gridtide.runtime.home import plan_homes, run_homes
 
     result = home_result(run_homes(*plan_homes(scenario, solver, out)))

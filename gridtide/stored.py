@@ -48,7 +48,7 @@ def load_result(folder: str | PathLike[str]) -> Result | Any:
 def _kinds() -> Iterator[type[BaseResult]]:
     """Imports are deferred, so that opening a run's folder loads no other command's libraries."""
     yield Result
-    from gridtide.observer.home.result import HomeResult
+    from gridtide.observer.home import HomeResult
     from gridtide.observer.wireless.result import MeshResult
     from gridtide.studies.deadlines.result import CostOfLoss
     from gridtide.studies.sweeps.result import SweepResult

@@ -10,7 +10,7 @@ from common.basics.validation import plain_word
 from common.errors import GridtideError, InputError, suggest
 from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario
-from gridtide.observer.home.result import HomeRun
+from gridtide.observer.home import HomeRun
 from gridtide.observer.reference.optimum import check_fuses
 from gridtide.observer.results.folder import check_output_folder
 from smart_meter.solvers.on_off.alone import schedule_alone

@@ -7,7 +7,7 @@ from common.errors import InputError
 from gridtide.inputs.plain_data import plain_data
 from gridtide.inputs.shipped import locate
 from gridtide.observer.results.folder import check_output_folder
-from gridtide.observer.wireless.result import MeshRun
+from gridtide.observer.wireless.run import MeshRun
 from wireless_controller.building import read_mesh, with_settings
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design

@@ -27,7 +27,7 @@ def home(
     from gridtide.cli.display.home import print_summary
     from gridtide.cli.display.notices import print_notice
     from gridtide.cli.display.terminal import counting_progress, saving
-    from gridtide.observer.home.result import home_result
+    from gridtide.observer.home import home_result
     from gridtide.runtime.home import plan_homes, run_homes
 
     loaded, chosen = plan_homes(scenario, solver, out)

@@ -2,7 +2,7 @@
 
 from common.basics.wording import amount
 from gridtide.cli.display.terminal import plain_console, print_rows
-from gridtide.observer.home.result import HomeRun
+from gridtide.observer.home import HomeRun
 
 
 def print_summary(run: HomeRun) -> None:

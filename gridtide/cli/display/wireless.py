@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich.progress import MofNCompleteColumn
 
 from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
-from gridtide.observer.wireless.result import MeshRun
+from gridtide.observer.wireless.run import MeshRun
 from wireless_controller.progress import Listener, Snapshot
 
 

@@ -1,6 +1,6 @@
 """The report of a mesh: its routes, how the design converged, and how the queues behaved."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from gridtide.observer.report.page import (
     TableBlock,
     plot_text,
 )
-
-if TYPE_CHECKING:
-    from gridtide.observer.wireless.result import MeshRun
+from gridtide.observer.wireless.run import MeshRun
 
 _MOST_LABELS = 40
 _MOST_BARS = 30
@@ -33,7 +31,7 @@ _PRICES = {
 }
 
 
-def report_page(run: "MeshRun") -> Page:
+def report_page(run: MeshRun) -> Page:
     blocks: list[Block] = [
         *(Paragraph(warning, warning=True) for warning in run.warnings()),
         Heading("Offline design"),
@@ -60,7 +58,7 @@ def _line(x: Any, y: Any, **more: Any) -> dict[str, Any]:
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, **more}
 
 
-def mesh_figure(run: "MeshRun") -> Figure:
+def mesh_figure(run: MeshRun) -> Figure:
     mesh, design = run.mesh, run.design
     load = design.routes.link_load(mesh)
     both_ways, forward = load + load[mesh.reverse_link], mesh.sender < mesh.receiver
@@ -158,7 +156,7 @@ def _arrows(ends: list[tuple[str, str]]) -> list[str]:
     return [f"{start} → {end}" for start, end in ends]
 
 
-def _rates(run: "MeshRun") -> Figure:
+def _rates(run: MeshRun) -> Figure:
     mesh = run.mesh
     distance = np.linalg.norm(
         mesh.position_m[mesh.source] - mesh.position_m[mesh.destination], axis=1
@@ -175,7 +173,7 @@ def _rates(run: "MeshRun") -> Figure:
     return Figure("Admitted rates", "A point is a flow.", [trace], layout)
 
 
-def _operation(run: "MeshRun") -> list[Figure]:
+def _operation(run: MeshRun) -> list[Figure]:
     mesh, design, outcome = run.mesh, run.design, run.outcome
     in_time = np.cumsum(outcome.delivered_by_delay.sum(axis=0)) / (outcome.offered.sum() or 1.0)
     longest = int(np.searchsorted(in_time, in_time[-1] * 0.9999)) + 1
@@ -211,7 +209,7 @@ def _operation(run: "MeshRun") -> list[Figure]:
     ]
 
 
-def _meter_loss(run: "MeshRun") -> list[Block]:
+def _meter_loss(run: MeshRun) -> list[Block]:
     nodes = run.relayed_nodes()
     if not nodes:
         return []

@@ -1,4 +1,4 @@
-"""The result of `gridtide home`: schedules priced at a time-of-use or dynamic tariff."""
+"""The result and report of `gridtide home`: schedules priced at a time-of-use or dynamic tariff."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,8 +10,10 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.basics.wording import amount, count, percent
 from common.scenario.document import Scenario
-from gridtide.observer.home.report import report_page
 from gridtide.observer.plain import as_plain
+from gridtide.observer.report.page import BLUE, Block, Figure, Page, Paragraph, Stats, TableBlock
+from gridtide.observer.report.slots import schedule_layout, schedule_traces, slot_axis, steps
+from gridtide.observer.report.states import CAPTION, state_plots
 from gridtide.observer.results.base import ScheduledResult
 from gridtide.observer.results.plots import Files, report_files
 from gridtide.observer.results.run_files import schedule_csv, states_csv
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 RESULT_FORMAT = 1
+_MOST_PLOTTED = 6
+_MOST_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -160,8 +164,56 @@ class HomeResult(ScheduledResult):
 def home_result(run: HomeRun) -> HomeResult:
     homes, plan_kw = run.scenario.homes, run.schedules.plan_kw
     files: Files = {
-        **report_files(partial(report_page, run)),
+        **report_files(partial(_report_page, run)),
         "schedule.csv": partial(schedule_csv, homes, run.scenario.grid, plan_kw),
         "states.csv": partial(states_csv, homes, plan_kw),
     }
     return HomeResult(**run.result, _files=files)
+
+
+def _report_page(run: HomeRun) -> Page:
+    costs, grid = run.costs(), run.scenario.grid
+    stats = {
+        "Objective": amount(costs.objective),
+        "Proved lower bound": amount(costs.lower_bound),
+        "Bill": amount(costs.supply_cost),
+        "Discomfort and wear": amount(costs.discomfort),
+        **({"Fees": amount(costs.fees)} if run.scenario.homes.has_fees.any() else {}),
+        "Peak load": f"{run.load_kw.max():,.1f} kW",
+    }
+    blocks: list[Block] = [Paragraph(" ".join([run.headline(), *run.notes()])), Stats(stats)]
+    for home in range(min(len(run.net_kw), _MOST_PLOTTED)):
+        blocks += [_schedule(run, home), *_states(run, home)]
+    if np.ptp(tariff := run.scenario.supply.linear):
+        layout = {"xaxis": slot_axis(grid), "yaxis": {"title": {"text": "Price per kWh"}}}
+        data = [steps("Tariff", tariff, grid, color=BLUE)]
+        blocks.append(Figure("Tariff", "The price of a slot's first kWh.", data, layout, wide=True))
+    if len(run.net_kw) > 1:
+        blocks.append(_costs(run))
+    return Page(run.scenario.name, f"{run.description()} · {run.solver} solver", blocks)
+
+
+def _schedule(run: HomeRun, home: int) -> Figure:
+    homes, grid = run.scenario.homes, run.scenario.grid
+    data = schedule_traces(homes, home, run.schedules.plan_kw, grid)
+    return Figure(f"Schedule of {homes.names[home]}", "", data, schedule_layout(grid), wide=True)
+
+
+def _states(run: HomeRun, home: int) -> list[Figure]:
+    homes, grid = run.scenario.homes, run.scenario.grid
+    plan_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
+    plots, name = state_plots(homes, home, plan_kw, grid), homes.names[home]
+    return [
+        Figure(f"{plot.title} of {name}", CAPTION, plot.traces, plot.layout(grid), len(plots) == 1)
+        for plot in plots
+    ]
+
+
+def _costs(run: HomeRun) -> TableBlock:
+    charged, rows = bool(run.scenario.homes.has_fees.any()), []
+    for name, own in list(run.each.items())[:_MOST_LISTED]:
+        costs = [own.supply_cost, own.discomfort, *[own.fees] * charged]
+        rows.append([name, *map(amount, (*costs, own.objective, own.lower_bound))])
+    columns = ["Home", "Bill", "Discomfort and wear", *["Fees"] * charged]
+    caption = "result.json and schedule.csv hold every home." * (len(run.each) > _MOST_PLOTTED)
+    return TableBlock([*columns, "Objective", "Lower bound"], rows, "Each home", caption)

@@ -1,1 +1,0 @@
-"""The result and the report of homes that face a tariff alone."""
