@@ -15,7 +15,7 @@ def check_broker(address: BrokerAddress, topics: Topics) -> BrokerAddress:
 
     Call it before the utility starts, which would count the test message as a bad one.
     """
-    from common.transport.message_limit import find_message_limit  # Loads paho.
+    from common.transport.message_limit import find_message_limit  # Loads aiomqtt.
 
     # In a thread of its own, since a notebook's thread already has an event loop.
     with ThreadPoolExecutor(1) as pool:

@@ -15,7 +15,7 @@ from smart_meter.agent.friction import Friction
 from smart_meter.agent.lossy_link import LossyLink
 from smart_meter.agent.quotes import Quote
 from smart_meter.fallback import Fallback
-from smart_meter.solvers.on_off.homes import Terms
+from smart_meter.solvers.solver import Terms
 from smart_meter.solvers.scheduler import Scheduler
 
 Batch = dict[str, Any]

@@ -103,7 +103,9 @@ class Follower(Peer):
         self.connected, self._heard_at_s = True, now_s
         return ()
 
-    def wake(self, now_s: float) -> Iterator[Outgoing]:
+    def wake(self, now_s: float) -> list[Outgoing]:
+        """No generator: a request of the page must not change the state half way through."""
+        sent: list[Outgoing] = []
         self.wake_at_s = now_s + _POLL_INTERVAL_S
         self.connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
         self.mesh.check_connection(now_s)
@@ -111,7 +113,7 @@ class Follower(Peer):
             player = self.player
             current = player is None or self.neighbourhood is player.plan
             if self.connected and current and not self.mismatched:
-                yield from self.run.monitor.wake(now_s, self.message_limit_bytes)
+                sent += self.run.monitor.wake(now_s, self.message_limit_bytes)
                 ready = not (self.requested.pending or self.refusal)
                 if player and ready and player.play(self.run, now_s):
                     self.replan(player.plan)
@@ -119,7 +121,8 @@ class Follower(Peer):
                 self.run.monitor.suspend()
         if self.connected and now_s >= self._repeat_at_s and (request := self._request(now_s)):
             self._repeat_at_s = now_s + HEARTBEAT_S
-            yield Outgoing(self.topics.control(UTILITY), request)
+            sent.append(Outgoing(self.topics.control(UTILITY), request))
+        return sent
 
     def _request(self, now_s: float) -> Message | None:
         if self._idle_since_s is not None:
