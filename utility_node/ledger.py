@@ -143,8 +143,8 @@ class Ledger:
         if self._averages is not None:
             self._averages.add(weight, self)
 
-    def held_load_kw(self, rows: Rows = slice(None)) -> Floats:
-        return _column_sums(self.load_kw[rows])
+    def held_load_kw(self) -> Floats:
+        return _column_sums(self.load_kw)
 
     def standing(self, rows: Rows = slice(None)) -> tuple[Floats, float]:
         """The total load that the homes would commit to, and an upper bound on discomfort."""

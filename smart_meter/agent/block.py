@@ -15,8 +15,8 @@ from smart_meter.agent.friction import Friction
 from smart_meter.agent.lossy_link import LossyLink
 from smart_meter.agent.quotes import Quote
 from smart_meter.fallback import Fallback
-from smart_meter.solvers.solver import Terms
 from smart_meter.solvers.scheduler import Scheduler
+from smart_meter.solvers.solver import Terms
 
 Batch = dict[str, Any]
 """The arrays of a `Reports` message, by field."""

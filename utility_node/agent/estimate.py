@@ -44,7 +44,7 @@ class Estimator:
     def close_round(self, round_number: int, patience_rounds: float) -> Estimate:
         supply, ledger, certificate = self.supply, self.ledger, self.certificate
         homes_kw, discomfort = ledger.standing()
-        load_kw = self.silent.expected_kw(homes_kw, lambda rows: ledger.standing(rows)[0])
+        load_kw = self.silent.expected_kw(homes_kw)
         grid = self._grid_at(ledger.standing_kw, load_kw)
         given_up = self._silent_since(round_number - patience_rounds)
         certificate.close_probes(round_number, load_kw, grid, given_up)
@@ -63,7 +63,7 @@ class Estimator:
 
     def of_latest_answers(self) -> Estimate:
         """The load and the grid alone, from the held answers themselves and not their means."""
-        load_kw = self.silent.expected_kw(self.ledger.held_load_kw(), self.ledger.held_load_kw)
+        load_kw = self.silent.expected_kw(self.ledger.held_load_kw())
         return Estimate(load_kw, self._grid_at(lambda: self.ledger.load_kw, load_kw))
 
     def _grid_at(self, net_kw: Callable[[], Floats], load_kw: Floats) -> GridState | None:

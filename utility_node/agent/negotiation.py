@@ -27,7 +27,7 @@ from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.methods.base import PriceRule, Quote
 from utility_node.pricing.methods.user import UserRule
-from utility_node.pricing.silent_homes import SilentHomes
+from utility_node.pricing.silent_homes import LastPlans, SilentHomes
 
 
 class Negotiation:
@@ -40,8 +40,8 @@ class Negotiation:
         self.rule: PriceRule = rule(settings.method, supply, meters)
         self.ledger = Ledger(meters, supply.slots, self.rule.averaged)
         self.silent = SilentHomes(supply, self.ledger)
-        self.rolling, self.first_slot, self.rounds_before = False, 0, 0
-        """Whether it is one of many rolling plans, where it begins, and the rounds before it."""
+        self.rolling = False
+        """Whether it is one of many rolling plans."""
         self.round = 0
         self.estimate = Estimate(supply.other_load_kw)
         self.verdict: Verdict = "improving"
@@ -56,6 +56,10 @@ class Negotiation:
     @property
     def load_kw(self) -> Floats:
         return self.estimate.load_kw
+
+    def expect(self, last: LastPlans, first_slot: int) -> None:
+        """Before the first round of a later plan: until a home answers, its last plan counts."""
+        self.estimate = Estimate(self.load_kw + self.silent.expect(last, first_slot))
 
     def congestion_price(self) -> Floats | None:
         return self.rule.congestion_price()

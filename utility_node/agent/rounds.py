@@ -134,7 +134,8 @@ class Rounds:
         ready = self._ready()
         missing = [host for name, host in self._attendance.hosts.items() if name not in ready]
         if not self.negotiation.settings.attended:
-            return not missing or self._abandoned(now_s)
+            joining = any(host.present for host in missing)
+            return not missing or (self._abandoned(now_s) and not joining)
         expected = any(host.present or host.epoch is None for host in missing)
         return bool(ready) and (not expected or now_s - self._since_s > _FIRST_GATHERING_S)
 

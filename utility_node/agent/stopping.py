@@ -45,8 +45,9 @@ def decide(now: Situation) -> Decision:
     settings, all_hosts = now.settings, now.hosts_ready == "all"
     # A deadline passes whoever is away. Without one, a missing host gets time to return.
     awaiting_host = not (all_hosts or settings.deadline or now.host_abandoned)
-    # A user who is watching may mend a fault, but a rolling plan cannot wait for that.
-    may_give_up = now.rolling or not settings.attended
+    # A user who is watching may mend a fault, but a rolling plan cannot wait for that. Under a
+    # deadline only a missing host is waited for, so that injected loss ends as in `gridtide run`.
+    may_give_up = now.rolling or not settings.attended or bool(settings.deadline and all_hosts)
     if now.verdict == "converged" and all_hosts and not now.meters_given_up:
         return "proved"
     if now.told_to_stop:

@@ -133,7 +133,7 @@ class Utility(Peer):
             _warm_start(negotiation, replan)
         self._remember_plans(replan.plans_before if replan else 0)
         if replan and self._last_plans:
-            negotiation.silent.expect(self._last_plans, replan.first_slot)
+            negotiation.expect(self._last_plans, replan.first_slot)
         self._run = Rounds(negotiation, self._attendance, self.topics, now_s, self._hook)
         self._replan, self._progress_at_s = replan, now_s
         return self._run

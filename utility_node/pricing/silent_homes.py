@@ -9,7 +9,6 @@ the meters that do answer.
 A host that is away is an outage of its meters: their held answers still count.
 """
 
-from collections.abc import Callable
 from math import sqrt
 from typing import NamedTuple
 
@@ -63,11 +62,12 @@ class SilentHomes:
         held = (ledger.held > 0)[:, None]
         return LastPlans(first_slot, np.where(held, ledger.standing_kw(), earlier_kw))
 
-    def expect(self, last: LastPlans, first_slot: int) -> None:
-        """Before the first round of a later plan, which begins at `first_slot`."""
+    def expect(self, last: LastPlans, first_slot: int) -> Floats:
+        """Takes the last plans, for a plan that begins at `first_slot`. Returns their total."""
         kept_kw = last.net_kw[:, first_slot - last.first_slot :][:, : self._supply.slots]
         self._last_plan_kw = np.full(self._ledger.load_kw.shape, np.nan, dtype=np.float32)
         self._last_plan_kw[:, : kept_kw.shape[1]] = kept_kw
+        return np.asarray(np.nansum(self._last_plan_kw, axis=0, dtype=float))
 
     @property
     def price_rate(self) -> float:
@@ -135,8 +135,8 @@ class SilentHomes:
         step = np.array([[down, 0], [(1 - down) * up, up]])
         return float(np.linalg.matrix_power(step, rounds)[:, 0].sum())
 
-    def expected_kw(self, homes_kw: Floats, part_kw: Callable[[Ints], Floats]) -> Floats:
-        """The total load to expect, from that of the held answers and of any part of them."""
+    def expected_kw(self, homes_kw: Floats) -> Floats:
+        """The total load to expect, from that of the held answers."""
         meters, given_kw = len(self.absent), self._supply.silent_home_kw
         other_kw = self._supply.other_load_kw
         if self.counted == meters and not self._unreached:

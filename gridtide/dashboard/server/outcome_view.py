@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from common.basics.arrays import Ints
@@ -11,7 +10,6 @@ from common.protocol.messages.meters import HomeState
 from gridtide.dashboard.state.curves import excess_curve, rounded
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
 from gridtide.dashboard.state.watched_run import WatchedRun
-from gridtide.observer.analysis.baselines import BaselineFigures
 from gridtide.observer.report import summary_text
 
 _MOST_NAMED = 6
@@ -53,12 +51,11 @@ def some_names(names: Names, states: Ints) -> dict[str, list[str]]:
 
 def baselines_view(neighbourhood: Neighbourhood) -> dict[str, dict[str, Any]]:
     """What the page needs besides their figures, which the state has."""
-    typed = msgspec.convert(neighbourhood.baselines.figures or {}, dict[str, BaselineFigures])
     return {
         name: {
             "title": summary_text.BASELINES[name],
             "load_kw": rounded(figures.load_kw),
             "violation": summary_text.baseline_violation(figures),
         }
-        for name, figures in typed.items()
+        for name, figures in (neighbourhood.baselines.figures or {}).items()
     }

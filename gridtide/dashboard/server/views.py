@@ -17,6 +17,7 @@ from gridtide.dashboard.state.follower import Follower
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
 from gridtide.dashboard.state.player import Player
 from gridtide.dashboard.state.watched_run import WatchedRun, loss_label
+from gridtide.observer.plain import as_plain
 from gridtide.observer.reference.solution import optimum_of
 from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis
 from gridtide.observer.report.states import state_plots
@@ -94,7 +95,7 @@ def _baseline_figures(neighbourhood: Neighbourhood) -> dict[str, Any] | None:
     if (baselines := neighbourhood.baselines.figures) is None:
         return None
     return {
-        name: {key: value for key, value in figures.items() if key != "load_kw"}
+        name: {key: value for key, value in as_plain(figures).items() if key != "load_kw"}
         for name, figures in baselines.items()
     }
 

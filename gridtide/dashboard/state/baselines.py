@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from threading import Thread
-from typing import Any
 
 from common.scenario.document import Scenario
-from gridtide.observer.analysis.baselines import Baseline, baselines
+from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines
 
 Finder = Callable[[Scenario], dict[str, Baseline]]
 
@@ -17,8 +16,8 @@ def _at_once(scenario: Scenario) -> dict[str, Baseline]:
 class BackgroundBaselines:
     def __init__(self, scenario: Scenario | None, find: Finder = _at_once) -> None:
         """With no scenario there are none."""
-        self.figures: dict[str, dict[str, Any]] | None = None
-        """As in `result.json`, once they are ready."""
+        self.figures: dict[str, BaselineFigures] | None = None
+        """Once they are ready."""
         self.found: dict[str, Baseline] = {}
         self._thread = scenario and Thread(target=self._compute, args=(scenario, find), daemon=True)
 
@@ -30,4 +29,4 @@ class BackgroundBaselines:
     def _compute(self, scenario: Scenario, find: Finder) -> None:
         supply = scenario.supply
         self.found = found = find(scenario)
-        self.figures = {name: baseline.figures(supply) for name, baseline in found.items()}
+        self.figures = {name: baseline.measured(supply) for name, baseline in found.items()}

@@ -1,7 +1,7 @@
 """The dashboard as a peer: it follows whichever run the utility is on."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from common.protocol.messages.base import BadMessage, Message

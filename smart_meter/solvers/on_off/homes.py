@@ -9,8 +9,7 @@ from smart_meter.solvers.batch_qp import BatchQpHomes, programmable
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.on_off.starts import merge_runs, total_restarts
 from smart_meter.solvers.problem import Problem, Solution
-from smart_meter.solvers.solver import NO_TERMS, Answers, Request, Tasks, of_homes
-from smart_meter.solvers.solver import Terms
+from smart_meter.solvers.solver import NO_TERMS, Answers, Request, Tasks, Terms, of_homes
 from smart_meter.solvers.ties import break_ties, break_ties_around_choices
 
 _PROBE_NODES = 20

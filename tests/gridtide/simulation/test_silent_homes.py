@@ -57,9 +57,23 @@ def test_the_homes_of_a_dead_host_keep_their_plan_and_the_utility_expects_that(k
     result, plan_kw = finished(street(4, **keys), killing("host-2", first.rounds + 1))
     assert plan_kw[6:] == pytest.approx(first_kw[6:], abs=1e-6)
     assert result.outcome["mismatch_kw"] < 1e-3
+    assert all(plan["outcome"]["homes"]["settled"] == 2 for plan in result.plans[1:])
+    assert any("host-2 was gone" in note and "18:00" in note for note in result.notes)
     (absence,) = result._run_data.absences
     assert (absence.first_round, absence.last_round) == (first.rounds + 1, result.rounds)
     assert (absence.first_plan, absence.last_plan) == ("18:00", result.plans[-1]["start"])
+
+
+def test_with_every_host_dead_the_homes_run_out_their_plan_and_then_the_fallback():
+    document = street(1, rolling={"every": "2h", "lookahead": "4h"})
+    first_rounds = Wiring(document).finish().plans[0]["rounds"]
+    wiring = Wiring(document, 1, killing("host-1", first_rounds + 1))
+    result = wiring.finish()
+    assert (wiring.plan_kw[2, :4] < 1.9).all() and (wiring.plan_kw[2, 4:] == 2).all()
+    assert wiring.simulation.history.log.load_kw[:4] == pytest.approx(result.load_kw[:4], abs=0.01)
+    assert [(each["first_plan"], each["last_plan"]) for each in result.absences] == [
+        ("18:00", "22:00")
+    ]
 
 
 @pytest.mark.parametrize("direction", ["both", "down"])

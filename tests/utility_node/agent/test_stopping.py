@@ -47,7 +47,9 @@ TABLE = [
     (GIVEN_UP | CONVERGED, "silent"),
     (GIVEN_UP | CONVERGED | ATTENDED, "continue"),
     (GIVEN_UP | CONVERGED | ATTENDED | ROLLING, "silent"),
+    (GIVEN_UP | CONVERGED | ATTENDED | DEADLINE, "silent"),
     # A host is missing.
+    (AWAY | CONVERGED | ATTENDED | DEADLINE, "continue"),
     (AWAY, "continue"),
     (AWAY | GONE, "continue"),
     (AWAY | CONVERGED, "wait"),

@@ -27,7 +27,7 @@ class Street:
             ledger.hold(meters, self.round, ANSWER_KW, 0.0)
             self.silent.take_sample(meters, np.tile(FALLBACK_KW, (len(meters), 1)))
             self.silent.count(self.round, deadline, list(absent))
-        return self.silent.expected_kw(ledger.held_load_kw(), ledger.held_load_kw) - OTHER_KW
+        return self.silent.expected_kw(ledger.held_load_kw()) - OTHER_KW
 
 
 def test_a_meter_is_first_taken_to_be_like_the_rest_and_then_for_dead():

@@ -44,6 +44,7 @@ def schedule_csv(live):
         {"loss": 0.6, "seed": 3},
         {"loss": 0.7, "seed": 1, "deadline": 3, "fallback": "even"},
         {"loss": "bursty", "seed": 2, "deadline": 6, "fallback": "tariff"},
+        {"loss": [{"model": "independent", "rate": 1, "meters": ["home-2"]}], "deadline": 45},
     ],
 )
 def test_the_schedules_are_the_same(keys, flags, tmp_path):
