@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.devices.shared.days import Day
-from common.model.runs import RunRules
+from common.model.devices.shared.runs import RunRules
 
 
 class Term(NamedTuple):

@@ -14,8 +14,7 @@ import numpy as np
 from common.basics.arrays import Floats, Ints
 from common.grid.feeder.feeder import Feeder
 from common.grid.feeder.figures import FeederRange, feeder_figures
-from common.grid.groups import GroupLimits
-from common.grid.rows import LimitRows, OperatingPoint
+from common.grid.rows import GroupLimits, LimitRows, OperatingPoint
 
 # Zones times slots. The observer gets all their prices in one message.
 MOST_ZONE_VALUES = 150_000

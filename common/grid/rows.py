@@ -4,9 +4,16 @@ A lower limit is a row with its sign turned, so every row is `value <= most`.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from common.basics.arrays import Floats, Ints
+import numpy as np
+
+from common.basics.arrays import Floats, Ints, Mask
+
+# The tolerance of a limit of zero is a share of this instead.
+_SMALLEST_SIZE_KW = 0.1
 
 
 class OperatingPoint(NamedTuple):
@@ -34,5 +41,44 @@ class LimitRows(Protocol):
 
     def operating_point(self, load_kw: Floats) -> OperatingPoint: ...
 
+
+@dataclass(frozen=True)
+class GroupLimits:
+    """A linear row for each limit on the import or export of a group. Groups may overlap."""
+
+    names: list[str]
+    sign: Floats
+    """1 for import, and -1 for export."""
+    members: Mask
+    """[row, zone]."""
+    most: Floats
+    """[row, slot], in kW."""
+
+    @cached_property
+    def size(self) -> Floats:
+        return np.maximum(self.most, _SMALLEST_SIZE_KW)
+
+    @cached_property
+    def margin(self) -> Floats:
+        return self.most + 1
+
+    @cached_property
+    def factors(self) -> Floats:
+        """[row, zone]."""
+        return self.sign[:, None] * self.members
+
+    def operating_point(self, load_kw: Floats) -> OperatingPoint:
+        def gradient(_slot: int, rows: Ints) -> Floats:
+            return self.factors[rows]
+
+        return OperatingPoint(load_kw, self.factors @ load_kw, gradient)
+
+    def excess_kw(self, zone_kw: Floats) -> Floats:
+        """[row, slot]."""
+        return np.maximum(self.factors @ zone_kw - self.most, 0)
+
     def describe(self, row: int) -> str:
-        """For a sentence, such as "the lowest voltage of home 'h1'"."""
+        return f"the {'import' if self.sign[row] > 0 else 'export'}_kw of {self.names[row]!r}"
+
+    def during(self, slots: slice) -> "GroupLimits":
+        return replace(self, most=self.most[:, slots])

@@ -6,18 +6,30 @@ Devices are numbered home by home, and a plan is an array with a row of kW for e
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.errors import GridtideError
 from common.model.connection import Connections
-from common.model.devices.base import SLACK, DeviceTable
+from common.model.devices.base import SLACK, DeviceTable, State
 from common.model.names import NameRun, Names
 
 # Rows handled at once where temporaries would otherwise be as large as the fleet.
 _CHUNK_VALUES = 500_000
 _SOLVER_ERROR = 2e-6
+
+
+class DeviceState(NamedTuple):
+    """One state of one device. The arrays hold each slot's end, and a bound may be infinite."""
+
+    device: int
+    state: State
+    initial: float
+    values: Floats
+    lower: Floats
+    upper: Floats
 
 
 @dataclass(frozen=True)
@@ -274,3 +286,18 @@ class Homes:
                 breached = table.discrete() & (table.breach_kw(kw, self.slot_hours) > slack_kw)
                 exact[self.owner[self.devices_of[kind][breached]]] = False
         return exact
+
+
+def device_states(homes: Homes, plan_kw: Floats) -> list[DeviceState]:
+    """The states that a plan leads to, such as each state of charge, in the devices' order."""
+    found = []
+    for kind, table in homes.tables.items():
+        devices = homes.devices_of[kind]
+        for state in table.STATES:
+            values, lower, upper, _ = table.trajectory(state, plan_kw[devices], homes.slot_hours)
+            initial = getattr(table, state.initial).tolist()
+            rows = zip(
+                devices.tolist(), initial, *np.broadcast_arrays(values, lower, upper), strict=True
+            )
+            found += [DeviceState(device, state, *rest) for device, *rest in rows]
+    return sorted(found, key=lambda each: each.device)

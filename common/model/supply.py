@@ -6,11 +6,55 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.grid.network import Network
-from common.model.limits import SUPPLY_ROW, Limits
 
 # An objective near zero is measured against this share of the money that changes hands instead.
 _SMALLEST_SCALE = 1e-2
+# A limit of zero is measured against this share of the peak load instead.
+_SMALLEST_SIZE = 1e-3
 _ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Limits on the total load, with a row for each. The supply limit is the only row."""
+
+    most_kw: Floats
+    """[row, slot]: the most that each row's flow may be. Infinite where it has no limit."""
+
+    @property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.most_kw).any())
+
+    def flows_kw(self, load_kw: Floats) -> Floats:
+        """[..., row, slot]: what each row limits. The supply's flow is the total load."""
+        return load_kw[..., None, :]
+
+    def excess_kw(self, load_kw: Floats) -> Floats:
+        """[..., row, slot]."""
+        return np.maximum(self.flows_kw(load_kw) - self.most_kw, 0)
+
+    def room_kw(self, load_kw: Floats) -> Floats:
+        """[slot]: what any one home may add. It is negative where a limit is exceeded."""
+        room_kw: Floats = (self.most_kw - self.flows_kw(load_kw)).min(axis=0)
+        return room_kw
+
+    def largest_excess_kw(self, load_kw: Floats) -> float:
+        return float(self.excess_kw(load_kw).max())
+
+    def total_excess_kw(self, load_kw: Floats) -> Floats:
+        """Summed over the rows and slots, for each of several loads."""
+        total_kw: Floats = self.excess_kw(load_kw).sum(axis=-1).sum(axis=-1)
+        return total_kw
+
+    def held(self, load_kw: Floats, share: float) -> bool:
+        """No flow exceeds its limit by more than this share of it."""
+        peak_kw = np.maximum(np.abs(self.flows_kw(load_kw)).max(axis=1, keepdims=True), 1)
+        size_kw = np.maximum(self.most_kw, _SMALLEST_SIZE * peak_kw)
+        return not (self.excess_kw(load_kw) > share * size_kw).any()
+
+    def hourly_worth_of_excess(self, load_kw: Floats, shadow_price: Floats) -> float:
+        """The excess at each row's shadow price per kWh, for slots of one hour."""
+        return float(shadow_price.reshape(-1) @ self.excess_kw(load_kw).reshape(-1))
 
 
 @dataclass(frozen=True)
@@ -65,7 +109,7 @@ class Supply:
 
     def overload_kwh(self, load_kw: Floats) -> float:
         """The energy over the supply limit. What rounding explains is none."""
-        excess_kw = self.limits.excess_kw(load_kw)[SUPPLY_ROW]
+        excess_kw = self.limits.excess_kw(load_kw)[0]
         return self.slot_hours * float(
             excess_kw[excess_kw > _ROUNDING * np.abs(load_kw).max()].sum()
         )

@@ -15,8 +15,8 @@ from common.grid.feeder.building import build_feeder, check_base_load
 from common.grid.feeder.feeder import Feeder
 from common.grid.feeder.placing import Household
 from common.grid.feeder.spec import FeederKeys
-from common.grid.groups import GroupLimits
 from common.grid.network import MOST_ZONE_VALUES, Network, add_rows
+from common.grid.rows import GroupLimits
 from common.model.homes import Homes
 from common.model.names import Names
 from common.model.supply import Supply

@@ -4,8 +4,8 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.basics.kernels import kernel
-from wireless_controller.economics import admitted_at
 from wireless_controller.mesh import Mesh
+from wireless_controller.offline.economics import admitted_at
 
 
 class Backpressure:

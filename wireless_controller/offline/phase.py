@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from common.basics.arrays import Floats
-from wireless_controller.economics import objective, power_at
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.backpressure import Backpressure
 from wireless_controller.offline.design import Design, Routes, flow_excess
+from wireless_controller.offline.economics import objective, power_at
 from wireless_controller.offline.shortest_path import ShortestPath
 from wireless_controller.power.problem import Solver
 from wireless_controller.power.solvers import find_solver

@@ -10,8 +10,8 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.kernels import kernel
-from wireless_controller.economics import admitted_at, marginal_power_cost
 from wireless_controller.mesh import Mesh
+from wireless_controller.offline.economics import admitted_at, marginal_power_cost
 
 _PRICE_RANGE = 1e30
 

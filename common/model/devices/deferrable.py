@@ -12,7 +12,7 @@ from common.model.columns import Fault
 from common.model.devices.base import SLACK
 from common.model.devices.shared.days import Day, Repeat, day_numbers, days, opening_slot, recurs
 from common.model.devices.shared.ranged import RangedSpec, RangedTable
-from common.model.runs import RunRules, cheapest_pattern
+from common.model.devices.shared.runs import RunRules, cheapest_pattern
 from common.timegrid import TimeGrid
 from common.values.forms import DrawnDuration, DrawnNumber
 from common.values.sampler import Sampler

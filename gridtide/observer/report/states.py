@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.model.homes import Homes
-from common.model.states import DeviceState, device_states
+from common.model.homes import DeviceState, Homes, device_states
 from common.timegrid import TimeGrid
 from gridtide.observer.report.page import plot_text
 from gridtide.observer.report.slots import device_colour, slot_layout

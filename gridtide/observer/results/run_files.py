@@ -7,8 +7,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.model.control.homes import Shortfall
-from common.model.homes import Homes
-from common.model.states import device_states
+from common.model.homes import Homes, device_states
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import RoundRecord
 from common.timegrid import TimeGrid

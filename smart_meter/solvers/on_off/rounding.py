@@ -9,7 +9,7 @@ or a limit on the net load. It then says so in `found`, and callers turn to an e
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
-from common.model.runs import cheapest_pattern
+from common.model.devices.shared.runs import cheapest_pattern
 from smart_meter.program import OnOffChoice
 from smart_meter.solvers.problem import Problem, Solution
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
-from common.model.runs import RunRules, cheapest_pattern
+from common.model.devices.shared.runs import RunRules, cheapest_pattern
 from smart_meter.program import OnOffChoice
 from smart_meter.solvers.problem import Problem
 

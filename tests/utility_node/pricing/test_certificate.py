@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.grid.groups import GroupLimits
 from common.grid.network import Network
+from common.grid.rows import GroupLimits
 from common.model.supply import Supply
 from common.protocol.messages.meters import Reports
 from common.protocol.messages.packing import pack

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gridtide
 from common.errors import InfeasibleError, InputError
-from common.model.runs import RunRules, cheapest_pattern
+from common.model.devices.shared.runs import RunRules, cheapest_pattern
 from common.scenario.document import build_scenario
 from gridtide.observer.reference.optimum import find_reference
 from smart_meter.solvers.on_off.alone import home_problems, schedule_alone
