@@ -5,18 +5,17 @@ A host that is gone cannot say. The utility is then asked for the net loads that
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
-from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, unpack
 from common.protocol.messages.meters import HomeState, ScheduleRequest, Schedules
 from common.protocol.messages.observing import HeldLoads, HeldRequest
-from common.protocol.messages.packing import unpack
-from common.protocol.peer import Outgoing
-from common.protocol.roster import Roster
-from common.protocol.topics import UTILITY, Topics
+from common.protocol.peer import HEARTBEAT_S, Outgoing
+from common.protocol.topics import UTILITY, Roster, Topics
 from gridtide.observer.run_log import RunLog
 
 _REPLY_BYTES = 880_000
@@ -62,7 +61,8 @@ class ScheduleCollector:
         homes: Homes,
         roster: Roster,
         topics: Topics,
-        limit_bytes: int = MAX_MESSAGE_BYTES,
+        limit_bytes: int,
+        now_s: float,
     ) -> None:
         self._log, self._homes, self._roster, self._topics = log, homes, roster, topics
         # Within the broker's limit, since a host of protocol 1 cannot reply in pieces.
@@ -81,7 +81,7 @@ class ScheduleCollector:
             devices = range(homes.first_device[meters.start], homes.first_device[meters.stop])
             if devices or not self._confirmed[meters.start : meters.stop].all():
                 self._awaited[host] = _Wanted(devices, meters)
-        self.give_up(log.absent_hosts)
+        self.heard_at_s, self._repeat_at_s = now_s, -inf
 
     @property
     def done(self) -> bool:
@@ -90,24 +90,29 @@ class ScheduleCollector:
     def awaited_hosts(self) -> list[str]:
         return list(self._awaited)
 
-    def requests(self) -> list[Outgoing]:
+    def requests(self, now_s: float) -> list[Outgoing]:
+        """Those that are due. The longer a request goes unanswered, the less often it is sent."""
+        self.give_up(self._log.absent_hosts, now_s)
+        if now_s < self._repeat_at_s:
+            return []
+        self._repeat_at_s = now_s + HEARTBEAT_S + (now_s - self.heard_at_s)
         return [*map(self._request, self._awaited), *self._held_request()]
 
-    def give_up(self, hosts: Iterable[str]) -> list[Outgoing]:
+    def give_up(self, hosts: Iterable[str], now_s: float) -> None:
         """These hosts are gone, unless they have already given everything."""
-        gone = [host for host in hosts if self._awaited.pop(host, None)]
-        for host in gone:
-            meters = self._roster[host]
-            self._gone[host] = len(meters)
-            for start in range(0, len(meters), self._at_once):
-                self._from_utility[meters[start]] = meters[start : start + self._at_once]
-        return self._held_request() if gone else []
+        for host in hosts:
+            if self._awaited.pop(host, None):
+                meters = self._roster[host]
+                self._gone[host], self.heard_at_s, self._repeat_at_s = len(meters), now_s, -inf
+                for start in range(0, len(meters), self._at_once):
+                    self._from_utility[meters[start]] = meters[start : start + self._at_once]
 
     def has_confirmed(self, host: str) -> bool:
         return bool(self._confirmed[self._roster[host].start : self._roster[host].stop].any())
 
-    def take(self, sender: str, reply: Schedules | HeldLoads) -> list[Outgoing]:
+    def take(self, sender: str, reply: Schedules | HeldLoads, now_s: float) -> list[Outgoing]:
         """Returns the next request to that sender, if there is one."""
+        self.heard_at_s, self._repeat_at_s = now_s, now_s + HEARTBEAT_S
         if isinstance(reply, Schedules):
             return self._take_schedules(sender, reply)
         if sender != UTILITY:

@@ -8,9 +8,8 @@ from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import Schedules
 from common.protocol.messages.observing import HeldLoads, HomesRequest, Progress, Start
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
-from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from common.protocol.topics import ANY, UTILITY, Topics
+from common.protocol.topics import ANY, UTILITY, Roster, Topics
 from gridtide.observer.audit import audited, protocol_refusal
 from gridtide.observer.collector import ScheduleCollector
 from gridtide.observer.run_log import RunLog
@@ -51,7 +50,7 @@ class Supervisor(Peer):
             run=self.log.run, settings=self._settings.as_data(), replan=self._inputs.for_utility()
         )
         self._start = Outgoing(self.topics.control(UTILITY), start)
-        self._repeat_at_s = self._heard_at_s = self.wake_at_s = -float("inf")
+        self._repeat_at_s = self.wake_at_s = -float("inf")
 
     def _end_plan(self, collector: ScheduleCollector) -> None:
         self._plan.check_feasible(self.log)
@@ -75,8 +74,7 @@ class Supervisor(Peer):
             case "schedules" | "progress", Schedules() | HeldLoads() if (
                 message.run == run and collector
             ):
-                replies = collector.take(party, message)
-                self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
+                replies = collector.take(party, message, now_s)
             case "progress", HeldLoads():
                 pass  # The answer to a request that was repeated.
             case "schedules", HomesRequest() if message.run == run:
@@ -97,33 +95,32 @@ class Supervisor(Peer):
         if refusal := protocol_refusal(scenario, self._roster, progress.protocol_1_hosts):
             raise InputError(refusal)
         self.log.take(progress)
-        if self.collector is not None:
-            return self.collector.give_up(progress.absent_hosts)
-        if self.log.ending is None:
-            return []
-        self.collector = ScheduleCollector(
-            self.log, scenario.homes, self._roster, self.topics, self.message_limit_bytes
-        )
-        self._repeat_at_s, self._heard_at_s = now_s + HEARTBEAT_S, now_s
-        return self.collector.requests()
+        if self.collector is None and self.log.ending is not None:
+            self.collector = ScheduleCollector(
+                self.log, scenario.homes, self._roster, self.topics, self.message_limit_bytes, now_s
+            )
+        return self.collector.requests(now_s) if self.collector else []
 
     def wake(self, now_s: float) -> Iterable[Outgoing]:
         self.wake_at_s = now_s + _POLL_INTERVAL_S
         self._watch(self._plan, self.log)
         self._plan.check_feasible(self.log)
-        if now_s < self._repeat_at_s:
+        if self.collector is not None:
+            if now_s - self.collector.heard_at_s > _SCHEDULES_TIMEOUT_S:
+                _give_up_on_silent_hosts(self.collector, now_s)
+            return self.collector.requests(now_s)
+        if self._started or now_s < self._repeat_at_s:
             return ()
         self._repeat_at_s = now_s + HEARTBEAT_S
-        if (collector := self.collector) is None:
-            return () if self._started else [self._start]
-        if now_s - self._heard_at_s > _SCHEDULES_TIMEOUT_S:
-            silent, self._heard_at_s = collector.awaited_hosts(), now_s
-            if not silent:
-                raise GridtideError("The utility does not answer. Check the broker.")
-            if hosts := list(filter(collector.has_confirmed, silent)):
-                raise GridtideError(
-                    f"{', '.join(hosts)} confirmed its schedules but did not hand them over. Check "
-                    "that it is still running, and on the same scenario."
-                )
-            collector.give_up(silent)
-        return collector.requests()
+        return [self._start]
+
+
+def _give_up_on_silent_hosts(collector: ScheduleCollector, now_s: float) -> None:
+    if not (silent := collector.awaited_hosts()):
+        raise GridtideError("The utility has stopped answering. Check the broker.")
+    if hosts := list(filter(collector.has_confirmed, silent)):
+        raise GridtideError(
+            f"{', '.join(hosts)} confirmed its schedules but did not hand them over. Check that it "
+            "is still running, and on the same scenario."
+        )
+    collector.give_up(silent, now_s)

@@ -22,11 +22,9 @@ from gridtide.dashboard.server.bodies import (
     RestartBody,
     read_body,
 )
-from gridtide.dashboard.server.download import zipped_result
-from gridtide.dashboard.server.feeder_view import feeder_data
-from gridtide.dashboard.server.replanning import replan
-from gridtide.dashboard.state.follower import Follower
-from gridtide.dashboard.state.waiting import until
+from gridtide.dashboard.server.finished_run import replan, zipped_result
+from gridtide.dashboard.server.outcome_view import feeder_data
+from gridtide.dashboard.state.follower import Follower, until
 
 _UPDATE_EVERY_S = 0.2
 # The page takes a longer silence for a connection that has dropped.

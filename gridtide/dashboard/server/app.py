@@ -20,8 +20,7 @@ from common.transport import BrokerAddress, run_service
 from common.transport.serving import serve
 from gridtide.dashboard.server.access import Access, Guard, error_response
 from gridtide.dashboard.server.api import api_routes
-from gridtide.dashboard.state.follower import Follower
-from gridtide.dashboard.state.waiting import until
+from gridtide.dashboard.state.follower import Follower, until
 from gridtide.observer.report.page import LAYOUT_DEFAULTS, plotly_script
 
 _STATIC = Path(__file__).parents[1] / "static"

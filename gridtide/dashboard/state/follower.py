@@ -1,7 +1,9 @@
 """The dashboard as a peer: it follows whichever run the utility is on."""
 
+import asyncio
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from time import monotonic
 from typing import Any
 
 from common.protocol.messages.base import BadMessage, Message
@@ -179,3 +181,11 @@ class Follower(Peer):
         if (announcement.replan or self.player) and self.neighbourhood is self.whole:
             # A replan from before this dashboard started, or a run outside the rolling plans.
             self.change({}, fresh_run=True)
+
+
+async def until(done: Callable[[], bool], timeout_s: float) -> bool:
+    """Lets an HTTP handler wait for a condition on the follower's state."""
+    deadline_s = monotonic() + timeout_s
+    while not done() and monotonic() < deadline_s:
+        await asyncio.sleep(0.02)
+    return done()

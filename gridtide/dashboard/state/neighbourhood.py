@@ -1,23 +1,55 @@
 """What a run on the dashboard is about: one plan of a simulation, and the page's fixed choices."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from threading import Thread
 from typing import NamedTuple
 
 from common.basics.arrays import Floats
 from common.loss.rules import LossProfile
-from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from common.protocol.topics import Topics
+from common.protocol.topics import Roster, Topics
 from common.scenario.document import Scenario
 from common.scenario.events import Event
-from gridtide.dashboard.state.baselines import BackgroundBaselines
-from gridtide.observer.analysis.baselines import uncoordinated_load_kw
+from gridtide.observer.analysis.baselines import (
+    Baseline,
+    BaselineFigures,
+    baselines,
+    uncoordinated_load_kw,
+)
 from gridtide.observer.collector import Answers
 from gridtide.observer.reference.solution import Reference, optimum_of
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.loop import Simulation
 from gridtide.simulation.plan import Plan
 from gridtide.simulation.replan_inputs import ReplanInputs
+
+Finder = Callable[[Scenario], dict[str, Baseline]]
+
+
+def _at_once(scenario: Scenario) -> dict[str, Baseline]:
+    return baselines(scenario.supply, scenario.homes)
+
+
+class BackgroundBaselines:
+    """They are worked out in a thread, since `tariff_only` solves every home."""
+
+    def __init__(self, scenario: Scenario | None, find: Finder = _at_once) -> None:
+        """With no scenario there are none."""
+        self.figures: dict[str, BaselineFigures] | None = None
+        """Once they are ready."""
+        self.found: dict[str, Baseline] = {}
+        self._thread = scenario and Thread(target=self._compute, args=(scenario, find), daemon=True)
+
+    def start(self) -> None:
+        """Only the first call counts."""
+        if self._thread and self._thread.ident is None:
+            self._thread.start()
+
+    def _compute(self, scenario: Scenario, find: Finder) -> None:
+        supply = scenario.supply
+        self.found = found = find(scenario)
+        self.figures = {name: baseline.measured(supply) for name, baseline in found.items()}
 
 
 class FinishedPlan(NamedTuple):

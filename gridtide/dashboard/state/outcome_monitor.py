@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from common.protocol.messages.meters import Schedules
 from common.protocol.messages.observing import HeldLoads, State
-from common.protocol.peer import HEARTBEAT_S, Outgoing
+from common.protocol.peer import Outgoing
 from gridtide.dashboard.state.neighbourhood import Neighbourhood
 from gridtide.observer.collector import Answers, HomePlans, ScheduleCollector
 from gridtide.observer.outcome import Outcome, outcome_of
@@ -65,7 +65,7 @@ class OutcomeMonitor:
         self._collector: ScheduleCollector | None = None
         self._begun = Moment.of(log)
         self._timed_out: set[str] = set()
-        self._rest_until_s = self._repeat_at_s = self._heard_at_s = -inf
+        self._rest_until_s = -inf
 
     @property
     def is_current(self) -> bool:
@@ -86,20 +86,18 @@ class OutcomeMonitor:
         if self._collector is None:
             if self.is_current or (now_s < self._rest_until_s and self._log.ending is None):
                 return ()
-            self._collector = self._begin(now_s, limit_bytes)
-        collector = self._collector
-        requests = collector.give_up(self._log.absent_hosts)
-        silent = collector.awaited_hosts()
+            own, self._begun = self._neighbourhood, Moment.of(self._log)
+            self._collector = ScheduleCollector(
+                self._log, own.scenario.homes, own.roster, own.topics, limit_bytes, now_s
+            )
+        collector, silent = self._collector, self._collector.awaited_hosts()
         known = self._timed_out.issuperset(silent)
-        if now_s - self._heard_at_s > (_REPEATED_TIMEOUT_S if known else _TIMEOUT_S):
+        if now_s - collector.heard_at_s > (_REPEATED_TIMEOUT_S if known else _TIMEOUT_S):
             self._timed_out.update(silent)
-            requests += collector.give_up(silent)
+            collector.give_up(silent, now_s)
         if collector.done:
             self._finish(collector, now_s)
-        elif now_s >= self._repeat_at_s:
-            self._repeat_at_s = now_s + HEARTBEAT_S + (now_s - self._heard_at_s)
-            return collector.requests()
-        return requests
+        return collector.requests(now_s)
 
     def take(self, sender: str, reply: Schedules | HeldLoads, now_s: float) -> Iterable[Outgoing]:
         if reply.run != self._log.run:
@@ -107,16 +105,10 @@ class OutcomeMonitor:
         self._timed_out.discard(sender)
         if (collector := self._collector) is None:
             return ()
-        further = collector.take(sender, reply)
-        self._heard_at_s, self._repeat_at_s = now_s, now_s + HEARTBEAT_S
+        further = collector.take(sender, reply, now_s)
         if collector.done:
             self._finish(collector, now_s)
         return further
-
-    def _begin(self, now_s: float, limit_bytes: int) -> ScheduleCollector:
-        self._begun, self._heard_at_s, self._repeat_at_s = Moment.of(self._log), now_s, now_s
-        own = self._neighbourhood
-        return ScheduleCollector(self._log, own.scenario.homes, own.roster, own.topics, limit_bytes)
 
     def _finish(self, collector: ScheduleCollector, now_s: float) -> None:
         own, log, answers = self._neighbourhood, self._log, collector.answers()

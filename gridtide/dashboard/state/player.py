@@ -4,8 +4,7 @@ from functools import partial
 
 from common.errors import GridtideError
 from common.scenario.document import Scenario
-from gridtide.dashboard.state.baselines import BackgroundBaselines
-from gridtide.dashboard.state.neighbourhood import Neighbourhood
+from gridtide.dashboard.state.neighbourhood import BackgroundBaselines, Neighbourhood
 from gridtide.dashboard.state.watched_run import WatchedRun
 from gridtide.simulation.baselines import lived_baselines
 from gridtide.simulation.loop import Simulation

@@ -10,7 +10,7 @@ import numpy as np
 import gridtide
 from gridtide.cli.watching import build_follower
 from gridtide.dashboard.server import views
-from gridtide.dashboard.server.download import zipped_result
+from gridtide.dashboard.server.finished_run import zipped_result
 from gridtide.inputs.loading import watched_settings
 from gridtide.runtime.partition import Partition
 from tests.support.watched_street import Street

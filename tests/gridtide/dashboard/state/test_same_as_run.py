@@ -8,8 +8,7 @@ import pytest
 
 import gridtide
 from gridtide.cli.watching import build_follower
-from gridtide.dashboard.server.download import zipped_result
-from gridtide.dashboard.server.replanning import replan
+from gridtide.dashboard.server.finished_run import replan, zipped_result
 from gridtide.inputs.loading import watched_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.runtime.partition import Partition

@@ -1,6 +1,9 @@
-"""An event from the page: the finished plan holds until its slot, and the rest is planned again."""
+"""What a user can do with a finished run: download it, or plan the rest again after an event."""
 
 import asyncio
+import io
+import tempfile
+import zipfile
 from math import inf
 from pathlib import Path
 from typing import NoReturn
@@ -10,10 +13,11 @@ from common.files.series.reader import SeriesReader
 from common.scenario.events import Event, EventSpec, build_event
 from common.values.sampler import Sampler
 from gridtide.dashboard.server.bodies import SOURCE
-from gridtide.dashboard.state.follower import Follower
+from gridtide.dashboard.state.follower import Follower, until
 from gridtide.dashboard.state.neighbourhood import FinishedPlan, Neighbourhood
-from gridtide.dashboard.state.waiting import until
 from gridtide.dashboard.state.watched_run import WatchedRun
+from gridtide.observer.analysis.run_data import RunData
+from gridtide.observer.results.result import result_of
 from gridtide.simulation.world import World
 
 
@@ -71,3 +75,32 @@ def _event(world: World, asked: EventSpec | int) -> Event:
     ).device_labels:
         raise InputError(f"{SOURCE}, event: {new.name!r} has already arrived. Restart the day.")
     return event
+
+
+_BASELINES_PATIENCE_S = 50.0
+
+
+async def zipped_result(follower: Follower, run: WatchedRun) -> bytes:
+    if (player := follower.player) is None:
+        finished = await finished_plan(follower, run)
+        return await asyncio.to_thread(lambda: _zip(finished.then([]).run_data(run.settings)))
+    simulation = player.simulation
+    await until(lambda: player.baselines.figures is not None, _BASELINES_PATIENCE_S)
+    if player.baselines.figures is None:
+        raise GridtideError("The baselines are still living through the horizon. Try again.")
+    note = "The excess is not split, since the loss may have changed. `gridtide run` splits it."
+    rolling = simulation.rolling_data(player.baselines.found, note)
+    return await asyncio.to_thread(_zip, simulation.run_data(run.settings, rolling))
+
+
+def _zip(run: RunData) -> bytes:
+    content = io.BytesIO()
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        folder = Path(scratch) / "result"
+        result_of(run).save(folder)
+        for path in sorted(folder.glob("[!.]*")):
+            archive.write(path, path.name)
+    return content.getvalue()
