@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
-from common.protocol.messages.base import BadMessage, pack, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
+from common.protocol.messages.packing import pack, unpack
 
 Rows = slice | Ints | Mask
 

@@ -8,9 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from common.errors import GridtideError, InputError
-from common.protocol.messages.base import MAX_MESSAGE_BYTES, BadMessage, Message, pack
+from common.protocol.messages.base import MAX_MESSAGE_BYTES, BadMessage, Message
 from common.protocol.messages.codec import encode
 from common.protocol.messages.mesh import MeshProgress
+from common.protocol.messages.packing import pack
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.topics import WIRELESS, Topics
 from wireless_controller.mesh import Mesh

@@ -18,8 +18,9 @@ from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.homes import Homes
 from common.model.names import NameRun, Names
 from common.model.supply import Supply
+from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from common.protocol.topics import Roster, Topics
+from common.protocol.topics import Topics
 
 # Format 2 adds the grid, a connection's import limit, fees and series, and devices' kinds and
 # optional columns. A config that needs none of them is written as format 1, which release 1 reads.

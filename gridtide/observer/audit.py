@@ -7,9 +7,9 @@ import numpy as np
 from common.basics.arrays import Floats, Mask
 from common.errors import GridtideError
 from common.model.homes import Homes
-from common.protocol.messages.base import unpack
 from common.protocol.messages.meters import HomeState
-from common.protocol.topics import Roster
+from common.protocol.messages.packing import unpack
+from common.protocol.roster import Roster
 from common.scenario.document import Scenario
 from gridtide.observer.collector import Answers, HomePlans
 from gridtide.observer.run_log import RunLog

@@ -11,11 +11,13 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.model.homes import Homes
-from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, unpack
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage
 from common.protocol.messages.meters import HomeState, ScheduleRequest, Schedules
 from common.protocol.messages.observing import HeldLoads, HeldRequest
+from common.protocol.messages.packing import unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
-from common.protocol.topics import UTILITY, Roster, Topics
+from common.protocol.roster import Roster
+from common.protocol.topics import UTILITY, Topics
 from gridtide.observer.run_log import RunLog
 
 _REPLY_BYTES = 880_000

@@ -6,9 +6,10 @@ import numpy as np
 
 from common.basics.arrays import Floats, Mask
 from common.grid.network import Network
-from common.protocol.messages.base import BadMessage, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.observing import Ending, MissedRounds, Progress, RoundRecord, State
-from common.protocol.topics import sampled_meters
+from common.protocol.messages.packing import unpack
+from common.protocol.roster import sampled_meters
 
 
 class RunLog:

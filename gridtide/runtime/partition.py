@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from common.errors import InputError
+from common.protocol.roster import Roster, share_out
 from common.protocol.service_config import HostConfig, UtilityConfig
 from common.protocol.settings import check_fallback
-from common.protocol.topics import Roster, Topics, host_name, share_out
+from common.protocol.topics import Topics, host_name
 
 if TYPE_CHECKING:
     from common.scenario.document import Scenario

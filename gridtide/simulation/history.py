@@ -8,9 +8,9 @@ import numpy as np
 from msgspec import structs
 
 from common.basics.arrays import Floats, Ints
-from common.protocol.messages.base import unpack
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import Ending, RoundRecord, status_of
+from common.protocol.messages.packing import unpack
 from common.scenario.document import Scenario
 from common.timegrid import DAY_SECONDS
 from gridtide.observer.analysis.run_data import Absence, PlanSummary

@@ -7,11 +7,13 @@ state of charge, and the utility gets its own costs. Neither gets anything else.
 from dataclasses import replace
 from zlib import crc32
 
-from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage, pack
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage
 from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
+from common.protocol.messages.packing import pack
 from common.protocol.peer import Outgoing
+from common.protocol.roster import Roster
 from common.protocol.service_config import HostConfig, UtilityConfig
-from common.protocol.topics import Roster, Topics
+from common.protocol.topics import Topics
 from gridtide.simulation.plan import Plan
 
 _PIECE_BYTES = 900_000

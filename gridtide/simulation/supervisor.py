@@ -8,8 +8,9 @@ from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import Schedules
 from common.protocol.messages.observing import HeldLoads, HomesRequest, Progress, Start
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from common.protocol.topics import ANY, UTILITY, Roster, Topics
+from common.protocol.topics import ANY, UTILITY, Topics
 from gridtide.observer.audit import audited, protocol_refusal
 from gridtide.observer.collector import ScheduleCollector
 from gridtide.observer.run_log import RunLog

@@ -8,8 +8,8 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.randomness import KeyedRandom
-from common.protocol.messages.base import pack
 from common.protocol.messages.meters import NOTHING_HELD, HomeState
+from common.protocol.messages.packing import pack
 from smart_meter.agent.answers import Acknowledged, AnswerBook
 from smart_meter.agent.friction import Friction
 from smart_meter.agent.lossy_link import LossyLink

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from common.protocol.messages.base import BadMessage, Message, pack, sane, unpack
+from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
     MOST_OPEN_PROBES,
     PROTOCOL,
@@ -22,10 +22,12 @@ from common.protocol.messages.meters import (
     Settle,
 )
 from common.protocol.messages.observing import HomesPiece
+from common.protocol.messages.packing import pack, sane, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
+from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
 from common.protocol.service_config import HostConfig
 from common.protocol.settings import RunSettings, announced_settings
-from common.protocol.topics import ACKNOWLEDGED_AT_ONCE, UTILITY
+from common.protocol.topics import UTILITY
 from smart_meter.agent.answers import Acknowledged
 from smart_meter.agent.block import Broadcast, MeterBlock
 from smart_meter.agent.quotes import Quote, read_quote

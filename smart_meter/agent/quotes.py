@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from common.basics.arrays import Floats, Ints
-from common.protocol.messages.base import BadMessage, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import MOST_OPEN_PROBES, Prices
+from common.protocol.messages.packing import unpack
 
 
 class Zoned(NamedTuple):

@@ -1,8 +1,9 @@
 """A neighbourhood in memory, with its peers at hand."""
 
 from common.protocol.messages.codec import decode
+from common.protocol.roster import share_out
 from common.protocol.service_config import HostConfig, UtilityConfig
-from common.protocol.topics import Topics, share_out
+from common.protocol.topics import Topics
 from common.transport.serving import MemoryNetwork
 from gridtide.inputs.loading import load_scenario, run_settings
 from gridtide.inputs.options import RunOptions

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.protocol.messages.base import BadMessage, pack, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import NOTHING_HELD, Reports
+from common.protocol.messages.packing import pack, unpack
 from utility_node.ledger import Batch, Ledger
 
 METERS, SLOTS = 4, 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from common.model.supply import Supply
 from common.protocol.messages.meters import MOST_OPEN_PROBES
-from common.protocol.topics import ACKNOWLEDGED_AT_ONCE, Roster
+from common.protocol.roster import ACKNOWLEDGED_AT_ONCE, Roster
 
 _MESSAGE_BYTES = 900_000
 # For each meter: its acknowledgement and its zone's number.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import Hello
 from common.protocol.messages.observing import MissedRounds
-from common.protocol.topics import Roster
+from common.protocol.roster import Roster
 
 _SURE_MISFITS = 3
 

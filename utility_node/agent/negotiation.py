@@ -12,12 +12,12 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.basics.plugins import discover
 from common.model.supply import Supply
-from common.protocol.messages.base import pack
 from common.protocol.messages.meters import Acknowledgements, Prices
 from common.protocol.messages.observing import RoundRecord
+from common.protocol.messages.packing import pack
 from common.protocol.methods.user import UserMethodSpec
+from common.protocol.roster import Roster, sampled_meters
 from common.protocol.settings import RunSettings
-from common.protocol.topics import Roster, sampled_meters
 from utility_node.agent.addressing import audiences
 from utility_node.agent.estimate import Estimate, Estimator
 from utility_node.agent.stages import PriceStage, Round, SearchStage

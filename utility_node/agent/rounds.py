@@ -13,9 +13,10 @@ from math import inf
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.protocol.messages.base import BadMessage, pack, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import MOST_OPEN_PROBES, Confirm, Reports, Settle
 from common.protocol.messages.observing import Ending, RoundRecord, State, StopReason
+from common.protocol.messages.packing import pack, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
 from common.protocol.topics import UTILITY, Topics
 from utility_node.agent.attendance import Attendance

@@ -3,8 +3,9 @@
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
-from common.protocol.messages.base import BadMessage, sane, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import NOTHING_HELD, Confirm
+from common.protocol.messages.packing import sane, unpack
 from utility_node.ledger import Ledger
 
 # Reports are in single precision, and confirmations in double.

@@ -8,14 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.errors import GridtideError, InputError
-from common.protocol.messages.base import (
-    ENVELOPE_BYTES,
-    MAX_MESSAGE_BYTES,
-    BadMessage,
-    Message,
-    pack,
-    unpack,
-)
+from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage, Message
 from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
 from common.protocol.messages.observing import (
     Adjust,
@@ -26,6 +19,7 @@ from common.protocol.messages.observing import (
     Start,
     State,
 )
+from common.protocol.messages.packing import pack, unpack
 from common.protocol.methods.user import UserMethodSpec
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.service_config import UtilityConfig

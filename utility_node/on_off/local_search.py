@@ -19,8 +19,8 @@ import numpy as np
 from common.basics.arrays import Floats, Ints, Mask
 from common.grid.network import GridState
 from common.model.supply import Supply
-from common.protocol.messages.base import pack
 from common.protocol.messages.meters import NOTHING_HELD
+from common.protocol.messages.packing import pack
 from common.protocol.methods.proximal import ProximalSpec
 from utility_node.ledger import Batch, Ledger
 from utility_node.on_off.best_responses import BestResponses

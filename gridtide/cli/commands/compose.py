@@ -46,8 +46,8 @@ def compose(
     """Write a Docker Compose project for a neighbourhood."""
     from common.basics.wording import count
     from common.errors import InputError
+    from common.protocol.roster import MAX_HOSTS
     from common.protocol.settings import check_fallback
-    from common.protocol.topics import MAX_HOSTS
     from gridtide.deploy.project import SCENARIO_FOLDER, write_project
     from gridtide.deploy.wheels import check_wheels
     from gridtide.inputs.loading import checked_choices, load_scenario

@@ -8,8 +8,8 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.loss.rules import loss_notes
 from common.protocol.messages.observing import status_of
+from common.protocol.roster import sampled_meters
 from common.protocol.settings import fallbacks_for
-from common.protocol.topics import sampled_meters
 from gridtide.dashboard.server.outcome_view import baselines_view, outcome_view
 from gridtide.dashboard.server.rolling_view import days_view, rolling_state
 from gridtide.dashboard.state.curves import current_curve, gap, rounded

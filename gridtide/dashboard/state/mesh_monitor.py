@@ -9,8 +9,9 @@ from common.loss.base import LossRule
 from common.loss.mesh_figures import MeshFigures
 from common.loss.models.mesh import MeshLoss, MeshNode
 from common.model.names import Names
-from common.protocol.messages.base import BadMessage, unpack
+from common.protocol.messages.base import BadMessage
 from common.protocol.messages.mesh import MeshProgress
+from common.protocol.messages.packing import unpack
 from common.protocol.peer import HEARTBEAT_S
 from gridtide.dashboard.state.curves import rounded
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from common.basics.arrays import Floats
 from common.loss.rules import LossProfile
+from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from common.protocol.topics import Roster, Topics
+from common.protocol.topics import Topics
 from common.scenario.document import Scenario
 from common.scenario.events import Event
 from gridtide.observer.analysis.baselines import (

@@ -11,9 +11,9 @@ import numpy as np
 from common.grid.network import GridFigures
 from common.loss.rules import loss_notes
 from common.model.fallbacks import DEFAULT_FALLBACK
-from common.protocol.messages.base import unpack
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import Status, StopReason, status_of
+from common.protocol.messages.packing import unpack
 from common.scenario.document import Scenario
 from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines, load_factor
 from gridtide.observer.analysis.bills import Accounts

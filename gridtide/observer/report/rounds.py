@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.protocol.topics import sampled_meters
+from common.protocol.roster import sampled_meters
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text

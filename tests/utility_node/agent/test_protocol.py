@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.protocol.messages.base import BadMessage, Message, unpack
+from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.codec import decode, encode
 from common.protocol.messages.meters import Confirm, Prices, Reports
+from common.protocol.messages.packing import unpack
 from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_homes

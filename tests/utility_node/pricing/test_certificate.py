@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from common.grid.network import Network
 from common.grid.rows import GroupLimits
 from common.model.supply import Supply
-from common.protocol.messages.base import pack
 from common.protocol.messages.meters import Reports
+from common.protocol.messages.packing import pack
 from utility_node.ledger import Batch
 from utility_node.pricing.certificate import Certificate
 from utility_node.pricing.congestion import ShadowPrices

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gridtide
-from common.protocol.messages.base import unpack
 from common.protocol.messages.meters import Prices, Reports
+from common.protocol.messages.packing import unpack
 from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.neighbourhoods import LOSSES, random_neighbourhood

@@ -6,8 +6,8 @@ import msgspec
 import pytest
 
 from common.loss.rules import parse_rules
-from common.protocol.messages.base import pack
 from common.protocol.messages.observing import Adjust, Progress, RoundRecord
+from common.protocol.messages.packing import pack
 from common.protocol.peer import Outgoing
 from gridtide.dashboard.server import views
 from gridtide.dashboard.state.follower import Follower

@@ -9,10 +9,10 @@ from playwright.sync_api import expect
 
 from common.loss.mesh_figures import MeshFigures, NodeLoss
 from common.loss.models.mesh import MeshLoss
-from common.protocol.messages.base import pack
 from common.protocol.messages.codec import encode
 from common.protocol.messages.mesh import MeshProgress
 from common.protocol.messages.observing import Progress
+from common.protocol.messages.packing import pack
 from gridtide.dashboard.state.follower import Follower
 from gridtide.inputs.shipped import locate
 from tests.support.live import Live, eventually
