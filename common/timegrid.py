@@ -27,6 +27,14 @@ def parse_duration(text: str) -> int:
     return round(seconds)
 
 
+def show_interval(seconds: float) -> str:
+    """The inverse of `parse_duration`."""
+    for name, size in (("d", DAY_SECONDS), ("h", 3600), ("min", 60)):
+        if seconds % size == 0:
+            return f"{seconds // size:.0f}{name}"
+    return f"{seconds:g}s"
+
+
 @dataclass(frozen=True)
 class TimeGrid:
     """Equal slots of elapsed time.
@@ -45,13 +53,16 @@ class TimeGrid:
     def slot_hours(self) -> float:
         return self.slot_seconds / 3600
 
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return ZoneInfo(self.timezone) if self.timezone else None
+
     @cached_property
     def edges(self) -> list[datetime]:
         """The start of each slot, then the end of the last; zone-aware if there is a timezone."""
         steps = [timedelta(seconds=self.slot_seconds * slot) for slot in range(self.slots + 1)]
-        if self.timezone is None:
+        if (zone := self.zone) is None:
             return [self.start + step for step in steps]
-        zone = ZoneInfo(self.timezone)
         first = self.start.replace(tzinfo=zone).astimezone(UTC)
         return [(first + step).astimezone(zone) for step in steps]
 

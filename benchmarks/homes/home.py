@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from common.scenario.document import build_scenario
-from common.values.windows import slots_between, window_edges
+from common.values.windows import parse_span, slots_between
 from smart_meter.solvers.on_off.alone import schedule_alone
 
 _SLOTS, _HOURS = 96, 0.25
@@ -90,7 +90,7 @@ def plain_model(document: dict[str, Any], grid: Any, most_s: float = 600) -> flo
     home, tariff = document["homes"][0], document["supply"]["cost"]
     net_kw, hourly, constraints = np.array(home["base_load_kw"]), 0, []
     for device in home["devices"]:
-        window = slots_between(grid, *window_edges(device.get("window", "00:00-24:00")))
+        window = slots_between(grid, *parse_span(device.get("window", "00:00-24:00")))
         kw, cost, rules = _plain_device(device, window)
         net_kw, hourly, constraints = net_kw + kw, hourly + cost, constraints + rules
     total = hourly + np.array(tariff["linear"]) @ net_kw

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, Union
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -44,7 +45,23 @@ def plain_word(word: Any) -> Any:
     return word
 
 
-def _not_a_flag(value: Any) -> Any:
+def value_under(data: object, key: str) -> Any:
+    """The value of a key in unvalidated data, however the key is spelled. None if it is absent."""
+    items = data.items() if isinstance(data, dict) else ()
+    return next((item for written, item in items if plain_word(written) == key), None)
+
+
+def checked_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Refuses a text on which `parse` raises ValueError, and keeps any other as it was written."""
+
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number")
     return value
@@ -62,7 +79,7 @@ def _percentage(value: Any) -> Any:
             return float(value.strip()[:-1]) / 100
         except ValueError:
             raise ValueError(f"{value!r} is not a percentage such as 30%") from None
-    return _not_a_flag(value)
+    return _not_boolean(value)
 
 
 def _name(value: Any) -> Any:
@@ -74,16 +91,21 @@ def _name(value: Any) -> Any:
 
 
 Number = Annotated[
-    float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_a_flag)
+    float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(_not_boolean)
 ]
-Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_flag)]
-Count = Annotated[int, Field(ge=1, le=1_000_000_000), BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_boolean)]
+Count = Annotated[int, Field(ge=1, le=1_000_000_000), BeforeValidator(_not_boolean)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_fraction)]
 Weight = Annotated[float, Field(ge=0, le=LARGEST_NUMBER), BeforeValidator(_percentage)]
 Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_name)]
 AnySpelling = BeforeValidator(plain_word)
 # A list that may be long. It stops at its first bad entry: millions of errors would fill memory.
 Many = Annotated[list[Entry], Field(fail_fast=True)]
+OneOrMoreNames = Annotated[
+    Many[Name],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
+]
 
 
 class Spec(BaseModel):
@@ -235,15 +257,11 @@ def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
             data = data[step]
             parent = words.pop() if words else ""
             noun, keys = _ENTRIES.get(parent, (f"{parent} entry".strip(), []))
-            name = next((found for key in keys if (found := _under(data, key)) is not None), None)
+            names = (value_under(data, key) for key in keys)
+            name = next((name for name in names if name is not None), None)
             words.append(f"{noun} {step + 1 if name is None else reprlib.repr(name)}")
         elif not step.startswith(_TAG):
             words.append(step)
             if isinstance(data, dict):
-                data = _under(data, step)
+                data = value_under(data, step)
     return words
-
-
-def _under(data: Any, key: str) -> Any:
-    items = data.items() if isinstance(data, dict) else ()
-    return next((item for written, item in items if plain_word(written) == key), None)

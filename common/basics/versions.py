@@ -1,21 +1,19 @@
 """Stored formats. Each has a number, and one that is newer than this release is refused."""
 
-from typing import Any, ClassVar
+from contextlib import suppress
+from typing import Any
 
 from pydantic import model_validator
 
-from common.basics.validation import Count, Spec, plain_word
+from common.basics.validation import Count, Spec, value_under
 from common.errors import InputError
 
 
 def _too_new(document: object, newest: int) -> str | None:
-    items = document.items() if isinstance(document, dict) else ()
-    written = str(next((value for key, value in items if plain_word(key) == "format"), ""))
-    try:
+    written = str(value_under(document, "format"))
+    with suppress(ValueError):
         if float(written) > newest:
             return f"format {written[:20]} is newer than this Gridtide reads ({newest}). Upgrade it"
-    except ValueError:
-        pass
     return None
 
 
@@ -28,14 +26,12 @@ def refuse_newer(document: object, newest: int, source: object) -> None:
 class Document(Spec):
     """A whole file that users write."""
 
-    NEWEST_FORMAT: ClassVar[int] = 1
-
     format: Count = 1
 
     @model_validator(mode="before")
     @classmethod
     def _not_newer(cls, data: Any) -> Any:
         """Before the keys are looked at, since a newer format may well have new ones."""
-        if problem := _too_new(data, cls.NEWEST_FORMAT):
+        if problem := _too_new(data, newest=1):
             raise ValueError(problem)
         return data

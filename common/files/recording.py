@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from common.basics.arrays import Floats, Ints
 
+Gaps = Literal["refuse", "zero", "hold", "interpolate"]
 Label = Literal["start", "end"]
 Readings = Literal["cumulative", "interval"]
 

@@ -4,14 +4,31 @@ from datetime import date
 from math import isnan
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
-from common.basics.validation import AnySpelling, Spec, either
-from common.files.recording import Readings
-from common.files.timestamps.parsing import Stamp, parse_stamp
+from common.basics.validation import AnySpelling, Spec, checked_by, either
+from common.files.recording import Gaps, Label, Readings
+from common.files.timestamps.parsing import DateOrder, Stamp, parse_stamp
 from common.files.timestamps.zones import parse_zone
 from common.files.units import EXAMPLES, parse_unit
-from common.timegrid import DAY_SECONDS, parse_duration
+from common.timegrid import parse_duration
+
+
+def parse_from(text: str) -> Stamp:
+    """A date that can be read in one way only, a time of day, or both."""
+    stamp = parse_stamp(text) or Stamp()
+    if stamp.date is None:
+        usable = not isnan(stamp.clock) and isnan(stamp.offset)
+    else:
+        usable = len(stamp.date.orders) == 1 and not isnan(stamp.date.seconds(None))
+    if not usable:
+        raise ValueError(f"{text!r} is not a clear time. Write one like 2024-01-31 12:00, or 12:00")
+    return stamp
+
+
+def _check_unit(text: str) -> None:
+    if parse_unit(text) is None:
+        raise ValueError(f"{text!r} is not a unit. Use {'; or '.join(EXAMPLES.values())}")
 
 
 def _as_text(value: Any) -> Any:
@@ -44,115 +61,48 @@ class FileSeries(Spec):
     Every key but `file` is needed only where the file leaves the matter open.
     """
 
-    file: _Text = Field(description="The file's path, relative to the scenario.")
-    column: _Columns | None = Field(
-        default=None,
-        description="The column's header or an unambiguous part of it, in any letter case. In "
-        "JSON it is the value's key; in NEM12 the channel (E1); in Green Button import, export or "
-        "net. A list gives the sum of the columns.",
-    )
-    where: Annotated[dict[_Text, _Cells], Field(max_length=20)] | None = Field(
-        default=None,
-        description="Only the rows with these values in these columns, such as {Register: Import}. "
-        "A list of values takes them all, and adds the rows that share a time.",
-    )
-    readings: Annotated[Readings, AnySpelling] | None = Field(
-        default=None,
-        description="Whether energy values are a register's running total (cumulative) or the use "
-        "in each row (interval). It is asked for if they look like a running total.",
-    )
-    unit: _Text | None = Field(
+    file: _Text
+    """The file's path, relative to the scenario."""
+    column: _Columns | None = None
+    """The column's header or an unambiguous part of it, in any letter case. In JSON it is the
+    value's key; in NEM12 the channel (E1); in Green Button import, export or net. A list gives the
+    sum of the columns."""
+    where: Annotated[dict[_Text, _Cells], Field(max_length=20)] | None = None
+    """Only the rows with these values in these columns, such as {Register: Import}. A list of
+    values takes them all, and adds the rows that share a time."""
+    readings: Annotated[Readings, AnySpelling] | None = None
+    """Whether energy values are a register's running total (cumulative) or the use in each row
+    (interval). It is asked for if they look like a running total."""
+    unit: Annotated[_Text, checked_by(_check_unit)] | None = Field(
         default=None,
         description=f"For power, {EXAMPLES['power']}. For a price, {EXAMPLES['price']}. "
         f"For a temperature, {EXAMPLES['temperature']}.",
     )
-    from_: _Text | None = Field(
-        default=None,
-        alias="from",
-        description="The file's time that lands on the first slot, such as 2024-01-31 12:00. "
-        "A date or a time of day that is left out is that of the horizon's start.",
-    )
-    sheet: _Text | None = Field(default=None, description="The worksheet, if several hold data.")
-    encoding: _Text | None = Field(
-        default=None, description="The code page of a file that is not Unicode, such as cp1250."
-    )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark, if every number is like 1,234."
-    )
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnySpelling] | None = Field(
-        default=None,
-        description="The order of day, month and year, if every date is like 01/02/2024.",
-    )
-    labels: Annotated[Literal["start", "end"], AnySpelling] | None = Field(
-        default=None,
-        description="Whether a time marks its interval's start or its end. The default is the "
-        "start, unless the file shows otherwise.",
-    )
-    timezone: _Text | None = Field(
-        default=None,
-        description="The zone of the file's clock, such as Europe/Berlin, UTC or +10:00. The "
-        "default is what the file states, or else the horizon's zone.",
-    )
-    interval: _Text | None = Field(
-        default=None,
-        description="How long each row lasts, such as 15min. The default is what the times show; "
-        "in a file with no times, one slot.",
-    )
-    gaps: Annotated[Literal["refuse", "zero", "hold", "interpolate"], AnySpelling] = Field(
-        default="refuse",
-        description="What to do about missing rows and unusable cells: refuse them, count them as "
-        "zero, hold the value before, or interpolate between their neighbours.",
-    )
+    from_: Annotated[_Text, checked_by(parse_from)] | None = Field(default=None, alias="from")
+    """The file's time that lands on the first slot, such as 2024-01-31 12:00. A date or a time of
+    day that is left out is that of the horizon's start."""
+    sheet: _Text | None = None
+    """The worksheet, if several hold data."""
+    encoding: _Text | None = None
+    """The code page of a file that is not Unicode, such as cp1250."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, if every number is like 1,234."""
+    date_order: Annotated[DateOrder, AnySpelling] | None = None
+    """The order of day, month and year, if every date is like 01/02/2024."""
+    labels: Annotated[Label, AnySpelling] | None = None
+    """Whether a time marks its interval's start or its end. The default is the start, unless the
+    file shows otherwise."""
+    timezone: Annotated[_Text, checked_by(parse_zone)] | None = None
+    """The zone of the file's clock, such as Europe/Berlin, UTC or +10:00. The default is what the
+    file states, or else the horizon's zone."""
+    interval: Annotated[_Text, checked_by(parse_duration)] | None = None
+    """How long each row lasts, such as 15min. The default is what the times show; in a file with
+    no times, one slot."""
+    gaps: Annotated[Gaps, AnySpelling] = "refuse"
+    """What to do about missing rows and unusable cells: refuse them, count them as zero, hold the
+    value before, or interpolate between their neighbours."""
 
     @property
     def columns(self) -> list[str]:
         """The columns that are named: none, one or several."""
         return [self.column] if isinstance(self.column, str) else list(self.column or ())
-
-    @field_validator("unit")
-    @classmethod
-    def _known_unit(cls, unit: str | None) -> str | None:
-        if unit is not None and parse_unit(unit) is None:
-            raise ValueError(f"{unit!r} is not a unit. Use {'; or '.join(EXAMPLES.values())}")
-        return unit
-
-    @field_validator("from_")
-    @classmethod
-    def _readable_time(cls, text: str | None) -> str | None:
-        if text is not None:
-            parse_from(text)
-        return text
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, text: str | None) -> str | None:
-        if text is not None:
-            parse_zone(text)
-        return text
-
-    @field_validator("interval")
-    @classmethod
-    def _readable_interval(cls, text: str | None) -> str | None:
-        if text is not None:
-            parse_duration(text)
-        return text
-
-
-def parse_from(text: str) -> Stamp:
-    """A date that can be read in one way only, a time of day, or both."""
-    stamp = parse_stamp(text) or Stamp()
-    if stamp.date is None:
-        usable = not isnan(stamp.clock) and isnan(stamp.offset)
-    else:
-        usable = len(stamp.date.orders) == 1 and not isnan(stamp.date.seconds(None))
-    if not usable:
-        raise ValueError(f"{text!r} is not a clear time. Write one like 2024-01-31 12:00, or 12:00")
-    return stamp
-
-
-def show_interval(seconds: float) -> str:
-    """The inverse of `parse_duration`."""
-    for name, size in (("d", DAY_SECONDS), ("h", 3600), ("min", 60)):
-        if seconds % size == 0:
-            return f"{seconds // size:.0f}{name}"
-    return f"{seconds:g}s"

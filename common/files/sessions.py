@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from common.basics.arrays import Floats, Mask
-from common.basics.validation import AnySpelling, Spec
+from common.basics.validation import AnySpelling, Spec, checked_by
 from common.basics.wording import count
 from common.errors import InputError
 from common.files.series_spec import parse_from
 from common.files.tables.headers import column_kind, listed
 from common.files.tables.table import Table, read_table
-from common.files.timestamps.parsing import parse_stamp, parse_stamps
+from common.files.timestamps.parsing import DateOrder, parse_stamp, parse_stamps
 from common.files.timestamps.stamp_column import header_words, sample
 from common.files.timestamps.zones import offset_at
 
@@ -27,6 +27,11 @@ _MONEY = re.compile(r"price|cost|tariff|fee|preis|/ ?k?wh|per k?wh")
 
 def _as_text(value: Any) -> Any:
     return value if isinstance(value, str | list | dict) else str(value)
+
+
+def _check_has_date(text: str) -> None:
+    if parse_from(text).date is None:
+        raise ValueError(f"{text!r} has no date. Write one like 2020-01-15")
 
 
 _Text = Annotated[str, Field(min_length=1, max_length=4096), BeforeValidator(_as_text)]
@@ -53,19 +58,12 @@ class SessionFile(Spec):
     """The column of the energy, as the meter saw it."""
     unit: Literal["Wh", "kWh", "MWh"] | None = None
     """The energy's unit. The default is the one in its header."""
-    from_: _Text | None = Field(default=None, alias="from")
+    from_: Annotated[_Text, checked_by(_check_has_date)] | None = Field(default=None, alias="from")
     """The file's date that lands on the horizon's first. By default any day's session is drawn."""
     sheet: _Text | None = None
     encoding: _Text | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], AnySpelling] | None = None
-
-    @field_validator("from_")
-    @classmethod
-    def _has_a_date(cls, text: str | None) -> str | None:
-        if text is not None and parse_from(text).date is None:
-            raise ValueError(f"{text!r} has no date. Write one like 2020-01-15")
-        return text
+    date_order: Annotated[DateOrder, AnySpelling] | None = None
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from common.basics.arrays import Ints, Mask
 from common.basics.randomness import KeyedRandom
-from common.basics.validation import AnySpelling, Many, Name, Spec, Whole
+from common.basics.validation import AnySpelling, OneOrMoreNames, Spec, Whole
 from common.model.names import Names
 
 Direction = Literal["up", "down"]
@@ -50,10 +50,7 @@ class LossRule(Spec, ABC):
     model: str
     direction: Annotated[Literal["up", "down", "both"], AnySpelling] = "both"
     """`down` is prices and `up` is reports."""
-    meters: Annotated[
-        Annotated[Many[Name], Field(min_length=1)] | None,
-        BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
-    ] = None
+    meters: OneOrMoreNames | None = None
     """The ids of the homes that it affects. The default is all."""
     max_staleness: Rounds | None = None
     """After this many spoiled rounds in a row, a meter's price and report both get through."""

@@ -7,7 +7,6 @@ from pydantic import Field
 
 from common.basics.validation import Many, Name, validate
 from common.basics.versions import Document
-from common.files.documents import read_document
 from common.files.series.reader import Reading, SeriesReader
 from common.loss.base import LossRule
 from common.loss.rules import Rules, resolve_rules
@@ -75,10 +74,6 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.homes):,} homes, {self.grid.slots} slots>"
-
-
-def read_scenario(path: Path, source: str | None = None) -> Scenario:
-    return build_scenario(read_document(path), source or str(path), path.parent)
 
 
 def build_scenario(document: object, source: str = "scenario", folder: Path = Path()) -> Scenario:

@@ -13,7 +13,6 @@ from common.model.devices.base import DeviceTable
 from common.model.homes import Homes
 from common.model.supply import Supply
 from common.scenario.homes import Device, check_homes, device_name
-from common.timegrid import TimeGrid
 from common.values.forms import Series
 from common.values.sampler import Sampler
 from common.values.windows import clock_seconds
@@ -90,7 +89,7 @@ def build_events(
 def build_event(
     spec: EventSpec, supply: Supply, homes: Homes, sampler: Sampler, others: list[Event]
 ) -> Event:
-    slot = _slot(spec.at, sampler.grid, sampler)
+    slot = _slot(spec.at, sampler)
     if spec.tariff is not None and len(supply.kinks_kw):
         raise sampler.error("tariff", "a piecewise cost has no tariff to change. Remove the key")
     changes, words = {}, []
@@ -130,7 +129,8 @@ def _arrival(
     return Arrival(index, name, spec.add.kind, table)
 
 
-def _slot(at: str | int, grid: TimeGrid, sampler: Sampler) -> int:
+def _slot(at: str | int, sampler: Sampler) -> int:
+    grid = sampler.grid
     if isinstance(at, int):
         matches = [at] if at < grid.slots else []
     else:

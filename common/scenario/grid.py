@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from common.basics.arrays import Ints, Mask
-from common.basics.validation import Many, Name, Spec
+from common.basics.validation import Name, OneOrMoreNames, Spec
 from common.errors import InputError, suggest
 from common.grid.feeder.building import build_feeder, check_base_load
 from common.grid.feeder.feeder import Feeder
@@ -32,11 +32,7 @@ class LimitSpec(Spec):
 
     name: Name | None = None
     """The default is `limit-` and its number."""
-    homes: Annotated[
-        Many[Name],
-        Field(min_length=1),
-        BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value),
-    ]
+    homes: OneOrMoreNames
     """The ids of homes, or the names of whole groups under `population`."""
     import_kw: Series = None
     """The most that they may draw together."""
@@ -107,9 +103,7 @@ class GridSpec(FeederKeys):
             zone = _split(zone, members)
             for key, sign in (("import_kw", 1.0), ("export_kw", -1.0)):
                 if getattr(limit, key) is not None:
-                    most_kw = own.series(limit, key)[0]
-                    if most_kw.min() < 0:
-                        raise own.error(key, f"{most_kw.min():g} is negative. Use 0 or more")
+                    most_kw = own.nonnegative_series(limit, key)
                     rows.append((label, sign, np.packbits(members), most_kw))
         first_homes = np.unique(zone, return_index=True)[1]
         _check_size(len(first_homes), plan_slots, sampler)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from common.basics.arrays import Ints
 from common.basics.plugins import discover
-from common.basics.validation import Count, Name, Whole, named_by, plain_word
+from common.basics.validation import Count, Name, Whole, named_by, value_under
 from common.errors import InfeasibleError, InputError
 from common.grid.feeder.spec import PlaceKeys
 from common.model.connection import Connections
@@ -104,8 +104,7 @@ def check_listed(document: object, source: str) -> None:
 
 
 def _entries(mapping: object, key: str) -> list[object]:
-    items = mapping.items() if isinstance(mapping, dict) else ()
-    found = next((value for written, value in items if plain_word(written) == key), None)
+    found = value_under(mapping, key)
     return found if isinstance(found, list) else []
 
 

@@ -72,13 +72,9 @@ def _known_word(value: Any) -> Any:
 
 def _forms(stated: type[_Stated]) -> Any:
     def form(value: Any) -> str | None:
-        return (
-            "word"
-            if isinstance(value, str)
-            else "stated"
-            if isinstance(value, dict | Spec)
-            else None
-        )
+        if isinstance(value, str):
+            return "word"
+        return "stated" if isinstance(value, dict | Spec) else None
 
     choice = either(form, _FORMS, word=Literal["perfect", "yesterday"], stated=stated)
     return Annotated[choice, BeforeValidator(_known_word)]
@@ -150,9 +146,10 @@ def _forecast(
         return Yesterday(DAY_SECONDS // grid.slot_seconds)
     if written.series is None:
         return RandomError(quantity, written.error, is_power, written.shared, grid.slot_hours)
-    values = sampler.series(written, "series", "power" if is_power else "temperature")[0]
-    if quantity in ("solar", "draw") and values.min() < 0:
-        raise sampler.error("series", f"{values.min():g} is negative. Use 0 or more")
+    if quantity in ("solar", "draw"):
+        values = sampler.nonnegative_series(written, "series")
+    else:
+        values = sampler.series(written, "series", "power" if is_power else "temperature")[0]
     if quantity != "solar" or not (found := list(scales)):
         return GivenSeries(values)
     keys, factors = map(np.concatenate, zip(*found, strict=True))

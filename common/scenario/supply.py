@@ -71,9 +71,7 @@ class SupplySpec(Spec):
             linear = sampler.within("cost").series(self.cost, "linear", "price")[0]
         limit_kw = np.full(slots, np.inf)
         if self.limit_kw is not None:
-            limit_kw = sampler.series(self, "limit_kw")[0]
-            if limit_kw.min() < 0:
-                raise sampler.error("limit_kw", f"{limit_kw.min():g} is negative. Use 0 or more")
+            limit_kw = sampler.nonnegative_series(self, "limit_kw")
         return Supply(
             slot_hours=sampler.grid.slot_hours,
             quadratic=np.full(slots, self.cost.quadratic),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from common.basics.validation import (
     AnySpelling,
@@ -12,10 +12,11 @@ from common.basics.validation import (
     Number,
     Spec,
     Weight,
+    checked_by,
     either,
     plain_word,
 )
-from common.files.series.reader import FileSeries
+from common.files.series_spec import FileSeries
 from common.files.units import Quantity
 from common.timegrid import parse_duration
 from common.values.windows import clock_seconds, parse_span
@@ -79,27 +80,12 @@ class FileProfiles(FileSeries):
     each: Annotated[Literal["day", "column"], AnySpelling]
 
 
-def _checked_time(text: str) -> str:
-    clock_seconds(text)
-    return text
-
-
-def _checked_window(text: str) -> str:
-    parse_span(text)
-    return text
-
-
-def _checked_duration(text: str) -> str:
-    parse_duration(text)
-    return text
-
-
-Duration = Annotated[str, AfterValidator(_checked_duration)]
+Duration = Annotated[str, checked_by(parse_duration)]
 DrawnDuration: Any = either(
     form_of, 'a duration such as "2h" or "45min"', one=Duration, choice=Choice[Duration]
 )
-_Time = Annotated[str, AfterValidator(_checked_time)]
-_WindowText = Annotated[str, AfterValidator(_checked_window)]
+_Time = Annotated[str, checked_by(clock_seconds)]
+_WindowText = Annotated[str, checked_by(parse_span)]
 _DrawnTime: Any = either(form_of, "a time or a choice of times", one=_Time, choice=Choice[_Time])
 
 

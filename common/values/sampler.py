@@ -12,7 +12,8 @@ from common.basics.arrays import Floats, Ints, Mask
 from common.basics.randomness import KeyedRandom
 from common.basics.validation import Spec
 from common.errors import InputError
-from common.files.series.reader import FileSeries, SeriesReader
+from common.files.series.reader import SeriesReader
+from common.files.series_spec import FileSeries
 from common.files.units import Quantity
 from common.timegrid import TimeGrid, parse_duration
 from common.values.forms import Choice, DrawnWindow, FileProfiles, Uniform, quantity_of
@@ -62,24 +63,26 @@ class Sampler:
             raise self.error(key, "only a group under `population` may draw at random")
         return KeyedRandom(self.seed, f"{self.purpose}/{key}", self.members)
 
+    def options(self, value: Any, key: str) -> tuple[list[Any], Ints]:
+        """A `Choice`'s options, or else the one value, and the index of each home's among them."""
+        if isinstance(value, Choice):
+            return value.choice, self.pick(value, key)
+        return [value], np.zeros(self.count, dtype=int)
+
     def number(self, spec: Spec, key: str) -> Floats:
         value = getattr(spec, key)
-        if isinstance(value, Choice):
-            return np.array(value.choice, dtype=float)[self.pick(value, key)]
         if isinstance(value, Uniform):
             low, high = value.uniform
             drawn: Floats = low + (high - low) * self.random(key).uniform()
             return drawn
-        return np.full(self.count, value, dtype=float)
+        numbers, picks = self.options(value, key)
+        return np.array(numbers, dtype=float)[picks]
 
     def slots_lasting(self, spec: Spec, key: str) -> Ints:
         """The fewest slots that last at least a duration: 1 if none is given."""
-        value, grid = getattr(spec, key), self.grid
-        texts = value.choice if isinstance(value, Choice) else [value or "1s"]
-        slots = np.array([-(-parse_duration(text) // grid.slot_seconds) for text in texts])
-        if isinstance(value, Choice):
-            return slots[self.pick(value, key)]
-        return slots.repeat(self.count)
+        texts, picks = self.options(getattr(spec, key) or "1s", key)
+        seconds = np.array([parse_duration(text) for text in texts])
+        return -(-seconds[picks] // self.grid.slot_seconds)
 
     def series(self, spec: Spec, key: str, quantity: Quantity | None = None) -> Floats:
         """[home, slot]. The quantity defaults to the one that the field declares."""
@@ -103,6 +106,13 @@ class Sampler:
             picks: Ints = (self.random(key).uniform() * len(profiles)).astype(int)
             return profiles[picks]
         return np.tile(self._one_series(value, key, quantity), (self.count, 1))
+
+    def nonnegative_series(self, spec: Spec, key: str) -> Floats:
+        """[slot], for a power that belongs to no home, such as a limit."""
+        values: Floats = self.series(spec, key)[0]
+        if values.min() < 0:
+            raise self.error(key, f"{values.min():g} is negative. Use 0 or more")
+        return values
 
     def window(self, value: Any) -> Mask:
         return self.by_window(value, slots_inside)
@@ -130,8 +140,9 @@ class Sampler:
 
     def _drawn_windows(self, window: DrawnWindow) -> tuple[list[Spans], Ints]:
         """Only the pairs that are drawn get a row, since all pairs could fill the memory."""
-        starts, start_picks = self._times(window.start, "window start")
-        ends, end_picks = self._times(window.end, "window end")
+        starts, start_picks = self.options(window.start, "window start")
+        ends, end_picks = self.options(window.end, "window end")
+        starts, ends = list(map(clock_seconds, starts)), list(map(clock_seconds, ends))
         # A time off the grid is refused even if no home draws it.
         for span in (*product(starts, ends[:2]), *product(starts[:2], ends)):
             slots_inside(self.grid, (span,))
@@ -142,11 +153,6 @@ class Sampler:
     def pick(self, choice: Choice[Any], key: str) -> Ints:
         reach = np.cumsum(choice.weights or [1.0] * len(choice.choice))
         return np.searchsorted(reach / reach[-1], self.random(key).uniform(), side="right")
-
-    def _times(self, value: Any, key: str) -> tuple[list[int], Ints]:
-        if isinstance(value, Choice):
-            return [clock_seconds(text) for text in value.choice], self.pick(value, key)
-        return [clock_seconds(value)], np.zeros(self.count, dtype=int)
 
     def _one_series(self, value: Any, key: str, quantity: Quantity) -> Floats:
         if isinstance(value, FileSeries):

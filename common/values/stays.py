@@ -1,7 +1,6 @@
 """When cars are plugged in and what they need, and how that is drawn from charging sessions."""
 
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def draw_stays(spec: SessionFile, cars: CarLimits, sampler: Sampler) -> Stays:
     sampler.random("sessions")  # Refuses a listed home.
     try:
         path = named_file(sampler.files.base_dir, spec.file)
-        sessions = read_sessions(path, spec, ZoneInfo(grid.timezone) if grid.timezone else None)
+        sessions = read_sessions(path, spec, grid.zone)
         starts = _starts_by_draw(sessions, spec, grid)
     except InputError as problem:
         raise sampler.error("sessions", problem) from None

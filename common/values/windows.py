@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -44,16 +43,12 @@ def clock_seconds(text: str) -> int:
     raise ValueError(f"{text!r} is not a time of day such as 21:00")
 
 
-def window_edges(text: str) -> tuple[int, int]:
-    parts = re.split(r"[-\u2013\u2014]|\bto\b", text)
-    if len(parts) != 2:
-        raise ValueError(f'{text!r} is not a window such as "21:00-08:00"')
-    return clock_seconds(parts[0]), clock_seconds(parts[1])
-
-
 def parse_span(text: str) -> Span:
     if not re.match(r"\s*\d{4}-\d", text):
-        return window_edges(text)
+        parts = re.split(r"[-\u2013\u2014]|\bto\b", text)
+        if len(parts) != 2:
+            raise ValueError(f'{text!r} is not a window such as "21:00-08:00"')
+        return clock_seconds(parts[0]), clock_seconds(parts[1])
     try:
         start, end = map(_moment, re.split(r"/|--|\s(?:to|[-\u2013\u2014])\s", text))
     except (ValueError, OverflowError):
@@ -114,12 +109,11 @@ def _dated_slots(grid: TimeGrid, span: Dated) -> tuple[int, int]:
 
 def _seconds_in(grid: TimeGrid, moment: datetime) -> float:
     """The time since the horizon's start. A wall-clock time that comes twice is its first."""
-    if grid.timezone is None:
+    if (zone := grid.zone) is None:
         if moment.tzinfo is not None:
             raise ValueError(f"{moment.isoformat()} has an offset, but the horizon has no timezone")
         return (moment - grid.start).total_seconds()
     if moment.tzinfo is None:
-        zone = ZoneInfo(grid.timezone)
         moment = moment.replace(tzinfo=zone)
         if moment.astimezone(UTC).astimezone(zone).time() != moment.time():
             raise ValueError(

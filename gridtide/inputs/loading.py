@@ -7,12 +7,13 @@ from typing import Any
 
 from common.basics.validation import FLAGS, plain_word, validate
 from common.errors import InputError
+from common.files.documents import read_document
 from common.loss.base import LossRule
 from common.loss.rules import is_rate, parse_rules, read_profile, resolve_rules
 from common.loss.user import UserLoss
 from common.model.names import Names
 from common.protocol.settings import RunSettings, check_fallback
-from common.scenario.document import Scenario, build_scenario, read_scenario
+from common.scenario.document import Scenario, build_scenario
 from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import DEFAULTS, LossLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
@@ -47,7 +48,8 @@ def load_scenario(path_or_name: ScenarioLike) -> Scenario:
         return build_scenario(plain_data(path_or_name))
     if not isinstance(path_or_name, str | PathLike):
         raise InputError(f"A scenario is a path, a shipped name or a dict, not {path_or_name!r}.")
-    return read_scenario(locate(path_or_name, "scenario"), str(path_or_name))
+    path = locate(path_or_name, "scenario")
+    return build_scenario(read_document(path), str(path_or_name), path.parent)
 
 
 def load_loss(loss: LossLike, names: Names) -> list[LossRule]:

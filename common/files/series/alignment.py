@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import isnan
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -35,7 +34,6 @@ class Aligner:
         self._grid = grid
         self._elapsed = np.arange(grid.slots + 1.0) * grid.slot_seconds
         self._start = to_seconds(grid.start)
-        self.zone = ZoneInfo(grid.timezone) if grid.timezone else None
 
     def place(self, stepped: StepSum, origin: Stamp | None) -> Placed:
         """The stretch that starts at `origin`, or else where the horizon starts."""
@@ -91,8 +89,8 @@ class Aligner:
 
     def _instant(self, stepped: StepSum, wall: float, origin: Stamp | None) -> float:
         """`from` is on the file's clock; without it, the horizon's own clock counts."""
-        if origin is None and self.zone and stepped.intervals.zoned:
-            return wall - offset_at_wall(wall, self.zone, self._grid.start.fold)
+        if origin is None and self._grid.zone and stepped.intervals.zoned:
+            return wall - offset_at_wall(wall, self._grid.zone, self._grid.start.fold)
         return stepped.intervals.instant(wall)
 
     def _daily_walls(self, stepped: StepSum, clock: float) -> list[float]:

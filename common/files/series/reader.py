@@ -33,14 +33,14 @@ from common.files.series.selection import (
     matching_channels,
     row_interval,
 )
-from common.files.series_spec import FileSeries, parse_from, show_interval
+from common.files.series_spec import FileSeries, parse_from
 from common.files.tables.headers import listed
 from common.files.text import named_file
 from common.files.timestamps.parsing import Stamp
 from common.files.timestamps.typical_year import in_years, is_whole_year
 from common.files.timestamps.zones import parse_zone, standard_time, to_datetime
 from common.files.units import Quantity, parse_unit
-from common.timegrid import TimeGrid, parse_duration
+from common.timegrid import TimeGrid, parse_duration, show_interval
 
 if TYPE_CHECKING:
     from common.files.formats.detection import SeriesFile
@@ -151,8 +151,8 @@ class SeriesReader:
             years = self._years(times, origin, one_year)
             channels = [self._in_years(one, years, self._times_in_years) for one in channels]
             notes += (Assumption("a typical year, whose dates stand for any year"),)
-            if not stated and times.kind == "local" and self._aligner.zone:
-                stated = standard_time(self._aligner.zone, years[0])
+            if not stated and times.kind == "local" and self._grid.zone:
+                stated = standard_time(self._grid.zone, years[0])
                 notes += (Assumption(f"times are taken as standard time, {stated}, all year"),)
 
         def attempt(zone: tzinfo | None) -> tuple[StepSum, _Result]:
@@ -167,10 +167,10 @@ class SeriesReader:
                 )
             return stepped, place(stepped, origin)
 
-        if stated or times.offsets is not None or not self._aligner.zone:
+        if stated or times.offsets is not None or not self._grid.zone:
             return attempt(stated)
         try:
-            return attempt(self._aligner.zone)
+            return attempt(self._grid.zone)
         except InputError:
             # Data borrowed from another date may be from another place, with other clock changes.
             if origin and origin.date and not self._aligner.starts_on(origin.date):
@@ -188,7 +188,7 @@ class SeriesReader:
         interval = parse_duration(spec.interval) if spec.interval else None
         if times.kind == "none":
             interval = row_interval(spec, channel, self._grid, cumulative)
-        label, notes = choose_label(spec, times, quantity, self._aligner.zone)
+        label, notes = choose_label(spec, times, quantity, self._grid.zone)
         parts = [channel]
         if cumulative:
             # A register is read at an instant. With a period in each row, that is one of its edges.
@@ -218,16 +218,16 @@ class SeriesReader:
         """What is assumed of the file's clock, where that moves the values."""
         if spec.timezone:
             return ()
-        if self._aligner.zone and times.zone and not times.zone_is_certain:
+        if self._grid.zone and times.zone and not times.zone_is_certain:
             return (Assumption(f"times are taken to be in {times.zone}; if not, set `timezone`"),)
-        if self._aligner.zone and times.kind == "local" and times.row_word == "record":
+        if self._grid.zone and times.kind == "local" and times.row_word == "record":
             note = "times state no zone, and are taken to be the horizon's; if not, set `timezone`"
             return () if times.zone else (Assumption(note),)
         in_utc = str(times.zone) == "UTC" or (
             times.kind == "utc"
             and (times.offsets is None or not np.nan_to_num(times.offsets).any())
         )
-        if in_utc and not self._aligner.zone:
+        if in_utc and not self._grid.zone:
             note = "times in UTC, and so are the slots; `timezone` sets a local clock"
             return (note if origin else Assumption(note),)
         return ()

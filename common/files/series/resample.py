@@ -3,20 +3,18 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.errors import InputError
-from common.files.recording import Assumption, Channel, Readings
+from common.files.recording import Assumption, Channel, Gaps, Readings
 from common.files.series.faults import Faults
 from common.files.series.intervals import Intervals
 from common.files.series.registers import looks_cumulative, rises_of
 from common.files.units import Unit
 from common.timegrid import DAY_SECONDS
 
-Gaps = Literal["refuse", "zero", "hold", "interpolate"]
 Doubts = Counter[str]
 """Notes on a stretch of a series, each with the seconds that it concerns, which `{}` stands for."""
 

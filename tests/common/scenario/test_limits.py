@@ -14,7 +14,7 @@ import json, resource, sys, time
 from pathlib import Path
 import psutil
 from common.errors import GridtideError
-from common.scenario.document import read_scenario
+from gridtide.inputs.loading import load_scenario
 
 def cap(kind, most):
     resource.setrlimit(kind, (int(most), resource.getrlimit(kind)[1]))
@@ -23,7 +23,7 @@ cap(resource.RLIMIT_AS, psutil.Process().memory_info().vms + 300e6)
 for path in Path(sys.argv[1]).iterdir():
     cap(resource.RLIMIT_CPU, time.process_time() + 10)
     try:
-        outcome = repr(read_scenario(path))
+        outcome = repr(load_scenario(path))
     except (GridtideError, MemoryError) as error:
         outcome = f"{type(error).__name__}: {error}"
     print(json.dumps([path.stem, outcome]), flush=True)

@@ -9,6 +9,7 @@ from common.basics.validation import validate
 from common.errors import InputError
 from common.files.series.reader import FileSeries, Reading, SeriesReader
 from common.timegrid import TimeGrid
+from gridtide.inputs.schemas import json_schema
 
 DAY = "2024-01-30 00:00"
 
@@ -224,6 +225,6 @@ def test_bad_options(key, value):
 
 
 def test_the_schema_describes_every_key():
-    keys = FileSeries.model_json_schema()["properties"]
+    keys = json_schema("scenario")["$defs"]["FileSeries"]["properties"]
     assert "from" in keys
     assert all(key["description"] for key in keys.values())
