@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from common.basics.arrays import Floats
-from common.files.series.reader import FileSeries, SeriesReader
+from common.files.series.reader import SeriesReader
+from common.files.series_spec import FileSeries
 from common.timegrid import TimeGrid
 
 TARGET_RATIO = 3.0

@@ -119,6 +119,5 @@ class Channel:
 class Recording:
     """The channels of one file, and what was detected on the way."""
 
-    name: str
     channels: list[Channel]
     notes: tuple[str, ...] = ()

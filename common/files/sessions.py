@@ -14,10 +14,9 @@ from common.basics.validation import AnySpelling, Spec, checked_by
 from common.basics.wording import count
 from common.errors import InputError
 from common.files.series_spec import parse_from
-from common.files.tables.headers import column_kind, listed
+from common.files.tables.headers import column_kind, header_words, listed, sample
 from common.files.tables.table import Table, read_table
 from common.files.timestamps.parsing import DateOrder, parse_stamp, parse_stamps
-from common.files.timestamps.stamp_column import header_words, sample
 from common.files.timestamps.zones import offset_at
 
 _KWH_IN = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}

@@ -81,8 +81,8 @@ class Sampler:
     def slots_lasting(self, spec: Spec, key: str) -> Ints:
         """The fewest slots that last at least a duration: 1 if none is given."""
         texts, picks = self.options(getattr(spec, key) or "1s", key)
-        seconds = np.array([parse_duration(text) for text in texts])
-        return -(-seconds[picks] // self.grid.slot_seconds)
+        slots = [-(-parse_duration(text) // self.grid.slot_seconds) for text in texts]
+        return np.array(slots)[picks]
 
     def series(self, spec: Spec, key: str, quantity: Quantity | None = None) -> Floats:
         """[home, slot]. The quantity defaults to the one that the field declares."""

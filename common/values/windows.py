@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -183,17 +182,13 @@ def slots_left_in_stay(grid: TimeGrid, spans: Spans) -> Ints:
     return left[: grid.slots]
 
 
-class DailyWindow(NamedTuple):
-    """For each slot, up to a day past the horizon."""
-
-    inside: Mask
-    day: Ints
-    """It is -1 in the rest of a day that began before the horizon."""
-
-
 @lru_cache(maxsize=4096)
-def daily_window(grid: TimeGrid, spans: Spans) -> DailyWindow:
-    """A day begins when the first span opens. With no span, days count from the horizon's start."""
+def daily_window(grid: TimeGrid, spans: Spans) -> tuple[Mask, Ints]:
+    """For each slot up to a day past the horizon: whether it is in the window, and its day.
+
+    A day begins when the first span opens, so the rest of a day that began before the horizon is
+    day -1. With no span, days count from the horizon's start.
+    """
     start = int(grid.clock_seconds[0])
     spans = spans or ((start, start),)
     openings = [span[0] for span in spans if not isinstance(span, Dated)]
@@ -202,7 +197,7 @@ def daily_window(grid: TimeGrid, spans: Spans) -> DailyWindow:
             "a window with dates comes once, so it cannot have `repeat: daily`. Give times of day"
         )
     since_opening = _wall_seconds(grid) - start - (openings[0] - start) % DAY_SECONDS
-    return DailyWindow(_inside_and_beyond(grid, spans), since_opening // DAY_SECONDS)
+    return _inside_and_beyond(grid, spans), since_opening // DAY_SECONDS
 
 
 def is_dated(window: object) -> bool:

@@ -8,12 +8,11 @@ import numpy as np
 from common.basics.arrays import Ints
 from common.errors import InputError
 from common.files.recording import Picked
-from common.files.tables.headers import column_kind, where_advice
+from common.files.tables.headers import column_kind, header_words, sample, where_advice
 from common.files.tables.numbers import is_blank
 from common.files.tables.table import Table
 from common.files.timestamps.numeric_times import calendar_columns, numeric_times
 from common.files.timestamps.parsing import parse_stamp
-from common.files.timestamps.stamp_column import header_words, sample
 from common.files.units import unit_in_header
 
 _CLOCK = re.compile(

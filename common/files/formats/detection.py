@@ -16,7 +16,6 @@ from common.files.recording import Assumption, Recording
 from common.files.series_spec import FileSeries
 from common.files.tables.excel import is_workbook, read_worksheet
 from common.files.tables.headers import listed
-from common.files.tables.row_filter import RowFilter
 from common.files.tables.sheets import MAX_BYTES, split_text
 from common.files.tables.table import Table, make_table
 from common.files.text import decode, read_bytes
@@ -26,45 +25,43 @@ class SeriesFile:
     """A parsed file: the channels of a meter format, or tables whose rows are yet to be chosen."""
 
     def __init__(self, path: Path, spec: FileSeries) -> None:
-        parsed = _parse(read_bytes(path, MAX_BYTES), spec)
-        self._channels = parsed if isinstance(parsed, Recording) else None
-        self._tables = [] if isinstance(parsed, Recording) else list(map(RowFilter, parsed))
+        self._parsed = _parse(read_bytes(path, MAX_BYTES), spec)
         self._recordings: dict[tuple[object, ...], Recording] = {}
 
     def recording(self, spec: FileSeries) -> Recording:
         """The channels, of the rows that `where` asks for."""
-        if self._channels and spec.where:
-            raise InputError(
-                f"{spec.file}: `where` picks rows of a table, but this file has channels. Set "
-                f"`column` to one of {listed([one.name for one in self._channels.channels])}."
-            )
-        if self._channels:
-            return self._channels
-        rows, notes = self._choose(spec)
-        key = (rows, spec.date_order, repr(spec.where))
+        if isinstance(self._parsed, Recording):
+            if spec.where:
+                raise InputError(
+                    f"{spec.file}: `where` picks rows of a table, but this file has channels. Set "
+                    f"`column` to one of {listed([one.name for one in self._parsed.channels])}."
+                )
+            return self._parsed
+        whole, notes = _choose_table(self._parsed, spec)
+        key = (whole, spec.date_order, repr(spec.where))
         if key not in self._recordings:
-            table, groups = rows.pick(spec.where or {})
+            table, groups = whole.where(spec.where or {})
             self._recordings[key] = read_table_series(table, spec.date_order, groups)
         recording = self._recordings[key]
         return replace(recording, notes=recording.notes + notes)
 
-    def _choose(self, spec: FileSeries) -> tuple[RowFilter, tuple[str, ...]]:
-        """The longest table that has the named columns. Only JSON can hold several."""
-        if len(self._tables) == 1:
-            return self._tables[0], ()
-        names = [*spec.columns, *(spec.where or ())]
-        fitting = [rows for rows in self._tables if _has_columns(rows.table, names)] or self._tables
-        chosen = fitting[0]
-        rivals = [rows.table for rows in fitting[1:] if 2 * len(rows.table) >= len(chosen.table)]
-        if not rivals:
-            return chosen, ()
-        ours, theirs = listed(chosen.table.headers), listed(rivals[0].headers)
-        if not names:
-            raise InputError(
-                f"{spec.file}: there are several lists, with the keys {ours}, and {theirs}. "
-                "Set `column` to the key of the values."
-            )
-        return chosen, (Assumption(f"the list with {ours} is read, not the one with {theirs}"),)
+
+def _choose_table(tables: list[Table], spec: FileSeries) -> tuple[Table, tuple[str, ...]]:
+    """The longest table that has the named columns. Only JSON can hold several."""
+    if len(tables) == 1:
+        return tables[0], ()
+    names = [*spec.columns, *(spec.where or ())]
+    chosen, *others = [table for table in tables if _has_columns(table, names)] or tables
+    rivals = [table for table in others if 2 * len(table) >= len(chosen)]
+    if not rivals:
+        return chosen, ()
+    ours, theirs = listed(chosen.headers), listed(rivals[0].headers)
+    if not names:
+        raise InputError(
+            f"{spec.file}: there are several lists, with the keys {ours}, and {theirs}. "
+            "Set `column` to the key of the values."
+        )
+    return chosen, (Assumption(f"the list with {ours} is read, not the one with {theirs}"),)
 
 
 def _has_columns(table: Table, names: list[str]) -> bool:

@@ -67,7 +67,7 @@ def read_epw(sheet: Sheet) -> Recording:
         parse = partial(_measured, cells, missing)
         usual = name.startswith(("dry", "global"))
         channels.append(Channel(name, times, cells, parse, unit, True, is_series=usual))
-    return Recording(sheet.name, channels, ("EPW", *sheet.notes))
+    return Recording(channels, ("EPW", *sheet.notes))
 
 
 def _record_names(sheet: Sheet) -> list[str]:

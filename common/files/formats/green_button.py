@@ -55,14 +55,7 @@ def read_green_button(content: str, name: str) -> Recording:
     entries = [_Entry()]
     for tag, element in closed_elements(content, name, _ELEMENTS):
         _take(tag, element, entries)
-    clock = next(
-        (
-            e.resources["LocalTimeParameters"]
-            for e in entries
-            if "LocalTimeParameters" in e.resources
-        ),
-        None,
-    )
+    clock = next(filter(None, (e.resources.get("LocalTimeParameters") for e in entries)), None)
     groups = _group(entries, name)
     if not groups:
         raise InputError(
@@ -79,13 +72,10 @@ def read_green_button(content: str, name: str) -> Recording:
         channels.append(_channel(label, reading_type, readings, clock))
     # A feed may hold a register beside the intervals, which say the same in more detail.
     detailed = {one.name.split()[0] for one in channels if one.readings != "cumulative"}
-    channels = [
-        replace(one, is_series=False)
-        if one.readings == "cumulative" and one.name.split()[0] in detailed
-        else one
-        for one in channels
-    ]
-    return Recording(name, channels, ("Green Button",))
+    for index, one in enumerate(channels):
+        if one.readings == "cumulative" and one.name.split()[0] in detailed:
+            channels[index] = replace(one, is_series=False)
+    return Recording(channels, ("Green Button",))
 
 
 def _take(tag: str, element: Element, entries: list[_Entry]) -> None:

@@ -17,11 +17,10 @@ from typing import Any
 from common.errors import InputError
 from common.files import documents
 from common.files.recording import Assumption
-from common.files.tables.headers import cell_kind, column_kind
+from common.files.tables.headers import cell_kind, column_kind, sample
 from common.files.tables.sheets import check_size
 from common.files.tables.table import Table
 from common.files.text import MEGABYTE, quoted
-from common.files.timestamps.stamp_column import sample
 from common.files.yaml_values import TOO_DEEP
 
 _MOST_CONTEXT = 64

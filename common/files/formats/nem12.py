@@ -80,7 +80,7 @@ def read_nem12(sheet: Sheet) -> Recording:
     ]
     if not channels:
         raise InputError(f"{sheet.name}: this NEM12 file has no 300 records. Download it anew.")
-    return Recording(sheet.name, channels, ("NEM12", *sheet.notes))
+    return Recording(channels, ("NEM12", *sheet.notes))
 
 
 def _whole(cell: str) -> int:

@@ -12,13 +12,11 @@ from common.basics.arrays import Ints
 from common.errors import InputError
 from common.files.formats.day_rows import unfold_days
 from common.files.recording import Channel, Recording, Times
-from common.files.tables.headers import column_kind, where_advice
+from common.files.tables.headers import column_kind, header_words, sample, where_advice
 from common.files.tables.numbers import is_number
 from common.files.tables.table import Table
 from common.files.timestamps.numeric_times import with_calendar_names
-from common.files.timestamps.parsing import DateOrder
-from common.files.timestamps.split_timestamps import distinct
-from common.files.timestamps.stamp_column import header_words, sample
+from common.files.timestamps.parsing import DateOrder, distinct
 from common.files.timestamps.time_columns import read_times
 from common.files.units import parse_unit, unit_in_header
 
@@ -70,7 +68,7 @@ def read_table_series(table: Table, order: DateOrder | None, groups: Ints | None
             f"{table.name}: no column of values stands beside the times. "
             "Separate the columns with commas, semicolons or tabs."
         )
-    return Recording(table.name, channels, table.notes)
+    return Recording(channels, table.notes)
 
 
 def _is_series(table: Table, index: int) -> bool:

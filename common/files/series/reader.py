@@ -45,8 +45,6 @@ from common.timegrid import TimeGrid, parse_duration, show_interval
 if TYPE_CHECKING:
     from common.files.formats.detection import SeriesFile
 
-__all__ = ["FileSeries", "Reading", "SeriesReader"]
-
 _Result = TypeVar("_Result")
 
 

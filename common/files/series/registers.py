@@ -1,6 +1,5 @@
 """Running totals: telling them from use per row, and taking their differences."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,16 +8,6 @@ from common.basics.arrays import Floats, Ints, Mask
 
 _MOST_KW = 1000.0
 """A rise beyond this power, and far beyond the file's others, is a change of meter."""
-
-
-@dataclass(frozen=True)
-class Rises:
-    """The energy between each pair of the `kept` readings; NaN where the register cannot tell."""
-
-    kept: Ints
-    kwh: Floats
-    doubts: dict[str, Mask]
-    """Notes, each with the steps that it concerns. `{}` stands for their length."""
 
 
 def looks_cumulative(values: Floats) -> Literal["surely", "maybe", "no"]:
@@ -45,11 +34,13 @@ def looks_cumulative(values: Floats) -> Literal["surely", "maybe", "no"]:
     return "maybe" if len(steps) >= 23 and len(rises) >= 8 * (1 + falls) else "no"
 
 
-def rises_of(instants: Floats, kwh: Floats, unit_kwh: float) -> Rises:
-    """The differences of a register that was read at these instants.
+def rises_of(
+    instants: Floats, kwh: Floats, unit_kwh: float
+) -> tuple[Ints, Floats, dict[str, Mask]]:
+    """A register's usable readings, the kWh between each pair of them, and `Doubts` by step.
 
     A fall to about zero is a reset, after which the register shows the use since. A small fall is
-    export. After any other fall, or a leap, the use is unknown.
+    export. After any other fall, or a leap, the use is unknown, and so NaN.
     """
     kept = np.flatnonzero(~np.isnan(kwh))
     kept = kept[~_glitches(kwh[kept])]
@@ -74,7 +65,7 @@ def rises_of(instants: Floats, kwh: Floats, unit_kwh: float) -> Rises:
         "use is spread evenly over {} in which the running total has no usable reading": sparse
         | (np.diff(kept) > 1),
     }
-    return Rises(kept, use, doubts)
+    return kept, use, doubts
 
 
 def _glitches(values: Floats) -> Mask:

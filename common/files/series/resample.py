@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -74,6 +73,7 @@ class StepSeries:
         at = np.searchsorted(self._edges, instants, side="right") - 1
         self._clash_steps = np.clip(at, 0, len(self._rates) - 1)
         self._rates[self._clash_steps] = np.nan
+        self.first, self.last = float(self._edges[0]), float(self._edges[-1])
 
     def _sums(self, values: Floats) -> Floats:
         """Each interval's value, with those of the other groups added."""
@@ -90,11 +90,10 @@ class StepSeries:
     def _differences(self, kwh: Floats, unit: Unit) -> tuple[Floats, dict[str, Mask]]:
         """The use between a register's readings, whose intervals replace those of the rows."""
         rows = self.intervals
-        instants = rows.ends if rows.label == "end" else rows.starts
-        rises = rises_of(instants, kwh, unit.scale)
-        if len(rises.kept) < 2:
+        usable, use, doubts = rises_of(rows.starts, kwh, unit.scale)
+        if len(usable) < 2:
             raise self._faults.too_few_readings()
-        edges, kept, use, doubts = instants[rises.kept], rises.kept[1:], rises.kwh, rises.doubts
+        edges, kept = rows.starts[usable], usable[1:]
         edges[[0, -1]] = edges[0] // 60 * 60, -(-edges[-1] // 60) * 60  # Loggers run seconds late.
         # A day's download lacks the reading that closes it. That is a gap, which `gaps` can fill.
         if 0 < (rest := -rows.wall(edges[-1]) % DAY_SECONDS) <= min(rows.interval, 3600):
@@ -106,7 +105,7 @@ class StepSeries:
             readings=rows.readings[kept],
             starts=edges[:-1],
             ends=edges[1:],
-            offsets=rows.offsets[np.append(rises.kept[0], kept[:-1])],
+            offsets=rows.offsets[np.append(usable[0], kept[:-1])],
         )
         return use, doubts
 
@@ -142,15 +141,6 @@ class StepSeries:
             np.append(np.full(counts.sum(), -1), twins[differs]),
         )
 
-    @property
-    def first(self) -> float:
-        return float(self._edges[0])
-
-    @property
-    def last(self) -> float:
-        return float(self._edges[-1])
-
-    @cached_property
     def is_one_day(self) -> bool:
         """Whether the file is a day's profile, which can repeat."""
         span = self.last - self.first
@@ -187,9 +177,8 @@ class StepSeries:
         if gaps == "zero":
             self._rates[missing] = 0
         elif len(known) and gaps == "hold":
-            self._rates[missing] = self._rates[
-                known[np.maximum(known.searchsorted(missing) - 1, 0)]
-            ]
+            before = known[np.maximum(known.searchsorted(missing) - 1, 0)]
+            self._rates[missing] = self._rates[before]
         elif len(known):
             self._split_gaps()
             middles = (self._edges[:-1] + self._edges[1:]) / 2
@@ -225,7 +214,7 @@ class StepSum:
         self.notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         self.first = max(part.first for part in parts)
         self.last = min(part.last for part in parts)
-        self.is_one_day = all(part.is_one_day for part in parts)
+        self.is_one_day = all(part.is_one_day() for part in parts)
 
     def means(self, edges: Floats, *, repeat: bool = False) -> tuple[Floats, Doubts]:
         """As `StepSeries.means`."""

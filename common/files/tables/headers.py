@@ -35,6 +35,15 @@ def column_kind(cells: Sequence[str]) -> str:
     return kinds.most_common(1)[0][0] if kinds else "blank"
 
 
+def sample(cells: Sequence[str]) -> list[str]:
+    """A few cells from all along a column. The odd stride avoids hitting one time of day."""
+    return [cell.strip() for cell in cells[:: len(cells) // 60 * 2 + 1]]
+
+
+def header_words(header: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header[:200]).lower()
+
+
 def find_header(rows: Sequence[Row], positions: Sequence[int]) -> tuple[Row, int, int]:
     """The header, which may be empty, the index of its first row, and that of the first data row.
 

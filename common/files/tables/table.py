@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, pairwise
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from common.basics.arrays import Floats, Ints
 from common.errors import InputError
 from common.files.recording import Picked
 from common.files.tables.excel import is_workbook, read_worksheet
-from common.files.tables.headers import find_column, find_header, is_prose
+from common.files.tables.headers import find_column, find_header, fold, is_prose, listed
 from common.files.tables.numbers import DecimalMark, is_number, parse_numbers, shown_decimal_mark
 from common.files.tables.sheets import MAX_BYTES, Column, Row, Sheet, check_size, split_text
 from common.files.text import decode, quoted, read_bytes
@@ -43,6 +43,8 @@ class Table:
     whole: "Table | None" = None
     """The table that these rows were taken from, whose other rows may show the decimal mark."""
     _marks: dict[int, DecimalMark] = field(default_factory=dict, init=False)
+    _rows_by_value: dict[int, dict[str, list[int]]] = field(default_factory=dict, init=False)
+    """For `where`, which indexes a column once, however many series it holds."""
 
     @classmethod
     def of_columns(cls, name: str, columns: Mapping[str, Sequence[str]], row_word: str) -> "Table":
@@ -50,11 +52,6 @@ class Table:
         rows = np.arange(1, len(next(iter(columns.values()))) + 1)
         cells = tuple(columns.values())
         return cls(name, tuple(columns), True, cells, rows, None, None, (), row_word=row_word)
-
-    def take(self, rows: Ints) -> "Table":
-        """The table with only these rows."""
-        columns = tuple(Picked(cells, rows) for cells in self.columns)
-        return replace(self, columns=columns, row_numbers=self.row_numbers[rows], whole=self)
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -83,6 +80,41 @@ class Table:
         """A column with NaN for each cell that is not a finite number."""
         index = self.index(column)
         return parse_numbers(self.columns[index], self.decimal_mark(index))
+
+    def where(self, wanted: Mapping[str, Sequence[str]]) -> tuple["Table", Ints | None]:
+        """The rows that hold a wanted value in every named column, and `Times.groups` for them."""
+        if not wanted:
+            return self, None
+        matches = [self._matches(self.index(name), values) for name, values in wanted.items()]
+        rows, groups = matches[0]
+        for others, their_groups in matches[1:]:
+            rows, own, theirs = np.intersect1d(rows, others, return_indices=True)
+            pairs = groups[own] * (their_groups.max() + 1) + their_groups[theirs]
+            groups = np.unique(pairs, return_inverse=True)[1]
+        if not len(rows):
+            raise InputError(f"{self.name}: no row has all the values in `where`. Leave one out.")
+        columns = tuple(Picked(cells, rows) for cells in self.columns)
+        table = replace(self, columns=columns, row_numbers=self.row_numbers[rows], whole=self)
+        return table, groups if np.ptp(groups) else None
+
+    def _matches(self, column: int, values: Sequence[str]) -> tuple[Ints, Ints]:
+        """The rows that hold one of the values, in order, and which one each holds."""
+        cells, rows_of = self.columns[column], self._rows_by_value.setdefault(column, {})
+        if not rows_of:
+            key = cache(_where_key)
+            for row, cell in enumerate(cells):
+                rows_of.setdefault(key(cell), []).append(row)
+        for value in values:
+            if _where_key(value) not in rows_of:
+                held = [cells[rows[0]].strip() for rows in rows_of.values()]
+                raise InputError(
+                    f"{self.name}: no row has {value!r} in {self.headers[column]!r}. "
+                    f"In `where`, choose from {listed(held)}."
+                )
+        parts = [rows_of[key] for key in dict.fromkeys(map(_where_key, values))]
+        rows = np.concatenate(parts)
+        order = np.argsort(rows)
+        return rows[order], np.repeat(np.arange(len(parts)), list(map(len, parts)))[order]
 
     def decimal_mark(self, index: int) -> DecimalMark:
         """The mark that was given, or that the column shows, or else that the table shows."""
@@ -191,3 +223,10 @@ def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: Sequence[str]) -> No
                 f"{sheet.name}, row {index + 1}: {quoted(','.join(sheet.row(index)))} has more "
                 "cells than the header. Quote numbers that hold a comma, or name every column."
             )
+
+
+def _where_key(cell: str) -> str:
+    """A cell without its letter case, or what spreadsheets do to an id: ="007", '007 or 7.0."""
+    text = fold(cell).lstrip("='").strip('"')
+    whole = text.removesuffix(".0")
+    return whole.lstrip("0") or "0" if whole.isdecimal() else text

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from common.basics.arrays import Floats
+from common.files.tables.headers import header_words, sample
 from common.files.tables.numbers import as_digits
 from common.files.tables.table import Table
 from common.files.timestamps.parsing import ANY_YEAR, Stamps, parse_stamps
-from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
+from common.files.timestamps.stamp_column import TimeColumn
 from common.files.timestamps.zones import EARLIEST, LATEST
 from common.files.units import unit_in_header
 from common.timegrid import DAY_SECONDS

@@ -7,10 +7,10 @@ from datetime import datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.basics.arrays import Floats, Ints
 from common.errors import InputError
-from common.files.timestamps.split_timestamps import Distinct, distinct, split_timestamps
 from common.files.timestamps.zones import EARLIEST, LATEST, ZONE_HOURS, stated_offset, to_seconds
 from common.timegrid import DAY_SECONDS
 
@@ -89,6 +89,19 @@ class Stamps:
     notes: tuple[str, ...] = ()
 
 
+class Distinct(NamedTuple):
+    """The distinct texts of a column, and which of them each cell holds."""
+
+    values: list[str]
+    of_cell: Ints
+
+
+def distinct(cells: list[str]) -> Distinct:
+    places = {text: place for place, text in enumerate(dict.fromkeys(cells))}
+    of_cell = np.fromiter(map(places.__getitem__, cells), dtype=np.intp, count=len(cells))
+    return Distinct(list(places), of_cell)
+
+
 def parse_stamp(text: str) -> Stamp | None:
     """The parts of a date, a time of day or both; None if anything else is there."""
     if len(text) > 80:
@@ -118,7 +131,7 @@ def parse_stamp(text: str) -> Stamp | None:
 def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows: Ints) -> Stamps:
     """Parse a column. The order of day and month is the one given, or the one the column proves."""
     stamps: list[Stamp | None] = []
-    head_of, tail_of = (_parse_each(half, stamps) for half in split_timestamps(cells))
+    head_of, tail_of = (_parse_each(half, stamps) for half in _split_timestamps(cells))
     failed = np.array([stamp is None for stamp in stamps])
     timed = np.array([stamp is not None and stamp.date is None for stamp in stamps])
     if len(again := np.flatnonzero(failed[head_of] | ~timed[tail_of])):
@@ -150,6 +163,48 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, file: str, rows:
         offsets=np.array([stamp.offset for stamp in parsed], dtype=float)[tail_of],
         notes=notes,
     )
+
+
+def _split_timestamps(cells: Sequence[str]) -> tuple[Distinct, Distinct]:
+    """The distinct dates and times of day. A year has a few hundred, so each is parsed only once.
+
+    A cell is cut two characters before its first colon; with no colon, at its start.
+    """
+    if even := _split_even(cells):
+        return even
+    cuts = [max(cell.find(":") - 2, 0) for cell in cells]
+    return (
+        distinct([cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]),
+        distinct([cell[cut:] for cell, cut in zip(cells, cuts, strict=True)]),
+    )
+
+
+def _split_even(cells: Sequence[str]) -> tuple[Distinct, Distinct] | None:
+    """A faster split, on a matrix of bytes, if the cells share their length and colon's place."""
+    width, colon = len(cells[0]) + 1, cells[0].find(":")
+    joined = "\0".join(cells) + "\0"
+    if colon < 2 or len(joined) != width * len(cells) or not joined.isascii():
+        return None
+    matrix = np.frombuffer(joined.encode(), dtype=np.uint8).reshape(-1, width)
+    if matrix[:, -1].any() or np.any(matrix[:, colon] != ord(":")):
+        return None
+    heads, tails = _distinct_rows(matrix[:, : colon - 2]), _distinct_rows(matrix[:, colon - 2 : -1])
+    return (heads, tails) if heads and tails else None
+
+
+def _distinct_rows(matrix: NDArray[np.uint8]) -> Distinct | None:
+    """Rows told apart by the bytes in which they vary, if those fit in one integer."""
+    varying = [column for column in matrix.T if np.any(column != column[0])]
+    if len(varying) > 8:
+        return None
+    keys = np.zeros(len(matrix), dtype=np.uint64)
+    for column in varying:
+        keys <<= np.uint64(8)
+        keys |= column
+    found, of_cell = np.unique(keys, return_inverse=True)
+    examples = np.empty(len(found), dtype=np.intp)
+    examples[of_cell] = np.arange(len(keys))
+    return Distinct([row.tobytes().decode() for row in matrix[examples]], of_cell)
 
 
 def _parse_each(texts: Distinct, stamps: list[Stamp | None]) -> Ints:

@@ -56,12 +56,3 @@ class TimeColumn:
     def is_bookkeeping(self) -> bool:
         """Whether it tells when a row was written, rather than what time the row is for."""
         return bool(_BOOKKEEPING.search(self.words))
-
-
-def sample(cells: Sequence[str]) -> list[str]:
-    """A few cells from all along a column. The odd stride avoids hitting one time of day."""
-    return [cell.strip() for cell in cells[:: len(cells) // 60 * 2 + 1]]
-
-
-def header_words(header: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header[:200]).lower()

@@ -8,10 +8,10 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.files.recording import Times
-from common.files.tables.headers import column_kind
+from common.files.tables.headers import column_kind, header_words, sample
 from common.files.tables.table import Table
-from common.files.timestamps.split_timestamps import distinct
-from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
+from common.files.timestamps.parsing import distinct
+from common.files.timestamps.stamp_column import TimeColumn
 from common.files.timestamps.zones import stated_offset, zone_in_text
 
 _ZONE_HEADER = re.compile(r"time ?zone|tz|zeitzone|(?:utc|tz) offset")

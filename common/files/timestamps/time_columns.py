@@ -9,7 +9,7 @@ import numpy as np
 from common.basics.arrays import Floats
 from common.errors import InputError
 from common.files.recording import Assumption, Times
-from common.files.tables.headers import column_kind
+from common.files.tables.headers import column_kind, header_words, sample
 from common.files.tables.table import Table
 from common.files.text import quoted
 from common.files.timestamps.numeric_times import (
@@ -19,7 +19,7 @@ from common.files.timestamps.numeric_times import (
     split_dates,
 )
 from common.files.timestamps.parsing import DateOrder, parse_stamp, parse_stamps
-from common.files.timestamps.stamp_column import TimeColumn, header_words, sample
+from common.files.timestamps.stamp_column import TimeColumn
 from common.files.timestamps.stated_zone import with_zone
 from common.files.timestamps.typical_year import as_typical
 from common.timegrid import DAY_SECONDS

@@ -2,7 +2,8 @@ from datetime import datetime
 
 import pytest
 
-from common.files.series.reader import FileSeries, SeriesReader
+from common.files.series.reader import SeriesReader
+from common.files.series_spec import FileSeries
 from common.timegrid import TimeGrid
 
 

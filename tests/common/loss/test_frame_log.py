@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridtide
-from common.loss.frame_counters import follow
+from common.loss.frame_log import follow
 from common.loss.rules import parse_rules
 from common.model.names import NameRun, Names
 

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from common.basics.validation import validate
 from common.errors import InputError
-from common.files.series.reader import FileSeries, Reading, SeriesReader
+from common.files.series.reader import Reading, SeriesReader
+from common.files.series_spec import FileSeries
 from common.timegrid import TimeGrid
 from gridtide.inputs.schemas import json_schema
 
