@@ -53,7 +53,7 @@ def _likeness(key: str, words: str) -> float:
 
 
 def _opposite(word: str, choice: str) -> bool:
-    """The two look alike but pull opposite ways, as `import_limit_kw` and `export_limit_kw` do."""
+    """Whether the two have opposite meanings, as `import_limit_kw` and `export_limit_kw` do."""
     if re.fullmatch(_NEGATION + re.escape(choice), word):
         return True
     return any(

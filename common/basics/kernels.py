@@ -1,4 +1,4 @@
-"""The one way that numba is applied. Importing this module loads numba."""
+"""The decorators that compile a function with numba. Importing this module loads numba."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -52,7 +52,7 @@ class _Kernel:
         return self.compiled(*arguments, **keywords)
 
     def leave_cache(self, discard: bool) -> None:
-        """Without its index files, the next process writes the cache afresh."""
+        """Stop using the disk cache. `discard` deletes its index, so the next process renews it."""
         if self._cached is None or self.compiled is not self._cached:
             return
         self.compiled = self._without_cache()
@@ -71,6 +71,6 @@ typeof_impl.register(_Kernel, lambda value, context: typeof_impl(value.compiled,
 
 
 def _raised_while_compiling(error: Exception) -> bool:
-    """A damaged cache raises errors of any type, so only the traceback tells them apart."""
+    """Judged by the traceback, since a damaged cache can raise an error of any type."""
     modules = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
     return any(module.startswith("numba.") for module in modules)

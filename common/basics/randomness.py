@@ -37,6 +37,6 @@ class KeyedRandom:
         return (_mix(self._keys + offset) >> np.uint64(11)) * 2.0**-53
 
     def normal(self, step: int = 0) -> Floats:
-        """Standard normal, by the Box-Muller transform. Use a sequence for this or `uniform`."""
+        """Standard normal, by Box-Muller. It uses `uniform`'s draws, so call only one of them."""
         radius = np.sqrt(-2 * np.log1p(-self.uniform(2 * step)))
         return np.asarray(radius * np.cos(2 * np.pi * self.uniform(2 * step + 1)))

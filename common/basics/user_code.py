@@ -46,7 +46,7 @@ class UserSpec(Spec, ABC):
 
     BASE: ClassVar[type]
     GROUP: ClassVar[str]
-    """Of the entry points."""
+    """The group of entry points in which packages register such classes."""
     KEY: ClassVar[str]
     """The field that holds the name."""
     NOUN: ClassVar[str]
@@ -57,7 +57,7 @@ class UserSpec(Spec, ABC):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        """Which keys are known depends on the user's class."""
+        """Turns off the check for unknown keys: `read` checks them against the user's class."""
         return data
 
     @classmethod
@@ -130,7 +130,7 @@ class UserSpec(Spec, ABC):
 
     @property
     def local(self) -> bool:
-        """It was passed as an instance, so no other process can make it from its name."""
+        """Whether it was passed as an instance, which no other process can make from its name."""
         return not self._registered
 
     @property
@@ -153,7 +153,7 @@ class UserSpec(Spec, ABC):
             raise self.fault(f"failed {when}, with {_cause(error)} ({where})") from error
 
     def fault(self, what: str) -> GridtideError:
-        """One line, since that is all that a parent shows of a child process's error."""
+        """An error that names the user's class. A parent process shows only one line of it."""
         name = getattr(self, self.KEY)
         return GridtideError(f"The {self.NOUN} {name} {' '.join(what.split())}.")
 
@@ -198,7 +198,7 @@ def _checked(parameter: inspect.Parameter, value: Any) -> Any:
 
 
 def _settings_of(instance: object) -> dict[str, Any]:
-    """For the record: the constructor's parameters that the instance keeps under their names."""
+    """For results: the constructor's parameters that the instance has as attributes."""
     kept: dict[str, Any] = {
         key: getattr(instance, key, None) for key in _parameters(type(instance))
     }
@@ -207,7 +207,7 @@ def _settings_of(instance: object) -> dict[str, Any]:
 
 
 def _is_plain(value: object) -> bool:
-    """It can go in a message and in result.json."""
+    """Whether the value is short JSON, which can go in a message and in result.json."""
     if value is None or (isinstance(value, int) and abs(value) >= 2**63):
         return False
     try:

@@ -229,7 +229,7 @@ def _sentence(error: ErrorDetails, data: Any, source: object) -> str:
 
 
 def _from_source(source: str, steps: list[str]) -> list[str]:
-    """A flag stands for the steps up to the key that it sets."""
+    """An error's place, starting at its source. For a flag, `--loss` replaces the key `loss`."""
     if source == FLAGS and steps:
         return [f"--{steps[0].replace('_', '-')}", *steps[1:]]
     if source.startswith("--") and source[2:] in steps:

@@ -18,7 +18,7 @@ def _too_new(document: object, newest: int) -> str | None:
 
 
 def refuse_newer(document: object, newest: int, source: object) -> None:
-    """For what Gridtide wrote. Call it first, since a newer format may have any other keys."""
+    """Refuse a stored file of a newer format. Call it before reading any other key."""
     if problem := _too_new(document, newest):
         raise InputError(f"{source}: {problem}.")
 
@@ -31,7 +31,7 @@ class Document(Spec):
     @model_validator(mode="before")
     @classmethod
     def _not_newer(cls, data: Any) -> Any:
-        """Before the keys are looked at, since a newer format may well have new ones."""
+        """Runs before the check for unknown keys, since a newer format may have new ones."""
         if problem := _too_new(data, newest=1):
             raise ValueError(problem)
         return data

@@ -36,7 +36,7 @@ class Links:
     """The meters that a channel serves, and its own random numbers."""
 
     meters: Ints
-    """Their numbers in the whole neighbourhood, which run on from the first."""
+    """Their numbers in the whole neighbourhood, which are consecutive."""
     names: Names
     direction: Direction
     seed: int
@@ -53,7 +53,7 @@ class LossRule(Spec, ABC):
     meters: OneOrMoreNames | None = None
     """The ids of the homes that it affects. The default is all."""
     max_staleness: Rounds | None = None
-    """After this many spoiled rounds in a row, a meter's price and report both get through."""
+    """After this many rounds in a row with a loss or delay, a meter's price and report arrive."""
 
     @abstractmethod
     def channel(self, links: Links) -> Channel: ...

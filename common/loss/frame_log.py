@@ -34,7 +34,7 @@ class Reception:
     """What a log shows. Each list but `positions` holds indices into its counters."""
 
     positions: set[int] = field(default_factory=set)
-    """Of the received frames among all those sent, counted on across wraps and restarts."""
+    """Each received frame's place among all those sent, counted across wraps and restarts."""
     newest_first: bool = False
     falls: int = 0
     """How many counters are less than the one before."""
@@ -96,7 +96,7 @@ def read_frame_log(
 
 
 def follow(counters: Sequence[int]) -> Reception:
-    """A counter that falls has wrapped, is late or repeated, or else has restarted."""
+    """Place each frame. A falling counter is a wrap, a late or repeated frame, or a restart."""
     steps = [b - a for a, b in pairwise(counters)]
     down, up = sum(step < 0 for step in steps), sum(step > 0 for step in steps)
     found = Reception(newest_first=down > up, falls=min(down, up))
@@ -188,7 +188,10 @@ def _counters(table: Table, column: int) -> dict[int, int]:
 
 
 def _ends_in_total(table: Table, counters: dict[int, int]) -> bool:
-    """A spreadsheet's sum would read as a long outage. In 1, 2, 3, 6 the 6 is a frame."""
+    """Whether the last counter is a spreadsheet's sum, which would read as a long outage.
+
+    It must also be labelled or be far above the rest, since in 1, 2, 3, 6 the 6 is a frame.
+    """
     *others, last = counters.values()
     if len(others) < 2 or last != sum(others):
         return False

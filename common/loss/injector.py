@@ -40,7 +40,7 @@ class LossInjector:
                     self._max_staleness[capped], rule.max_staleness
                 )
         self._capped = any(rule.max_staleness is not None for rule in rules)
-        # Nothing is held before the first round, so under a cap that round always gets through.
+        # Start at the cap, so that round 1 gets through: before it no meter has any price.
         self._spoiled_rounds = np.where(np.isfinite(self._max_staleness), self._max_staleness, 0)
         self._reached = 0
         self._made_from = list(rules), seed

@@ -131,7 +131,7 @@ def _check_base_load(feeder: Feeder, homes: Homes, sampler: Sampler) -> None:
 
 
 def _split(zone: Ints, members: Mask) -> Ints:
-    """Zones that each lie inside the members or outside them."""
+    """Split each zone into its homes that are `members` and the others, and renumber them."""
     return np.unique(2 * zone + members, return_inverse=True)[1]
 
 

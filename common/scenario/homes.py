@@ -91,7 +91,7 @@ class GroupSpec(Household):
 
 
 def check_listed(document: object, source: str) -> None:
-    """Before validation, since aliases let a small file list millions of devices."""
+    """Check the count before validation, since YAML aliases can list millions of devices."""
     households = _entries(document, "homes") + _entries(document, "population")
     listed = len(households)
     if listed <= MAX_LISTED:

@@ -162,7 +162,7 @@ def solar_scales(
     homes: Homes,
     sampler: Sampler,
 ) -> Iterator[tuple[Ints, Floats]]:
-    """The keys of the panels, and their `scale`, which their table no longer holds."""
+    """The solar devices' keys and `scale`, drawn again: their table has only the scaled output."""
     first = 0
     for household in households:
         own = own_sampler(household, sampler)
@@ -178,7 +178,7 @@ def solar_scales(
 
 
 def rolling_notes(rolling: Rolling, homes: Homes, events: Sequence[Event]) -> list[str]:
-    """Forecasts for devices that no home has, unless one word has set them all."""
+    """Notes on forecasts for devices that no home has, unless every forecast is set."""
     kinds = {*homes.tables, *(event.arrival.kind for event in events if event.arrival)}
     if len(rolling.forecasts) == len(ForecastSpec.model_fields):
         return []

@@ -18,9 +18,9 @@ from common.values.sampler import Sampler
 
 class Stays(NamedTuple):
     slots_left: Ints
-    """[car, slot]: of the stay, with this slot and any after the horizon. 0 while it is away."""
+    """[car, slot]: slots until it leaves, counting this one, even past the horizon. 0 if away."""
     trip_kwh: Floats
-    """[car, slot], or a column: what it loses as the slot's stay ends."""
+    """[car, slot] or [car, 1]: the energy used on the trip that follows the slot's stay."""
     initial_kwh: Floats
 
 

@@ -74,7 +74,7 @@ def load_loss(loss: LossLike, names: Names) -> list[LossRule]:
 
 
 def _names_a_model(word: str) -> bool:
-    """Installing a package must not change what a profile's name or a file's means."""
+    """Whether it names an installed loss model. A profile or file of that name comes first."""
     taken = word in shipped("loss profile") or os.path.isfile(word)  # noqa: PTH113 (never raises)
     return not taken and plain_word(word) in UserLoss.names()
 

@@ -21,7 +21,7 @@ _remembered: dict[bytes, MeshFigures] = {}
 
 
 def derived(rules: Sequence[LossRule], names: Names, only_files: bool = False) -> list[LossRule]:
-    """With `only_files`, a rule that names no mesh is left to a running wireless controller."""
+    """The rules with their meshes' loss rates. `only_files` skips rules that name no file."""
     if all(rule.is_complete() for rule in rules):
         return list(rules)
     complete = [

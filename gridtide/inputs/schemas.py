@@ -67,7 +67,7 @@ class _Generator(GenerateJsonSchema):
         return result
 
     def tagged_union_schema(self, schema: Any) -> Schema:
-        """Gridtide picks one branch by the value's form, but several may fit."""
+        """`anyOf` in place of `oneOf`, since a value may fit several branches of an `either`."""
         branches: list[Schema] = []
         for tag, choice in schema["choices"].items():
             if (user := _USER_SPECS.get(str(tag).rpartition(":")[2])) is None:

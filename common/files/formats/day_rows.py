@@ -29,7 +29,7 @@ _NUMBERED = re.compile(
 
 
 def unfold_days(table: Table) -> tuple[Table, Ints | None]:
-    """The table with a row for each reading, and the row that each came from, if it is wide."""
+    """The table with a row for each reading, and each one's old row; None if rows are not days."""
     if len(table.headers) < 13:
         return table, None
     header, labels = "time", _labels(table, _STAMP)
@@ -80,7 +80,7 @@ def unfold_days(table: Table) -> tuple[Table, Ints | None]:
 
 
 def _refuse_undated_days(table: Table, others: list[int], first: str) -> None:
-    """Columns that are clearly hours must not be offered as series, if the rows have names."""
+    """Refuse a column for each hour beside rows that have names but no dates: `where` picks one."""
     kinds = {index: column_kind(sample(table.columns[index])) for index in others[:20]}
     named = [index for index, kind in kinds.items() if kind == "text"]
     if named and "time" not in kinds.values() and re.match(r"he|hour|\d\d?:\d\d", first, re.I):

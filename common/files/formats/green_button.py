@@ -70,7 +70,7 @@ def read_green_button(content: str, name: str) -> Recording:
         seen[direction] += 1
         label = direction if seen[direction] == 1 else f"{direction} {seen[direction]}"
         channels.append(_channel(label, reading_type, readings, clock))
-    # A feed may hold a register beside the intervals, which say the same in more detail.
+    # Where a direction has both a running total and interval readings, the latter are the default.
     detailed = {one.name.split()[0] for one in channels if one.readings != "cumulative"}
     for index, one in enumerate(channels):
         if one.readings == "cumulative" and one.name.split()[0] in detailed:
@@ -115,7 +115,7 @@ def _group(entries: list[_Entry], name: str) -> list[tuple[_Fields, list[_Readin
     for entry in entries:
         if not entry.readings:
             continue
-        # A block's address lies one or two steps below its MeterReading's.
+        # An IntervalBlock's URL is its MeterReading's, with up to two more path segments.
         links = (link.rsplit("/", up)[0] for link in entry.linked("up", "self") for up in range(3))
         owner = next((owner_at[link] for link in links if link in owner_at), None)
         if owner is None and len(typed) > 1:

@@ -79,7 +79,7 @@ def _parse(content: str, name: str) -> Any:
             "for JSON. Download a shorter period."
         )
     documents.check_items(content, name)
-    # Neither a zero nor half of a surrogate pair can be shown in a message.
+    # Replace escapes of NUL and of surrogates, which an error message could not print.
     content = re.sub(r"\\u(?:0000|[dD][89a-fA-F]\w\w)", r"\\ufffd", content)
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     found, position, filled = [], 0, re.compile(r"\S")

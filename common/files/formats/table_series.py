@@ -85,7 +85,7 @@ def _is_series(table: Table, index: int) -> bool:
 
 
 def _refuse_mixed_sources(table: Table, times: Times, tags: dict[str, Sequence[str]]) -> None:
-    """Sensors that log side by side seldom share a time, so no repeated time would show them."""
+    """Refuse interleaved rows of several sensors. The check for repeated times would miss them."""
     known = np.flatnonzero(~np.isnan(times.seconds))
     for header, cells in tags.items():
         if not _SOURCE_HEADER.fullmatch(header_words(header)) or not len(known):
@@ -95,7 +95,8 @@ def _refuse_mixed_sources(table: Table, times: Times, tags: dict[str, Sequence[s
         measured = any(is_number(name) and not name.strip().isdigit() for name in names.values[:50])
         if measured or not 1 < len(names.values) <= len(cells) / 3:
             continue
-        # A meter that replaces another changes the name once.
+        # Names that alternate over time are several sources. A replaced meter changes its name
+        # once.
         in_time = names.of_cell[known][np.argsort(times.seconds[known], kind="stable")]
         if np.count_nonzero(np.diff(in_time)) >= 2 * len(names.values):
             raise InputError(
@@ -116,7 +117,7 @@ class _Units:
                     self._own[match["of"]] = self._in_column(index) or ""
                 else:
                     shared.append(self._in_column(index))
-        # The corner above the times may hold the unit of the whole table.
+        # The header of a time column may state the unit of the whole table.
         corners = (table.headers[index] for index in time_columns)
         shared += [unit_in_header(text) for text in corners if parse_unit(text)]
         remarks = filter(None, map(_UNIT_REMARK.fullmatch, table.remarks))

@@ -88,7 +88,7 @@ class Aligner:
         return 0 if stepped.intervals.times.kind == "none" else self._start % DAY_SECONDS
 
     def _instant(self, stepped: StepSum, wall: float, origin: Stamp | None) -> float:
-        """`from` is on the file's clock; without it, the horizon's own clock counts."""
+        """A wall-clock time as an instant: in the file's zone with `from`, else the horizon's."""
         if origin is None and self._grid.zone and stepped.intervals.zoned:
             return wall - offset_at_wall(wall, self._grid.zone, self._grid.start.fold)
         return stepped.intervals.instant(wall)
@@ -106,7 +106,7 @@ class Aligner:
         return Placed(values, stepped.intervals.show(start), doubts, notes)
 
     def _repeated(self, stepped: StepSum, clock: float) -> Placed:
-        """A day's profile, which follows the horizon's wall clock round and round."""
+        """Repeat a one-day profile over the horizon, matching slots by their time of day."""
         start = stepped.first + (clock - stepped.intervals.wall(stepped.first)) % DAY_SECONDS
         parts = [stepped.means(start + edges, repeat=True) for edges in self._wall_edges]
         wraps = start + self._wall_edges[-1][-1] > stepped.last
@@ -120,7 +120,7 @@ class Aligner:
 
     @cached_property
     def _wall_edges(self) -> list[Floats]:
-        """The slots' edges on the wall clock, from 0, in a run between each jump of the clock."""
+        """The slots' edges in wall-clock seconds from the start, split where the clocks change."""
         starts = np.array([to_seconds(edge) for edge in self._grid.edges[:-1]])
         length = self._grid.slot_seconds
         runs = np.split(starts - starts[0], np.flatnonzero(np.diff(starts) != length) + 1)

@@ -97,7 +97,7 @@ def make_intervals(
     ):
         readings = readings[::-1]
     if (unread := np.ptp(readings) + 1 - len(readings)) >= max(3, len(readings) / 2):
-        # The rows that are left would show the wrong interval.
+        # With so many unreadable rows, the steps between the others would give a wrong interval.
         first = readings.min() + int(np.argmax(np.isnan(times.seconds[readings.min() :])))
         raise InputError(
             f"{file}, {times.row(first)}: this and {unread - 1:,} more rows have no readable "
@@ -196,7 +196,7 @@ def _unique(values: Floats) -> tuple[Floats, Ints, Ints]:
 
 
 def _by_group(groups: Ints | None, convert: Callable[[Ints | slice], Floats]) -> Floats:
-    """Convert each group's times apart, since their order tells the hour that repeats."""
+    """Convert each group's times separately, since row order resolves a repeated clock hour."""
     if groups is None:
         return convert(slice(None))
     converted = np.empty(len(groups))
@@ -263,12 +263,16 @@ def _usual_interval(stated: Floats, lengths: Floats, file: str) -> float:
     minutes = np.round(steps / 60) * 60
     steps = np.where(np.abs(steps - minutes) < _JITTER * steps, minutes, steps)
     values, counts = np.unique(steps, return_counts=True)
-    # The shortest of the common steps, or else frequent gaps would pass for the interval.
+    # Take the shortest step that is common: the commonest one may be a frequent gap.
     return float(values[np.argmax(4 * counts >= counts.max())])
 
 
 def _localize(walls: Floats, zone: tzinfo, lead: float) -> Floats:
-    """Labels as instants. An end is written on the clock of that moment, or on its start's."""
+    """Wall-clock labels as instants. `lead` is the interval for end labels, and otherwise 0.
+
+    At a clock change, a file may write an end with its own UTC offset or with that of its
+    interval's start. The reading that gives more even steps is taken.
+    """
     if not lead:
         return to_instants(walls, zone)
     choices = [to_instants(walls - shift, zone) + shift for shift in (0, lead)]
@@ -286,7 +290,7 @@ def _lengths(starts: Floats, stated: Floats, interval: float) -> Floats:
     run = np.cumsum(np.diff(steps, prepend=steps[0]) != 0)
     repeats = np.bincount(run)[run]
     settled = (repeats >= 6) & ((repeats + 1) * steps >= DAY_SECONDS)
-    # Any other reading lasts no longer than those of a stretch just before it.
+    # A reading that follows three or more equal steps lasts at most one such step.
     before = np.append(np.inf, np.where(repeats >= 3, steps, np.inf))
     usual = np.where(np.append(settled, settled[-1]), np.append(steps, steps[-1]), interval)
     usual = np.where(np.append(settled, False), usual, np.minimum(usual, before))

@@ -170,7 +170,7 @@ class SeriesReader:
         try:
             return attempt(self._grid.zone)
         except InputError:
-            # Data borrowed from another date may be from another place, with other clock changes.
+            # A file read at another date may be from another zone, so retry with no clock changes.
             if origin and origin.date and not self._aligner.starts_on(origin.date):
                 with suppress(InputError):
                     return attempt(None)
@@ -203,7 +203,7 @@ class SeriesReader:
         return steps, notes
 
     def _years(self, times: Times, origin: Stamp | None, one_year: bool) -> range:
-        """The years on which to lay a typical one. A zone may reach a day into the next."""
+        """The calendar years that a typical year must fill, with a margin for time zones."""
         grid = self._grid
         start = to_datetime(origin.date.seconds(None)) if origin and origin.date else grid.start
         if one_year or not is_whole_year(times):
@@ -287,7 +287,7 @@ def _by_group(channel: Channel, at_ends: bool) -> list[Channel]:
 
 
 def _implausible(values: Floats, quantity: Quantity, unit: str) -> tuple[str, ...]:
-    """A note on values that suggest a wrong unit. Homes' use is judged with the scenario."""
+    """A note on values that suggest a wrong unit. For power, see `household_notes`."""
     if quantity == "temperature" and not (values.min() > -60 and values.max() < 60):
         extreme = values[np.abs(values).argmax()]
         return (Assumption(f"a temperature is {extreme:.0f} °C; check `unit`"),)

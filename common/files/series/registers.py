@@ -13,8 +13,8 @@ _MOST_KW = 1000.0
 def looks_cumulative(values: Floats) -> Literal["surely", "maybe", "no"]:
     """Whether energy values, in the order of time, behave as a register's.
 
-    They surely do if they hardly ever fall and dwarf their steps. A register that starts from
-    zero, or that runs backwards under solar power, cannot be told from use per row.
+    They surely do if they rarely fall and are far larger than their steps. A register that starts
+    from zero, or that runs backwards under solar power, cannot be told from use per row.
     """
     values = values[~np.isnan(values)]
     steps = np.diff(values)
@@ -69,7 +69,7 @@ def rises_of(
 
 
 def _glitches(values: Floats) -> Mask:
-    """Readings far off a register that goes on afterwards, such as a logger's zeros."""
+    """Outliers after which the register returns to its level, such as a logger's zeros."""
     wrong = np.zeros(len(values), dtype=bool)
     changes = np.flatnonzero(np.diff(values))
     steps = np.diff(values)[changes]
@@ -83,7 +83,7 @@ def _glitches(values: Floats) -> Mask:
         first, last = changes[position : position + 2] + 1
         if not wrong[first - 1]:
             wrong[first:last] = True
-    # Zeros that open or close a log of large values are no readings either.
+    # Zeros at the start of a log of large values are outliers too.
     if values[0] == 0 and steps[0] > 1000 * usual:
         wrong[: changes[0] + 1] = True
     return wrong

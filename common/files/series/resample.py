@@ -130,7 +130,7 @@ class StepSeries:
         repeats, twins, at = intervals.repeats
         differs = ~np.isnan(values[repeats]) & (values[repeats] != values[twins])
         if cumulative and len(repeats) < len(values) / 10:
-            differs[:] = False  # The next reading includes whatever such a one adds.
+            differs[:] = False  # Dropping a running total's repeated reading loses no energy.
         elif lengths is not None and len(repeats) >= len(values) / 10:
             differs |= np.abs(lengths[repeats] - lengths[twins]) > 60
         skipped, beside = intervals.skipped

@@ -116,7 +116,7 @@ def choose_label(
         return "end", (f"times mark each interval's end: {times.why_end}",)
     if not times.seems_end or (horizon_zone and _opens_at_midnight(times, horizon_zone)):
         return "start", ()
-    # A market's day runs from 01:00 to 00:00 on the clock of the zone to its east.
+    # Prices keep start labels: a market's day runs from 01:00 to 00:00 when seen one zone east.
     label: Label = "end" if quantity == "power" else "start"
     note = f"the last time is midnight, and times are taken to mark each interval's {label}"
     return label, (Assumption(f"{note}; if not, set `labels`"),)

@@ -36,7 +36,7 @@ def column_kind(cells: Sequence[str]) -> str:
 
 
 def sample(cells: Sequence[str]) -> list[str]:
-    """A few cells from all along a column. The odd stride avoids hitting one time of day."""
+    """About 30 evenly spaced cells. The stride is odd, so that their times of day differ."""
     return [cell.strip() for cell in cells[:: len(cells) // 60 * 2 + 1]]
 
 
@@ -64,7 +64,7 @@ def find_header(rows: Sequence[Row], positions: Sequence[int]) -> tuple[Row, int
     top, header = first - 1, rows[first - 1]
     while top > max(first - 8, 0):
         adjacent = positions[top] - positions[top - 1] == 1
-        # Once a header has two rows, any full row with an empty corner belongs to it.
+        # Once a header has two rows, a row above with only its first cell empty belongs to it.
         above = rows[top - 1]
         more = top < first - 1 and adjacent and not above[0].strip() and _filled(above) == width - 1
         if not (more or _is_stacked_on(above, header, width, adjacent)):
@@ -146,7 +146,7 @@ def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> i
         if width == 1 and is_blank("".join(row)):
             return index
         if fits(row, key):
-            # A title can hold a date or a number too, but is neither whole nor followed by data.
+            # A title with a date or a number neither fits every column nor has data right below.
             whole = all(fits(row, column) for column in typed)
             followed = index + 1 == len(rows) or fits(rows[index + 1], key)
             worded = key < len(row) and len(re.findall(r"[^\W\d]{3,}", row[key])) > 3
@@ -156,7 +156,7 @@ def _first_data_row(rows: Sequence[Row], typed: dict[int, str], width: int) -> i
 
 
 def _with_spoiled_rows(rows: Sequence[Row], first: int, typed: dict[int, str], width: int) -> int:
-    """Where the data starts, if rows with a bad cell lie between a header of words and `first`."""
+    """The first data row: `first`, or an earlier one with a bad cell that follows a text header."""
 
     def spoiled(row: Row) -> bool:
         cells = [(row[i].strip() if i < len(row) else "", kind) for i, kind in typed.items()]
@@ -193,7 +193,7 @@ def _is_stacked_on(above: Row, header: Row, width: int, adjacent: bool) -> bool:
 
 
 def _stack(above: Row, header: Row) -> Row:
-    """The two rows as one. A name over repeated ones spans the empty cells to its right."""
+    """Two header rows as one. Over repeated names, an empty cell continues a merged cell."""
     repeated = Counter(cell.strip() for cell in header)
     names, group = [], ""
     for position, (upper, lower) in enumerate(zip_longest(above, header, fillvalue="")):

@@ -78,7 +78,7 @@ def as_digits(cells: Iterable[str]) -> list[str]:
 
 
 def shown_decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The mark that the cells prove, as 0,25 does and 1,234 does not. The first 200 proofs vote."""
+    """The commoner mark in the first 200 unambiguous cells: 0,25 is one, and 1,234 is not."""
     votes = []
     for cell in cells:
         if "." in cell or "," in cell:

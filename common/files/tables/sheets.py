@@ -185,7 +185,7 @@ def _separator(content: str, decimal: DecimalMark | None) -> str:
         for mark in "\t;|,"
         if mark in "".join(unquoted) and _usual_width(line.split(mark) for line in unquoted) > 1
     ]
-    # A bar that sets no number apart is part of a name, such as BZN|FR.
+    # If splitting at '|' gives no number, the bar is part of a name, such as BZN|FR.
     between_bars = (cell for line in unquoted for cell in line.split("|")[:50])
     if fitting == ["|", ","] and not any(map(is_number, between_bars)):
         return ","
@@ -200,7 +200,7 @@ def _separator(content: str, decimal: DecimalMark | None) -> str:
 
 
 def _are_decimal_commas(lines: list[str], decimal: DecimalMark | None) -> bool:
-    """Whether lines such as 0,25 are one column: under a single heading, or by the user's word."""
+    """Whether lines such as 0,25 are one column: they have one heading, or `decimal` is ','."""
     first = next((index for index, line in enumerate(lines) if is_number(line)), len(lines))
     numbers = sum(map(is_number, lines[first:]))
     if numbers <= (len(lines) - first) / 2 or (first and "," in lines[first - 1]):

@@ -127,7 +127,7 @@ class Table:
     def _find_decimal_mark(self, cells: Sequence[str]) -> DecimalMark:
         if mark := self.decimal or shown_decimal_mark(cells) or self._shown_decimal_mark:
             return mark
-        # Only cells like 1,234 are left. They are in doubt where the separator hints at grouping.
+        # No cell shows the mark. Assume the separator's usual one, unless a cell has the other.
         usual: DecimalMark = "," if self.separator == ";" else "."
         grouping = "." if usual == "," else ","
         for row, cell in zip(self.row_numbers, cells, strict=True):
@@ -196,7 +196,7 @@ def _footer_start(sheet: Sheet, rows: Ints) -> int:
     start = len(rows)
     for position in range(len(rows) - 1, max(len(rows) - _HEAD_ROWS, 0), -1):
         if not is_prose(sheet.row(rows[position])):
-            # Words as wide as the data are rows of it, however spoiled.
+            # Text rows with as many cells as the data are bad data rows, and not a footer.
             widths = np.diff(sheet.bounds)[rows]
             narrow = start < len(rows) and np.median(widths[start:]) < widths[position]
             return start if narrow else len(rows)
@@ -216,7 +216,7 @@ def _remarks(rows: list[Row]) -> tuple[str, ...]:
 
 
 def _refuse_overflow(sheet: Sheet, rows: Ints, past_header: Sequence[str]) -> None:
-    """Digits past the last header are the mark of a number that was split at its own comma."""
+    """Refuse digits past the last header: an unquoted 1,5 has been split into two cells."""
     for index, cell in zip(rows, past_header, strict=True):
         if cell[:1].isdigit():
             raise InputError(

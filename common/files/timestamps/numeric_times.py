@@ -97,7 +97,7 @@ def _counts(table: Table, index: int) -> Floats:
 
 
 def _within_hour(table: Table, candidates: list[int]) -> Floats | float:
-    """From an hour's end back to that of its numbered part, if a column numbers such parts."""
+    """Seconds to add to an hour's end if a column numbers its parts: -2700 for quarter 1 of 4."""
     for index in candidates:
         parts = table.numbers_or_nan(index)
         for count in (2, 4, 12):

@@ -250,7 +250,7 @@ def _parse_day_of_year(text: str) -> Date | None:
 
 
 def _fitting_orders(dates: list[Date]) -> list[DateOrder]:
-    """The orders under which most dates exist; of those, the ones in which days follow days."""
+    """The orders that make the most dates valid, preferring those that give consecutive days."""
     orders = list(dict.fromkeys(order for date in dates for order in date.orders))
     readings = {order: np.array([date.seconds(order) for date in dates]) for order in orders}
     invalid = {order: np.isnan(seconds).sum() for order, seconds in readings.items()}

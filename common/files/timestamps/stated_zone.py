@@ -25,7 +25,7 @@ _ZONE_IN_BRACKETS = re.compile(r"[\[(]((?:UTC|GMT|CET)[^\])]*)[\])]")
 def with_zone(times: Times, table: Table, columns: list[TimeColumn], usual: str) -> Times:
     """The times with their zone or offsets. `columns` are the time columns, the main one first.
 
-    `usual` names the zone that goes with the way the times are written, if one does.
+    `usual` is the zone that the timestamps' format implies, such as UTC for 20200131:1200, or "".
     """
     main = columns[0]
     if main.is_epoch:

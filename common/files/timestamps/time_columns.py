@@ -86,7 +86,7 @@ def read_times(table: Table, order: DateOrder | None) -> tuple[Times, set[int]]:
 
 
 def _clocks(column: TimeColumn) -> Floats:
-    """The times of day, with the spellings of an interval's edge made exact."""
+    """The times of day, with 00:00:01 read as 00:00 and a closing 23:59 as 24:00."""
     clocks = column.stamps.clocks
     if column.has_dates or not column.has_clocks:
         clocks = np.nan_to_num(clocks)  # Spreadsheets leave the time out at midnight.
@@ -121,7 +121,7 @@ def _midnights(dates: TimeColumn, main: TimeColumn) -> Floats:
 
 
 def _closing_midnights(clocks: Floats, dates: Floats) -> Floats:
-    """00:00 as 24:00, where it always closes the date that it is written under."""
+    """Read 00:00 as 24:00 if it is always its date's last row, as in 23:00, 23:30, 00:00."""
     zeros = np.flatnonzero(clocks == 0)
     if not len(zeros) or len(clocks) < 4:
         return clocks

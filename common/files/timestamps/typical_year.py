@@ -20,7 +20,7 @@ _LEAP_DAY = 59
 def as_typical(times: Times, midnights: Floats, *, declared: bool = False) -> Times:
     """The times in `ANY_YEAR` if they are a typical year's, and otherwise as they are.
 
-    A format may declare that its years mean nothing, which holds unless they pass New Year.
+    With `declared`, as for EPW, any dates are typical unless they run past 31 December.
     """
     dated = ~np.isnan(midnights)
     known = midnights[dated]

@@ -113,8 +113,8 @@ def offset_at(instant: float, zone: tzinfo) -> float:
 def to_instants(walls: Floats, zone: tzinfo) -> Floats:
     """Wall-clock times, in the order they were written, as instants.
 
-    A time that the clocks skipped gives NaN. One that they repeated is the later instant if the
-    file has already been there.
+    A time that the clocks skipped gives NaN. One that they repeated is the later instant if an
+    earlier row of that hour has the same time or a later one.
     """
     days, day_of = np.unique(walls // DAY_SECONDS, return_inverse=True)
     midnights = (days * DAY_SECONDS).tolist()

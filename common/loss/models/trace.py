@@ -39,7 +39,7 @@ _DIGIT_OF = {
 
 @dataclass(frozen=True)
 class _Notes:
-    """They are not sent to the meters, so a rule must equal its copy without them."""
+    """Notes that equality ignores, so that a rule equals the copy that meters get without them."""
 
     sentences: list[str] = field(default_factory=list, compare=False)
 
@@ -158,7 +158,7 @@ def _assigned(
 
 
 def _home_of(header: str, names: Names) -> str | None:
-    """`Home 1` is home-1 too. Taken for no home, its column would go to another meter."""
+    """The home that a header names. `Home 1` must match home-1, or another meter would get it."""
     spellings = header, header.lower(), plain_word(header), plain_word(header).replace("_", "-")
     return next((name for name in spellings if names.find(name) is not None), None)
 
