@@ -61,10 +61,8 @@ def _add_spread(
     slots = program.slots
     choice: Mask = spread < 0
     import_kw, export_kw = (np.maximum(kw, 0) + _MARGIN_KW * ~choice for kw in (most_kw, -least_kw))
-    imported, exported = (
-        program.variables(0.0, import_kw),
-        program.variables(0.0, export_kw, spread),
-    )
+    imported = program.variables(0.0, import_kw)
+    exported = program.variables(0.0, export_kw, spread)
     program.in_each_slot([Term(slots, net), Term(slots, imported, -1.0), Term(slots, exported)])
     if not choice.any():
         return
@@ -79,7 +77,7 @@ def _add_spread(
 def _add_demand_charge(
     program: ProgramBuilder, net: Ints, connection: Connections, least_kw: Floats, most_kw: Floats
 ) -> None:
-    """Each slot's row is taken less the one before. One peak in all rows would make A D A' full."""
+    """Row t is the difference of slots t and t-1, since `rise` in every row would fill A D A'."""
     slots, reached_kw = program.slots, connection.peak_reached_kw[:, None]
     top_kw = np.maximum(most_kw.max(axis=1, keepdims=True), reached_kw) + _MARGIN_KW
     first = slots == 0

@@ -131,7 +131,6 @@ class ProgramBuilder:
         self.slot_hours = slot_hours
         self.constant = np.zeros(homes)
         self._variables: list[tuple[Floats, ...]] = []
-        self._variable_count = 0
         self._targets: list[Floats] = []
         self._row_slots: list[Ints] = []
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -149,8 +148,7 @@ class ProgramBuilder:
         width = len(self.slots)
         columns = (lower, upper, cost, curvature)
         self._variables.append(tuple(self._full(column, width) for column in columns))
-        self._variable_count += width
-        return np.arange(self._variable_count - width, self._variable_count)
+        return width * (len(self._variables) - 1) + self.slots
 
     def state(
         self,
@@ -200,7 +198,8 @@ class ProgramBuilder:
     def stores(self, charge: Ints, discharge: Ints, round_trip: Floats) -> None:
         """Declares storage, which discharges no more than the least cost needs."""
         self._storage.append((charge, discharge))
-        # Dearer than all the spilled sun that the room which it makes could take.
+        # A kWh discharged makes room for 1 / round_trip kWh of curtailed power, whose tie cost is
+        # at most 2 each. So with 3, discharging only to curtail less never pays.
         self._tie_costs.append((discharge, 3 / round_trip[:, None]))
 
     def curtails(self, power: Ints) -> None:

@@ -114,7 +114,7 @@ class Connections(Columns):
         return by_slot(self.import_limit_kw)
 
     def exceeded(self, net_kw: Floats, tolerance: float) -> Mask:
-        """[home, slot]: where the net load is outside the limits, by this share and as many kW."""
+        """[home, slot]: where the net load passes a limit by over tolerance * (1 + |net_kw|)."""
         reach_kw = np.abs(net_kw) - tolerance * (1 + np.abs(net_kw))
         return np.asarray(reach_kw > np.where(net_kw > 0, self.most_net_kw(), -self.least_net_kw()))
 
@@ -132,7 +132,7 @@ class Connections(Columns):
         return self._charges(net_kw, net_kw, self.import_fee, self.export_fee, slot_hours)
 
     def most_fees(self, least_kw: Floats, most_kw: Floats, slot_hours: float) -> Floats:
-        """An upper bound on the fees in this range of net load, and on how far they can differ."""
+        """An upper bound on the fees in this range of net load, and on their spread over it."""
         sizes = np.abs(self.import_fee), np.abs(self.export_fee)
         return self._charges(least_kw, most_kw, *sizes, slot_hours)
 

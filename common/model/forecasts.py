@@ -16,7 +16,7 @@ _FULL_LEAD_HOURS = 24
 
 
 class Forecasters(NamedTuple):
-    """Who forecasts each row of a series."""
+    """The seed and the identities that fix the forecast of each row of a series."""
 
     seed: int
     home: Ints
@@ -25,7 +25,7 @@ class Forecasters(NamedTuple):
 
 
 def device_keys(homes: Ints, name: str) -> Ints:
-    """Numbers that stay with the devices of this name when others arrive."""
+    """A key for the device of this name in each home. An arrival changes no key."""
     return (homes.astype(np.int64) << 32) + crc32(name.encode())
 
 
@@ -99,11 +99,11 @@ class RandomError(Forecast):
 
 @dataclass(frozen=True)
 class GivenSeries(Forecast):
-    """One series for every row. It stands for the key as it was written, so `scale` applies."""
+    """One series for every row. For solar panels it is multiplied by each one's `scale`."""
 
     values: Floats
     scaled: Ints | None = None
-    """The keys of the devices that have a `scale`, rising. It has every row's, if any."""
+    """The `device_keys` of all the panels, ascending, in the order of `scales`."""
     scales: Floats | None = None
 
     def of(self, truth: Floats, slots: slice, who: Forecasters) -> Floats:

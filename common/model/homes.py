@@ -151,7 +151,7 @@ class Homes:
         return plan_kw
 
     def curtailed(self, plan_kw: Floats) -> Floats:
-        """A plan in which only generation gives power, with that cut to each export limit."""
+        """The plan with generation cut to each export limit. No storage may discharge in it."""
         if plan_kw.min(initial=0) >= 0:
             return plan_kw
         giving_kw = np.minimum(plan_kw, 0)
@@ -224,7 +224,7 @@ class Homes:
         return self.discomfort(plan_kw) + self.fees(plan_kw)
 
     def most_own_cost(self) -> float:
-        """An upper bound on the homes' total `own_cost`, and on how far it can differ."""
+        """An upper bound on the homes' total `own_cost`, and on its spread between plans."""
         hours = self.slot_hours
         most = sum(float(table.most_discomfort(hours).sum()) for table in self.tables.values())
         if self.has_fees.any():

@@ -108,7 +108,7 @@ class Supply:
         return price
 
     def overload_kwh(self, load_kw: Floats) -> float:
-        """The energy over the supply limit. What rounding explains is none."""
+        """The energy over the supply limit, without the slots that only rounding puts over."""
         excess_kw = self.limits.excess_kw(load_kw)[0]
         return self.slot_hours * float(
             excess_kw[excess_kw > _ROUNDING * np.abs(load_kw).max()].sum()

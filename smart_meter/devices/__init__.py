@@ -9,5 +9,5 @@ A module is named after its kind, and has:
 The variables and constraints relax any on/off choice, to the convex hull where that is cheap.
 `program.chooses` declares the choice itself, and `program.state` a quantity that is carried from
 slot to slot. The on/off solvers need to know nothing else. `program.stores` and
-`program.curtails` declare storage and generation, so that ties are broken as a person would.
+`program.curtails` declare storage and generation, for choosing among plans of equal cost.
 """

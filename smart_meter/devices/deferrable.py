@@ -31,13 +31,13 @@ def add(program: ProgramBuilder, devices: Deferrables) -> None:
         runs = _add_runs(program, devices, power)
         off.append(Bound(runs.on, upper=0.0))
         on.append(Bound(runs.on, lower=1.0))
-    for task in tasks if devices.discrete().any() else ():
+    for day, due, least_kwh in tasks if devices.discrete().any() else ():
         program.chooses(
-            task.day.spread(len(program.slots)) & devices.discrete()[:, None],
+            day.spread(len(program.slots)) & devices.discrete()[:, None],
             off,
             on,
-            task.slots_on(hours),
-            runs and runs._replace(rules=task.devices.run_rules()),
+            due.slots_on(least_kwh, hours),
+            runs and runs._replace(rules=due.run_rules()),
         )
     program.draws(Term(program.slots, power))
 

@@ -1,4 +1,4 @@
-"""A device's own controller: it carries the state, follows a plan, and states the next task."""
+"""A device's own controller: it keeps the state, follows setpoints, and says what to plan next."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -23,8 +23,8 @@ class Controller(Generic[Table]):
     At each plan, call `look_ahead`. In each slot, call `wanted_kw`, then `towards` if the
     connection requires it, then `run`. No call's work grows with the horizon.
 
-    This class suits any kind that carries only its `STATES`, and keeps its final values at the end
-    of each lookahead. It does not step in at a bound.
+    This class suits any kind whose only memory is its `STATES`. It asks for the table's final
+    values at the end of each lookahead, and never overrides a setpoint to keep a state in bounds.
     """
 
     FORECASTS: ClassVar[Mapping[str, str]] = {}
@@ -38,28 +38,33 @@ class Controller(Generic[Table]):
         self.carried: dict[str, Floats] = {
             state.initial: getattr(table, state.initial) for state in table.STATES
         }
-        """All that changes with time, with a value for each row."""
+        """The present state, with a value for each row."""
+        self.realised: dict[str, Floats] = {}
+        """The table's series that `run` corrects, such as a trip that empties the car."""
 
     def look_ahead(self, window: slice, expect: Expect) -> None:
-        self.window, self._seen = window, self._cut(window, expect)
+        self.window, self._forecast = window, self._cut(window, expect)
 
     def task(self) -> Table:
-        """What to plan over the lookahead. It has a schedule, whatever has happened."""
-        return self._seen.within_reach(self.hours)
+        """What to plan over the lookahead, with its needs eased so that it has a schedule."""
+        return self._forecast.within_reach(self.hours)
 
-    def orders(self, task: Table, plan_kw: Floats) -> Floats:
-        """[row, slot]: what it keeps of a plan. NaN leaves it to itself."""
+    def setpoints(self, task: Table, plan_kw: Floats) -> Floats:
+        """[row, slot], from a plan. Where one is NaN, the device runs by its own rule."""
         return plan_kw
 
-    def wanted_kw(self, slot: int, order: Floats) -> Floats:
-        """The power nearest to the order that the device allows."""
-        if (free := np.isnan(order)).any():
+    def wanted_kw(self, slot: int, setpoint: Floats) -> Floats:
+        """The power nearest to the setpoint that the device allows."""
+        if (free := np.isnan(setpoint)).any():
             own_kw = self.task().uncoordinated_kw(self.hours)[:, slot - self.window.start]
-            order = np.where(free, own_kw, order)
-        return np.asarray(np.clip(order, *self._range_kw(slot)))
+            setpoint = np.where(free, own_kw, setpoint)
+        return np.asarray(np.clip(setpoint, *self._range_kw(slot)))
 
     def towards(self, slot: int, kw: Floats, target_kw: Floats) -> Floats:
-        """How far it can give way to the connection. A target is lower, or from `kw` to zero."""
+        """The allowed power nearest to `target_kw`, which a limit of the connection asks for.
+
+        The target is below `kw` for an import limit, and from `kw` up to zero for an export limit.
+        """
         least_kw, most_kw = self._range_kw(slot)
         return np.asarray(np.clip(target_kw, np.maximum(least_kw, np.minimum(kw, 0)), most_kw))
 
@@ -71,17 +76,19 @@ class Controller(Generic[Table]):
         return {}
 
     def as_lived(self) -> Table:
-        """The table whose states, under the power that was drawn, are those that were reached."""
-        return self.table
+        """The table with the `realised` series, so that the power drawn gives the true states."""
+        return replace(self.table, **self.realised)
 
     def take_over(self, earlier: "Controller[Table]", rows: Ints) -> None:
-        """Continues from the controller of some of these rows, when others have arrived."""
+        """After a device has arrived: takes the other `rows` from their earlier controller."""
         for name, values in earlier.carried.items():
             self.carried[name] = self.carried[name].copy()
             self.carried[name][rows] = values
+        for name, values in earlier.realised.items():
+            self.realised[name][rows] = values
 
     def _cut(self, slots: slice, expect: Expect | None = None) -> Table:
-        """From the present state, and on forecasts if there are any."""
+        """The table for these slots, from the present state, and on forecasts if given."""
         columns = {state.initial: self.carried[state.initial] for state in self.table.STATES}
         if expect is not None:
             for quantity, name in self.FORECASTS.items():

@@ -29,36 +29,36 @@ class StorageController(Controller[Store]):
         return self.carried["initial_kwh"]
 
     def task(self) -> Store:
-        seen, stop = self._seen, self.window.stop
+        forecast, stop = self._forecast, self.window.stop
         if stop < self.slots:
             final_kwh = np.maximum(self._needed_kwh[:, stop - 1], self._kept_kwh())
-            seen = replace(seen, final_kwh=final_kwh)
-        return self._with_reserve_in_reach(seen).within_reach(self.hours)
+            forecast = replace(forecast, final_kwh=final_kwh)
+        return self._with_reserve_in_reach(forecast).within_reach(self.hours)
 
     def _kept_kwh(self) -> Floats:
-        """What a plan leaves at the lookahead's end, so that the end is no reason to empty it."""
+        """The least charge at the lookahead's end. Without it, every plan would end empty."""
         return np.maximum(
             self._stored_kwh, np.minimum(self.table.initial_kwh, self.table.final_kwh)
         )
 
-    def _with_reserve_in_reach(self, seen: Store) -> Store:
-        reach_kwh = seen.initial_kwh + self._kwh_per_kw * seen.max_charge_kw
-        return replace(seen, min_kwh=np.minimum(seen.min_kwh, reach_kwh))
+    def _with_reserve_in_reach(self, forecast: Store) -> Store:
+        reach_kwh = forecast.initial_kwh + self._kwh_per_kw * forecast.max_charge_kw
+        return replace(forecast, min_kwh=np.minimum(forecast.min_kwh, reach_kwh))
 
-    def wanted_kw(self, slot: int, order: Floats) -> Floats:
+    def wanted_kw(self, slot: int, setpoint: Floats) -> Floats:
         table, held_kwh = self.table, self._held_kwh(slot)
         most_kw = np.minimum(
             table.max_charge_kw, (table.capacity_kwh - held_kwh) / self._kwh_per_kw
         )
-        if (free := np.isnan(order)).any():
-            order = np.where(free, self._own_kw(slot), order)
+        if (free := np.isnan(setpoint)).any():
+            setpoint = np.where(free, self._own_kw(slot), setpoint)
         floor_kwh = np.maximum(self._needed_kwh[:, slot], (1 - table.usable_share) * held_kwh)
         lack_kwh = floor_kwh - held_kwh
         spare_kw = np.maximum(
             lack_kwh * table.discharge_efficiency / self.hours, -table.max_discharge_kw
         )
         least_kw = np.where(lack_kwh > 0, lack_kwh / self._kwh_per_kw, spare_kw)
-        kw = np.maximum(order, least_kw)
+        kw = np.maximum(setpoint, least_kw)
         kw = np.where(kw > NEGLIGIBLE_KW, np.maximum(kw, table.least_charge_kw()), kw)
         return np.asarray(table.window[:, slot] * self._runnable_kw(np.minimum(kw, most_kw)))
 

@@ -26,10 +26,10 @@ class CycleController(Controller[Cycles]):
         return later_in_day(self.table.uncoordinated_starts(), self.table.days()) > 0
 
     def task(self) -> Cycles:
-        seen, left = self._seen, self._left[:, self.window]
-        done = (self.carried["begun"] > 0)[:, None] & (day_numbers(seen.starts, left) == 0)
-        running_kw = self._running_kw(left.shape[1])
-        return replace(seen, starts=seen.starts & ~done, starts_left=left, running_kw=running_kw)
+        forecast, left = self._forecast, self._left[:, self.window]
+        done = (self.carried["begun"] > 0)[:, None] & (day_numbers(forecast.starts, left) == 0)
+        starts, running_kw = forecast.starts & ~done, self._running_kw(left.shape[1])
+        return replace(forecast, starts=starts, starts_left=left, running_kw=running_kw)
 
     def _running_kw(self, slots: int) -> Floats:
         lags = self.carried["age"].astype(int)[:, None] + np.arange(slots)
@@ -37,14 +37,14 @@ class CycleController(Controller[Cycles]):
             self._profile_kw, np.minimum(lags, self._profile_kw.shape[1] - 1), axis=1
         )
 
-    def orders(self, task: Cycles, plan_kw: Floats) -> Floats:
+    def setpoints(self, task: Cycles, plan_kw: Floats) -> Floats:
         return task.starts_of(plan_kw)
 
-    def wanted_kw(self, slot: int, order: Floats) -> Floats:
-        if (free := np.isnan(order)).any():
-            order = np.where(free, ~self._uncoordinated_later[:, slot], order)
+    def wanted_kw(self, slot: int, setpoint: Floats) -> Floats:
+        if (free := np.isnan(setpoint)).any():
+            setpoint = np.where(free, ~self._uncoordinated_later[:, slot], setpoint)
         may = self.table.starts[:, slot] & (self.carried["begun"] == 0)
-        self._starting = may & ((order > 0) | (self._left[:, slot] == 1))
+        self._starting = may & ((setpoint > 0) | (self._left[:, slot] == 1))
         return self._kw()
 
     def towards(self, slot: int, kw: Floats, target_kw: Floats) -> Floats:

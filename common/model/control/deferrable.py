@@ -34,27 +34,27 @@ class DeferrableController(Controller[Deferrables]):
         return np.minimum(self.table.run_rules().slots_ahead(self.table.window), self._left)
 
     def task(self) -> Deferrables:
-        seen, left = self._seen, self._left[:, self.window]
-        # A task that is all in sight stays one that is due once, which faster solvers accept.
-        in_sight = self._once & (left[:, -1] == seen.window[:, -1])
-        seen = replace(seen, slots_left=left * ~in_sight[:, None])
+        forecast, left = self._forecast, self._left[:, self.window]
+        # A single task that ends within the lookahead is not made daily: faster solvers take it.
+        in_sight = self._once & (left[:, -1] == forecast.window[:, -1])
+        forecast = replace(forecast, slots_left=left * ~in_sight[:, None])
         ran_slots = self.carried["ran_slots"].astype(np.int64)
-        task = seen.with_due(self.carried["due_kwh"], ran_slots, self.hours)
+        task = forecast.with_due(self.carried["due_kwh"], ran_slots, self.hours)
         if (task.min_run_slots > 1).any() and not (fitting := task.runs_fit(self.hours)).all():
-            # A run that outlasts the lookahead is kept here, and not by the plan.
-            seen = replace(seen, min_run_slots=np.where(fitting, seen.min_run_slots, 1))
-            task = seen.with_due(self.carried["due_kwh"], ran_slots, self.hours)
+            # Where no whole run fits in the lookahead, the plan drops `min_run`. `_is_on` holds it.
+            forecast = replace(forecast, min_run_slots=np.where(fitting, forecast.min_run_slots, 1))
+            task = forecast.with_due(self.carried["due_kwh"], ran_slots, self.hours)
         return task
 
-    def wanted_kw(self, slot: int, order: Floats) -> Floats:
+    def wanted_kw(self, slot: int, setpoint: Floats) -> Floats:
         table, due_kw = self.table, self.carried["due_kwh"] / self.hours
         later, floor_kw = self._left[:, slot] - 1, table.floor_kw()
-        if (free := np.isnan(order)).any():
-            order = np.where(free, due_kw - self._uncoordinated_later_kw[:, slot], order)
-        kw = np.maximum(order, due_kw - table.max_kw * later)
+        if (free := np.isnan(setpoint)).any():
+            setpoint = np.where(free, due_kw - self._uncoordinated_later_kw[:, slot], setpoint)
+        kw = np.maximum(setpoint, due_kw - table.max_kw * later)
         kw = np.clip(np.minimum(kw, due_kw - floor_kw * later), floor_kw, table.max_kw)
         if (discrete := table.discrete()).any():
-            on = self._is_on(slot, order, due_kw, later)
+            on = self._is_on(slot, setpoint, due_kw, later)
             kw = np.where(discrete, on * self._on_kw(kw, due_kw), kw)
         return np.asarray(kw * table.window[:, slot])
 
@@ -66,17 +66,17 @@ class DeferrableController(Controller[Deferrables]):
         ran_slots = self.carried["ran_slots"]
         return np.asarray((ran_slots > 0) & (ran_slots < self.table.min_run_slots))
 
-    def _is_on(self, slot: int, order: Floats, due_kw: Floats, later: Ints) -> Mask:
+    def _is_on(self, slot: int, setpoint: Floats, due_kw: Floats, later: Ints) -> Mask:
         table, owed = self.table, self._owed_slots()
         enough_for_a_run = due_kw >= table.min_kw * table.min_run_slots - NEGLIGIBLE_KW
         can_wait = enough_for_a_run & (later >= table.min_run_slots)
         can_wait &= due_kw <= table.max_kw * later + NEGLIGIBLE_KW
         can_run = due_kw >= table.min_kw * (owed + 1) - NEGLIGIBLE_KW
         can_run &= self._longest_run[:, slot] > owed
-        return np.asarray(self._mid_run() | (can_run & ((order > table.min_kw / 2) | ~can_wait)))
+        return np.asarray(self._mid_run() | (can_run & ((setpoint > table.min_kw / 2) | ~can_wait)))
 
     def _on_kw(self, kw: Floats, due_kw: Floats) -> Floats:
-        """It leaves an amount that whole slots can draw."""
+        """The power near `kw` that leaves an amount which whole later slots can draw."""
         least_kw, most_kw, owed = self.table.min_kw, self.table.max_kw, self._owed_slots()
         kw = np.maximum(kw, least_kw)
         rest_kw = due_kw - kw - NEGLIGIBLE_KW

@@ -1,4 +1,4 @@
-"""An elastic device carries nothing. What the connection withholds is its discomfort."""
+"""An elastic device has no state. Power that a limit denies it counts only as discomfort."""
 
 import numpy as np
 

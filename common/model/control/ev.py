@@ -1,11 +1,10 @@
-"""A car charges whatever its plan says once a departure would slip out of reach."""
+"""A car follows its plan, but charges regardless if it would otherwise leave short of charge."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
-from common.model.control.base import Controller
+from common.basics.arrays import Floats
 from common.model.control.battery import StorageController
 from common.model.devices.ev import Cars
 
@@ -17,13 +16,13 @@ class CarController(StorageController[Cars]):
         self._departs[:, -1] = True
         self._least_kwh = table.least_stored_kwh()
         self._goal_kwh = np.maximum(table.at_stay_end(self._needed_kwh)[0], table.departure_kwh)
-        self._driven_kwh = table.trip_kwh.copy()
+        self.realised = {"trip_kwh": table.trip_kwh.copy()}
 
     def task(self) -> Cars:
         task = super().task()
         if not task.min_kw.any():
             return task
-        # In whole slots of `min_kw` or more, not every state in reach can be reached.
+        # With a `min_kw` the reachable states have gaps, so ask only for what one schedule reaches.
         reached_kwh = task.stored_kwh(task.uncoordinated_kw(self.hours), self.hours)
         reached_kwh[task.min_kw == 0] = np.inf
         return replace(
@@ -33,12 +32,12 @@ class CarController(StorageController[Cars]):
         )
 
     def _kept_kwh(self) -> Floats:
-        """A stay that the lookahead cuts may be charged later, but is not drained."""
-        unaided_kwh = self._stored_kwh - self._seen.trip_kwh.sum(axis=1)
-        return np.asarray(np.minimum(unaided_kwh, self._seen.departure_kwh[:, -1]))
+        """If a stay outlasts the lookahead, the plan need not charge, but may not discharge."""
+        unaided_kwh = self._stored_kwh - self._forecast.trip_kwh.sum(axis=1)
+        return np.asarray(np.minimum(unaided_kwh, self._forecast.departure_kwh[:, -1]))
 
-    def _with_reserve_in_reach(self, seen: Cars) -> Cars:
-        return seen
+    def _with_reserve_in_reach(self, forecast: Cars) -> Cars:
+        return forecast
 
     def _held_kwh(self, slot: int) -> Floats:
         return np.asarray(np.maximum(self._stored_kwh - self.table.trip_kwh[:, slot], 0))
@@ -50,19 +49,13 @@ class CarController(StorageController[Cars]):
         return table.first_kw(wanted_kw, table.max_charge_kw, free_kw)
 
     def run(self, slot: int, kw: Floats) -> dict[str, Floats]:
-        self._driven_kwh[:, slot] = np.minimum(self.table.trip_kwh[:, slot], self._stored_kwh)
+        # A trip takes no more than the car holds.
+        driven_kwh = np.minimum(self.table.trip_kwh[:, slot], self._stored_kwh)
+        self.realised["trip_kwh"][:, slot] = driven_kwh
         return super().run(slot, kw)
 
     def _due_kwh(self, slot: int) -> Floats:
         return self._least_kwh[:, slot] * self._departs[:, slot]
-
-    def as_lived(self) -> Cars:
-        """A trip takes no more than the car holds."""
-        return replace(self.table, trip_kwh=self._driven_kwh)
-
-    def take_over(self, earlier: Controller[Cars], rows: Ints) -> None:
-        super().take_over(earlier, rows)
-        self._driven_kwh[rows] = earlier.as_lived().trip_kwh
 
 
 CONTROLLER = CarController

@@ -1,6 +1,5 @@
 """A building may leave its bounds, when the pump cannot make up for the weather."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from common.model.devices.heat_pump import HeatPumps
 
 
 class HeatPumpController(Thermostat[HeatPumps]):
-    FORECASTS: ClassVar[Mapping[str, str]] = {"outdoor": "outdoor_c"}
+    FORECASTS: ClassVar = {"outdoor": "outdoor_c"}
 
     def __init__(self, table: HeatPumps, slot_hours: float) -> None:
         super().__init__(table, slot_hours)

@@ -9,7 +9,6 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.basics.plugins import discover
-from common.model.connection import by_slot
 from common.model.control.base import NEGLIGIBLE_KW, Controller
 from common.model.forecasts import Forecasters, Rolling, device_keys
 from common.model.homes import Homes
@@ -37,9 +36,8 @@ class HomeControl:
     def __init__(self, homes: Homes, rolling: Rolling, seed: int) -> None:
         self._rolling, self._seed = rolling, seed
         self._window = slice(0, 0)
-        self._orders = np.zeros((homes.device_count, 0))
+        self._setpoints = np.zeros((homes.device_count, 0))
         self._peak_kw = homes.connection.peak_reached_kw
-        self._controllers: dict[str, Controller[Any]] = {}
         self._adopt(homes)
 
     def _adopt(self, homes: Homes) -> None:
@@ -48,7 +46,7 @@ class HomeControl:
             [device_keys(np.arange(1), name) for name in ["", *homes.device_labels]]
         )
         self._keys = device_keys(homes.owner, "") + names[homes.device_label + 1]
-        self._controllers = {
+        self._controllers: dict[str, Controller[Any]] = {
             kind: CONTROLLERS.get(kind, Controller)(table, homes.slot_hours)
             for kind, table in homes.tables.items()
         }
@@ -58,7 +56,7 @@ class HomeControl:
             for kind, own in homes.devices_of.items()
             for turn in np.unique(position[own])[::-1]
         ]
-        """Each has at most one device of a home."""
+        """The kinds and rows that give way to a limit together: at most one device of a home."""
         self._turns.sort(key=lambda turn: -homes.tables[turn[0]].FUSE_PRIORITY)
 
     def change(self, homes: Homes, arrived: int | None) -> None:
@@ -67,7 +65,7 @@ class HomeControl:
             self.homes = homes
             return
         earlier = self._controllers
-        self._orders = np.insert(self._orders, arrived, np.nan, axis=0)
+        self._setpoints = np.insert(self._setpoints, arrived, np.nan, axis=0)
         self._adopt(homes)
         for kind, controller in earlier.items():
             rows = np.flatnonzero(homes.devices_of[kind] != arrived)
@@ -75,9 +73,9 @@ class HomeControl:
 
     def look_ahead(self, window: slice) -> None:
         """Each home makes its forecasts. It keeps the rest of its last plan."""
-        kept = self._orders[:, window.start - self._window.start :]
-        self._orders = np.full((len(kept), window.stop - window.start), np.nan)
-        self._orders[:, : kept.shape[1]] = kept
+        kept = self._setpoints[:, window.start - self._window.start :]
+        self._setpoints = np.full((len(kept), window.stop - window.start), np.nan)
+        self._setpoints[:, : kept.shape[1]] = kept
         self._window = window
         for kind, controller in self._controllers.items():
             devices = self.homes.devices_of[kind]
@@ -85,7 +83,7 @@ class HomeControl:
             controller.look_ahead(window, partial(self._rolling.expected, who=who))
 
     def tasks(self) -> Homes:
-        """The homes as their meters see them. Each device has a schedule, but a fuse may not."""
+        """The homes on forecasts. Each device has a schedule, but maybe not within the limits."""
         homes, numbers = self.homes, np.arange(len(self.homes))
         who = Forecasters(self._seed, numbers, numbers)
         return replace(
@@ -99,30 +97,28 @@ class HomeControl:
 
     def follow(self, tasks: Homes, plan_kw: Floats, renewed: Mask) -> None:
         """The devices take up a plan of these tasks, in the slots where it is `renewed`."""
-        orders, generates = np.empty(plan_kw.shape), np.zeros((len(plan_kw), 1), dtype=bool)
+        setpoints, generates = np.empty(plan_kw.shape), np.zeros((len(plan_kw), 1), dtype=bool)
         for kind, controller in self._controllers.items():
             devices = tasks.devices_of[kind]
-            orders[devices] = controller.orders(tasks.tables[kind], plan_kw[devices])
+            setpoints[devices] = controller.setpoints(tasks.tables[kind], plan_kw[devices])
             generates[devices] = controller.GENERATES
         if generates.any():
-            # What was curtailed only for the export limit is left to the limit itself.
+            # Curtailment for the export limit gets no setpoint: `run` cuts by the true output.
             at_limit = tasks.net_kw(plan_kw) < tasks.connection.least_net_kw() + NEGLIGIBLE_KW
             stores_kw = tasks.net_kw(np.minimum(plan_kw, 0) * ~generates) - tasks.base_load_kw
-            orders[generates & (at_limit & (stores_kw > -NEGLIGIBLE_KW))[tasks.owner]] = np.nan
-        np.copyto(self._orders, orders, where=renewed)
+            setpoints[generates & (at_limit & (stores_kw > -NEGLIGIBLE_KW))[tasks.owner]] = np.nan
+        np.copyto(self._setpoints, setpoints, where=renewed)
 
     def run(self, slot: int) -> tuple[Floats, list[Shortfall]]:
         """Each device's power, by the truth of the slot, and what was not met."""
-        homes, orders = self.homes, self._orders[:, slot - self._window.start]
+        homes, setpoints = self.homes, self._setpoints[:, slot - self._window.start]
         kw = np.zeros(homes.device_count)
         for kind, controller in self._controllers.items():
             devices = homes.devices_of[kind]
-            kw[devices] = controller.wanted_kw(slot, orders[devices])
+            kw[devices] = controller.wanted_kw(slot, setpoints[devices])
         connection, net_kw = homes.connection, self._net_kw(slot, kw)
-        most_kw, least_kw = (
-            _at(connection.import_limit_kw, slot),
-            -_at(connection.export_limit_kw, slot),
-        )
+        most_kw = _at(connection.import_limit_kw, slot)
+        least_kw = -_at(connection.export_limit_kw, slot)
         if (net_kw > most_kw + _ROUNDING_KW).any():
             net_kw = self._give_way(slot, kw, most_kw, exports=False)
         if (net_kw < least_kw - _ROUNDING_KW).any():
@@ -176,4 +172,4 @@ class HomeControl:
 
 
 def _at(column: Floats, slot: int) -> Floats:
-    return by_slot(column)[:, slot if column.ndim == 2 else 0]
+    return column[:, slot] if column.ndim == 2 else column

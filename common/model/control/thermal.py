@@ -1,4 +1,4 @@
-"""A thermostat lets a plan run, and steps in where the state would leave its bounds."""
+"""A thermostat follows the planned power, unless the state would then leave its bounds."""
 
 from abc import ABC, abstractmethod
 from math import ceil
@@ -12,7 +12,7 @@ from common.model.devices.shared.thermal import ThermalTable
 
 Thermal = TypeVar("Thermal", bound=ThermalTable)
 
-# Past the lookahead, a thermostat minds its bounds on this much more of the forecast.
+# A thermostat also heats or cools ahead for the bounds of this many hours after the lookahead.
 _MARGIN_HOURS = 24
 
 
@@ -21,7 +21,7 @@ class Thermostat(Controller[Thermal], ABC):
         super().__init__(table, slot_hours)
         self._name = table.STATES[0].initial
         self._balance = table.present_balance(slot_hours)
-        self._setpoint = np.broadcast_to(table.setpoint(), table.window.shape)
+        self._preferred = np.broadcast_to(table.setpoint(), table.window.shape)
 
     @abstractmethod
     def _ending(self, table: Thermal, level: Floats | None) -> Thermal:
@@ -29,9 +29,10 @@ class Thermostat(Controller[Thermal], ABC):
 
     @abstractmethod
     def _kept(self, middle: Floats) -> Floats:
-        """What to leave at the lookahead's end, but no more than the middle of what it can reach.
+        """The final value for a lookahead. `middle` is the midpoint of the reachable final states.
 
-        The end is then no reason to run the state down, and never forces full power.
+        Without one, every plan would use up the stored heat. It is capped at `middle`, so that it
+        never forces full power throughout.
         """
 
     def look_ahead(self, window: slice, expect: Expect) -> None:
@@ -43,16 +44,17 @@ class Thermostat(Controller[Thermal], ABC):
         self._lower, self._upper = longer.dynamics(self.hours).viable()
 
     def task(self) -> Thermal:
-        seen, last = self._seen, self.window.stop - self.window.start - 1
+        forecast, last = self._forecast, self.window.stop - self.window.start - 1
         if self.window.stop < self.slots:
-            lowest, highest = self._ending(seen, None).dynamics(self.hours).reachable()
+            lowest, highest = self._ending(forecast, None).dynamics(self.hours).reachable()
             level = self._kept((lowest[:, -1] + highest[:, -1]) / 2)
-            seen = self._ending(seen, np.clip(level, self._lower[:, last], self._upper[:, last]))
-        return seen.within_reach(self.hours)
+            level = np.clip(level, self._lower[:, last], self._upper[:, last])
+            forecast = self._ending(forecast, level)
+        return forecast.within_reach(self.hours)
 
-    def wanted_kw(self, slot: int, order: Floats) -> Floats:
+    def wanted_kw(self, slot: int, setpoint: Floats) -> Floats:
         idle, per_kw, at = self._idle(slot), self._balance.per_kw[:, slot], slot - self.window.start
-        target = np.where(np.isnan(order), self._setpoint[:, slot], idle + per_kw * order)
+        target = np.where(np.isnan(setpoint), self._preferred[:, slot], idle + per_kw * setpoint)
         kw = (np.clip(target, self._lower[:, at], self._upper[:, at]) - idle) / per_kw
         return np.asarray(np.clip(kw, 0, self.table.window[:, slot] * self.table.max_kw))
 

@@ -1,23 +1,21 @@
 """An empty tank gives cold water: the rest of the draw is not met."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
-from common.model.control.base import Controller
+from common.basics.arrays import Floats
 from common.model.control.thermal import Thermostat
 from common.model.devices.water_heater import WaterHeaters
 
 
 class WaterHeaterController(Thermostat[WaterHeaters]):
-    FORECASTS: ClassVar[Mapping[str, str]] = {"draw": "draw_kw"}
+    FORECASTS: ClassVar = {"draw": "draw_kw"}
 
     def __init__(self, table: WaterHeaters, slot_hours: float) -> None:
         super().__init__(table, slot_hours)
-        self._served_kw = table.draw_kw.copy()
+        self.realised = {"draw_kw": table.draw_kw.copy()}
 
     def _ending(self, table: WaterHeaters, level: Floats | None) -> WaterHeaters:
         return replace(table, final_kwh=np.zeros(len(table)) if level is None else level)
@@ -30,18 +28,11 @@ class WaterHeaterController(Thermostat[WaterHeaters]):
         reached_kwh = self._reached(slot, kw)
         held_kwh = np.clip(reached_kwh, 0, self.table.capacity_kwh)
         self.carried = {"initial_kwh": held_kwh}
-        self._served_kw[:, slot] += np.minimum(reached_kwh, 0) / self.hours
+        self.realised["draw_kw"][:, slot] += np.minimum(reached_kwh, 0) / self.hours
         unmet = {"hot_water_kwh": -reached_kwh}
         if slot + 1 == self.slots:
             unmet["energy_kwh"] = self.table.final_kwh - held_kwh
         return unmet
-
-    def as_lived(self) -> WaterHeaters:
-        return replace(self.table, draw_kw=self._served_kw)
-
-    def take_over(self, earlier: Controller[WaterHeaters], rows: Ints) -> None:
-        super().take_over(earlier, rows)
-        self._served_kw[rows] = earlier.as_lived().draw_kw
 
 
 CONTROLLER = WaterHeaterController

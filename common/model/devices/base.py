@@ -52,7 +52,7 @@ class DeviceTable(Columns, ABC):
     COST_PARAMETERS: ClassVar[Mapping[str, str]] = {}
     """Each key that scales a term of `discomfort`, and its column. A run reports a sensitivity."""
     FUSE_PRIORITY: ClassVar[int] = 3
-    """Who gets an unscheduled home's import first: 0 thermostats, 1 cycles, 2 cars, 3 the rest."""
+    """Lowest is served first under an import limit: 0 thermostats, 1 cycles, 2 cars, 3 the rest."""
 
     def stored_columns(self) -> dict[str, Any]:
         """Without the optional columns that no device uses, which an older service would refuse."""
@@ -90,7 +90,7 @@ class DeviceTable(Columns, ABC):
         return self.resting_kw(slot_hours)
 
     def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
-        """A schedule for one price all day, which gives no reason to move load: an even one.
+        """The schedule at a constant price. Moving load gains nothing, so it is an even one.
 
         The price may be one for each device.
         """
@@ -100,7 +100,7 @@ class DeviceTable(Columns, ABC):
         return kw
 
     def held_to(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
-        """What becomes of the plan `kw` under a cap. What the cap withholds is drawn later."""
+        """The plan `kw`, capped at `allowed_kw`. The energy that is cut is drawn later."""
         most_kw = np.minimum(allowed_kw, self.power_range_kw()[1])
         held_kw, owed_kw = np.empty_like(kw), np.zeros(len(self))
         for slot in range(kw.shape[1]):
@@ -142,7 +142,7 @@ class DeviceTable(Columns, ABC):
     def on_off(self) -> Mask:
         """The `discrete` devices whose relaxed plan is seldom a schedule.
 
-        The others are solved as convex, and their plans checked. That is storage with losses.
+        The others, which are storage with losses, are solved as convex and then checked.
         """
         return self.discrete()
 
@@ -180,15 +180,18 @@ class DeviceTable(Columns, ABC):
         present = getattr(self, self.PRESENCE)
         return replace(self, **{self.PRESENCE: present * (np.arange(present.shape[1]) >= slot)})
 
-    def negative(self, *names: str) -> Iterator[Fault]:
-        for name in names:
-            least = getattr(self, name).reshape(len(self), -1).min(axis=1)
-            yield Fault(least < 0, _sentence(name, least, "cannot be negative"))
+    def negative(self, *keys: str) -> Iterator[Fault]:
+        return self.outside(lambda least: least < 0, "cannot be negative", *keys)
 
-    def not_positive(self, *names: str) -> Iterator[Fault]:
-        for name in names:
-            values = getattr(self, name)
-            yield Fault(values <= 0, _sentence(name, values, "must be above 0"))
+    def outside(self, wrong: Callable[[Floats], Mask], rule: str, *keys: str) -> Iterator[Fault]:
+        """For each key, the devices whose least value is `wrong`. `rule` ends the message."""
+
+        def fault(key: str) -> Fault:
+            column = getattr(self, self.COST_PARAMETERS.get(key, key))
+            least = column.reshape(len(self), -1).min(axis=1)
+            return Fault(wrong(least), lambda row: f"{key} is {least[row]:g}, but {rule}.")
+
+        return map(fault, keys)
 
     def over_capacity(self, name: str, error: type[GridtideError] = InputError) -> Fault:
         """For a kind that has a `capacity_kwh`."""
@@ -204,10 +207,6 @@ class DeviceTable(Columns, ABC):
         )
 
 
-def _sentence(name: str, values: Floats, rule: str) -> Callable[[int], str]:
-    return lambda row: f"{name} is {values[row]:g}, but {rule}."
-
-
 class DeviceSpec(Spec, ABC):
     # A series is in kW, unless its annotation says otherwise: see `common.values.forms.Measures`.
     kind: str
@@ -219,5 +218,9 @@ class DeviceSpec(Spec, ABC):
     @abstractmethod
     def table(self, sampler: "Sampler") -> DeviceTable: ...
 
+    def first_given(self, *keys: str) -> str:
+        """The first key that has a value: each defaults to the next, and shares its draws."""
+        return next(key for key in keys if getattr(self, key) is not None)
+
     def add_notes(self, table: Any, sampler: "Sampler") -> None:
-        """Notes each spelling that may not mean what its writer thinks. `table` is its own."""
+        """Notes keys that are valid but probably a mistake. `table` holds this spec's devices."""

@@ -1,6 +1,6 @@
 """A battery. Its power is as the meter sees it: positive when it charges."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -19,8 +19,8 @@ from common.values.sampler import Sampler
 @dataclass(frozen=True)
 class Batteries(DeviceTable):
     STATES = (State("stored_kwh", "kWh", initial="initial_kwh"),)
-    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"wear_cost": "wear_cost"}
-    NEUTRAL: ClassVar[Mapping[str, float]] = {"min_kwh": 0.0}
+    COST_PARAMETERS: ClassVar = {"wear_cost": "wear_cost"}
+    NEUTRAL: ClassVar = {"min_kwh": 0.0}
 
     capacity_kwh: Floats
     min_kwh: Floats
@@ -37,8 +37,9 @@ class Batteries(DeviceTable):
 
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from self.negative(*(field.name for field in fields(self)))
-        for name in ("usable_share", "charge_efficiency", "discharge_efficiency"):
-            yield self._outside_unit_range(name)
+        shares = "usable_share", "charge_efficiency", "discharge_efficiency"
+        rule = "must lie from 0.01 to 1, such as 0.95"
+        yield from self.outside(lambda share: (share < 0.01) | (share > 1), rule, *shares)
         yield self.over_capacity("min_kwh")
         yield self.over_capacity("initial_kwh")
         yield self.over_capacity("final_kwh", InfeasibleError)
@@ -65,13 +66,6 @@ class Batteries(DeviceTable):
         return (
             f"min_kwh is {self.min_kwh[at[0]]:g}, but it holds at most {most_kwh:.4g} kWh by then. "
             "Raise initial_kwh, or lower min_kwh."
-        )
-
-    def _outside_unit_range(self, name: str) -> Fault:
-        share = getattr(self, name)
-        return Fault(
-            (share < 0.01) | (share > 1),
-            lambda row: f"{name} is {share[row]:g}, but must lie from 0.01 to 1, such as 0.95.",
         )
 
     def power_range_kw(self) -> tuple[Floats, Floats]:
@@ -135,7 +129,7 @@ class Batteries(DeviceTable):
         return self.charge_efficiency * self.discharge_efficiency < 1
 
     def on_off(self) -> Mask:
-        """Losses do not count: waste pays only where energy is worth less than nothing."""
+        """Losses do not count: charging and discharging at once pays only at a negative price."""
         return self.least_charge_kw() > 0
 
     def least_stored_kwh(self) -> Floats:
@@ -193,7 +187,7 @@ class StorageSpec(DeviceSpec):
                 problem = f"it is {least:g}, but must lie from 0.01 to 1, such as 0.9"
                 raise sampler.error("round_trip_efficiency", problem)
             columns |= dict.fromkeys(efficiencies, np.sqrt(round_trip))
-        initial = "min_kwh" if self.initial_kwh is None else "initial_kwh"
+        initial = self.first_given("initial_kwh", "min_kwh")
         return columns | {"initial_kwh": sampler.number(self, initial)}
 
 
@@ -208,12 +202,9 @@ class BatterySpec(StorageSpec):
 
     def table(self, sampler: Sampler) -> Batteries:
         columns = self.storage_columns(sampler)
-        final_kwh = columns["initial_kwh"]
-        if self.final_kwh is not None:
-            final_kwh = sampler.number(self, "final_kwh")
         return Batteries(
             **columns,
-            final_kwh=final_kwh,
+            final_kwh=sampler.number(self, self.first_given("final_kwh", "initial_kwh", "min_kwh")),
             usable_share=sampler.number(self, "usable_share"),
             window=sampler.window(None),
         )

@@ -1,6 +1,6 @@
 """A device that runs a fixed profile, unbroken, from a start of its choice: a washer."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -18,7 +18,7 @@ from common.values.forms import Window
 from common.values.sampler import Sampler
 from common.values.windows import Spans, count_to_end, daily_window, is_dated
 
-# In kW squared. A start that explains less of a plan than this has not been made.
+# In kW squared. A start counts as made only if its `_fit` to a plan is above this.
 _LEAST_FIT = 1e-14
 
 
@@ -26,7 +26,7 @@ _LEAST_FIT = 1e-14
 class Cycles(DeviceTable):
     PRESENCE = "starts"
     FUSE_PRIORITY = 1
-    NEUTRAL: ClassVar[Mapping[str, float]] = {"starts_left": 0, "running_kw": 0.0}
+    NEUTRAL: ClassVar = {"starts_left": 0, "running_kw": 0.0}
     OPTIONAL_SERIES = ("starts_left", "running_kw")
 
     profile_kw: Floats

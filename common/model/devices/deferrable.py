@@ -1,6 +1,6 @@
 """A device that needs a fixed amount of energy, at any time in its window: a car's charger."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -28,18 +28,13 @@ class Task(NamedTuple):
     devices: "Deferrables"
     """Cut to the day's span. Their `energy_kwh` is the most that they may draw in it."""
     least_kwh: Floats
-    """Less than that only where the horizon's end cuts the day."""
-
-    def slots_on(self, slot_hours: float) -> Floats:
-        """[device, 2]: the fewest and the most slots in which an on/off device is on."""
-        fewest = replace(self.devices, energy_kwh=self.least_kwh).fewest_slots(slot_hours)
-        return np.column_stack([fewest, self.devices.most_slots(slot_hours)])
+    """It is below `energy_kwh` only where the day goes on after the horizon."""
 
 
 @dataclass(frozen=True)
 class Deferrables(RangedTable):
     FUSE_PRIORITY = 2
-    NEUTRAL: ClassVar[Mapping[str, float]] = {
+    NEUTRAL: ClassVar = {
         "min_run_slots": 1,
         "start_cost": 0.0,
         "ran_slots": 0,
@@ -47,7 +42,7 @@ class Deferrables(RangedTable):
         "slots_left": 0,
     }
     OPTIONAL_SERIES = ("slots_left",)
-    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"start_cost": "start_cost"}
+    COST_PARAMETERS: ClassVar = {"start_cost": "start_cost"}
 
     energy_kwh: Floats
     """What is due, or with `repeat: daily`, what is due in the first day."""
@@ -116,7 +111,7 @@ class Deferrables(RangedTable):
             ),
             InfeasibleError,
         )
-        fewest = self.fewest_slots(slot_hours)
+        fewest = self._fewest_slots(need, slot_hours)
         below, above = (fewest - 1) * self.max_kw * slot_hours, fewest * self.min_kw * slot_hours
         yield Fault(
             self.discrete() & (need < above * (1 - SLACK)),
@@ -160,7 +155,7 @@ class Deferrables(RangedTable):
                 f"{self.energy_kwh[row]:g}. Shorten min_run, or widen the window."
             )
 
-        _, found = self._earliest_runs(np.zeros(self.window.shape), slot_hours)
+        _, found = self._earliest_runs(0.0, self.energy_kwh, slot_hours)
         yield Fault(~found, explain, InfeasibleError)
 
     def counts_runs(self) -> Mask:
@@ -174,19 +169,19 @@ class Deferrables(RangedTable):
         """0 or 1 in a schedule. It is continuous, so that rounding error adds no start."""
         return np.clip(kw / np.where(self.min_kw > 0, self.min_kw, np.inf)[:, None], 0, 1)
 
-    def _earliest_runs(self, rank: Floats, slot_hours: float) -> tuple[Mask, Mask]:
+    def _earliest_runs(
+        self, rank: Floats | float, least_kwh: Floats, slot_hours: float
+    ) -> tuple[Mask, Mask]:
+        """The slots of lowest `rank` that keep `min_run`, and whether any slots do."""
         on_cost = np.where(self.interruptible[:, None], rank + 1.0, -np.inf)
-        slots_on = np.column_stack([self.fewest_slots(slot_hours), self.most_slots(slot_hours)])
+        slots_on = self.slots_on(least_kwh, slot_hours)
         return cheapest_pattern(self.run_rules(), slots_on, np.where(self.window, on_cost, np.inf))
 
     def runs_fit(self, slot_hours: float) -> Mask:
         """The devices for which runs of `min_run` or more can draw every task."""
         fitting = np.ones(len(self), dtype=bool)
         for task in self.tasks(slot_hours):
-            on_cost = np.where(self.interruptible[:, None], 1.0, -np.inf)
-            on_cost = np.where(task.day.allowed, on_cost, np.inf)
-            rules, slots_on = task.devices.run_rules(), task.slots_on(slot_hours)
-            fitting &= cheapest_pattern(rules, slots_on, on_cost)[1]
+            fitting &= task.devices._earliest_runs(0.0, task.least_kwh, slot_hours)[1]
         return fitting
 
     def discomfort(self, kw: Floats, slot_hours: float) -> Floats:
@@ -204,16 +199,16 @@ class Deferrables(RangedTable):
         if self.start_cost.any():
             yield from super().sensitivities(kw, slot_hours)
 
-    def fewest_slots(self, slot_hours: float) -> Floats:
+    def _fewest_slots(self, kwh: Floats, slot_hours: float) -> Floats:
         per_slot_kwh = np.where(self.max_kw > 0, self.max_kw, 1.0) * slot_hours
-        return np.ceil(self.energy_kwh / per_slot_kwh * (1 - SLACK))
+        return np.ceil(kwh / per_slot_kwh * (1 - SLACK))
 
-    def most_slots(self, slot_hours: float) -> Floats:
-        """The most slots in which an on/off device can be on."""
+    def slots_on(self, least_kwh: Floats, slot_hours: float) -> Floats:
+        """[device, 2]: the fewest and the most slots on, to draw `least_kwh` to `energy_kwh`."""
         per_slot_kwh = np.maximum(self.min_kw * slot_hours, 1e-12)
         fitting = np.floor(self.energy_kwh / per_slot_kwh * (1 + 2 * SLACK))
-        most: Floats = np.minimum(fitting, self.window.sum(axis=1))
-        return most
+        most = np.minimum(fitting, self.window.sum(axis=1))
+        return np.column_stack([self._fewest_slots(least_kwh, slot_hours), most])
 
     def breach_kw(self, kw: Floats, slot_hours: float) -> Floats:
         missed_kw = np.zeros(len(self))
@@ -236,7 +231,7 @@ class Deferrables(RangedTable):
         return rest.with_due(left_kwh, ran_slots, slot_hours)
 
     def with_due(self, left_kwh: Floats, ran_slots: Ints, slot_hours: float) -> Self:
-        """Part of the way through its first task, with the nearest amount that it can draw."""
+        """With `left_kwh` due in its first task, or the nearest amount that it can draw."""
         today = next(days(self.window, self.slots_left))
         slots_today = today.allowed.sum(axis=1) + today.later
         # The solvers' rounding error must not leave an amount that the device just fails to reach.
@@ -244,9 +239,7 @@ class Deferrables(RangedTable):
         least_kwh = np.maximum(self.min_kw * slot_hours, _ROUNDING_KWH)
         whole_kwh = least_kwh * np.floor((left_kwh + _ROUNDING_KWH) / least_kwh)
         left_kwh = np.where(self.counts_runs(), np.maximum(left_kwh, whole_kwh), left_kwh)
-        fewest = replace(self, energy_kwh=np.maximum(left_kwh - _ROUNDING_KWH, 0)).fewest_slots(
-            slot_hours
-        )
+        fewest = self._fewest_slots(np.maximum(left_kwh - _ROUNDING_KWH, 0), slot_hours)
         slots_on = np.minimum(np.where(self.interruptible, fewest, np.inf), slots_today)
         reach_kwh = (slots_on * slot_hours * kw for kw in (self.min_kw, self.max_kw))
         return replace(
@@ -254,7 +247,7 @@ class Deferrables(RangedTable):
         )
 
     def absent_before(self, slot: int) -> Self:
-        """The first day that it sees is due in full."""
+        """A daily task owes a whole day's energy on the day that it arrives."""
         in_full_kwh = np.maximum(self.energy_kwh, self.daily_kwh * (slot > 0))
         return replace(super().absent_before(slot), energy_kwh=in_full_kwh)
 
@@ -279,9 +272,10 @@ class Deferrables(RangedTable):
         opens = np.where(daily, self.window.argmax(axis=1), opening_slot(self.window))
         rank -= np.take_along_axis(rank, opens[:, None], axis=1)
         rank += (rank < 0) * count[:, None]
-        slots_on = np.where(self.interruptible, self.fewest_slots(slot_hours), count)
+        fewest = self._fewest_slots(self.energy_kwh, slot_hours)
+        slots_on = np.where(self.interruptible, fewest, count)
         if len(rows := np.flatnonzero(self.min_run_slots > 1)):
-            on, _ = self.take(rows)._earliest_runs(rank[rows], slot_hours)
+            on, _ = self.take(rows)._earliest_runs(rank[rows], self.energy_kwh[rows], slot_hours)
             rank[rows] = np.where(on, rank[rows], on.shape[1]).argsort(axis=1).argsort(axis=1)
             slots_on[rows] = on.sum(axis=1)
         spare_kw = self.energy_kwh / slot_hours - slots_on * self.min_kw
@@ -297,7 +291,7 @@ class Deferrables(RangedTable):
         return held_kw
 
     def _held_kw(self, kw: Floats, allowed_kw: Floats, slot_hours: float) -> Floats:
-        """What is still owed at the task's end wraps round, as the uncoordinated plan does."""
+        """Energy still owed at the task's end is drawn in its first slots that have room."""
         most_kw = self.off_below_min(np.minimum(allowed_kw, self.power_range_kw()[1]))
         held_kw = super().held_to(kw, most_kw, slot_hours)
         owed_kw = (kw - held_kw).sum(axis=1, keepdims=True)

@@ -1,6 +1,6 @@
 """A device whose owner trades comfort against the bill: an air conditioner."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -17,7 +17,7 @@ from common.values.sampler import Sampler
 
 @dataclass(frozen=True)
 class Elastics(RangedTable):
-    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"discomfort": "weight"}
+    COST_PARAMETERS: ClassVar = {"discomfort": "weight"}
     FUSE_PRIORITY = 0
 
     preferred_kw: Floats
@@ -25,11 +25,7 @@ class Elastics(RangedTable):
 
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from super().faults(slot_hours)
-        yield from self.negative("preferred_kw")
-        yield Fault(
-            self.weight < 0,
-            lambda row: f"discomfort is {self.weight[row]:g}, but cannot be negative.",
-        )
+        yield from self.negative("preferred_kw", "discomfort")
 
     def resting_kw(self, slot_hours: float) -> Floats:
         return np.clip(self.preferred_kw, *self.power_range_kw())

@@ -87,7 +87,7 @@ class Cars(Batteries):
         return super().discrete() & (self.max_discharge_kw > 0) | (self.min_kw > 0)
 
     def least_stored_kwh(self) -> Floats:
-        """Leaves out the rise towards a departure, which that departure's bound implies."""
+        """`min_kwh`, and `least_kwh` only at a stay's end, which implies it for earlier slots."""
         lower_kwh = np.minimum(self.least_kwh, self.min_kwh[:, None])
         lower_kwh = np.where(self.stay_ends(), self.least_kwh, lower_kwh)
         lower_kwh[:, -1] = np.maximum(self.least_kwh[:, -1], self.final_kwh)
@@ -102,7 +102,7 @@ class Cars(Batteries):
         return ends
 
     def at_stay_end(self, values: Floats) -> tuple[Floats, Floats]:
-        """For each slot: the value as its stay, or the next, ends, and the slots until then."""
+        """For each slot: the value at the next end of a stay, and the slots until then."""
         values, slots_left, ends = values.copy(), np.ones(values.shape), self.stay_ends()
         for slot in range(values.shape[1] - 2, -1, -1):
             stays = ~ends[:, slot]
@@ -197,7 +197,7 @@ class CarSpec(StorageSpec):
 
     def table(self, sampler: Sampler) -> Cars:
         columns = self.storage_columns(sampler)
-        departure = "capacity_kwh" if self.departure_kwh is None else "departure_kwh"
+        departure = self.first_given("departure_kwh", "capacity_kwh")
         departure_kwh = sampler.number(self, departure)[:, None]
         stays = self._stays(departure_kwh[:, 0], columns, sampler)
         slots_left, trip_kwh, columns["initial_kwh"] = stays

@@ -1,6 +1,6 @@
 """A heat pump that heats or cools a building, modelled as one resistance and one capacity."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -24,7 +24,7 @@ _HOTTEST_OUTDOOR_C = 60
 @dataclass(frozen=True)
 class HeatPumps(ThermalTable):
     STATES = (State("temperature_c", "°C", initial="initial_c"),)
-    COST_PARAMETERS: ClassVar[Mapping[str, str]] = {"discomfort": "weight"}
+    COST_PARAMETERS: ClassVar = {"discomfort": "weight"}
 
     cools: Mask
     resistance_c_per_kw: Floats
@@ -40,11 +40,9 @@ class HeatPumps(ThermalTable):
 
     def faults(self, slot_hours: float) -> Iterator[Fault]:
         yield from super().faults(slot_hours)
-        yield from self.not_positive("resistance_c_per_kw", "capacity_kwh_per_c")
-        yield Fault(
-            self.weight < 0,
-            lambda row: f"discomfort is {self.weight[row]:g}, but cannot be negative.",
-        )
+        building = "resistance_c_per_kw", "capacity_kwh_per_c"
+        yield from self.outside(lambda value: value <= 0, "must be above 0", *building)
+        yield from self.negative("discomfort")
         yield Fault.in_slots(
             self.min_c > self.max_c,
             lambda at: f"min_c {self.min_c[at]:g} is above max_c {self.max_c[at]:g}.",
@@ -113,7 +111,7 @@ class HeatPumps(ThermalTable):
         return self.preferred_c
 
     def flat_price_kw(self, price: Floats | float, slot_hours: float) -> Floats:
-        """The thermostat is set back until, in a steady state, a degree costs what it is worth."""
+        """The steady-state optimum: a setback of price / (2 * weight * resistance * cop)."""
         kw_per_c = 1 / (self.resistance_c_per_kw[:, None] * self.cop)
         setback_c = kw_per_c * (price / (2 * np.maximum(self.weight, 1e-200)))[:, None]
         setpoint_c = self.preferred_c + np.where(self.cools[:, None], setback_c, -setback_c)
@@ -175,7 +173,6 @@ class HeatPumpSpec(DeviceSpec):
         outdoor_c = sampler.series(self, "outdoor_c")
         if (hottest_c := outdoor_c.max(initial=0)) > _HOTTEST_OUTDOOR_C:
             sampler.note(f"outdoor_c reaches {hottest_c:g}. Check that it is in Celsius")
-        preferred = self._working_bound if self.preferred_c is None else "preferred_c"
         return HeatPumps(
             max_kw=sampler.number(self, "max_kw"),
             cop=sampler.series(self, "cop"),
@@ -184,13 +181,13 @@ class HeatPumpSpec(DeviceSpec):
             resistance_c_per_kw=sampler.number(self, "resistance_c_per_kw"),
             capacity_kwh_per_c=sampler.number(self, "capacity_kwh_per_c"),
             initial_c=sampler.number(self, "initial_c"),
-            final_c=sampler.number(self, "initial_c" if self.final_c is None else "final_c"),
+            final_c=sampler.number(self, self.first_given("final_c", "initial_c")),
             weight=sampler.number(self, "discomfort"),
             outdoor_c=outdoor_c,
             gains_kw=sampler.series(self, "gains_kw"),
             min_c=bound_c("min_c", -np.inf),
             max_c=bound_c("max_c", np.inf),
-            preferred_c=sampler.series(self, preferred),
+            preferred_c=sampler.series(self, self.first_given("preferred_c", self._working_bound)),
         )
 
 

@@ -102,9 +102,7 @@ class WaterHeaterSpec(DeviceSpec):
             window=sampler.window(None),
             capacity_kwh=sampler.number(self, "capacity_kwh"),
             initial_kwh=sampler.number(self, "initial_kwh"),
-            final_kwh=sampler.number(
-                self, "initial_kwh" if self.final_kwh is None else "final_kwh"
-            ),
+            final_kwh=sampler.number(self, self.first_given("final_kwh", "initial_kwh")),
             loss_per_hour=sampler.number(self, "loss_per_hour"),
             draw_kw=sampler.series(self, "draw_kw"),
             least_kwh=np.zeros((sampler.count, sampler.grid.slots)),

@@ -20,7 +20,7 @@ Repeat = Annotated[Literal["daily"], AnySpelling] | None
 
 
 class Day(NamedTuple):
-    """The task with the same number, of every row."""
+    """Every row's task of one number: the first, the second and so on."""
 
     number: int
     span: slice
@@ -56,7 +56,7 @@ def days(allowed: Mask, slots_left: Ints) -> Iterator[Day]:
 
 
 def slots_left_of(allowed: Mask, slots_left: Ints) -> Ints:
-    """With a task that is due once as one long day, so that it too can be cut anywhere."""
+    """`slots_left`, with a single task counted as one long day, so that it can be cut anywhere."""
     to_the_end = allowed[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1]
     return np.where(slots_left.any(axis=1, keepdims=True), slots_left, to_the_end)
 

@@ -28,7 +28,7 @@ class ThermalTable(DeviceTable):
     max_kw: Floats
     cop: Floats
     window: Mask
-    """The slots in which it exists: all, unless it arrives with an event. Its state waits."""
+    """The slots in which it exists: all, unless an event adds it. Outside, its state is fixed."""
 
     @abstractmethod
     def balance(self, slot_hours: float) -> HeatBalance:

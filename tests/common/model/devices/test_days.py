@@ -109,7 +109,8 @@ def test_a_daily_task_can_be_replanned_from_any_slot(device):
     scenario = gridtide.load_scenario(document)
     plan_kw = run_homes(scenario, "auto").schedules.plan_kw
     for slot in range(1, 11):
-        supply, homes = scenario.supply.after(slot), scenario.homes.after(slot, plan_kw)
+        supply = scenario.supply.during(slice(slot, None))
+        homes = scenario.homes.after(slot, plan_kw)
         rest_kw = schedule_alone(homes, supply, "auto").plan_kw
         joined = schedule_of(scenario.homes, np.hstack([plan_kw[:, :slot], rest_kw]))
         assert check_schedule(document, joined)[0] == approx(cost_of(document, plan_kw[0]))
