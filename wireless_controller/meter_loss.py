@@ -7,6 +7,7 @@ flow's traffic that the online phase did not deliver by the deadline.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -72,13 +73,11 @@ def node_loss(
     outage = -np.expm1(-(10 ** (settings.min_snr_db / 10)) / mean_snr)
     hop_success = 1 - outage**settings.attempts
     late = late_share(outcome, settings.deadline_slots)
-    walks: dict[int, tuple[Floats, Floats]] = {}
+    walk_to = cache(lambda destination: _hops_and_success(mesh, design, destination, hop_success))
 
     def path(flow: int) -> PathLoss:
         source, destination = mesh.source[flow], int(mesh.destination[flow])
-        if destination not in walks:
-            walks[destination] = _hops_and_success(mesh, design, destination, hop_success)
-        hops, success = walks[destination]
+        hops, success = walk_to(destination)
         faded = float(np.clip(1 - success[source], 0, 1))
         return PathLoss(float(hops[source]), faded, float(late[flow]))
 

@@ -1,7 +1,7 @@
 """All of a scenario's grid limits, and where each home sits in them. It holds nothing of a device.
 
-Homes that sit alike in every limit form a zone, and get one price. So a limit on a third of a
-million homes makes two zones, and a feeder about one for each home.
+Homes that affect every limit alike form a zone, and get one price. So one limit on some of a
+million homes makes two zones, and a feeder makes about one for each home.
 """
 
 from collections.abc import Callable
@@ -70,7 +70,7 @@ class Part(NamedTuple):
     """The part's own loads are sums of the zones' loads."""
 
     def operating_point(self, zone_kw: Floats) -> OperatingPoint:
-        """By zone, and at these loads: linear from wherever the part could be evaluated."""
+        """With gradients by zone. Where the flow fails, it extrapolates from lighter loads."""
         load_kw = add_rows(self.load_of_zone, zone_kw, int(self.load_of_zone.max()) + 1)
         at_kw, values, gradient = self.limits.operating_point(load_kw)
         if (beyond_kw := load_kw - at_kw).any():

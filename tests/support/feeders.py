@@ -10,6 +10,7 @@ from common.files.series.reader import SeriesReader
 from common.grid.feeder.building import build_feeder
 from common.grid.feeder.placing import Household
 from common.grid.feeder.spec import FeederKeys, PlaceKeys
+from common.grid.network import add_rows
 from common.scenario.horizon import HorizonSpec
 from common.values.sampler import Sampler
 
@@ -100,6 +101,10 @@ def pgm(components, compact=False):
 def in_file(folder, document):
     (folder / "feeder.json").write_text(json.dumps(document))
     return {"file": str(folder / "feeder.json")}
+
+
+def point_kw(feeder, home_kw):
+    return add_rows(feeder.point, home_kw, feeder.points)
 
 
 def build(feeder, homes=HOMES, notes=None, **limits):

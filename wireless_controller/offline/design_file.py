@@ -80,10 +80,7 @@ def design_document(mesh: Mesh, design: Design) -> dict[str, Any]:
 
 
 def read_design(path: Path, mesh: Mesh) -> Design:
-    return design_from_document(read_document(path), mesh, str(path))
-
-
-def design_from_document(document: object, mesh: Mesh, source: str) -> Design:
+    document, source = read_document(path), str(path)
     if not isinstance(document, dict) or document.get("kind") != _KIND:
         raise InputError(
             f"{source} is not a mesh design. Name the design.json that `gridtide wireless --out` "

@@ -22,7 +22,7 @@ class ShortestPath:
     def __init__(self, mesh: Mesh) -> None:
         nodes, links = len(mesh.nodes), mesh.sender.size
         self._mesh = mesh
-        # A tree serves every flow that shares its root, so root each at its busier end.
+        # A tree serves every flow that shares its root, so root a flow at its end with more flows.
         sent, received = (np.bincount(end, None, nodes) for end in (mesh.source, mesh.destination))
         outward = sent[mesh.source] > received[mesh.destination]
         trees = np.where(outward, mesh.source + nodes, mesh.destination)

@@ -54,7 +54,10 @@ class Queues:
         self.delay_edges = np.unique(np.rint(edges).astype(np.int64))
         bin_of_delay = np.searchsorted(self.delay_edges, np.arange(slots + 1), side="right") - 1
         bins = self.delay_edges.size - 1
-        self._tally = _Tally(np.zeros((flows, bins)), np.zeros(flows), bin_of_delay)
+        self.delivered_by_delay: Floats = np.zeros((flows, bins))
+        """Column b holds delays from `delay_edges[b]` up to, but without, `delay_edges[b + 1]`."""
+        self.waited: Floats = np.zeros(flows)
+        self._tally = _Tally(self.delivered_by_delay, self.waited, bin_of_delay)
 
         queue = links + mesh.sender[routes.link] * nodes + routes.destination
         order = np.argsort(queue, kind="stable")
@@ -63,20 +66,8 @@ class Queues:
         self._entry = links + mesh.source * nodes + mesh.destination
         self._splits_a_slot = flows + order.size + links
         head, tail = np.full((2, links + nodes * nodes), _NONE)
-        self._store = _Store(np.zeros(0, _PARCEL), head, tail, np.array([0, 0]), np.zeros(links))
-
-    @property
-    def link_backlog(self) -> Floats:
-        return self._store.link_backlog
-
-    @property
-    def delivered_by_delay(self) -> Floats:
-        """Column b holds delays from `delay_edges[b]` up to, but without, `delay_edges[b + 1]`."""
-        return self._tally.delivered
-
-    @property
-    def waited(self) -> Floats:
-        return self._tally.waited
+        self.link_backlog: Floats = np.zeros(links)
+        self._store = _Store(np.zeros(0, _PARCEL), head, tail, np.array([0, 0]), self.link_backlog)
 
     def admit_and_route(self, slot: int, arrivals: Floats, random: np.random.Generator) -> None:
         """Queue new traffic, then move up to each route's rate into its link's queue."""

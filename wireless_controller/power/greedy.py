@@ -11,7 +11,8 @@ from common.basics.kernels import kernel
 from wireless_controller.power.problem import PowerProblem
 
 _SEEDS = 12
-_MAX_LINKS_GROWN = 64  # One seed changes little of a large allocation, so those get fewer.
+# Over all seeds. The seed matters little to a large allocation, so that gets fewer restarts.
+_MAX_LINKS_GROWN = 64
 _MAX_PASSES = 6
 _MAX_SWEEPS = 200
 _SEARCH_TOLERANCE = 3e-2

@@ -18,7 +18,7 @@ _TOLERANCE = 1e-4
 
 
 def high_sinr(problem: PowerProblem) -> Floats:
-    """Take ln(1 + SINR) for ln(SINR). No link with a weight can then switch off."""
+    """Replace ln(1 + SINR) by ln(SINR). No link with a weight can then switch off."""
     return scale(problem, rounds=0)
 
 

@@ -137,7 +137,7 @@ def _lines(circuit: Circuit) -> Any:
 
 
 def _transformers(circuit: Circuit) -> Any:
-    """The windings are any that give the clock, and the earthing makes up the zero sequence."""
+    """Windings are chosen to fit the clock, and an earthing impedance to fit the zero sequence."""
     buses = np.flatnonzero(circuit.kind == TRANSFORMER)
     volts, clock = circuit.rated_v[buses], circuit.clock[buses]
     rating_va = np.sqrt(3) * volts * circuit.rating_a[buses]

@@ -73,5 +73,5 @@ class Circuit:
         kept |= np.bincount(self.parent[fed], minlength=len(self)) > 1
         kept[self.parent[fed & (self.kind == TRANSFORMER)]] = True
         buses = np.flatnonzero(kept)
-        # Between a joined bus and the next that remains, the order has only dead ends.
+        # In depth-first order, the next kept bus after a joined one is where its cables lead.
         return buses, np.where(live, np.searchsorted(buses, np.arange(len(self))), -1)

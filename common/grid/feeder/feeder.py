@@ -55,10 +55,6 @@ class Feeder:
     def other_load_kw(self) -> float:
         return float(self.other_load_kva.real.sum())
 
-    def point_kw(self, net_kw: Floats) -> Floats:
-        """[point, slot], from [home, slot]."""
-        return np.stack([np.bincount(self.point, kw, self.points) for kw in net_kw.T], axis=1)
-
     def stored(self) -> dict[str, Any]:
         """One flat mapping of arrays, numbers and lists of text."""
         own = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -134,7 +130,7 @@ class Feeder:
         phasors = np.where(rows.is_current, amps[:, nodes, rows.phase], row_volts)
 
         def gradient(slot: int, chosen: Ints) -> Floats:
-            # Where no current flows, its size has no derivative. That toward import is taken.
+            # |current| has no derivative at zero. There, take the one in the direction of import.
             phasor = phasors[slot, chosen]
             phasor = np.where(
                 abs(phasor * rows.scale[chosen]) > 1e-9, phasor, row_volts[slot, chosen]

@@ -37,7 +37,7 @@ def feeder_figures(
 
     low, high, most = float(lowest.min()), float(highest.max()), float(loading.max())
     branch = circuit.branch_names[int(loading.argmax())]
-    # A hundredth of the voltage counts for as much as a tenth of the loading.
+    # The worst comes first, with 0.01 p.u. of voltage ranked like 10% of loading.
     excesses = [
         (feeder.min_voltage_pu - low, 10, f"min_voltage_pu {at(lowest.argmin(), low)}"),
         (high - feeder.max_voltage_pu, 10, f"max_voltage_pu {at(highest.argmax(), high)}"),

@@ -49,7 +49,7 @@ class Placing:
                 self._on_bus[self._index[load.bus]].append(number)
 
     def place(self, households: Sequence[Household]) -> Places:
-        """Homes that name a load choose first, and groups that take whatever is left, last."""
+        """First the homes named after a load, then all that give a `bus`, then other groups."""
 
         def turn(number: int) -> int:
             household = households[number]
@@ -85,7 +85,7 @@ class Placing:
             if keys.phase is None and household.id is not None:
                 phase = np.array([self._phase_at(int(bus[0]), sampler)])
             else:
-                # The phases move on with each pass, or three buses would each have a single one.
+                # Shift the phase on each pass over the buses, or each of three would get only one.
                 turns = turns % len(names) + turns // len(names)
                 phase = self._phases(keys.phase or list("abc"), household, turns)
             places, homes = np.unique(len(PHASES) * bus + phase, return_counts=True)

@@ -4,8 +4,6 @@ It solves the same equations as `ac_flow`, on the junctions alone, so it is quic
 round. Importing this module loads numba.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
@@ -18,14 +16,6 @@ _TO_SEQUENCES = np.linalg.inv(_TO_PHASES)
 _SINE = np.sqrt(3) / 2
 MAX_SWEEPS = 200
 _FLOW_TOLERANCE, _DERIVATIVE_TOLERANCE = 1e-9, 1e-5
-
-
-class Flow(NamedTuple):
-    volts: Phasors
-    """[slot, node, phase]."""
-    amps: Phasors
-    """[slot, node, phase], that its branch delivers to each node."""
-    solved: Mask
 
 
 class Sweep:
@@ -56,14 +46,17 @@ class Sweep:
         self._source_v[:, 1] = ((circuit.kind == SOURCE) * phase_v * down[:, 1])[buses]
         self._per_volt = 1 / phase_v[buses]
 
-    def flow(self, load_va: Phasors) -> Flow:
-        """For loads of constant power, [slot, node, phase]."""
+    def flow(self, load_va: Phasors) -> tuple[Phasors, Phasors, Mask]:
+        """The volts, the amps that each node's branch delivers, and the slots that are solved.
+
+        They are [slot, node, phase], as are the loads, which draw constant power.
+        """
         none, at = np.zeros((len(load_va), 3), dtype=complex), np.zeros(len(load_va), dtype=int)
         volts, injected, solved = _iterate(
             *self._tree, self._per_volt, self._source_v, load_va, at, none, none, False
         )
         amps = (self._below * (volts @ _TO_SEQUENCES) - injected) @ _TO_PHASES
-        return Flow(volts, amps, solved)
+        return volts, amps, solved
 
     def derivatives(
         self, load_va: Phasors, volts: Phasors, nodes: Ints, on_volts: Phasors, on_amps: Phasors

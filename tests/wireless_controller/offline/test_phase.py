@@ -1,6 +1,7 @@
 """The offline phase against an optimum found by integration, and its design file."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,6 @@ from tests.support.meshes import line_mesh
 from wireless_controller.offline.design import flow_excess
 from wireless_controller.offline.design_file import (
     design_document,
-    design_from_document,
     read_design,
 )
 from wireless_controller.offline.phase import design_mesh
@@ -75,10 +75,11 @@ def test_default_routes_conserve_flow_and_progress_is_small_json():
     assert max(len(json.dumps(snapshot, allow_nan=False)) for snapshot in heard) < 500
 
 
-def test_a_saved_design_runs_exactly_as_the_original():
+def test_a_saved_design_runs_exactly_as_the_original(tmp_path):
     mesh = line_mesh(offline={"iterations": 200}, online={"slots": 200})
     design = design_mesh(mesh)
-    loaded = design_from_document(json.loads(json.dumps(design_document(mesh, design))), mesh, "d")
+    (tmp_path / "d.json").write_text(json.dumps(design_document(mesh, design)))
+    loaded = read_design(tmp_path / "d.json", mesh)
     assert operate_mesh(mesh, loaded).history == operate_mesh(mesh, design).history
 
 
@@ -98,7 +99,8 @@ def test_files_of_format_1_still_open():
         ({"flows": [{"from": "a", "to": "b", "rate": -1}]}, "rate"),
     ],
 )
-def test_a_wrong_design_is_refused(change, message):
+def test_a_wrong_design_is_refused(change, message, tmp_path):
     document = json.loads((FORMATS / "design.json").read_text()) | change
-    with pytest.raises(InputError, match=f"^saved.json.*{message}"):
-        design_from_document(document, load_mesh(FORMATS / "mesh.yaml"), "saved.json")
+    (path := tmp_path / "saved.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=f"^{re.escape(str(path))}.*{message}"):
+        read_design(path, load_mesh(FORMATS / "mesh.yaml"))

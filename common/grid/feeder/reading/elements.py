@@ -103,7 +103,7 @@ class Elements:
         return notes
 
     def in_service(self, element: str, *buses: str) -> bool:
-        """Whether these buses of an element are. They must exist."""
+        """Whether all these buses of an element are in service. An unknown bus is an error."""
         for bus in buses:
             if bus not in self.buses and bus not in self.switched_off:
                 raise self.error(element, f"there is no bus {bus!r}")
@@ -128,6 +128,9 @@ class Record:
 
     def error(self, problem: str) -> InputError:
         return self.elements.error(self.name, problem)
+
+    def assume(self, sentence: str) -> None:
+        self.elements.assume(self.name, sentence)
 
     def has(self, key: str) -> bool:
         value = self.values.get(key)

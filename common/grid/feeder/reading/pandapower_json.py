@@ -39,7 +39,7 @@ def read_pandapower(document: dict[str, Any], place: str) -> Elements:
     for table in net.other_tables():
         for _, record in net.in_service(table):
             if table == "controller":
-                elements.assume(record.name, "it is ignored, so taps and powers stay as stored")
+                record.assume("it is ignored, so taps and powers stay as stored")
             elif not _CONNECTIONS.isdisjoint(record.values):
                 raise elements.not_modelled(record.name)
     for _, grid in net.in_service("ext_grid"):
@@ -151,7 +151,7 @@ def _cable(line: Record, ends: tuple[str, str], hertz: float) -> Cable:
         for g, c in ((line.number("g0_us_per_km", 0), line.number("c0_nf_per_km", nf)), (us, nf))
     )
     if not line.has("max_i_ka"):
-        line.elements.assume(line.name, "no max_i_ka is given, so the loading has no limit")
+        line.assume("no max_i_ka is given, so the loading has no limit")
     return Cable(
         line.name,
         ends,
@@ -171,13 +171,12 @@ def _transformer(trafo: Record, ends: tuple[str, str]) -> Transformer:
     if windings is None:
         raise trafo.error(f"{group[:60]!r} is not a vector group such as Dyn")
     if not trafo.has("vector_group"):
-        trafo.elements.assume(trafo.name, "no vector group is given, so it is taken as Dyn")
+        trafo.assume("no vector group is given, so it is taken as Dyn")
     zero_pu = None
     if trafo.number("vk0_percent", 0):
         zero_pu = _short_circuit_pu(trafo, "vk0_percent", "vkr0_percent")
     else:
-        trafo.elements.assume(
-            trafo.name,
+        trafo.assume(
             "no zero-sequence impedance is given, so it is taken as "
             f"{'a tenth of ' if windings[2] == 'zn' else ''}the positive one",
         )
@@ -215,9 +214,7 @@ def _tap(trafo: Record, side: str) -> float:
             continue
         changer = trafo.values.get(f"{tap}_changer_type", "Ratio")
         if not changer:
-            trafo.elements.assume(
-                trafo.name, f"{tap}_pos is ignored, as in pandapower, without a {tap}_changer_type"
-            )
+            trafo.assume(f"{tap}_pos is ignored, as in pandapower, without a {tap}_changer_type")
             continue
         tabled = ("tap_dependency_table", "tap_dependent_impedance", f"{tap}_phase_shifter")
         if (
@@ -240,7 +237,7 @@ def _load(load: Record, table: str, sign: int) -> Load:
         if load.values.get("type") == "delta":
             raise load.error("Gridtide does not model an unbalanced load between phases (delta)")
     if any(key.startswith("const_") and load.number(key, 0) for key in load.values):
-        load.elements.assume(load.name, "it is taken to draw the same power at any voltage")
+        load.assume("it is taken to draw the same power at any voltage")
     return Load(
         load.name,
         load.index("bus"),

@@ -55,7 +55,7 @@ def read_pgm(document: dict[str, Any], place: str) -> Elements:
         for record in () if known or component.endswith("_sensor") else in_service(component):
             if component != "transformer_tap_regulator":
                 raise elements.not_modelled(record.name)
-            elements.assume(record.name, "it is ignored, so the tap stays as stored")
+            record.assume("it is ignored, so the tap stays as stored")
     for source in in_service("source"):
         elements.in_service(source.name, source.index("node"))
         elements.sources.append(_source(source))
@@ -116,7 +116,7 @@ def _cable(line: Record, ends: tuple[str, str]) -> Cable:
         for c, tan in ((line.number("c0", farads), line.number("tan0", loss)), (farads, loss))
     )
     if not line.has("i_n"):
-        line.elements.assume(line.name, "no i_n is given, so the loading has no limit")
+        line.assume("no i_n is given, so the loading has no limit")
     return Cable(
         line.name,
         ends,
@@ -186,8 +186,8 @@ def _load(load: Record, balanced: bool, sign: int) -> Load:
     else:
         va = list(map(complex, load.by_phase("p_specified", 0), load.by_phase("q_specified", 0)))
     if not load.has("p_specified"):
-        load.elements.assume(load.name, "no p_specified is given, so it is taken as 0")
+        load.assume("no p_specified is given, so it is taken as 0")
     if load.number("type", 0):
-        load.elements.assume(load.name, "it is taken to draw the same power at any voltage")
+        load.assume("it is taken to draw the same power at any voltage")
     kva = tuple(sign * one / 1e3 for one in va)
     return Load(load.name, load.index("node"), kva, balanced, generator=sign < 0)

@@ -19,7 +19,7 @@ from common.grid.feeder.reading.elements import (
 
 Positive = Annotated[Number, Field(gt=0)]
 _Ohms = Annotated[Number, Field(ge=0)]
-# No name of a user's is empty.
+# The bus above the transformer. A user's name cannot be empty, so none clashes with it.
 _UPSTREAM = ""
 
 

@@ -9,7 +9,7 @@ from power_grid_model.utils import json_deserialize
 from common.errors import InfeasibleError
 from common.grid.feeder.building import check_base_load
 from tests.support import feeders
-from tests.support.feeders import HOMES, build, in_file
+from tests.support.feeders import HOMES, build, in_file, point_kw
 
 HOME_KW = np.array([[9.0, -7, 0], [4, 6, 0], [-5, -8, 0], [11, 2, 0]])
 FORMS = {
@@ -47,13 +47,13 @@ def assert_rows_match_the_ac_flow(feeder, load_kw):
 def test_each_format_gives_the_flow_of_a_nodal_analysis_by_phase(form, tmp_path):
     notes = []
     feeder = pickle.loads(pickle.dumps(build(FORMS[form](tmp_path), notes=notes)))
-    flow, buses = feeder.ac_flow(feeder.point_kw(HOME_KW)), by_name(feeder, range(1, 7))
+    flow, buses = feeder.ac_flow(point_kw(feeder, HOME_KW)), by_name(feeder, range(1, 7))
     for slot, home_kw in enumerate(HOME_KW.T):
         voltage_pu, loading = feeders.nodal_flow(home_kw)
         assert flow.voltage_pu[slot, buses] == pytest.approx(voltage_pu, abs=1e-6)
         assert flow.loading[slot, buses] == pytest.approx(loading.max(axis=1), abs=1e-6)
     assert notes == []
-    assert_rows_match_the_ac_flow(feeder, feeder.point_kw(HOME_KW))
+    assert_rows_match_the_ac_flow(feeder, point_kw(feeder, HOME_KW))
 
 
 def flipped(transformer):
@@ -111,7 +111,7 @@ def test_conductors_that_carry_the_same_loads_have_one_row_at_the_lowest_rating(
 
 def test_a_load_with_no_flow_is_reported_and_linearised_at_a_lighter_one():
     feeder = build(feeders.written())
-    load_kw = feeder.point_kw(HOME_KW) * [1, -30, 1]
+    load_kw = point_kw(feeder, HOME_KW) * [1, -30, 1]
     flow, point = feeder.ac_flow(load_kw), feeder.operating_point(load_kw)
     assert flow.solved.tolist() == [True, False, True]
     assert np.isnan(flow.voltage_pu[1]).all()

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from common.errors import InputError
 from common.grid.feeder.circuit import PHASES
 from tests.support import feeders
-from tests.support.feeders import HOMES, build, in_file
+from tests.support.feeders import HOMES, build, in_file, point_kw
 
 LOAD_KW = np.array([[9.0], [4], [-5], [11]])
 
@@ -55,7 +55,7 @@ def test_switches_parallel_lines_and_taps_give_the_feeder_that_they_amount_to(tm
     tables["ext_grid"][0]["vm_pu"] *= 0.95
     tables["shunt"] = [{"bus": 3, "in_service": False}]
     feeder = from_tables(tmp_path, tables, notes=notes)
-    flow = feeder.ac_flow(feeder.point_kw(LOAD_KW))
+    flow = feeder.ac_flow(point_kw(feeder, LOAD_KW))
     buses = [feeder.circuit.bus_names.index(str(bus)) for bus in range(1, 7)]
     voltage_pu, loading = feeders.nodal_flow(LOAD_KW[:, 0])
     assert flow.voltage_pu[0, buses] == pytest.approx(voltage_pu, abs=1e-6)
