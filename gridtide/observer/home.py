@@ -1,6 +1,6 @@
 """The result and report of `gridtide home`: schedules priced at a time-of-use or dynamic tariff."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,12 +11,11 @@ from common.basics.arrays import Floats
 from common.basics.wording import amount, count, percent
 from common.scenario.document import Scenario
 from gridtide.observer.plain import as_plain
+from gridtide.observer.report import slots
 from gridtide.observer.report.page import BLUE, Block, Figure, Page, Paragraph, Stats, TableBlock
-from gridtide.observer.report.slots import schedule_layout, schedule_traces, slot_axis, steps
-from gridtide.observer.report.states import CAPTION, state_plots
 from gridtide.observer.results.base import ScheduledResult
-from gridtide.observer.results.plots import Files, report_files
-from gridtide.observer.results.run_files import schedule_csv, states_csv
+from gridtide.observer.results.plots import report_files
+from gridtide.observer.results.run_files import schedule_files
 from smart_meter.solvers.on_off.alone import HomeSchedules
 from smart_meter.solvers.on_off.search import TOLERANCE
 
@@ -106,7 +105,7 @@ class HomeRun:
         return f"Every device can run this schedule. Its gap to the proved bound is {gap}."
 
     def notes(self) -> list[str]:
-        """The scenario's notes, and how it is read differently than in a neighbourhood run."""
+        """The scenario's notes, and one for each key that means something else to a home alone."""
         supply, notes = self.scenario.supply, list(self.scenario.notes)
         if supply.other_load_kw.any():
             notes.append("other_load_kw belongs to no home, and is left out.")
@@ -162,13 +161,9 @@ class HomeResult(ScheduledResult):
 
 
 def home_result(run: HomeRun) -> HomeResult:
-    homes, plan_kw = run.scenario.homes, run.schedules.plan_kw
-    files: Files = {
-        **report_files(partial(_report_page, run)),
-        "schedule.csv": partial(schedule_csv, homes, run.scenario.grid, plan_kw),
-        "states.csv": partial(states_csv, homes, plan_kw),
-    }
-    return HomeResult(**run.result, _files=files)
+    report = report_files(partial(_report_page, run))
+    tables = schedule_files(run.scenario, run.schedules.plan_kw)
+    return HomeResult(**run.result, _files={**report, **tables})
 
 
 def _report_page(run: HomeRun) -> Page:
@@ -183,30 +178,27 @@ def _report_page(run: HomeRun) -> Page:
     }
     blocks: list[Block] = [Paragraph(" ".join([run.headline(), *run.notes()])), Stats(stats)]
     for home in range(min(len(run.net_kw), _MOST_PLOTTED)):
-        blocks += [_schedule(run, home), *_states(run, home)]
+        blocks += _home_figures(run, home)
     if np.ptp(tariff := run.scenario.supply.linear):
-        layout = {"xaxis": slot_axis(grid), "yaxis": {"title": {"text": "Price per kWh"}}}
-        data = [steps("Tariff", tariff, grid, color=BLUE)]
+        layout = {"xaxis": slots.slot_axis(grid), "yaxis": {"title": {"text": "Price per kWh"}}}
+        data = [slots.steps("Tariff", tariff, grid, color=BLUE)]
         blocks.append(Figure("Tariff", "The price of a slot's first kWh.", data, layout, wide=True))
     if len(run.net_kw) > 1:
         blocks.append(_costs(run))
     return Page(run.scenario.name, f"{run.description()} · {run.solver} solver", blocks)
 
 
-def _schedule(run: HomeRun, home: int) -> Figure:
-    homes, grid = run.scenario.homes, run.scenario.grid
-    data = schedule_traces(homes, home, run.schedules.plan_kw, grid)
-    return Figure(f"Schedule of {homes.names[home]}", "", data, schedule_layout(grid), wide=True)
-
-
-def _states(run: HomeRun, home: int) -> list[Figure]:
-    homes, grid = run.scenario.homes, run.scenario.grid
-    plan_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
-    plots, name = state_plots(homes, home, plan_kw, grid), homes.names[home]
-    return [
-        Figure(f"{plot.title} of {name}", CAPTION, plot.traces, plot.layout(grid), len(plots) == 1)
-        for plot in plots
-    ]
+def _home_figures(run: HomeRun, home: int) -> Iterator[Figure]:
+    homes, grid, name = run.scenario.homes, run.scenario.grid, run.scenario.homes.names[home]
+    own_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
+    data = slots.schedule_traces(homes, home, own_kw, grid)
+    yield Figure(f"Schedule of {name}", "", data, slots.schedule_layout(grid), wide=True)
+    plots = slots.state_plots(homes, home, own_kw, grid)
+    for title, unit, traces in plots:
+        layout = slots.slot_layout(grid, unit)
+        yield Figure(
+            f"{title} of {name}", slots.STATES_CAPTION, traces, layout, wide=len(plots) == 1
+        )
 
 
 def _costs(run: HomeRun) -> TableBlock:

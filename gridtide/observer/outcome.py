@@ -49,7 +49,7 @@ class OutcomeFigures:
     unmet: Unmet | UnsetType = UNSET
 
     def stored(self) -> "OutcomeFigures":
-        """Without what a subclass adds."""
+        """A copy without the arrays of an `Outcome`."""
         return OutcomeFigures(**{key.name: vars(self)[key.name] for key in fields(OutcomeFigures)})
 
     def figures(self) -> dict[str, Any]:
@@ -63,15 +63,6 @@ class Outcome(OutcomeFigures):
     """The total load, other load included."""
 
 
-def totals(homes: Homes, plan_kw: Floats) -> tuple[Floats, float, float]:
-    """The homes' total load in each slot, their discomfort, and their fees."""
-    load_kw, discomfort, fees = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0), 0.0, 0.0
-    for _, rows, chunk in homes.chunks():
-        discomfort += float(chunk.discomfort(plan_kw[rows]).sum())
-        fees += float(chunk.fees(plan_kw[rows]).sum())
-    return load_kw, discomfort, fees
-
-
 def zone_loads_kw(network: Network, homes: Homes, plan_kw: Floats) -> Floats:
     """[zone, slot]."""
     zone_kw = np.zeros((network.zones, homes.slots))
@@ -81,7 +72,7 @@ def zone_loads_kw(network: Network, homes: Homes, plan_kw: Floats) -> Floats:
 
 
 def excess_cost(supply: Supply, objective: float, against: float, load_kw: Floats) -> float:
-    """How far `objective` lies above `against`, an optimum or a bound, as a share of its scale."""
+    """How far `objective` lies above `against`, an optimum or a bound, over `Supply.cost_scale`."""
     return (objective - against) / supply.cost_scale(against, load_kw)
 
 
@@ -92,10 +83,13 @@ def outcome_of(
     reference: Reference | None,
     lower_bound: float | None,
 ) -> Outcome:
-    """`expected_kw` is the total load that the utility expects, and `lower_bound` its proof."""
-    supply = scenario.supply
-    homes_kw, discomfort, fees = totals(scenario.homes, plans.plan_kw)
-    load_kw = homes_kw + supply.other_load_kw
+    """The utility expects the total load `expected_kw`, and has proved `lower_bound`."""
+    supply, homes, plan_kw = scenario.supply, scenario.homes, plans.plan_kw
+    load_kw = homes.base_load_kw.sum(axis=0) + plan_kw.sum(axis=0) + supply.other_load_kw
+    discomfort = fees = 0.0
+    for _, rows, chunk in homes.chunks():
+        discomfort += float(chunk.discomfort(plan_kw[rows]).sum())
+        fees += float(chunk.fees(plan_kw[rows]).sum())
     supply_cost = supply.cost(load_kw)
     objective = supply_cost + discomfort + fees
     if (against := optimum_of(reference)) is None:
@@ -103,7 +97,7 @@ def outcome_of(
         against = max((bound for bound in bounds if bound is not None), default=None)
     grid = None
     if (network := supply.network) is not None:
-        grid = network.figures(zone_loads_kw(network, scenario.homes, plans.plan_kw))
+        grid = network.figures(zone_loads_kw(network, homes, plan_kw))
     counts = np.bincount(plans.states, minlength=len(HomeState))
     return Outcome(
         load_kw=load_kw,

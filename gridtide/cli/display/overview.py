@@ -122,13 +122,10 @@ def _reading_rows(readings: list[Reading], slots: int) -> list[tuple[str, str]]:
     rows += [("Note", note) for note in notes]
     for reading in readings[:_MOST_SERIES_OF_A_FILE]:
         if reading.quantity == "power":
-            label, figure = "Total", f"{wording.amount(reading.total)} kWh"
+            label, figure, unit = "Total", reading.total, " kWh"
         else:
-            label, figure = (
-                "Mean",
-                wording.amount(reading.total / slots) + _MEAN_UNITS[reading.quantity],
-            )
-        rows.append((label, f"{figure}, from {reading.first}"))
+            label, figure, unit = "Mean", reading.total / slots, _MEAN_UNITS[reading.quantity]
+        rows.append((label, f"{wording.amount(figure)}{unit}, from {reading.first}"))
     if len(readings) > _MOST_SERIES_OF_A_FILE:
         rows.append(("", f"and {len(readings) - _MOST_SERIES_OF_A_FILE:,} more series"))
     return rows

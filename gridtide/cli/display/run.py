@@ -12,8 +12,7 @@ from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.cli.display.notices import print_notice
 from gridtide.cli.display.terminal import plain_console, print_rows, progress_bar
-from gridtide.observer.analysis.figures import RunFigures
-from gridtide.observer.analysis.rolling import RollingFigures
+from gridtide.observer.analysis.figures import RollingFigures, RunFigures
 from gridtide.observer.reference.optimum import When
 from gridtide.observer.report import summary_text
 from gridtide.observer.results.result import Result
@@ -26,7 +25,7 @@ _LEAST_MISMATCH_KW = 1e-3  # Reports travel in single precision, so less is roun
 
 @contextmanager
 def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
-    """The bar fills with the rounds, or with the digits of the gap that are proved if faster."""
+    """Progress is the larger of round / most rounds, and log(gap) / log(tolerance)."""
     started_s = monotonic()
     with progress_bar("{task.description}") as bar:
         task = bar.add_task("Starting", total=None)

@@ -65,7 +65,10 @@ def counting_progress(things: str, total: int) -> Iterator[Callable[[int], None]
 
 @contextmanager
 def saving(out: Path | None, save: Callable[[Path], None], quietly: bool) -> Iterator[None]:
-    """Prints, then saves: a full disk cannot lose the figures, nor a closed pipe the files."""
+    """Saves after the block has printed, even if it fails.
+
+    So the figures are shown if the disk is full, and the files are written if the pipe is closed.
+    """
     try:
         yield
     finally:

@@ -19,8 +19,7 @@ from gridtide.dashboard.state.player import Player
 from gridtide.dashboard.state.watched_run import WatchedRun, loss_label
 from gridtide.observer.plain import as_plain
 from gridtide.observer.reference.solution import optimum_of
-from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis
-from gridtide.observer.report.states import state_plots
+from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, state_plots
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
 

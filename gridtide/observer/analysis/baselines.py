@@ -50,7 +50,7 @@ class Baseline:
     discomfort: float
     fees: float
     exports_too_much: bool
-    """Some home's base load exports more than its limit, and no device takes that up."""
+    """Some home's base load exports more than its limit, and no device absorbs the surplus."""
     price: float | None = None
     zone_kw: Floats | None = None
     """[zone, slot], with a grid."""
@@ -100,21 +100,18 @@ def uncoordinated_load_kw(scenario: Scenario) -> Floats:
 
 
 def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:
+    """Under `tariff_only` each home answers one broadcast, and all move to the same cheap slots."""
     unscheduled = uncoordinated(supply, homes)
+    tariff = supply.marginal_price(unscheduled.load_kw)
     return {
         "flat_price": best_flat_price(supply, homes),
-        "tariff_only": at_tariff(supply, homes, supply.marginal_price(unscheduled.load_kw)),
+        "tariff_only": add_up(homes, supply, lambda chunk: cheapest_kw(chunk, tariff)),
         "uncoordinated": unscheduled,
     }
 
 
 def uncoordinated(supply: Supply, homes: Homes) -> Baseline:
     return add_up(homes, supply, uncoordinated_kw)
-
-
-def at_tariff(supply: Supply, homes: Homes, price: Floats) -> Baseline:
-    """Each home answers one broadcast. All move to the same cheap slots: the rebound peak."""
-    return add_up(homes, supply, lambda chunk: cheapest_kw(chunk, price))
 
 
 def flat_price_kw(homes: Homes, price: float) -> Floats:
@@ -189,7 +186,7 @@ def add_up(homes: Homes, supply: Supply, plan_of: Callable[[Homes], Floats]) -> 
 
 
 def _search(supply: Supply, at: Callable[[float], Baseline]) -> Baseline:
-    """Load falls as the price rises, so the best price lies among the marginal costs in reach.
+    """The best price lies between the marginal costs of the least and the most possible load.
 
     The objective may have several local minima there, so a grid search precedes the refinement.
     """

@@ -1,9 +1,8 @@
 """The figures of a finished run, computed from the homes' schedules."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import msgspec
 import numpy as np
@@ -14,20 +13,17 @@ from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import Status, StopReason, status_of
 from common.protocol.messages.packing import unpack
-from common.scenario.document import Scenario
-from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines, load_factor
-from gridtide.observer.analysis.bills import Accounts
+from gridtide.observer.analysis.baselines import BaselineFigures, load_factor
 from gridtide.observer.analysis.notes import absence_notes, price_notes, replan_notes
-from gridtide.observer.analysis.rolling import RollingFigures, rolling_figures
 from gridtide.observer.analysis.run_data import Absence, PlanSummary, RunData
 from gridtide.observer.analysis.sensitivity import Sensitivity, sensitivities
-from gridtide.observer.analysis.theory import Theory, constant_step_bounds, has_constant_step
-from gridtide.observer.outcome import OutcomeFigures
+from gridtide.observer.analysis.theory import Theory, constant_step_bounds
+from gridtide.observer.outcome import Outcome, OutcomeFigures, Unmet
 from gridtide.observer.reference.solution import optimum_of
 
 RESULT_FORMAT = 1
-# A study runs one scenario many times, and its baselines take as long as a short run.
-_known_baselines: WeakKeyDictionary[Scenario, dict[str, Baseline]] = WeakKeyDictionary()
+_MOST_LISTED_BILLS = 1_000
+_EXCESS_CAUSES = ("lookahead", "forecast", "loss")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -72,6 +68,33 @@ class PlainKeys:
 
 
 @dataclass(frozen=True)
+class ExcessPart:
+    """A run with one more cause of excess cost than the run before it.
+
+    Overloads and unmet needs cost nothing in the objective, so they are given beside the cost.
+    """
+
+    cost: float | None
+    """Its objective less that of the run before. The first is compared with perfect foresight."""
+    objective: float
+    overload_kwh: float
+    unmet: Unmet | None
+    grid: GridFigures | None = None
+
+
+@dataclass(frozen=True)
+class RollingFigures:
+    every: str
+    lookahead: str
+    forecast: dict[str, str]
+    plans: int
+    first_plan_rounds: int
+    median_later_rounds: float | None
+    missed_plans: int
+    excess: dict[str, ExcessPart] | None
+
+
+@dataclass(frozen=True)
 class SummarySettings:
     """The `settings` that a summary names. A `RunSettings` would need any user's code to load."""
 
@@ -99,36 +122,25 @@ class RunFigures(PlainKeys):
         return msgspec.convert(self.settings, SummarySettings)
 
 
-def baselines_of(scenario: Scenario) -> dict[str, Baseline]:
-    if scenario not in _known_baselines:
-        _known_baselines[scenario] = baselines(scenario.supply, scenario.homes)
-    return _known_baselines[scenario]
-
-
-def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
+def compute_figures(run_data: RunData) -> RunFigures:
     """The figures come from the schedules themselves, and cover every home."""
     scenario, log = run_data.scenario, run_data.log
     ending, latest = log.ending, log.latest
     assert ending is not None
-    supply, homes, reference = scenario.supply, scenario.homes, run_data.reference
-    outcome, gross_kw = run_data.outcome, accounts.gross_kw
+    supply, homes = scenario.supply, scenario.homes
+    outcome, accounts = run_data.outcome, run_data.accounts
     load_kw, supply_cost, discomfort = outcome.load_kw, outcome.supply_cost, outcome.discomfort
     silent = np.flatnonzero(run_data.states != HomeState.SETTLED)
     complete = not len(silent)
     objective = outcome.objective if complete else None
-    optimum = optimum_of(reference)
     findings = {name: unpack(values, -1) for name, values in ending.findings.items()}
     payments = {
         "homes": float(accounts.bill.sum()),
         "other_load": supply.slot_hours * float(log.price @ supply.other_load_kw),
     }
-    rolling, theory = run_data.rolling, None
-    compared = rolling.baselines if rolling else baselines_of(scenario)
-    if has_constant_step(run_data.settings):
-        theory = constant_step_bounds(
-            scenario, log.records, findings, load_kw, gross_kw, objective, optimum
-        )
-    plans = [replace(plan, outcome=plan.outcome.stored()) for plan in run_data.plans or ()]
+    rolling, bills = run_data.rolling, None
+    if len(homes) <= _MOST_LISTED_BILLS:
+        bills = dict(zip(homes.names, accounts.bill.tolist(), strict=True))
     return RunFigures(
         format=RESULT_FORMAT,
         scenario=scenario.name,
@@ -142,7 +154,7 @@ def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
         discomfort=discomfort if complete else None,
         fees=outcome.fees if complete else None,
         lower_bound=log.lower_bound,
-        optimum=optimum,
+        optimum=optimum_of(run_data.reference),
         price=log.price.tolist(),
         average_price=findings["average_price"].tolist() if "average_price" in findings else None,
         load_kw=load_kw.tolist(),
@@ -155,8 +167,8 @@ def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
         seconds=ending.seconds,
         seed=run_data.settings.seed,
         settings=run_data.settings.as_data(),
-        baselines={name: each.measured(supply) for name, each in compared.items()},
-        bills=accounts.listed_bills(homes),
+        baselines={name: each.measured(supply) for name, each in run_data.baselines.items()},
+        bills=bills,
         payments=payments,
         utility_profit=sum(payments.values()) - outcome.fees - supply_cost if complete else None,
         sensitivities=(
@@ -164,12 +176,12 @@ def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
             if complete and not rolling
             else None
         ),
-        theory=theory,
+        theory=constant_step_bounds(run_data, findings, objective),
         outcome=outcome.stored(),
         grid=outcome.grid,
-        plans=plans or None,
+        plans=run_data.plans or None,
         absences=run_data.absences,
-        rolling=rolling_figures(run_data) if rolling else None,
+        rolling=_rolling_figures(run_data) if rolling else None,
         notes=[
             *scenario.notes,
             *loss_notes(run_data.settings.loss),
@@ -178,3 +190,29 @@ def compute_figures(run_data: RunData, accounts: Accounts) -> RunFigures:
             *(rolling.notes if rolling else replan_notes(run_data)),
         ],
     )
+
+
+def _rolling_figures(run: RunData) -> RollingFigures:
+    scenario, rolling = run.scenario, run.rolling
+    assert scenario.rolling and scenario.spec.rolling and rolling and run.plans
+    rounds = [plan.rounds for plan in run.plans]
+    return RollingFigures(
+        every=scenario.spec.rolling.every,
+        lookahead=scenario.spec.rolling.lookahead,
+        forecast=scenario.rolling.describe_forecasts(),
+        plans=len(rounds),
+        first_plan_rounds=rounds[0],
+        median_later_rounds=float(np.median(rounds[1:])) if rounds[1:] else None,
+        missed_plans=rolling.missed_plans,
+        excess=_excess_parts([*rolling.lossless, run.outcome]) if rolling.lossless else None,
+    )
+
+
+def _excess_parts(outcomes: list[Outcome]) -> dict[str, ExcessPart]:
+    before, parts = outcomes[-1].measured_against, {}
+    for cause, run in zip(_EXCESS_CAUSES, outcomes, strict=True):
+        cost = None if before is None else run.objective - before
+        unmet = run.unmet or None
+        parts[cause] = ExcessPart(cost, run.objective, run.overload_kwh, unmet, run.grid)
+        before = run.objective
+    return parts

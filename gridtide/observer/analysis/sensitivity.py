@@ -54,7 +54,7 @@ def _of_supply(
         )
 
     if len(supply.kinks_kw):
-        # The band's energy is (2.90) with each line's intercept following, to keep the kinks.
+        # Equation (2.90), with the intercepts moving so that the kinks stay: the band's energy.
         filled_kw = [np.minimum(load_kw, kink_kw) for kink_kw in (*supply.kinks_kw, np.inf)]
         band_price = supply.linear
         for band, band_kw in enumerate(np.diff(filled_kw, axis=0, prepend=0)):

@@ -15,9 +15,8 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.model.homes import Homes
-from common.protocol.messages.observing import RoundRecord
-from common.protocol.settings import RunSettings
-from common.scenario.document import Scenario
+from gridtide.observer.analysis.run_data import RunData
+from gridtide.observer.reference.solution import optimum_of
 
 # Reports travel in single precision.
 _ROUNDING = 1e-6
@@ -39,19 +38,13 @@ class Theory:
     note: str | None
 
 
-def has_constant_step(settings: RunSettings) -> bool:
-    return bool(settings.method.name == "subgradient" and settings.method.step.rule == "constant")
-
-
 def constant_step_bounds(
-    scenario: Scenario,
-    records: list[RoundRecord],
-    findings: Mapping[str, Floats],
-    load_kw: Floats,
-    gross_kw: float,
-    objective: float | None,
-    optimum: float | None,
-) -> Theory:
+    run: RunData, findings: Mapping[str, Floats], objective: float | None
+) -> Theory | None:
+    """None for any other method or step rule."""
+    scenario, records, method = run.scenario, run.records, run.settings.method
+    if method.name != "subgradient" or method.step.rule != "constant":
+        return None
     if objective is None:
         return Theory(note="The bounds do not apply: some meter did not commit.")
     if scenario.rolling:
@@ -71,6 +64,7 @@ def constant_step_bounds(
             "meter's answer to a price of the step rule."
         )
     supply, hours = scenario.supply, scenario.supply.slot_hours
+    load_kw, gross_kw = run.outcome.load_kw, run.accounts.gross_kw
     step, counted = float(findings["step_a"][0]), int(findings["counted_rounds"][0])
     imbalance_kw, first_price = float(findings["largest_imbalance_kw"][0]), findings["first_price"]
     shortfall_kw = load_kw - findings["counted_supply_kw"]
@@ -101,7 +95,7 @@ def constant_step_bounds(
             "The bound on the violation does not apply: the price was capped at the highest "
             "marginal cost, where supply has no limit. Set supply.limit_kw to get one."
         )
-    if optimum is None:
+    if (optimum := optimum_of(run.reference)) is None:
         notes.append("The gap was not measured, since no central optimum was computed.")
     return Theory(
         step=step,

@@ -14,9 +14,8 @@ from common.grid.network import Network
 from common.model.homes import Homes
 from common.model.supply import Supply
 from gridtide.observer.reference.connection import MODELLED, connection_model
-from gridtide.observer.reference.devices.base import summing
+from gridtide.observer.reference.devices.base import cells_of, summing
 from gridtide.observer.reference.feeder import solve_on_feeder
-from gridtide.observer.reference.grid import group_excess_kw, group_limits, point_loads, zone_loads
 from gridtide.observer.reference.solution import Reference
 
 _ACCURACY = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
@@ -50,6 +49,23 @@ def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any], dict[str, Any]]:
         load_kw = load_kw + summing(np.tile(np.arange(slots), len(table)), slots) @ kw_of[kind]
     fees, limits = connection_model(homes, kw_of)
     return load_kw, discomfort + fees, constraints + limits, kw_of
+
+
+def _zone_loads(network: Network, homes: Homes, kw_of: dict[str, Any]) -> tuple[Any, Any]:
+    """A variable [zone, slot], and the constraint that makes it the homes' net load."""
+    base_kw = network.zone_kw(homes.base_load_kw)
+    total_kw: Any = cp.Constant(base_kw.reshape(-1))
+    for kind, kw in kw_of.items():
+        zone = network.zone[homes.owner[homes.devices_of[kind]]]
+        total_kw = total_kw + summing(cells_of(zone, homes.slots), base_kw.size) @ kw
+    zone_kw = cp.Variable(base_kw.shape)
+    return zone_kw, cp.vec(zone_kw, order="C") == total_kw
+
+
+def _group_limits(network: Network, zone_kw: Any, rise_kw: Any = 0) -> list[Any]:
+    """The limits on groups of homes, each raised by `rise_kw`, which is [row, slot]."""
+    groups = network.groups
+    return [groups.factors @ zone_kw - groups.most <= rise_kw] if groups.names else []
 
 
 def _solve(objective: Any, constraints: list[Any]) -> float | None:
@@ -95,16 +111,14 @@ def solve_central(supply: Supply, homes: Homes) -> Reference | None:
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         constraints.append(load_kw[limited] <= supply.limit_kw[limited])
     if supply.network is not None:
-        zone_kw, defined = zone_loads(supply.network, homes, powers)
-        constraints += [defined, *group_limits(supply.network, zone_kw)]
-    objective, constraints = (
-        (supply.slot_hours * hourly + discomfort) / unit,
-        [*constraints, balance],
-    )
+        zone_kw, defined = _zone_loads(supply.network, homes, powers)
+        constraints += [defined, *_group_limits(supply.network, zone_kw)]
+    constraints.append(balance)
+    objective = (supply.slot_hours * hourly + discomfort) / unit
     if (value := _solve(objective, constraints)) is None:
         return None
     if (network := supply.network) and network.feeder:
-        point_kw = point_loads(network, zone_kw)
+        point_kw = summing(network.point_of_zone, int(network.point_of_zone.max()) + 1) @ zone_kw
         value, limits = solve_on_feeder(network.feeder, point_kw, objective, constraints, _solve)
         constraints += limits
     price = np.asarray(balance.dual_value).reshape(-1) * unit / supply.slot_hours
@@ -147,8 +161,8 @@ def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
     """The least by which the limit must rise for a schedule to exist, or None if no rise helps."""
     homes_kw, _, constraints, powers = _homes_model(homes)
     if supply.network is not None:
-        zone_kw, defined = zone_loads(supply.network, homes, powers)
-        constraints += [defined, *group_limits(supply.network, zone_kw)]
+        zone_kw, defined = _zone_loads(supply.network, homes, powers)
+        constraints += [defined, *_group_limits(supply.network, zone_kw)]
     excess_kw = cp.Variable(nonneg=True)
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]
@@ -157,11 +171,11 @@ def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
 
 
 def least_group_excess_kw(network: Network, homes: Homes) -> Floats | None:
-    """For each row of the groups' limits: rises of least sum that let a schedule exist."""
+    """How far each group's limit must rise for a schedule to exist, with the least total rise."""
     _, _, constraints, powers = _homes_model(homes)
-    zone_kw, defined = zone_loads(network, homes, powers)
+    zone_kw, defined = _zone_loads(network, homes, powers)
     rise_kw = cp.Variable((len(network.groups.names), 1), nonneg=True)
-    held = group_excess_kw(network, zone_kw) <= rise_kw @ np.ones((1, homes.slots))
-    if _solve(cp.sum(rise_kw), [*constraints, defined, held]) is None:
+    held = _group_limits(network, zone_kw, rise_kw @ np.ones((1, homes.slots)))
+    if _solve(cp.sum(rise_kw), [*constraints, defined, *held]) is None:
         return None
     return np.asarray(rise_kw.value).reshape(-1)

@@ -8,7 +8,7 @@ import numpy as np
 from common.basics.arrays import Floats, Ints
 from common.model.connection import by_slot
 from common.model.homes import Homes
-from gridtide.observer.reference.devices.base import summing
+from gridtide.observer.reference.devices.base import cells_of, summing
 
 MODELLED = (
     "export_limit_kw",
@@ -29,7 +29,7 @@ def connection_model(homes: Homes, kw_of: dict[str, Any]) -> tuple[Any, list[Any
     connection, slots, hours = homes.connection, homes.slots, homes.slot_hours
     least_kw, most_kw = homes.net_range_kw()
     gathers = {
-        kind: summing(_cells(homes.owner[homes.devices_of[kind]], slots), least_kw.size)
+        kind: summing(cells_of(homes.owner[homes.devices_of[kind]], slots), least_kw.size)
         for kind in kw_of
     }
 
@@ -68,11 +68,6 @@ def connection_model(homes: Homes, kw_of: dict[str, Any]) -> tuple[Any, list[Any
         rise_kw = cp.Variable(len(charged), nonneg=True)
         peak_kw = connection.peak_reached_kw[charged] + rise_kw
         each_slot = np.repeat(np.arange(len(charged)), slots)
-        constraints.append(net_kw(_cells(charged, slots)) <= peak_kw[each_slot])
+        constraints.append(net_kw(cells_of(charged, slots)) <= peak_kw[each_slot])
         fees += connection.demand_charge[charged] @ rise_kw
     return fees, constraints
-
-
-def _cells(homes: Ints, slots: int) -> Ints:
-    """The places of these homes' slots in a flattened [home, slot]."""
-    return (homes[:, None] * slots + np.arange(slots)).reshape(-1)

@@ -88,7 +88,7 @@ def solve_on_feeder(
                 best = feeder.against_limit(row, feeder.most[row, 0] + rise * feeder.margin[row, 0])
                 raise FeederOverloaded(f"{feeder.describe(row)} is {best}", slot)
             continue
-        # What the limits' curvature would cost, which the linearisation did not see.
+        # The linearisation's error in each row, times that row's price.
         missed = float(prices @ (linear.of_chosen(linear.excess(point)) - excess.value))
         last_value, value = value, float(objective.value) + missed
         if abs(value - last_value) <= _SETTLED * scale and _held(feeder, point, point_kw.value):
@@ -107,7 +107,7 @@ def _held(feeder: Feeder, point: OperatingPoint, load_kw: Floats) -> bool:
 
 
 def _least_rise(excess: Any, constraints: list[Any], solve: Solve) -> tuple[float, Any]:
-    """The least share of its margin by which every limit must give way."""
+    """The least share of its margin by which every limit must rise for a schedule to exist."""
     rise = cp.Variable(nonneg=True)
     limits = excess <= rise
     return solve(rise, [*constraints, limits]) or 0.0, limits

@@ -101,7 +101,7 @@ def check_fuses(scenario: Scenario) -> None:
 
 
 def check_arrivals(scenario: Scenario) -> None:
-    """Refuses a device of an event that its home could not serve even with foresight."""
+    """Refuses an event's device that does not fit its home's import limit, even if foreseen."""
     arrivals = [event for event in scenario.events if event.arrival]
     if arrivals and scenario.homes.connection.limits_import():
         check_fuses(scenario.with_events(arrivals))

@@ -1,4 +1,4 @@
-"""The central solution. It stands apart from the solver, so that using one loads no cvxpy."""
+"""The central solution. It has its own module, so that using one does not import cvxpy."""
 
 from dataclasses import dataclass
 

@@ -4,16 +4,24 @@ import numpy as np
 from msgspec import UNSET
 
 from common.basics import wording
-from common.basics.arrays import Ints
 from common.basics.wording import amount
-from common.model.homes import Homes
 from common.protocol.messages.meters import HomeState
 from gridtide.observer.analysis.baselines import BaselineFigures
-from gridtide.observer.analysis.bills import Accounts
 from gridtide.observer.analysis.figures import RunFigures
+from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.outcome import OutcomeFigures
 from gridtide.observer.report import summary_text
-from gridtide.observer.report.page import BLUE, Block, Figure, Heading, Paragraph, Stats, TableBlock
+from gridtide.observer.report.page import (
+    BLUE,
+    Block,
+    Figure,
+    Heading,
+    Paragraph,
+    Stats,
+    TableBlock,
+    axis,
+    table_of,
+)
 
 _MOST_BILLS_IN_A_TABLE = 20
 _BINS = 40
@@ -62,7 +70,8 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
     return [Heading("What coordination gains"), table, *warnings]
 
 
-def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts, states: Ints) -> list[Block]:
+def bill_blocks(result: RunFigures, run: RunData) -> list[Block]:
+    homes, accounts = run.scenario.homes, run.accounts
     totals = {"The homes pay": amount(result.payments["homes"])}
     if charged := bool(homes.has_fees.any()):
         totals["Of that, fees"] = amount(float(accounts.fees.sum()))
@@ -79,15 +88,12 @@ def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts, states: In
         columns |= {"Of that, fees": accounts.fees} if charged else {}
         columns |= {"Discomfort": accounts.discomfort}
         rows = [
-            [
-                name,
-                *(amount(round(column[home], 9) + 0.0) for column in columns.values()),
-                HomeState(states[home]).name.lower(),
-            ]
+            {"Home": name}
+            | {key: amount(round(values[home], 9) + 0.0) for key, values in columns.items()}
+            | {"Ended": HomeState(run.states[home]).name.lower()}
             for home, name in enumerate(homes.names)
         ]
-        headers = ["Home", *columns, "Ended"]
-        return [*blocks, TableBlock(headers, rows, "", caption)]
+        return [*blocks, table_of(rows, "", caption)]
     bills = accounts.bill
     # Equal bills differ by rounding, which is too narrow a range to divide.
     margin = 1e-6 * float(np.abs(bills).max()) or 0.5
@@ -99,12 +105,7 @@ def bill_blocks(result: RunFigures, homes: Homes, accounts: Accounts, states: In
         "marker": {"color": BLUE},
         "hovertemplate": "About %{x:.4g}: %{y:,} homes<extra></extra>",
     }
-    layout = {
-        "xaxis": {"title": {"text": "Bill"}},
-        "yaxis": {"title": {"text": "Homes"}},
-        "bargap": 0.08,
-        "height": 260,
-    }
+    layout = {"xaxis": axis("Bill"), "yaxis": axis("Homes"), "bargap": 0.08, "height": 260}
     return [*blocks, Figure("How the bills are spread", caption, [bars], layout, wide=True)]
 
 

@@ -47,6 +47,8 @@ _POLICY = (
 )
 _NUMBER = re.compile(r"[-+\u2212<>\u2264\u2265]? ?[\d.,]+(e[-+]?\d+)? ?\S{0,4}|[-\u2013\u2014]?")
 
+Trace = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Stats:
@@ -153,9 +155,18 @@ class Page(NamedTuple):
     blocks: Sequence[Block]
 
 
+def table_of(rows: Sequence[Mapping[str, object]], title: str, caption: str) -> TableBlock:
+    """From rows that each map the same columns to their cells."""
+    return TableBlock(list(rows[0]), [list(row.values()) for row in rows], title, caption)
+
+
 def plot_text(name: str) -> str:
     """A name as plotly must be given it to show it literally, in a label or a hover template."""
     return escape(name, quote=False).replace("%", "&#37;")
+
+
+def axis(title: str, **settings: Any) -> dict[str, Any]:
+    return {"title": {"text": title}, **settings}
 
 
 def plotly_script() -> Path:

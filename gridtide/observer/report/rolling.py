@@ -1,4 +1,4 @@
-"""The parts of a report that only rolling plans have. Their size grows with days, not slots."""
+"""The parts of a report that only rolling plans have. Long horizons are drawn day by day."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -35,7 +35,7 @@ _PARTS = {
 
 
 def shown_slots(load_kw: Floats) -> slice:
-    """Those that are drawn one by one: all, or some around the peak."""
+    """The slots that are plotted in full: all of them, or in a long horizon those near the peak."""
     if len(load_kw) <= _MOST_SLOTS:
         return slice(0, len(load_kw))
     count = _MOST_SLOTS // 2

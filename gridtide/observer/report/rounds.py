@@ -8,7 +8,7 @@ from common.basics.arrays import Floats
 from common.protocol.roster import sampled_meters
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
-from gridtide.observer.report.page import BLUE, GREY, ORANGE, RED, Figure, plot_text
+from gridtide.observer.report.page import BLUE, GREY, ORANGE, RED, Figure, Trace, axis, plot_text
 from gridtide.observer.run_log import downsampled, relaxed_spans
 
 _MOST_POINTS = 1_000
@@ -24,12 +24,10 @@ def convergence(result: RunFigures, run_data: RunData) -> list[Figure]:
         return []
     bound = np.array([record.lower_bound for record in records], dtype=float)
     size, name = abs(target) or 1.0, "lower bound" if result.optimum is None else "central optimum"
+    rounds = [record.round for record in records]
+    mode = "lines+markers" if len(rounds) < 60 else "lines"
 
-    def curve(label: str, gap: Floats, **line: Any) -> dict[str, Any]:
-        rounds, mode = (
-            [record.round for record in records],
-            "lines+markers" if len(gap) < 60 else "lines",
-        )
+    def curve(label: str, gap: Floats, **line: Any) -> Trace:
         relative = np.maximum(np.abs(gap) / size, _SMALLEST_GAP)
         return {"name": label, "x": rounds, "y": relative, "mode": mode, "line": line}
 
@@ -45,9 +43,9 @@ def convergence(result: RunFigures, run_data: RunData) -> list[Figure]:
     spans = relaxed_spans(records)
     layout = {
         "shapes": [_shade(*span) for span in spans],
-        "xaxis": {"title": {"text": "Round"}, "tickformat": ",d"}
+        "xaxis": axis("Round", tickformat=",d")
         | ({"type": "log", "dtick": 1} if len(records) > 200 and not result.plans else {}),
-        "yaxis": {"title": {"text": "Relative gap"}, "type": "log", "dtick": 1},
+        "yaxis": axis("Relative gap", type="log", dtick=1),
     }
     caption = "The cost of the schedules that the utility counts, once it has heard every meter."
     if spans:
@@ -111,7 +109,7 @@ def loss_map(run_data: RunData) -> Figure:
     if len(records) < len(run_data.records):
         caption += f" Only the first {len(records)} rounds are drawn."
     layout = {
-        "xaxis": {"title": {"text": "Round"}, "showgrid": False},
+        "xaxis": axis("Round", showgrid=False),
         "yaxis": {"autorange": "reversed", "type": "category", "showgrid": False},
         "showlegend": True,
     }

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from common.basics import wording
 from common.basics.arrays import Floats
+from common.basics.wording import amount, count, rounded
 from common.grid.network import Network
 from common.loss.rules import describe_rules
 from common.model.fallbacks import DEFAULT_FALLBACK
 from common.timegrid import TimeGrid
-from gridtide.observer.analysis.bills import Accounts
-from gridtide.observer.analysis.figures import RunFigures, baselines_of
+from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.notes import hosts_gone
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.outcome import zone_loads_kw
@@ -35,11 +34,19 @@ from gridtide.observer.report.page import (
     Paragraph,
     Stats,
     TableBlock,
+    Trace,
     plot_text,
+    table_of,
 )
 from gridtide.observer.report.rounds import convergence, loss_map
-from gridtide.observer.report.slots import schedule_layout, schedule_traces, slot_layout, steps
-from gridtide.observer.report.states import CAPTION, StatePlot, state_plots
+from gridtide.observer.report.slots import (
+    STATES_CAPTION,
+    schedule_layout,
+    schedule_traces,
+    slot_layout,
+    state_plots,
+    steps,
+)
 
 _MOST_HOMES = 12
 _PLAN_STATUS = {
@@ -49,33 +56,27 @@ _PLAN_STATUS = {
 }
 
 
-def report_page(result: RunFigures, run_data: RunData, accounts: Accounts) -> Page:
+def report_page(result: RunFigures, run_data: RunData) -> Page:
     scenario = run_data.scenario
-    by_slot = [_prices(result, run_data), _load(result, run_data), *_schedules(run_data)]
-    slots = slice(0, scenario.grid.slots)
+    price, load, homes = _prices(result, run_data), _load(result, run_data), _schedules(run_data)
+    slots, lost = slice(0, scenario.grid.slots), loss_map(run_data)
     if result.rolling:
         slots = rolling.shown_slots(run_data.outcome.load_kw)
-        price, load, *homes = (rolling.during(each, slots, scenario.grid) for each in by_slot)
-        charts = [
-            *rolling.overview_blocks(result, run_data),
-            load,
-            price,
-            *homes,
-            loss_map(run_data),
-        ]
+        cut = (rolling.during(each, slots, scenario.grid) for each in (load, price, *homes))
+        charts = [*rolling.overview_blocks(result, run_data), *cut, lost]
     else:
-        price, load, *homes = by_slot
-        charts = [*_plans(result), *convergence(result, run_data), price, load]
-        charts += [loss_map(run_data), *homes]
+        charts = [*_plans(result), *convergence(result, run_data), price, load, lost, *homes]
+    # Under a deadline, it is normal that some homes have not settled.
+    failed = result.status == "incomplete" and result.asked.deadline is None
     blocks: list[Block] = [
         Paragraph(" ".join(summary_text.answer(result)), warning=summary_text.overloaded(result)),
-        Paragraph(summary_text.headline(result), warning=summary_text.failed(result)),
+        Paragraph(summary_text.headline(result), warning=failed),
         *(Paragraph(note, warning=True) for note in result.notes),
         _stats(result),
         *charts,
         *_feeder(run_data, slots),
         *economics.baseline_blocks(result),
-        *economics.bill_blocks(result, scenario.homes, accounts, run_data.states),
+        *economics.bill_blocks(result, run_data),
         *economics.sensitivity_blocks(result),
         *economics.theory_blocks(result),
     ]
@@ -83,7 +84,7 @@ def report_page(result: RunFigures, run_data: RunData, accounts: Accounts) -> Pa
 
 
 def _subtitle(result: RunFigures, run_data: RunData) -> Iterator[str]:
-    yield wording.count(len(run_data.scenario.homes), "home")
+    yield count(len(run_data.scenario.homes), "home")
     yield f"{result.method} method"
     yield f"injected loss: {describe_rules(run_data.settings.loss)}"
     if result.absences:
@@ -97,23 +98,23 @@ def _subtitle(result: RunFigures, run_data: RunData) -> Iterator[str]:
 
 def _stats(result: RunFigures) -> Stats:
     outcome = result.outcome
-    items = {"Cost" if result.rolling else "The day's cost": wording.amount(outcome.objective)}
-    items["Overload"] = f"{wording.rounded(outcome.overload_kwh)} kWh"
-    linearised = summary_text.has_feeder(result.grid)
+    items = {"Cost" if result.rolling else "The day's cost": amount(outcome.objective)}
+    items["Overload"] = f"{rounded(outcome.overload_kwh)} kWh"
     if result.optimum is not None:
-        items["Optimum, linearised" if linearised else "Central optimum"] = wording.amount(
-            result.optimum
-        )
+        label = "Optimum, linearised" if summary_text.has_feeder(result.grid) else "Central optimum"
+        items[label] = amount(result.optimum)
     if result.lower_bound is not None:
-        items["Bound, linearised" if linearised else "Proved bound"] = wording.amount(
-            result.lower_bound
-        )
+        items[_bound_label(result)] = amount(result.lower_bound)
     lost = "Messages lost (a host was gone)" if result.absences else "Messages lost"
     items[lost] = f"{result.messages['lost'] / max(result.messages['sent'], 1):.0%}"
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
     if result.load_factor is not None:
         items["Load factor"] = f"{result.load_factor:.3f}"
     return Stats(items)
+
+
+def _bound_label(result: RunFigures) -> str:
+    return "Bound, linearised" if summary_text.has_feeder(result.grid) else "Proved bound"
 
 
 def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
@@ -125,28 +126,19 @@ def _plans(result: RunFigures) -> list[TableBlock]:
     if not result.plans:
         return []
     rows = [
-        [
-            plan.start,
-            plan.event or "The first plan",
-            _PLAN_STATUS[plan.status],
-            f"{plan.rounds:,}",
-            wording.amount(plan.outcome.objective),
-            wording.rounded(plan.outcome.overload_kwh),
-            wording.amount(plan.lower_bound),
-        ]
+        {
+            "From": plan.start,
+            "Because": plan.event or "The first plan",
+            "Status": _PLAN_STATUS[plan.status],
+            "Rounds": f"{plan.rounds:,}",
+            "Cost from there on": amount(plan.outcome.objective),
+            "Overload kWh": rounded(plan.outcome.overload_kwh),
+            _bound_label(result): amount(plan.lower_bound),
+        }
         for plan in result.plans
     ]
-    columns = [
-        "From",
-        "Because",
-        "Status",
-        "Rounds",
-        "Cost from there on",
-        "Overload kWh",
-        "Bound, linearised" if summary_text.has_feeder(result.grid) else "Proved bound",
-    ]
     caption = "Each plan holds until the next event. The rest of this page covers the whole day."
-    return [TableBlock(columns, rows, "Plans", caption)]
+    return [table_of(rows, "Plans", caption)]
 
 
 def _prices(result: RunFigures, run_data: RunData) -> Figure:
@@ -177,10 +169,9 @@ def _feeder(run_data: RunData, slots: slice) -> list[Block]:
         return []
     zone_kw = zone_loads_kw(network, scenario.homes, run_data.plan_kw)
     prices = _zone_prices(run_data, network)
-    whole = run_data.rolling.baselines if run_data.rolling else baselines_of(scenario)
     baselines = {
         name: replace(each, zone_kw=each.zone_kw[:, slots])
-        for name, each in whole.items()
+        for name, each in run_data.baselines.items()
         if each.zone_kw is not None
     }
     view = FeederView(replace(scenario, grid=scenario.grid.during(slots)))
@@ -208,29 +199,26 @@ def _schedules(run_data: RunData) -> list[Figure]:
     """The homes with the most devices, one at a time, chosen from a menu."""
     homes, grid = run_data.scenario.homes, run_data.scenario.grid
     busiest = np.argsort(-np.diff(homes.first_device), kind="stable")
-    shown = [int(home) for home in busiest[:_MOST_HOMES]]
-    schedules: dict[str, list[dict[str, Any]]] = {}
-    states: dict[str, dict[str, StatePlot]] = defaultdict(dict)
-    for home in shown:
+    schedules: dict[str, list[Trace]] = {}
+    states: dict[tuple[str, str], dict[str, list[Trace]]] = defaultdict(dict)
+    for home in busiest[:_MOST_HOMES].tolist():
         name = homes.names[home]
-        plan_kw = run_data.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
-        schedules[name] = schedule_traces(homes, home, run_data.plan_kw, grid)
-        for plot in state_plots(homes, home, plan_kw, grid):
-            states[plot.title][name] = plot
-    layout = schedule_layout(grid)
+        own_kw = run_data.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
+        schedules[name] = schedule_traces(homes, home, own_kw, grid)
+        for title, unit, traces in state_plots(homes, home, own_kw, grid):
+            states[title, unit][name] = traces
     caption = "What the home runs. The utility saw only the net load."
-    figures = [Figure("A home's schedule", caption, *_by_home(schedules, layout), wide=True)]
-    for title, plots in states.items():
-        traces = {name: plot.traces for name, plot in plots.items()}
-        menu = _by_home(traces, next(iter(plots.values())).layout(grid))
-        figures.append(Figure(title, CAPTION, *menu, wide=len(states) == 1))
+    figures = [_by_home("A home's schedule", caption, schedules, schedule_layout(grid), True)]
+    for (title, unit), own in states.items():
+        layout = slot_layout(grid, unit)
+        figures.append(_by_home(title, STATES_CAPTION, own, layout, wide=len(states) == 1))
     return figures
 
 
 def _by_home(
-    traces: dict[str, list[dict[str, Any]]], layout: dict[str, Any]
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """The data and layout of a plot that shows the first home, with a menu of them all."""
+    title: str, caption: str, traces: dict[str, list[Trace]], layout: dict[str, Any], wide: bool
+) -> Figure:
+    """A plot that shows the first home's traces, with a menu of all the homes."""
     owners = [name for name, own in traces.items() for _ in own]
     data = [trace | {"visible": name == owners[0]} for name, own in traces.items() for trace in own]
     buttons = [
@@ -242,4 +230,5 @@ def _by_home(
         for name in traces
     ]
     menu = {"x": 1, "xanchor": "right", "y": -0.14, "yanchor": "top", "direction": "up"}
-    return data, layout | {"updatemenus": [menu | {"buttons": buttons}]}
+    menus = {"updatemenus": [menu | {"buttons": buttons}]}
+    return Figure(title, caption, data, layout | menus, wide)

@@ -6,9 +6,8 @@ from common.basics.wording import amount, count, percent, rounded
 from common.grid.network import GridFigures
 from common.model.fallbacks import DEFAULT_FALLBACK
 from gridtide.observer.analysis.baselines import BaselineFigures
-from gridtide.observer.analysis.figures import RunFigures
+from gridtide.observer.analysis.figures import RollingFigures, RunFigures
 from gridtide.observer.analysis.notes import fallback_words, first_few, hosts_gone
-from gridtide.observer.analysis.rolling import RollingFigures
 from gridtide.observer.outcome import OutcomeFigures, Unmet
 
 BASELINES = {
@@ -155,11 +154,6 @@ def overloaded(result: RunFigures) -> bool:
 
 def excess_is_notable(excess_kw: float, peak_kw: float, converged: bool) -> bool:
     return not converged or excess_kw > _NOTABLE_EXCESS * max(peak_kw, 1e-3)
-
-
-def failed(result: RunFigures) -> bool:
-    """Under a deadline, homes that have not settled are an answer and not a failure."""
-    return result.status == "incomplete" and result.asked.deadline is None
 
 
 def headline(result: RunFigures) -> str:

@@ -154,14 +154,12 @@ class BaseResult:
 
     def _repr_html_(self) -> str:
         title, sentences = self._summary()
-        tables = ", ".join(f"<code>{name}</code>" for name in self._table_names())
+        names = (table for table, file in self._TABLES.items() if not file or file in self._files)
+        tables = ", ".join(f"<code>{name}</code>" for name in names)
         lines = [f"<strong>{escape(title)}</strong>", *map(escape, sentences)]
         lines.append(f"<small>Tables for <code>to_pandas</code>: {tables}</small>")
         # Jupyter would typeset the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</div>'
-
-    def _table_names(self) -> list[str]:
-        return [table for table, name in self._TABLES.items() if not name or name in self._files]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -1,4 +1,4 @@
-"""Output folders that are replaced whole or not at all, and never at the cost of a user's file.
+"""Output folders that are replaced whole or not at all. A user's own file is never removed.
 
 A hidden manifest lists what Gridtide wrote, with digests, and the command that wrote it. Only a
 file that still matches it is ever removed, and only by the same command.

@@ -17,8 +17,9 @@ from gridtide.observer.report.page import LAYOUT_DEFAULTS, Figure, Page, Plot, r
 if TYPE_CHECKING:
     from plotly import graph_objects
 
-Files = Mapping[str, Callable[[], str | Iterable[str]]]
-"""For each file's name, a function that returns its text or its lines."""
+FileMaker = Callable[[], str | Iterable[str]]
+"""Returns a file's text or its lines."""
+Files = Mapping[str, FileMaker]
 
 REPORT, PLOTS = "report.html", "plots.json"
 _FORMAT = 1

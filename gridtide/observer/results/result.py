@@ -9,7 +9,6 @@ import msgspec
 
 from common.basics.wording import amount, count
 from common.errors import InputError
-from gridtide.observer.analysis.bills import compute_accounts
 from gridtide.observer.analysis.figures import RESULT_FORMAT, PlainKeys, RunFigures, compute_figures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.plain import as_plain
@@ -103,7 +102,7 @@ class Result(PlainKeys, ScheduledResult):
 
 
 def result_of(run: RunData) -> Result:
-    accounts = compute_accounts(run.scenario.homes, run.plan_kw, run.price_of)
-    figures = compute_figures(run, accounts)
-    files = run_files(figures, run, accounts)
-    return Result(**as_plain(figures), _figures=figures, _files=files, _run_data=run)
+    figures = compute_figures(run)
+    return Result(
+        **as_plain(figures), _figures=figures, _files=run_files(figures, run), _run_data=run
+    )

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from common.basics.arrays import Floats, Ints
+from common.basics.arrays import Floats
 from common.model.control.homes import Shortfall
 from common.model.homes import Homes, device_states
 from common.protocol.messages.meters import HomeState
 from common.protocol.messages.observing import RoundRecord
+from common.scenario.document import Scenario
 from common.timegrid import TimeGrid
-from gridtide.observer.analysis.bills import Accounts
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.report.run import report_page
 from gridtide.observer.results.csv_text import STATES_HEADER, csv_cell
-from gridtide.observer.results.plots import Files, report_files
+from gridtide.observer.results.plots import FileMaker, Files, report_files
 
 _ROUND_COLUMNS = (
     "round",
@@ -29,23 +29,30 @@ _ROUND_COLUMNS = (
 )
 
 
-def run_files(result: RunFigures, run_data: RunData, accounts: Accounts) -> Files:
-    homes, plan_kw = run_data.scenario.homes, run_data.plan_kw
-    files: Files = {
-        **report_files(partial(report_page, result, run_data, accounts)),
-        "bills.csv": partial(bills_csv, homes, accounts, run_data.states),
-        "rounds.csv": partial(rounds_csv, run_data.records),
-        "schedule.csv": partial(schedule_csv, homes, run_data.scenario.grid, plan_kw),
-        "states.csv": partial(states_csv, homes, plan_kw),
+def run_files(result: RunFigures, run: RunData) -> Files:
+    homes = run.scenario.homes
+    files: dict[str, FileMaker] = {
+        **report_files(partial(report_page, result, run)),
+        "bills.csv": partial(bills_csv, run),
+        "rounds.csv": partial(rounds_csv, run.records),
+        **schedule_files(run.scenario, run.plan_kw),
     }
-    if run_data.rolling is not None:
-        files = {**files, "unmet.csv": partial(unmet_csv, homes, run_data.rolling.shortfalls)}
-    if run_data.scenario.supply.network is None:
-        return files
-    return {**files, "prices.csv": partial(prices_csv, homes, run_data.price_of)}
+    if run.rolling is not None:
+        files["unmet.csv"] = partial(unmet_csv, homes, run.rolling.shortfalls)
+    if run.scenario.supply.network is not None:
+        files["prices.csv"] = partial(prices_csv, homes, run.price_of)
+    return files
 
 
-def bills_csv(homes: Homes, accounts: Accounts, states: Ints) -> Iterator[str]:
+def schedule_files(scenario: Scenario, plan_kw: Floats) -> Files:
+    return {
+        "schedule.csv": partial(schedule_csv, scenario.homes, scenario.grid, plan_kw),
+        "states.csv": partial(states_csv, scenario.homes, plan_kw),
+    }
+
+
+def bills_csv(run: RunData) -> Iterator[str]:
+    homes, accounts, states = run.scenario.homes, run.accounts, run.states
     yield "home,energy_kwh,bill,discomfort,ended,fees\n"
     endings = [state.name.lower() for state in HomeState]
     for start, _, chunk in homes.chunks():

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from gridtide.observer.report.page import Plot
+from gridtide.observer.report.page import Plot, axis
 from gridtide.observer.results.csv_text import STATES_HEADER
 from gridtide.observer.results.plots import PLOTS, REPORT, Files, plots_json
 
@@ -54,8 +54,7 @@ def _plots_from_keys(stored: Mapping[str, Any]) -> str:
 
     def by_slot(values: list[float], unit: str) -> Plot:
         trace = {"y": [*values, values[-1]], "mode": "lines", "line": {"shape": "hv"}}
-        axes = {"xaxis": {"title": {"text": "Slot"}}, "yaxis": {"title": {"text": unit}}}
-        return Plot([trace], axes)
+        return Plot([trace], {"xaxis": axis("Slot"), "yaxis": axis(unit)})
 
     prices, load = by_slot(stored["price"], "Price per kWh"), by_slot(stored["load_kw"], "kW")
     return plots_json({"Prices": prices, "Total load": load})

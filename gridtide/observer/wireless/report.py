@@ -16,6 +16,7 @@ from gridtide.observer.report.page import (
     Paragraph,
     Stats,
     TableBlock,
+    axis,
     plot_text,
 )
 from gridtide.observer.wireless.run import MeshRun
@@ -48,14 +49,11 @@ def report_page(run: MeshRun) -> Page:
 
 
 def _axes(x: str, y: str, **y_axis: Any) -> dict[str, Any]:
-    return {
-        "xaxis": {"title": {"text": x}, "exponentformat": "none"},
-        "yaxis": {"title": {"text": y}, **y_axis},
-    }
+    return {"xaxis": axis(x, exponentformat="none"), "yaxis": axis(y, **y_axis)}
 
 
-def _line(x: Any, y: Any, **more: Any) -> dict[str, Any]:
-    return {"type": "scatter", "mode": "lines", "x": x, "y": y, **more}
+def _scatter(x: Any, y: Any, mode: str = "lines", **more: Any) -> dict[str, Any]:
+    return {"type": "scatter", "mode": mode, "x": x, "y": y, **more}
 
 
 def mesh_figure(run: MeshRun) -> Figure:
@@ -70,29 +68,22 @@ def mesh_figure(run: MeshRun) -> Figure:
         points[:, 0] = mesh.position_m[mesh.sender[links]]
         points[:, 1] = mesh.position_m[mesh.receiver[links]]
         style = {"color": BLUE, "width": level} if level else {"color": GREY, "width": 0.4}
-        data.append(_line(*points.reshape(-1, 2).T, line=style, hoverinfo="skip"))
+        data.append(_scatter(*points.reshape(-1, 2).T, line=style, hoverinfo="skip"))
     names = [plot_text(name) for name in mesh.nodes]
     # A label goes on the side away from its node's links.
     rise_m = mesh.sum_by_sender(mesh.position_m[mesh.receiver, 1] - mesh.position_m[mesh.sender, 1])
-    data.append(
-        {
-            "type": "scatter",
-            "mode": "markers+text" if len(names) <= _MOST_LABELS else "markers",
-            "x": mesh.position_m[:, 0],
-            "y": mesh.position_m[:, 1],
-            "text": names,
-            "textposition": np.where(rise_m > 0, "bottom center", "top center").tolist(),
-            "textfont": {"size": 12, "shadow": "auto"},
-            "customdata": mesh.sum_by_sender(load),
-            "hovertemplate": "%{text}: sends %{customdata:.3g} nats a slot<extra></extra>",
-            "marker": {
-                "size": 13 if len(names) <= _MOST_LABELS else 7,
-                "color": ORANGE,
-                "symbol": [
-                    "square" if n == mesh.collector else "circle" for n in range(len(names))
-                ],
-            },
-        }
+    labelled = len(names) <= _MOST_LABELS
+    symbols = ["square" if node == mesh.collector else "circle" for node in range(len(names))]
+    nodes = _scatter(
+        x=mesh.position_m[:, 0],
+        y=mesh.position_m[:, 1],
+        mode="markers+text" if labelled else "markers",
+        text=names,
+        textposition=np.where(rise_m > 0, "bottom center", "top center").tolist(),
+        textfont={"size": 12, "shadow": "auto"},
+        customdata=mesh.sum_by_sender(load),
+        hovertemplate="%{text}: sends %{customdata:.3g} nats a slot<extra></extra>",
+        marker={"size": 13 if labelled else 7, "color": ORANGE, "symbol": symbols},
     )
     return Figure(
         "The mesh and its flows",
@@ -100,7 +91,7 @@ def mesh_figure(run: MeshRun) -> Figure:
         f"{both_ways.max():.3g} nats a slot. Grey links carry next to none."
         + " The square is the collector."
         * (mesh.collector is not None),
-        data,
+        [*data, nodes],
         {**_axes("x (m)", "y (m)", scaleanchor="x"), "showlegend": False, "height": 620},
         wide=True,
     )
@@ -108,7 +99,7 @@ def mesh_figure(run: MeshRun) -> Figure:
 
 def _convergence(history: dict[str, list[float]]) -> list[Figure]:
     def curve(figure: str, **more: Any) -> dict[str, Any]:
-        return _line(history.get("iteration", []), history.get(figure, []), **more)
+        return _scatter(history.get("iteration", []), history.get(figure, []), **more)
 
     prices = [curve(figure, name=name) for figure, name in _PRICES.items()]
     prices[2]["line"] = {"dash": "dash"}  # It may lie exactly on the capacities' curve.
@@ -135,7 +126,7 @@ def _convergence(history: dict[str, list[float]]) -> list[Figure]:
 
 
 def _bars(title: str, caption: str, unit: str, names: list[str], **series: Floats) -> Figure:
-    """Bars side by side. Of many entries, those that are largest in the first series."""
+    """Bars side by side. With many names, only those that are largest in the first series."""
     shown = np.arange(len(names))
     if len(names) > _MOST_BARS:
         shown = np.argsort(-next(iter(series.values())), kind="stable")[:_MOST_BARS]
@@ -145,11 +136,8 @@ def _bars(title: str, caption: str, unit: str, names: list[str], **series: Float
         {"type": "bar", "name": name, "x": labels, "y": values[shown]}
         for name, values in series.items()
     ]
-    layout = {
-        **_axes("", unit),
-        "xaxis": {"type": "category", "dtick": 1, "tickfont": {"size": 10}},
-    }
-    return Figure(title, caption, data, layout)
+    x_axis = {"type": "category", "dtick": 1, "tickfont": {"size": 10}}
+    return Figure(title, caption, data, {"xaxis": x_axis, "yaxis": axis(unit)})
 
 
 def _arrows(ends: list[tuple[str, str]]) -> list[str]:
@@ -161,14 +149,9 @@ def _rates(run: MeshRun) -> Figure:
     distance = np.linalg.norm(
         mesh.position_m[mesh.source] - mesh.position_m[mesh.destination], axis=1
     )
-    trace = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": distance,
-        "y": run.design.admitted,
-        "text": [plot_text(name) for name in _arrows(mesh.flow_names())],
-        "hovertemplate": "%{text}: %{y:.3g} nats a slot<extra></extra>",
-    }
+    names = [plot_text(name) for name in _arrows(mesh.flow_names())]
+    hover = "%{text}: %{y:.3g} nats a slot<extra></extra>"
+    trace = _scatter(distance, run.design.admitted, "markers", text=names, hovertemplate=hover)
     layout = _axes("distance from source to destination (m)", "nats a slot", rangemode="tozero")
     return Figure("Admitted rates", "A point is a flow.", [trace], layout)
 
@@ -181,13 +164,13 @@ def _operation(run: MeshRun) -> list[Figure]:
         Figure(
             "Backlog",
             f"All that waits in network and physical queues. {run.backlog_trend()}",
-            [_line(outcome.history["slot"], outcome.history["backlog"])],
+            [_scatter(outcome.history["slot"], outcome.history["backlog"])],
             _axes("slot", "nats", rangemode="tozero"),
         ),
         Figure(
             "Delay",
             "The share of the offered traffic that arrived within each number of slots.",
-            [_line(outcome.delay_edges[1:][:longest] - 1, in_time[:longest])],
+            [_scatter(outcome.delay_edges[1:][:longest] - 1, in_time[:longest])],
             _axes("delay (slots)", "delivered", tickformat=".0%", range=[0, 1.02]),
         ),
         _bars(
@@ -215,17 +198,11 @@ def _meter_loss(run: MeshRun) -> list[Block]:
         return []
     nodes.sort(key=lambda node: node.up.hops)
     paths = {"reports, up": [n.up for n in nodes], "prices, down": [n.down for n in nodes]}
-    points = [
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "name": name,
-            "x": [path.hops for path in own],
-            "y": [path.loss for path in own],
-            "text": [plot_text(node.name) for node in nodes],
-        }
-        for name, own in paths.items()
-    ]
+    names = [plot_text(node.name) for node in nodes]
+    points = []
+    for name, own in paths.items():
+        hops, loss = [path.hops for path in own], [path.loss for path in own]
+        points.append(_scatter(hops, loss, "markers", name=name, text=names))
     rows = [
         [name, f"{up.hops:.1f}"]
         + [f"{share:.1%}" for path in (up, down) for share in (path.faded, path.late, path.loss)]

@@ -23,8 +23,13 @@ def summing(groups: Ints, count: int) -> Any:
     )
 
 
+def cells_of(rows: Ints, slots: int) -> Ints:
+    """The indices of all the slots of these rows, in a flattened [row, slot] array."""
+    return (rows[:, None] * slots + np.arange(slots)).reshape(-1)
+
+
 def variables_where(mask: Mask) -> tuple[Any, Any, Ints]:
-    """A variable for each true entry, the same spread out over all entries, and each one's row."""
+    """A variable for each true entry, the flattened array with 0 elsewhere, and each one's row."""
     places = np.flatnonzero(mask)
     variables = cp.Variable(len(places))
     return variables, summing(places, mask.size) @ variables, places // mask.shape[1]

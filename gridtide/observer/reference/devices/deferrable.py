@@ -6,7 +6,13 @@ from scipy import sparse
 
 from common.model.devices.deferrable import Deferrables
 from common.model.devices.shared.days import day_numbers
-from gridtide.observer.reference.devices.base import Model, between, summing, variables_where
+from gridtide.observer.reference.devices.base import (
+    Model,
+    between,
+    cells_of,
+    summing,
+    variables_where,
+)
 
 
 def model(devices: Deferrables, hours: float) -> Model:
@@ -18,8 +24,8 @@ def model(devices: Deferrables, hours: float) -> Model:
     limits = [power >= devices.floor_kw()[row], power <= devices.max_kw[row]]
     cost = 0.0
     if len(rows := np.flatnonzero(devices.counts_runs())):
-        cells = rows[:, None] * devices.window.shape[1] + np.arange(devices.window.shape[1])
-        rules, cost = _runs(devices.take(rows), kw[cells.reshape(-1)], hours)
+        cells = cells_of(rows, devices.window.shape[1])
+        rules, cost = _runs(devices.take(rows), kw[cells], hours)
         limits += rules
     return Model(kw, [*limits, *between(energy_kwh, least_kwh, most_kwh)], cost)
 
