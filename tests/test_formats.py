@@ -141,7 +141,7 @@ def test_a_stored_study_opens_with_the_figures_of_its_grid(folder, name):
 def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image(folder):
     """Its services would run today's code, since all projects share the images' tags."""
     stored = (FORMATS / folder / "docker-compose.yml").read_text()
-    today = compose_file("six-homes.yaml", 2, "./scenario", "./image", {})
+    today = compose_file("six-homes.yaml", 2, {})
     names = r"GRIDTIDE_\w+|(?<![\w.])/(?:run|opt|etc|tmp|api|scenario)[\w/.-]*"
     assert set(re.findall(names, stored)) <= set(re.findall(names, today))
     services, known = (yaml.safe_load(text)["services"] for text in (stored, today))

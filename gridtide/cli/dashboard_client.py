@@ -17,7 +17,7 @@ def read_token() -> str | None:
 
 
 def home_names(url: str) -> Names:
-    """A trace's columns are matched to the homes where the file is, which is here."""
+    """The client needs these to match a trace's columns to homes: only it can read the file."""
     return Names([NameRun(*run) for run in ask(url, "/api/internal/names")["names"]])
 
 

@@ -38,7 +38,7 @@ def build_follower(partition: Partition, settings: RunSettings) -> Follower:
 
 
 def _methods(scenario: Scenario, first: RunSettings) -> dict[str, RunSettings]:
-    """The page's menu. An installed method that needs settings is there only if it has them."""
+    """The page's menu. It leaves out an installed method whose required settings are not given."""
     methods = {}
     for name in (*METHODS, *UserMethodSpec.names()):
         with suppress(InputError):

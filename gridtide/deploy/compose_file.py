@@ -9,7 +9,23 @@ from common.protocol.topics import UTILITY, WIRELESS, host_name
 from gridtide.deploy import layout
 from gridtide.deploy.layout import BROKER, NETWORKS_LABEL, OWN_FOLDER, SETUP
 
-_SHARED = f"""\
+# Beside the Compose file.
+SCENARIO_FOLDER = "scenario"
+BUILD_FOLDER = "image"
+
+_PORT = "${GRIDTIDE_PORT:-8080}"
+
+
+def compose_file(scenario_name: str, hosts: int, choices: Mapping[str, object]) -> str:
+    """`scenario_name` is a file in the project's `SCENARIO_FOLDER`."""
+    roles = [host_name(number) for number in range(1, hosts + 1)]
+    volumes = [SETUP, BROKER, DASHBOARD, UTILITY, WIRELESS, *roles]
+    mounts = "\n".join(f"      - {name}:{layout.VOLUMES_FOLDER}/{name}" for name in volumes)
+    meters = "\n\n".join(
+        _field_service(layout.meter_service(host), "meter", host) for host in roles
+    )
+    declared = "\n".join(f"  {volume}: {{}}" for volume in volumes)
+    return f"""\
 # A Gridtide neighbourhood, as `gridtide compose` writes it.
 # Run `docker compose up`, then open http://127.0.0.1:8080. GRIDTIDE_PORT changes the port.
 # With GRIDTIDE_DEADLINE=N the day starts after N rounds. GRIDTIDE_FALLBACK=even or tariff changes
@@ -51,82 +67,29 @@ x-in-the-field: &in-the-field
     test: find /tmp/connected -newermt '-15 seconds' | grep -q .
     interval: 10s
     start_period: 2m
-"""
 
-_PORT = "${GRIDTIDE_PORT:-8080}"
-
-_AFTER_THE_DASHBOARD = f"""\
-    # The first run waits until it can be watched.
-    depends_on:
-      {DASHBOARD}: {{condition: service_healthy}}
-"""
-
-_NETWORKS = """\
-networks:
-  # The meters have no route to the dashboard, or to the outside.
-  field: {internal: true}
-  dashboard: {}
-"""
-
-
-def compose_file(
-    scenario_name: str,
-    hosts: int,
-    scenario_folder: str,
-    build_folder: str,
-    choices: Mapping[str, object],
-) -> str:
-    """The folders are relative to the file. `scenario_name` is a file in the first."""
-    names = [host_name(number) for number in range(1, hosts + 1)]
-    volumes = [SETUP, BROKER, DASHBOARD, UTILITY, WIRELESS, *names]
-    services = [
-        _setup(scenario_name, hosts, scenario_folder, build_folder, volumes, choices),
-        _broker(hosts, build_folder),
-        _dashboard(scenario_name, hosts),
-        _field_service(UTILITY, "utility", UTILITY) + _AFTER_THE_DASHBOARD,
-        _controller(),
-        *(_field_service(layout.meter_service(host), "meter", host) for host in names),
-    ]
-    declared = "".join(f"  {volume}: {{}}\n" for volume in volumes)
-    return "\n".join(
-        [_SHARED, "services:\n" + "\n".join(services), _NETWORKS, f"volumes:\n{declared}"]
-    )
-
-
-def _setup(
-    scenario: str,
-    hosts: int,
-    folder: str,
-    build_folder: str,
-    volumes: list[str],
-    choices: Mapping[str, object],
-) -> str:
-    mounts = "".join(f"      - {name}:{layout.VOLUMES_FOLDER}/{name}\n" for name in volumes)
-    return f"""\
+services:
   # Runs first, and ends. It gives each service a password and its own share of the scenario.
   {SETUP}:
     <<: *confined
     image: gridtide:local
-    build: {build_folder}
+    build: ./{BUILD_FOLDER}
     entrypoint: [python, -m, gridtide.deploy.setup]
     network_mode: none
     labels: {{{NETWORKS_LABEL}: ""}}
     environment:
-      GRIDTIDE_SCENARIO: {_literal(f"{layout.SCENARIO_FOLDER}/{scenario}")}
+      GRIDTIDE_SCENARIO: {_literal(f"{layout.SCENARIO_FOLDER}/{scenario_name}")}
       GRIDTIDE_HOSTS: "{hosts}"
       GRIDTIDE_DEADLINE: "${{GRIDTIDE_DEADLINE-{choices.get("deadline", "")}}}"
       GRIDTIDE_FALLBACK: "${{GRIDTIDE_FALLBACK-{choices.get("fallback", "")}}}"
     volumes:
-      - {folder}:{layout.SCENARIO_FOLDER}:ro,z
-{mounts}"""
+      - ./{SCENARIO_FOLDER}:{layout.SCENARIO_FOLDER}:ro,z
+{mounts}
 
-
-def _broker(hosts: int, build_folder: str) -> str:
-    return f"""\
   {BROKER}:
     <<: *confined
     image: gridtide-broker:local
-    build: {build_folder}/broker
+    build: ./{BUILD_FOLDER}/broker
     user: "1883:10001"
     restart: unless-stopped
     depends_on:
@@ -138,11 +101,7 @@ def _broker(hosts: int, build_folder: str) -> str:
     healthcheck:
       test: mosquitto_pub -h 127.0.0.1 -t health -n 2>&1 | grep -q 'not authorised'
       interval: 10s
-"""
 
-
-def _dashboard(scenario: str, hosts: int) -> str:
-    return f"""\
   {DASHBOARD}:
     <<: *client
     command: [dashboard]
@@ -152,7 +111,7 @@ def _dashboard(scenario: str, hosts: int) -> str:
     environment:
       <<: *sign-in
       GRIDTIDE_USERNAME: {DASHBOARD}
-      GRIDTIDE_SCENARIO: {_literal(f"{OWN_FOLDER}/{layout.SCENARIO}/{scenario}")}
+      GRIDTIDE_SCENARIO: {_literal(f"{OWN_FOLDER}/{layout.SCENARIO}/{scenario_name}")}
       GRIDTIDE_NEIGHBOURHOOD: default
       GRIDTIDE_HOSTS: "{hosts}"
       GRIDTIDE_PORT: "{_PORT}"
@@ -169,21 +128,12 @@ def _dashboard(scenario: str, hosts: int) -> str:
           grep -q '^HTTP/1.. 200' <&3
       interval: 5s
       start_period: 10m
-"""
 
+{_field_service(UTILITY, "utility", UTILITY)}
+    # The first run waits until it can be watched.
+    depends_on:
+      {DASHBOARD}: {{condition: service_healthy}}
 
-def _field_service(service: str, command: str, role: str) -> str:
-    return f"""\
-  {service}:
-    <<: *in-the-field
-    command: [{command}]
-    environment: {{<<: *part, GRIDTIDE_USERNAME: {role}}}
-    volumes: ["{role}:{OWN_FOLDER}:ro"]
-"""
-
-
-def _controller() -> str:
-    return f"""\
   {layout.CONTROLLER}:
     <<: *in-the-field
     command: [wireless-controller]
@@ -196,6 +146,26 @@ def _controller() -> str:
     # Its first seconds are busy, and must not hold up the page.
     depends_on:
       {DASHBOARD}: {{condition: service_healthy}}
+
+{meters}
+
+networks:
+  # The meters have no route to the dashboard, or to the outside.
+  field: {{internal: true}}
+  dashboard: {{}}
+
+volumes:
+{declared}
+"""
+
+
+def _field_service(service: str, command: str, role: str) -> str:
+    return f"""\
+  {service}:
+    <<: *in-the-field
+    command: [{command}]
+    environment: {{<<: *part, GRIDTIDE_USERNAME: {role}}}
+    volumes: ["{role}:{OWN_FOLDER}:ro"]\
 """
 
 

@@ -1,6 +1,7 @@
 """The names and paths that the Compose file, its containers and `gridtide chaos` agree on.
 
-Projects share their images' tags, so a stored project may run a later release. Never change one.
+All projects use the same image tags, so a stored project may run a later release's code. So none
+of these values may ever change.
 """
 
 SETUP = "setup"

@@ -21,36 +21,34 @@ _SHUTDOWN_TIMEOUT_S = 2.0
 _MENTION_WAITING_AFTER_S = 3
 
 
-def run_alone(
-    build: Callable[[], tuple[str, Peer]], broker: str | None, health_file: Path | None
-) -> None:
-    """Serves until it is told to stop. `build` gives a name for the log, and the peer."""
-    _on_stop(lambda: os._exit(0))
-    address = BrokerAddress.required(broker)
-    run_service(_Service(*build(), address, health_file).run())
-
-
 def _on_stop(act: Callable[[], object]) -> None:
     """A container's first process ignores any signal that it has no handler for."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: act())
 
 
-class _Service:
-    """Wraps the peer's link, to log what the peer publishes."""
+class Service:
+    """Make it before the slow work of building a peer, so that a signal can stop that too.
 
-    def __init__(
-        self, name: str, peer: Peer, address: BrokerAddress, health_file: Path | None
-    ) -> None:
-        self._name, self._peer, self._address = name, peer, address
-        self._health_file = health_file
+    It stands in for the peer's link, to log what the peer publishes.
+    """
+
+    def __init__(self, broker: str | None, health_file: Path | None) -> None:
+        _on_stop(lambda: os._exit(0))
+        self._address, self._health_file = BrokerAddress.required(broker), health_file
+        self._name = ""
         self._status_log = StatusLog()
         self._link: Link | None = None
         self._was_connected = False
 
-    async def run(self) -> None:
+    def run(self, name: str, peer: Peer) -> None:
+        """Serves until it is told to stop. `name` begins each line of the log."""
+        self._name = name
+        run_service(self._serve(peer))
+
+    async def _serve(self, peer: Peer) -> None:
         loop = asyncio.get_running_loop()
-        serving = asyncio.create_task(serve(self._peer, self._address, None, self._wrap_link))
+        serving = asyncio.create_task(serve(peer, self._address, None, self._wrap_link))
 
         def stop() -> None:
             self._log("is stopping")
@@ -75,7 +73,7 @@ class _Service:
 
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
         assert self._link is not None
-        if reliable:  # Prices and reports are not, so a round costs no decoding.
+        if reliable:  # Prices and reports are sent unreliably, and so are never decoded here.
             for line in self._status_log.lines(decode(payload)):
                 self._log(line)
         await self._link.publish(topic, payload, reliable=reliable)

@@ -39,7 +39,8 @@ def fill_volumes(scenario: str, hosts: int, volumes: Path, **choices: Any) -> st
     kept = volumes / layout.SETUP
     passwords = {role: _password(kept / "passwords" / role) for role in granted}
 
-    # Until the revisions are written this marks them as due, even if this run is cut short.
+    # This file exists from the first change to a volume until the new revisions are written, so
+    # that the services still restart if this run is killed in between.
     revision_due = kept / "revision-due"
     data = dict(_data(partition, locate(scenario, "scenario"), choices))
     for role, password in passwords.items():
@@ -101,7 +102,7 @@ def _replace_all(volume: Path, files: Files) -> None:
 
 
 def _write(path: Path, data: bytes) -> None:
-    """A service that is running never sees half a file. The broker reads as the group."""
+    """Atomic, so that a running service never sees half a file. The broker needs group access."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(".draft")
     draft.write_bytes(data)

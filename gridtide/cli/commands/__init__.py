@@ -1,4 +1,8 @@
-"""One module for each command. Each has `register(app)` and imports its work lazily."""
+"""One module for each command, which is the function of the module's name.
+
+A module with subcommands or generated flags has `register(app)` instead. Each imports its work
+inside the function, so that starting one command loads no other's libraries.
+"""
 
 import pkgutil
 from importlib import import_module
@@ -28,7 +32,11 @@ def build_app() -> typer.Typer:
     ) -> None:
         """Price-based demand response over a metering network that loses messages."""
 
-    for module in pkgutil.iter_modules(__path__):
-        import_module(f"{__name__}.{module.name}").register(app)
+    for found in pkgutil.iter_modules(__path__):
+        module = import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "register"):
+            module.register(app)
+        else:
+            app.command()(getattr(module, found.name))
     use_plain_help(app)
     return app

@@ -2,13 +2,7 @@
 
 from dataclasses import replace
 
-import typer
-
 from gridtide.cli import options
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)
 
 
 def check(scenario: options.Scenario) -> None:

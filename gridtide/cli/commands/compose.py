@@ -10,10 +10,6 @@ from gridtide.cli import options
 _USUAL_CONTAINERS = 6
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(compose)
-
-
 def compose(
     scenario: options.Scenario,
     containers: Annotated[
@@ -48,8 +44,8 @@ def compose(
     from common.errors import InputError
     from common.protocol.roster import MAX_HOSTS
     from common.protocol.settings import check_fallback
-    from gridtide.deploy.project import SCENARIO_FOLDER, write_project
-    from gridtide.deploy.wheels import check_wheels
+    from gridtide.deploy.compose_file import SCENARIO_FOLDER
+    from gridtide.deploy.project import check_wheels, write_project
     from gridtide.inputs.loading import checked_choices, load_scenario
     from gridtide.inputs.shipped import locate
     from gridtide.observer.results.folder import check_output_folder

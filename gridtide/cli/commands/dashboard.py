@@ -7,10 +7,6 @@ import typer
 from gridtide.cli import service_options
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(dashboard)
-
-
 def dashboard(
     scenario: service_options.Scenario = service_options.DEFAULT_SCENARIO,
     broker: service_options.Broker = None,

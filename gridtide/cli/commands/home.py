@@ -7,10 +7,6 @@ import typer
 from gridtide.cli import options
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(home)
-
-
 def home(
     scenario: options.Scenario,
     solver: Annotated[

@@ -17,7 +17,7 @@ UrlOption = Annotated[
 
 class _DashboardClient(PlainCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """`up` takes --port, so it is a natural guess here."""
+        """Explains --port, which users may try because `up` takes it."""
         if any(word.partition("=")[0] == "--port" for word in args):
             raise InputError(
                 "This command has no --port. Give the dashboard's whole address, as in "

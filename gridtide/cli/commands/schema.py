@@ -6,10 +6,6 @@ from typing import Annotated
 import typer
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(schema)
-
-
 def schema(
     kind: Annotated[
         str, typer.Argument(metavar="KIND", help="scenario, loss or mesh.")

@@ -1,17 +1,6 @@
 """`gridtide utility`."""
 
-from typing import TYPE_CHECKING
-
-import typer
-
 from gridtide.cli import service_options
-
-if TYPE_CHECKING:
-    from common.protocol.peer import Peer
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(utility)
 
 
 def utility(
@@ -25,21 +14,19 @@ def utility(
     fallback: service_options.Fallback = None,
 ) -> None:
     """Set the prices of a neighbourhood, run after run, until stopped."""
-    from gridtide.deploy.service import run_alone
+    from gridtide.deploy.service import Service
 
-    def build() -> tuple[str, "Peer"]:
-        from common.protocol.service_config import UtilityConfig
-        from gridtide.inputs.loading import checked_choices
-        from gridtide.runtime.partition import Partition, read_service_config, with_choices
-        from utility_node.agent.utility import Utility
+    service = Service(broker, health_file)
+    from common.protocol.service_config import UtilityConfig
+    from gridtide.inputs.loading import checked_choices
+    from gridtide.runtime.partition import Partition, read_service_config, with_choices
+    from utility_node.agent.utility import Utility
 
-        if part is None:
-            config = Partition.load(scenario, hosts, neighbourhood).eager_utility()
-        else:
-            config = read_service_config(
-                UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood
-            )
-        choices = checked_choices(deadline=deadline, fallback=fallback)
-        return "utility", Utility(with_choices(config, choices))
-
-    run_alone(build, broker, health_file)
+    if part is None:
+        config = Partition.load(scenario, hosts, neighbourhood).eager_utility()
+    else:
+        config = read_service_config(
+            UtilityConfig, part, scenario, hosts=hosts, neighbourhood=neighbourhood
+        )
+    choices = checked_choices(deadline=deadline, fallback=fallback)
+    service.run("utility", Utility(with_choices(config, choices)))

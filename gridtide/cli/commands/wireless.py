@@ -8,10 +8,6 @@ import typer
 from gridtide.cli import options
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(wireless)
-
-
 def wireless(
     scenario: Annotated[
         str, typer.Argument(metavar="MESH", help="A mesh file, mesh-8 or metering-mesh.")
