@@ -16,7 +16,6 @@ from scipy import sparse
 from common.basics.arrays import Floats
 from common.scenario.document import build_scenario
 from smart_meter.solvers.batch_qp import build_program
-from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.problem import Problem
 
 _HOMES, _PRICES = 64, 4
@@ -40,12 +39,11 @@ def priced_problems(slots: int) -> list[Problem]:
     horizon = {"start": "00:00", "slots": slots, "slot": f"{1440 // slots}min"}
     document = {"horizon": horizon, "supply": {"cost": {"linear": 0.2}}, "population": [group]}
     members = np.arange(_HOMES)
-    program = build_program(build_scenario(document).homes, members)
-    pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
+    unpriced = Problem.of(build_program(build_scenario(document).homes, members))
     tariff = 0.2 + 0.1 * np.sin(2 * np.pi * np.arange(slots) / slots)
     prices = tariff * np.random.default_rng(0).normal(1, 0.1, (_PRICES + 1, slots))
     penalty = np.full(slots, 0.05)
-    return [Problem.priced(program, pattern, members, price, penalty) for price in prices]
+    return [unpriced.priced(members, price, penalty) for price in prices]
 
 
 def _matrices(home: Problem) -> tuple[Any, Any, Floats]:

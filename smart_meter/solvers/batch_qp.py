@@ -12,7 +12,6 @@ from common.errors import GridtideError
 from common.model.homes import Homes
 from smart_meter import connection
 from smart_meter.program import Program, ProgramBuilder
-from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.problem import Problem, WarmStarts
 from smart_meter.solvers.solver import Answers, Request, Solver, Tasks, of_homes
 from smart_meter.solvers.ties import break_ties, makes_every_choice
@@ -77,9 +76,7 @@ class BatchQpHomes(Solver):
         self._program = program = build_program(homes, rows)
         # For answers only. A probe has no penalty, so its solution is far from the previous one.
         self._starts = WarmStarts(program)
-        self._pattern = find_pattern(
-            program.entry_row, program.entry_column, program.target.shape[1]
-        )
+        self._unpriced = Problem.of(program)
 
     def answer(self, members: Ints, request: Request, into: Answers) -> Tasks:
         return [partial(self._answer_relaxed, members, request, into)]
@@ -90,7 +87,7 @@ class BatchQpHomes(Solver):
     def _answer_relaxed(self, members: Ints, request: Request, into: Answers) -> None:
         rows = self.rows[members]
         price, penalty = request.quote(rows)
-        problem = self._problem(members, price - penalty * request.anchor_kw[rows], penalty)
+        problem = self._unpriced.priced(members, price - penalty * request.anchor_kw[rows], penalty)
         for _, discharge in self._program.storage:
             problem.cost[:, discharge] += request.friction[rows, None]
         x, _, found = problem.solve(self._starts)
@@ -101,11 +98,8 @@ class BatchQpHomes(Solver):
         into.runnable[rows] = makes_every_choice(problem, x)
 
     def _bound_relaxed(self, members: Ints, price: Floats, into: Floats) -> None:
-        bound = self._problem(members, price, np.zeros_like(price)).solve().bound
+        bound = self._unpriced.priced(members, price, np.zeros_like(price)).solve().bound
         into[self.rows[members]] = self._whole_cost(members, bound)
-
-    def _problem(self, members: Ints, price: Floats, penalty: Floats) -> Problem:
-        return Problem.priced(self._program, self._pattern, members, price, penalty)
 
     def _whole_cost(self, members: Ints, hourly: Floats) -> Floats:
         cost: Floats = self._homes.slot_hours * (hourly + self._program.constant[members])

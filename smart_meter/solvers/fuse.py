@@ -10,7 +10,6 @@ from common.errors import InfeasibleError
 from common.model.connection import Connections, by_slot
 from common.model.homes import Homes
 from smart_meter.solvers.batch_qp import build_program, cohorts
-from smart_meter.solvers.interior_point import find_pattern
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.problem import Problem
 from smart_meter.solvers.uncoordinated import ROUNDING_KW, fits
@@ -30,11 +29,10 @@ def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
         fused = np.isfinite(chunk.connection.most_net_kw()).any(axis=1)
         wanted_kw = chunk.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
         if len(rows := np.flatnonzero(fused & ~fits(chunk, chunk.within_fuse(wanted_kw)))):
-            doubtful = chunk.take(rows)
-            if (found := _first_overload(doubtful)) is not None:
-                home, plan_kw = found
-                own = chunk.between(rows[home], rows[home] + 1)
-                raise InfeasibleError(_explain(own, plan_kw, slot_labels))
+            for home, least_kw, plan_kw in _least_excesses(_with_soft_limit(chunk.take(rows))):
+                if least_kw > ROUNDING_KW:
+                    own = chunk.between(rows[home], rows[home] + 1)
+                    raise InfeasibleError(_explain(own, plan_kw, slot_labels))
 
 
 def with_limits_in_reach(homes: Homes) -> Homes:
@@ -64,22 +62,13 @@ def with_limits_in_reach(homes: Homes) -> Homes:
     return homes
 
 
-def _first_overload(homes: Homes) -> tuple[int, Floats] | None:
-    """A home that must exceed its limit, and the plan in which it does so least and latest."""
-    found = _least_excesses(_with_soft_limit(homes))
-    return next(((home, kw) for home, least, kw in found if least > ROUNDING_KW), None)
-
-
 def _least_excesses(soft: Homes) -> Iterator[tuple[int, float, Floats]]:
     """Minimises the fee on exceeding a soft limit. Yields each home, a lower bound and a plan."""
     for members in cohorts(soft, np.arange(len(soft))):
         program = build_program(soft, members)
         # The connection's variables come last. The devices' own costs play no part.
         cost = program.cost * (np.arange(program.cost.shape[1]) >= program.net[0])
-        program = replace(program, cost=cost, curvature=np.zeros_like(cost))
-        pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
-        free = np.zeros(soft.slots)
-        problem = Problem.priced(program, pattern, np.arange(len(members)), free, free)
+        problem = Problem.of(replace(program, cost=cost, curvature=np.zeros_like(cost)))
         relaxed = problem.solve()
         x, bound, found = round_choices(problem, relaxed)
         clear = found & (problem.value(x) <= ROUNDING_KW)

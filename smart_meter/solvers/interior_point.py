@@ -47,8 +47,8 @@ class Start(NamedTuple):
     """For each lane: the share of the way from `x` to the centre of the box at which to start."""
 
 
-class _Data(NamedTuple):
-    """The arguments of `solve_lanes`."""
+class Data(NamedTuple):
+    """The programmes' numbers, each [item, lane]. `value` has the entries of A."""
 
     value: Floats
     target: Floats
@@ -207,7 +207,7 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @inner_kernel
 def _start(
-    pattern: Pattern, data: _Data, start: Start, point: _Iterate, progress: _Progress, slope: Floats
+    pattern: Pattern, data: Data, start: Start, point: _Iterate, progress: _Progress, slope: Floats
 ) -> None:
     """Starts well inside the box, with dual variables in proportion to the costs."""
     value, _, cost, curvature, lower, upper = data
@@ -248,19 +248,15 @@ def _start(
 
 @inner_kernel
 def _measure(
-    pattern: Pattern, data: _Data, point: _Iterate, newton: _Newton, progress: _Progress
+    pattern: Pattern, data: Data, point: _Iterate, newton: _Newton, progress: _Progress
 ) -> None:
     """Sets the primal residual and its largest entry, the cost's gradient, and the gap."""
     x, _, lower_slack, upper_slack, lower_dual, upper_dual, _, _ = point
-    cost, curvature, gradient, residual = (
-        data.cost,
-        data.curvature,
-        newton.gradient,
-        newton.residual,
-    )
+    value, target, cost, curvature, _, _ = data
+    gradient, residual = newton.gradient, newton.residual
     violation, gap, (count, lanes) = progress.violation, progress.gap, x.shape
-    _copy(data.target, residual)
-    _subtract_product(pattern.entry_row, pattern.entry_column, data.value, x, residual)
+    _copy(target, residual)
+    _subtract_product(pattern.entry_row, pattern.entry_column, value, x, residual)
     violation.fill(0.0)
     gap.fill(0.0)
     for row in range(len(residual)):
@@ -294,7 +290,7 @@ def _stop_converged(progress: _Progress) -> bool:
 
 @inner_kernel
 def _linearise(
-    pattern: Pattern, data: _Data, point: _Iterate, newton: _Newton, progress: _Progress
+    pattern: Pattern, data: Data, point: _Iterate, newton: _Newton, progress: _Progress
 ) -> None:
     """Subtracts A' y from the gradient, and forms and factors the normal equations."""
     _, free, lower_slack, upper_slack, lower_dual, upper_dual, y, _ = point
@@ -414,7 +410,7 @@ def _take_step(point: _Iterate, direction: _Direction, progress: _Progress) -> N
 
 @inner_kernel
 def _add_dual_bound(
-    pattern: Pattern, data: _Data, y: Floats, size: Floats, newton: _Newton, bound: Floats
+    pattern: Pattern, data: Data, y: Floats, size: Floats, newton: _Newton, bound: Floats
 ) -> None:
     """Adds the Lagrangian's least value over the box at `y`, less a margin.
 
@@ -441,25 +437,18 @@ def _add_dual_bound(
 
 @kernel
 def solve_lanes(
-    pattern: Pattern,
-    value: Floats,
-    target: Floats,
-    cost: Floats,
-    curvature: Floats,
-    lower: Floats,
-    upper: Floats,
-    start: Start,
+    pattern: Pattern, data: Data, start: Start
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Minimises sum(cost x + curvature x^2 / 2) with A x = target and lower <= x <= upper.
 
     Returns x, y, a lower bound on the minimum, and the largest violation of A x = target. The bound
     is a value of the dual function, so it holds however far the method got.
     """
+    value, target, cost, _, lower, upper = data
     (count, lanes), rows = cost.shape, len(target)
     # Work arrays: one for each variable (v), each row of A (r), and each lane (n).
     v, r, n = np.zeros((14, count, lanes)), np.zeros((5, rows, lanes)), np.zeros((11, lanes))
     envelope = np.zeros((pattern.row_origin[rows - 1] + rows, lanes))
-    data = _Data(value, target, cost, curvature, lower, upper)
     point = _Iterate(v[0], v[1], v[2], v[3], v[4], v[5], r[0], r[1])
     newton = _Newton(v[6], v[7], v[8], v[9], r[2], r[3], envelope)
     direction = _Direction(v[10], v[11], v[12], v[13], r[4], n[0], n[1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from smart_meter.program import OnOffChoice, Program
-from smart_meter.solvers.interior_point import Pattern, Start, solve_lanes
+from smart_meter.solvers.interior_point import Data, Pattern, Start, find_pattern, solve_lanes
 from smart_meter.solvers.threads import in_pieces
 
 _MOST_LANES = 64
@@ -53,17 +53,18 @@ class Problem:
     upper: Floats
 
     @classmethod
-    def priced(
-        cls, program: Program, pattern: Pattern, members: Ints, price: Floats, penalty: Floats
-    ) -> "Problem":
-        """Each slot's net load costs price * net + penalty / 2 * net^2, besides its fees."""
-        cost, curvature = program.cost[members], program.curvature[members]
-        cost[:, program.net] += price
-        curvature[:, program.net] = penalty
-        lower, upper = program.lower[members], program.upper[members]
-        return cls(
-            program, pattern, members, program.target[members], cost, curvature, lower, upper
-        )
+    def of(cls, program: Program) -> "Problem":
+        """All the programme's homes, with no price. It shares the programme's arrays."""
+        pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
+        arrays = program.target, program.cost, program.curvature, program.lower, program.upper
+        return cls(program, pattern, np.arange(len(program.cost)), *arrays)
+
+    def priced(self, rows: Ints | list[int], price: Floats, penalty: Floats) -> "Problem":
+        """Those homes, for which a slot's net load also costs price * net + penalty / 2 * net^2."""
+        problem = self.take(rows)
+        problem.cost[:, self.program.net] += price
+        problem.curvature[:, self.program.net] = penalty
+        return problem
 
     def __len__(self) -> int:
         return len(self.members)
@@ -121,7 +122,6 @@ class Problem:
 
     def _solve_in_lanes(self, starts: WarmStarts | None = None) -> tuple[Floats, Floats, Floats]:
         """Each home's x, its lower bound, and its largest residual relative to the size of x."""
-        program = self.program
         x, bound, violation = np.empty_like(self.cost), np.empty(len(self)), np.empty(len(self))
 
         def solve(lanes: slice) -> None:
@@ -132,19 +132,11 @@ class Problem:
                 known = starts.known[members]
                 earlier_x, to_centre[known] = starts.x[members], _TO_CENTRE
                 earlier_y[known] = starts.y[members[known]]
-            by_home = (
-                program.entry_value[members],
-                self.target[lanes],
-                self.cost[lanes],
-                self.curvature[lanes],
-                self.lower[lanes],
-                self.upper[lanes],
-            )
-            value, target, cost, curvature, lower, upper = map(_by_lane, by_home)
+            arrays = self.target, self.cost, self.curvature, self.lower, self.upper
+            values = _by_lane(self.program.entry_value[members])
+            data = Data(values, *(_by_lane(array[lanes]) for array in arrays))
             start = Start(_by_lane(earlier_x), _by_lane(earlier_y), to_centre)
-            solution, y, bound[lanes], violation[lanes] = solve_lanes(
-                self.pattern, value, target, cost, curvature, lower, upper, start
-            )
+            solution, y, bound[lanes], violation[lanes] = solve_lanes(self.pattern, data, start)
             x[lanes] = solution.T
             if starts is not None:
                 starts.x[members] = np.where(np.isfinite(x[lanes]), x[lanes], self.lower[lanes])

@@ -11,8 +11,7 @@ from common.model.homes import Homes
 from common.model.supply import Supply
 from smart_meter.program import Program
 from smart_meter.solvers.batch_qp import build_program, cohorts
-from smart_meter.solvers.interior_point import find_pattern
-from smart_meter.solvers.on_off.overload import least_overload
+from smart_meter.solvers.on_off.exact import least_overload
 from smart_meter.solvers.on_off.search import (
     NODES_FOR_ANY,
     Solver,
@@ -70,14 +69,9 @@ def limit_is_impossible(homes: Homes, supply: Supply) -> bool:
 def home_problems(homes: Homes, supply: Supply) -> Iterator[tuple[int, Problem]]:
     for first, _, chunk in homes.chunks():
         for rows in cohorts(chunk, np.arange(len(chunk))):
-            program = _with_bands(build_program(chunk, rows), supply)
-            pattern = find_pattern(program.entry_row, program.entry_column, program.target.shape[1])
+            cohort = Problem.of(_with_bands(build_program(chunk, rows), supply))
             for member, row in enumerate(rows):
-                prices = supply.linear, 2 * supply.quadratic
-                yield (
-                    first + int(row),
-                    Problem.priced(program, pattern, np.array([member]), *prices),
-                )
+                yield first + int(row), cohort.priced([member], supply.linear, 2 * supply.quadratic)
 
 
 def _with_bands(program: Program, supply: Supply) -> Program:

@@ -1,10 +1,11 @@
-"""One home as a mixed-integer programme, by outer approximation.
+"""Mixed-integer programmes: a home's best schedule by outer approximation, and least overloads.
 
 HiGHS takes linear costs only, so each square is replaced by tangents below it, and its bound is
 valid. The choices of each solution are then solved with the real squares, and tangents are added
 there. A set of choices that recurs has its exact cost, so the method ends at the optimum.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -179,3 +180,36 @@ class MixedProgram:
             on[choice.open] = values[switches] > 0.5
             problem.narrow(choice, choice.open, on)
         return problem
+
+
+class Overload(NamedTuple):
+    excess_kw: Floats | None
+    """In each slot, of the best schedules found. None if the search found none."""
+    impossible: bool
+    """The search proved that no schedules exist."""
+
+
+def least_overload(
+    problems: Sequence[Problem], most_kw: Floats, weight: Floats | None, nodes: int
+) -> Overload:
+    """Minimises the weighted excess over `most_kw`, ignoring costs. `weight=None` forbids any.
+
+    Each problem has one home.
+    """
+    model, limited = LinearProgram(), np.flatnonzero(np.isfinite(most_kw))
+    model.configure(mip_max_nodes=nodes)
+    excess = model.add_columns(
+        np.zeros(len(most_kw)) if weight is None else weight, 0.0, 0.0 if weight is None else np.inf
+    )
+    terms = [(excess[limited], -1.0)]
+    for problem in problems:
+        matrix, target = problem.constraints()
+        columns = model.add_columns(np.zeros(matrix.shape[1]), problem.lower[0], problem.upper[0])
+        earlier = sparse.csr_array((len(target), columns[0]))
+        model.add_rows(sparse.hstack([earlier, matrix]), target, target)
+        add_switches(model, problem, int(columns[0]))
+        terms += [(columns[part[limited]], 1.0) for part in problem.program.net_parts()]
+    if len(limited):
+        model.add_sums(list(terms), -np.inf, most_kw[limited])
+    values = model.solve()
+    return Overload(None if values is None else values[excess], model.infeasible())

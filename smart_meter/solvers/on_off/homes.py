@@ -27,7 +27,7 @@ class OnOffHomes(BatchQpHomes):
             return super().answer(members, request, into)
         rows = self.rows[members]
         price, penalty = request.quote(rows)
-        problem = self._problem(members, price - penalty * request.anchor_kw[rows], penalty)
+        problem = self._unpriced.priced(members, price - penalty * request.anchor_kw[rows], penalty)
         self._answer_rounded(problem, request.rounding_draw, request.terms, into)
         return ()
 
@@ -37,7 +37,7 @@ class OnOffHomes(BatchQpHomes):
         program = self._program
         own = (np.abs(program.cost[members]) + program.curvature[members]).max(axis=1)
         penalty = _ANCHOR_WEIGHT * np.where(own > 0, own, 1.0)[:, None]
-        problem = self._problem(members, -penalty * anchor_kw[self.rows[members]], penalty)
+        problem = self._unpriced.priced(members, -penalty * anchor_kw[self.rows[members]], penalty)
         self._answer_rounded(problem, rounding_draw, NO_TERMS, into)
 
     def least_cost(self, members: Ints, price: Floats, into: Floats, exact: bool) -> Tasks:
@@ -47,7 +47,7 @@ class OnOffHomes(BatchQpHomes):
         from smart_meter.solvers.on_off.search import search
 
         price = of_homes(price, self.rows[members])
-        problem = self._problem(members, price, np.zeros_like(price))
+        problem = self._unpriced.priced(members, price, np.zeros_like(price))
         searches = (search(problem.take([at]), "exact", _PROBE_NODES) for at in range(len(members)))
         bound = np.array([min(best.bound, best.value) for best in searches])
         finite = np.where(np.isfinite(bound), bound, problem.solve().bound)

@@ -35,11 +35,15 @@ def round_choices(
     problem = problem.take(np.arange(len(problem)))
     x, found = relaxed.x.copy(), relaxed.found.copy()
     undecided = [choice.open.copy() for choice in problem.choices]
+    # Devices with a limit on their number of slots on are rounded first.
+    in_turn = sorted(
+        zip(problem.choices, undecided, strict=True), key=lambda pair: pair[0].slots_on is None
+    )
     turns = np.zeros(len(problem))
     while True:
         changed = np.zeros(len(problem), dtype=bool)
         reversible: list[tuple[OnOffChoice, Mask, Mask]] = []
-        for choice, waiting in _counted_first(problem.choices, undecided):
+        for choice, waiting in in_turn:
             to_off, to_on = choice.distances(x)
             fractional = waiting & (at_once | (np.minimum(to_off, to_on) > _NEAR))
             homes = fractional.any(axis=1) & found & (at_once | ~changed)
@@ -71,12 +75,6 @@ def round_choices(
         to_off, to_on = choice.distances(x)
         problem.narrow(choice, waiting, to_on < to_off)
     return Solution(np.clip(x, problem.lower, problem.upper), relaxed.bound, found)
-
-
-def _counted_first(
-    choices: list[OnOffChoice], undecided: list[Mask]
-) -> list[tuple[OnOffChoice, Mask]]:
-    return sorted(zip(choices, undecided, strict=True), key=lambda pair: pair[0].slots_on is None)
 
 
 def _whole_runs(choice: OnOffChoice, homes: Mask, x: Floats, rounding_draw: Floats) -> Mask:

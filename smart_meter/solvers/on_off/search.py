@@ -6,9 +6,8 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from smart_meter.solvers.on_off.dual import maximise
-from smart_meter.solvers.on_off.exact import Best, MixedProgram
+from smart_meter.solvers.on_off.exact import Best, MixedProgram, least_overload
 from smart_meter.solvers.on_off.lagrangian import Lagrangian
-from smart_meter.solvers.on_off.overload import least_overload
 from smart_meter.solvers.on_off.rounding import round_choices
 from smart_meter.solvers.on_off.starts import SAME_COST, merge_runs, restarts
 from smart_meter.solvers.problem import Problem, Solution
@@ -114,12 +113,10 @@ def _best_rounding(best: Best, problem: Problem, x: Floats, at_once: bool = Fals
     start = Solution(np.tile(x, (_DRAWS, 1)), np.zeros(_DRAWS), np.ones(_DRAWS, dtype=bool))
     rounding_draw = (np.arange(_DRAWS) + 0.5) / _DRAWS
     rounded = round_choices(copies, start, rounding_draw, at_once)
-    return _keep_best(best, copies, rounded if at_once else _solved_again(copies, rounded))
-
-
-def _solved_again(problem: Problem, rounded: Solution) -> Solution:
-    """Re-solves with the choices fixed. A point that needed no rounding may still be infeasible."""
-    return round_choices(problem, rounded, at_once=True)
+    if not at_once:
+        # Solve again with the choices fixed. A point that needed no rounding may be infeasible.
+        rounded = round_choices(copies, rounded, at_once=True)
+    return _keep_best(best, copies, rounded)
 
 
 def _keep_best(best: Best, problem: Problem, solution: Solution) -> Best:

@@ -62,8 +62,7 @@ class Subgradient(PriceRule):
         self.price = np.minimum(uncapped, self._ceiling)
         if step.rule == "constant":
             self._record.add(demand, supply_kw, before, self.price, self._floor)
-            if (uncapped > self._ceiling).any():
-                self._record.note_cap()
+            self._record.capped |= bool((uncapped > self._ceiling).any())
 
     def _average(self, round_number: int, supply_kw: Floats) -> None:
         self._rounds += 1
@@ -119,7 +118,8 @@ class StepRecord:
         """The round of the price that the steps start from."""
         self._round = self._counted = 0
         self._largest_imbalance_kw = 0.0
-        self._capped = False
+        self.capped = False
+        """Whether a counted step was cut short by the highest price at which supply is finite."""
         self._series: dict[str, Floats] = {}
 
     def add(
@@ -132,16 +132,12 @@ class StepRecord:
             self._counted = 0
             return
         if not (self._counted and unbroken):
-            self._counted, self._capped = 0, False
+            self._counted, self.capped = 0, False
             self._series = {"first_price": before, "first_floor": floor}
         self._counted += 1
         mean_kw = self._series.get("counted_supply_kw", supply_kw)
         self._series["counted_supply_kw"] = mean_kw + (supply_kw - mean_kw) / self._counted
         self._series["last_price"] = after
-
-    def note_cap(self) -> None:
-        """The latest step was cut short by the highest price at which supply is finite."""
-        self._capped = True
 
     def findings(self) -> dict[str, Floats]:
         if not self._counted:
@@ -149,7 +145,7 @@ class StepRecord:
         return self._series | {
             "counted_rounds": np.array([float(self._counted)]),
             "largest_imbalance_kw": np.array([self._largest_imbalance_kw]),
-            "price_was_capped": np.array([float(self._capped)]),
+            "price_was_capped": np.array([float(self.capped)]),
         }
 
 
