@@ -1,13 +1,12 @@
 """The broker that a run starts for itself when it is given no other."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from common.errors import GridtideError, InputError
 from common.protocol.messages.base import MAX_MESSAGE_BYTES
 from common.transport import BrokerAddress
+from common.transport.children import start_child
 
 
 @contextmanager
@@ -19,19 +18,10 @@ def embedded_broker(port: int = 0) -> Iterator[BrokerAddress]:
     """
     if not 0 <= port <= 65_535:
         raise InputError(f"The broker cannot use port {port}. Choose one from 1 to 65535.")
-    with subprocess.Popen(
-        # -P: a folder named broker in the user's working directory must not shadow ours.
-        [sys.executable, "-P", "-m", "broker.embedded_child", str(port)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        # Ctrl-C must not reach the broker, through which the others still settle and stop.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    ) as child:
+    with start_child("broker.embedded_child", str(port)) as child:
         try:
             assert child.stdout is not None
-            answer = child.stdout.readline().strip()
+            answer = child.stdout.readline().decode(errors="replace").strip()
             if not answer.isdigit():
                 raise GridtideError(
                     f"The embedded broker cannot listen on port {port}: "

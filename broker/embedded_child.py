@@ -3,7 +3,7 @@
 import socket
 import sys
 
-from common.transport.parent_watchdog import exit_with_parent
+from common.transport.children import exit_with_parent
 
 
 def main(port: int) -> None:

@@ -1,18 +1,15 @@
-"""Finds the largest message that a broker passes, and fits larger ones to it.
+"""Finds the largest message that a broker passes.
 
 MQTT 3.1.1 has no way to ask. A broker either ends the connection of a client that sends too much,
 or drops the message in silence. So test messages go out first, on connections of their own.
 """
 
 import secrets
-from dataclasses import dataclass
 
 from common.errors import GridtideError
 from common.protocol.messages.base import LEAST_LIMIT_BYTES, MAX_MESSAGE_BYTES
-from common.protocol.messages.codec import encode
-from common.protocol.messages.pieces import split
 from common.protocol.topics import Topics
-from common.transport import BrokerAddress, Link
+from common.transport import BrokerAddress
 from common.transport.mqtt_link import MqttLink
 
 _FIRST_ECHO_S = 1.0
@@ -63,23 +60,3 @@ async def _echoes(address: BrokerAddress, topic: str) -> bool:
             return await link.flush() and await link.receive(_FIRST_ECHO_S) is not None
     except GridtideError:
         return False
-
-
-@dataclass
-class SplittingLink:
-    """Sends a message that is over the limit as pieces, which the receiving peer joins."""
-
-    link: Link
-    limit_bytes: int
-
-    @property
-    def connected(self) -> bool:
-        return self.link.connected
-
-    async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
-        fits = len(payload) <= self.limit_bytes
-        for part in [payload] if fits else map(encode, split(payload, self.limit_bytes)):
-            await self.link.publish(topic, part, reliable=reliable)
-
-    async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
-        return await self.link.receive(timeout_s)

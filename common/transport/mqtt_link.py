@@ -6,6 +6,7 @@ import re
 import secrets
 import socket
 import ssl
+import sys
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,6 +17,8 @@ from typing import Self
 from aiomqtt import Topic
 
 from common.errors import GridtideError
+from common.protocol.messages.codec import encode
+from common.protocol.messages.pieces import split
 from common.transport.address import BrokerAddress
 from common.transport.allocator import reuse_large_buffers
 from common.transport.connection import Connection, LoginRefused, SubscriptionRefused
@@ -36,6 +39,8 @@ class MqttLink:
         will: tuple[str, bytes] | None,
         patience_s: float | None,
     ) -> None:
+        self.limit_bytes = sys.maxsize
+        """A larger message is sent as pieces, which the receiving peer joins."""
         self._address = address
         self._subscriptions = tuple(subscriptions)
         # Every connection uses this id, so on a reconnection the broker ends the old one and sends
@@ -71,7 +76,9 @@ class MqttLink:
         return not self._connection.lost
 
     async def publish(self, topic: str, payload: bytes, *, reliable: bool = False) -> None:
-        await self._connection.send(topic, payload, reliable)
+        fits = len(payload) <= self.limit_bytes
+        for part in [payload] if fits else map(encode, split(payload, self.limit_bytes)):
+            await self._connection.send(topic, part, reliable)
 
     async def flush(self) -> bool:
         """Wait a while for the broker to read what was sent. False if it ends the connection."""

@@ -9,8 +9,8 @@ from time import monotonic
 
 from common.errors import GridtideError
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
-from common.transport import BrokerAddress, Link, connect, run_service
-from common.transport.parent_watchdog import exit_with_parent
+from common.transport import BrokerAddress, Link, run_service
+from common.transport.children import exit_with_parent
 
 # Waiting messages are handled before a timer that is due, but delay it by no more than this.
 _MOST_OVERDUE_S = 0.25
@@ -23,12 +23,14 @@ async def serve(
     tap: Callable[[Link], Link] = lambda link: link,
 ) -> None:
     """Run a peer over MQTT until it has finished. `tap` may wrap the link, once it is up."""
-    from common.transport.message_limit import SplittingLink, find_message_limit  # Loads aiomqtt.
+    from common.transport.message_limit import find_message_limit  # These load aiomqtt.
+    from common.transport.mqtt_link import MqttLink
 
     will = None if peer.will is None else (peer.will.topic, peer.will.encoded())
-    async with connect(address, peer.subscriptions, will=will, patience_s=patience_s) as bare:
-        peer.message_limit_bytes = await find_message_limit(address, peer.topics, patience_s)
-        link = tap(SplittingLink(bare, peer.message_limit_bytes))
+    async with MqttLink(address, peer.subscriptions, will, patience_s) as mqtt:
+        limit_bytes = await find_message_limit(address, peer.topics, patience_s)
+        peer.message_limit_bytes = mqtt.limit_bytes = limit_bytes
+        link = tap(mqtt)
         while not peer.finished:
             wait_s = peer.wake_at_s - monotonic()
             received = await link.receive(max(wait_s, 0))

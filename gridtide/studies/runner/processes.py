@@ -17,10 +17,10 @@ from queue import SimpleQueue
 from typing import Any
 
 from common.errors import GridtideError
+from common.transport.children import start_child
 
 WORKERS_DIED = "Each worker that tried it died, perhaps for want of memory."
 _TRIES = 3
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def core_count() -> int:
@@ -60,16 +60,8 @@ class LocalWorkers:
 
     def _start(self) -> subprocess.Popen[bytes]:
         # With the caller's module path, a worker can import the classes that the caller imported.
-        environment = os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-            # Ctrl-C is for the caller, which then ends its workers.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        path = os.pathsep.join(map(str, sys.path))
+        child = start_child(__name__, environment={"PYTHONPATH": path})
         self._children.append(child)
         return child
 
