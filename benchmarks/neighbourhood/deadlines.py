@@ -5,8 +5,7 @@ from typing import Any
 
 from benchmarks.neighbourhood._fleets import feeder
 from gridtide.studies.deadlines.search import cost_of_loss
-from gridtide.studies.sweeps.bands import grouped, spread
-from gridtide.studies.sweeps.tables import energy_text, share_text
+from gridtide.studies.tables import energy_text, grouped, share_text, spread
 
 Table = list[list[str]]
 

@@ -1,4 +1,4 @@
-"""Which options of a run a study takes. A new field of `RunOptions` is one unless it is listed.
+"""The options of a run that studies take: every field of `RunOptions` that is not excluded here.
 
 The commands import this module as they start, so it needs only the standard library.
 """
@@ -9,6 +9,8 @@ from typing import Any
 
 from gridtide.inputs.options import RunOptions
 
+MAX_RUNS = 100_000
+OWN_HELP = {"seed": "The first of those seeds."}
 # Studies run in memory on the lockstep clock, so that their rows do not depend on timing.
 FIXED = ("clock", "pace", "transport", "broker", "hosts", "remote_hosts", "neighbourhood")
 SWEEP_OPTIONS = tuple(each.name for each in fields(RunOptions) if each.name not in (*FIXED, "out"))

@@ -6,13 +6,11 @@ import typer
 
 from gridtide.cli.options import Json, Out, Scenario, with_run_flags
 from gridtide.inputs.options import RunOptions
-from gridtide.studies.options import COST_OF_LOSS_OPTIONS
-
-_OWN_HELP = {"seed": "The first of those seeds."}
+from gridtide.studies.options import COST_OF_LOSS_OPTIONS, OWN_HELP
 
 
 def register(app: typer.Typer) -> None:
-    command = with_run_flags(cost_of_loss, *COST_OF_LOSS_OPTIONS, own_help=_OWN_HELP)
+    command = with_run_flags(cost_of_loss, *COST_OF_LOSS_OPTIONS, own_help=OWN_HELP)
     app.command("cost-of-loss")(command)
 
 

@@ -8,13 +8,11 @@ import typer
 
 from gridtide.cli.options import Json, Scenario, with_run_flags
 from gridtide.inputs.options import RunOptions
-from gridtide.studies.options import SWEEP_OPTIONS, VARIED_OPTIONS
-
-_OWN_HELP = {"seed": "The first of those seeds."}
+from gridtide.studies.options import OWN_HELP, SWEEP_OPTIONS, VARIED_OPTIONS
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(with_run_flags(sweep, *SWEEP_OPTIONS, own_help=_OWN_HELP))
+    app.command()(with_run_flags(sweep, *SWEEP_OPTIONS, own_help=OWN_HELP))
 
 
 def sweep(

@@ -1,6 +1,6 @@
 """The cost of loss at each deadline: the stored result, and its sentences, tables and plots."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -9,13 +9,15 @@ from common.basics.wording import amount, count
 from gridtide.observer.report.page import Block, Figure, Heading, Page, Paragraph, TableBlock
 from gridtide.observer.results.base import BaseResult
 from gridtide.observer.results.plots import Files, report_files
-from gridtide.studies.sweeps.bands import Rows, band_figure, grouped, spread
-from gridtide.studies.sweeps.tables import (
+from gridtide.studies.bands import band_figure
+from gridtide.studies.tables import (
+    Rows,
     csv_lines,
-    energy_text,
-    share_text,
+    grouped,
+    median_text,
     shortfall_cells,
     shortfall_titles,
+    worst_text,
 )
 
 Data = Mapping[str, Any]
@@ -116,8 +118,8 @@ def verdict(data: Data, case: Data) -> str:
     last = [run for run in runs if run["deadline"] == tried[-1]]
     worst = (
         f"At the longest, {count(tried[-1], 'round')}, the excess cost is up to "
-        f"{share_text(spread(last, 'excess_cost')[2])} and the overload up to "
-        f"{energy_text(spread(last, 'overload_kwh')[2])} kWh."
+        f"{worst_text(last, 'excess_cost')} and the overload up to "
+        f"{worst_text(last, 'overload_kwh')} kWh."
     )
     if broken := sum(bool(run.get("grid_limits_broken")) for run in last):
         worst += f" The grid's limits are broken with {broken} of {count(len(last), 'seed')}."
@@ -128,16 +130,12 @@ def verdict(data: Data, case: Data) -> str:
 
 def case_table(data: Data, case: Data) -> Table:
     """Each figure is the median over the seeds, then the worst."""
-
-    def cells(runs: Rows, metric: str, text: Callable[[float], str]) -> list[str]:
-        return [text(value) for value in spread(runs, metric)[1:]]
-
     shortfalls = shortfall_titles(data["runs"])
     lines = [
         [
             deadline,
-            *cells(runs, "excess_cost", share_text),
-            *cells(runs, "overload_kwh", energy_text),
+            *(text(runs, "excess_cost") for text in (median_text, worst_text)),
+            *(text(runs, "overload_kwh") for text in (median_text, worst_text)),
             *shortfall_cells(runs, shortfalls),
             f"{sum(run['within'] for run in runs)} of {len(runs)}",
         ]
@@ -152,9 +150,7 @@ def baseline_table(data: Data) -> Table:
     lines = [
         [
             _BASELINES[name],
-            amount(each["objective"]),
-            share_text(each["excess_cost"]),
-            energy_text(each["overload_kwh"]),
+            *(median_text([each], key) for key in ("objective", "excess_cost", "overload_kwh")),
             *shortfall_cells([each], shortfalls),
         ]
         for name, each in data["baselines"].items()

@@ -29,10 +29,9 @@ from gridtide.observer.outcome import OutcomeFigures, excess_cost
 from gridtide.observer.results.folder import check_output_folder
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
-from gridtide.studies.options import options_among
+from gridtide.studies.options import MAX_RUNS, options_among
 from gridtide.studies.runner.case_runner import CaseRunner, Progress
 from gridtide.studies.runner.measuring import Row, Run, Shortfalls
-from gridtide.studies.sweeps.variations import MAX_RUNS
 
 DEADLINES = (1, 2, 3, 5, 10, 15, 20, 30, 50, 100)
 # For a scenario that has no loss of its own.

@@ -12,7 +12,7 @@ from common.basics.arrays import Floats
 from gridtide.inputs.shipped import shipped
 from gridtide.observer.report.page import Figure
 from gridtide.studies.experiments.base import Data, Rows, Study, axes, bars, curve
-from gridtide.studies.sweeps.bands import grouped
+from gridtide.studies.tables import grouped
 from wireless_controller.building import read_mesh, with_settings
 from wireless_controller.mesh import Mesh
 from wireless_controller.offline.design import Design

@@ -10,13 +10,13 @@ from gridtide.inputs.loading import load_scenario, run_settings
 from gridtide.inputs.options import LossLike, RunOptions
 from gridtide.inputs.shipped import shipped
 from gridtide.observer.report.page import Figure, TableBlock
+from gridtide.studies.bands import band_figure
 from gridtide.studies.deadlines.result import baseline_table, figure_pair
 from gridtide.studies.deadlines.search import cost_of_loss
 from gridtide.studies.experiments.base import Data, Rows, Study
 from gridtide.studies.runner.case_runner import CaseRunner
 from gridtide.studies.runner.measuring import Run
-from gridtide.studies.sweeps.bands import band_figure, grouped, spread
-from gridtide.studies.sweeps.tables import energy_text, share_text
+from gridtide.studies.tables import grouped, median_text
 
 METHODS = ("proximal", "subgradient")
 TOLERANCE = 1e-3
@@ -93,8 +93,7 @@ def _cost_tables(data: Data) -> list[TableBlock]:
         for (loss,), own in grouped(runs, ["loss"]).items():
             at = grouped(own, ["deadline"])
             cells = [
-                f"{share_text(spread(each, 'excess_cost')[1])}, "
-                f"{energy_text(spread(each, 'overload_kwh')[1])} kWh"
+                f"{median_text(each, 'excess_cost')}, {median_text(each, 'overload_kwh')} kWh"
                 for each in (at[str(deadline),] for deadline in deadlines)
             ]
             rows.append([loss.capitalize(), *cells])

@@ -38,6 +38,7 @@ class Journal:
                 self._read(self._folder)
 
     def _read(self, folder: Path) -> None:
+        """`check_output_folder` has shown that the file is as Gridtide wrote it."""
         stored = json.loads((folder / FILE).read_bytes())
         refuse_newer(stored, _FORMAT, folder / FILE)
         if stored.get("code") == CODE:

@@ -1,22 +1,15 @@
 """A finished sweep: as it is stored, as Python callers get it, and its report and summary."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
-
-import numpy as np
 
 from common.basics import wording
 from gridtide.observer.report.page import Block, Page, Paragraph, TableBlock
 from gridtide.observer.results.base import BaseResult
-from gridtide.studies.sweeps.bands import Rows, as_numbers, band_figure, grouped, spread
-from gridtide.studies.sweeps.tables import (
-    energy_text,
-    share_text,
-    shortfall_cells,
-    shortfall_titles,
-)
+from gridtide.studies.bands import as_numbers, band_figure
+from gridtide.studies.tables import Rows, grouped, median_text, shortfall_cells, shortfall_titles
 
 FORMAT = 1
 # The page has two plots to a row, so this order puts the excess cost beside the overload.
@@ -52,12 +45,12 @@ _ENDINGS = {
     "silent": "ended with silent meters",
 }
 _MOST_ROWS = 500
-_SUMMARISED: dict[str, tuple[str, Callable[[float], str]]] = {
-    "rounds": ("Rounds", wording.amount),
-    "outcome_objective": ("Cost", wording.amount),
-    "excess_cost": ("Excess", share_text),
-    "overload_kwh": ("Overload kWh", energy_text),
-    "peak_kw": ("Peak kW", wording.amount),
+_SUMMARISED = {
+    "rounds": "Rounds",
+    "outcome_objective": "Cost",
+    "excess_cost": "Excess",
+    "overload_kwh": "Overload kWh",
+    "peak_kw": "Peak kW",
 }
 
 
@@ -77,8 +70,7 @@ class SweepResult(BaseResult):
     runs: list[dict[str, Any]]
 
     def _summary(self) -> tuple[str, list[str]]:
-        rows = [{"stop_reason": None} | run for run in self.runs]  # Release 1 stored none.
-        return f"{self.scenario}: a sweep of {', '.join(self.vary) or 'seeds'}", [tally(rows)]
+        return f"{self.scenario}: a sweep of {', '.join(self.vary) or 'seeds'}", [tally(self.runs)]
 
     def __repr__(self) -> str:
         return f"<SweepResult of {self.scenario!r}: {len(self.runs):,} runs>"
@@ -117,7 +109,8 @@ def _worth_a_plot(rows: Rows, metric: str) -> bool:
 
 
 def tally(rows: Rows) -> str:
-    counts = Counter(row["stop_reason"] or row["status"] for row in rows)
+    # Release 1 stored no `stop_reason`.
+    counts = Counter(row.get("stop_reason") or row["status"] for row in rows)
     parts = (f"{count:,} {_ENDINGS.get(status, status)}" for status, count in counts.most_common())
     return f"{wording.count(len(rows), 'run')}: {', '.join(parts)}."
 
@@ -126,11 +119,7 @@ def summary(columns: Sequence[str], rows: Rows) -> tuple[list[str], list[list[st
     """A header, and a line for each case."""
     lines, shortfalls = [], shortfall_titles(rows)
     for labels, own in grouped(rows, columns).items():
-        converged = sum(row["status"] == "converged" for row in own)
-        medians = ((spread(own, metric)[1], text) for metric, (_, text) in _SUMMARISED.items())
-        shown = ("-" if np.isnan(median) else text(median) for median, text in medians)
-        lines.append(
-            [*labels, f"{converged / len(own):.0%}", *shown, *shortfall_cells(own, shortfalls)]
-        )
-    titles = (title for title, _ in _SUMMARISED.values())
-    return [*columns, "Converged", *titles, *shortfalls.values()], lines
+        converged = sum(row["status"] == "converged" for row in own) / len(own)
+        medians = (median_text(own, metric) for metric in _SUMMARISED)
+        lines.append([*labels, f"{converged:.0%}", *medians, *shortfall_cells(own, shortfalls)])
+    return [*columns, "Converged", *_SUMMARISED.values(), *shortfalls.values()], lines

@@ -20,8 +20,8 @@ from gridtide.studies.runner.digests import run_keys
 from gridtide.studies.runner.journal import FILE, Journal
 from gridtide.studies.runner.measuring import Row, Run
 from gridtide.studies.sweeps.result import FORMAT, SweepResult, sweep_page
-from gridtide.studies.sweeps.tables import csv_lines
-from gridtide.studies.sweeps.variations import Variation, given_variations, plan_cases
+from gridtide.studies.sweeps.variations import Variation, parse_variations, plan_cases
+from gridtide.studies.tables import csv_lines
 
 _COLUMNS = [each.name for each in fields(Row) if each.name != "seconds"]
 
@@ -136,7 +136,7 @@ def sweep(
         GridtideError: The scheduler cannot be reached, or a run failed. The others are then saved
             in `out`.
     """
-    work = Sweep(scenario, given_variations(vary), options_among(locals()), seeds, out)
+    work = Sweep(scenario, parse_variations(vary), options_among(locals()), seeds, out)
     if work.journal.warning:
         warnings.warn(work.journal.warning, stacklevel=2)
     result = work.run(scheduler)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -26,10 +27,9 @@ from gridtide.inputs.mesh_loss import derived
 from gridtide.inputs.options import RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.inputs.shipped import locate
-from gridtide.studies.options import FIXED, VARIED_OPTIONS
+from gridtide.studies.options import FIXED, MAX_RUNS, VARIED_OPTIONS
 from gridtide.studies.sweeps.keys import with_key
 
-MAX_RUNS = 100_000
 _IN_MEMORY = "A sweep runs in lockstep in memory, so that its table does not depend on timing."
 _NOT_VARIED = {
     "seed": "Use --seeds N.",
@@ -64,18 +64,19 @@ class Case:
     infeasible: str = ""
 
 
-def parse_variations(arguments: Sequence[str]) -> list[Variation]:
-    return _distinct(map(_parse_variation, arguments))
-
-
-def given_variations(vary: Mapping[str, Any] | Sequence[str]) -> list[Variation]:
-    """From Python: the values by their keys, or the texts of `--vary`."""
-    if isinstance(vary, Mapping):
-        return _distinct(_given_variation(str(key), values) for key, values in vary.items())
+def parse_variations(vary: Mapping[str, Any] | Sequence[str]) -> list[Variation]:
+    """From the texts of `--vary`, or from Python's lists of values by their keys."""
     texts = [vary] if isinstance(vary, str) else vary
-    if not (isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts)):
+    if isinstance(vary, Mapping):
+        given = [_given_variation(str(key), values) for key, values in vary.items()]
+    elif isinstance(texts, Sequence) and all(isinstance(text, str) for text in texts):
+        given = [_parse_variation(text) for text in texts]
+    else:
         raise InputError(f"vary is {vary!r}. Give a dict, such as {{'loss': [0, 0.3]}}.")
-    return parse_variations(texts)
+    for key, times in Counter(each.key for each in given).items():
+        if times > 1:
+            raise InputError(f"--vary {key} is given twice. List its values in one.")
+    return given
 
 
 def _given_variation(key: str, values: Any) -> Variation:
@@ -97,14 +98,6 @@ def _label(value: Any) -> str:
     if isinstance(value, int | float | list | dict):
         return json.dumps(value, default=_label)
     return label_of(value)
-
-
-def _distinct(given: Iterable[Variation]) -> list[Variation]:
-    variations: dict[str, Variation] = {}
-    for variation in given:
-        if variations.setdefault(variation.key, variation) is not variation:
-            raise InputError(f"--vary {variation.key} is given twice. List its values in one.")
-    return list(variations.values())
 
 
 def _parse_variation(argument: str) -> Variation:
@@ -190,7 +183,7 @@ def plan_cases(
         document = plain_data(scenario)
     else:
         built[()] = load_scenario(scenario)
-        for key in (each.key for each in variations if not each.is_option):
+        if key := next((each.key for each in variations if not each.is_option), None):
             raise InputError(f"To vary {key}, give the scenario's path, name or dict, unloaded.")
     cases = []
     for texts in product(*(each.values for each in variations)):

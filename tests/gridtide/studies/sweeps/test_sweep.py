@@ -17,10 +17,10 @@ from common.files.documents import read_document
 from gridtide.cli.commands import build_app
 from gridtide.inputs.options import RunOptions
 from gridtide.observer.results.folder import output_folder
+from gridtide.studies.bands import band_figure
 from gridtide.studies.runner import case_runner, cluster
 from gridtide.studies.runner.digests import scenario_digest
 from gridtide.studies.runner.measuring import measure
-from gridtide.studies.sweeps.bands import band_figure
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations
 from tests.support.stored import FORMATS, assert_keeps_every_key

@@ -1,6 +1,5 @@
 """Plots of a table of runs: the median over the seeds, in a band from the least to the most."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +8,12 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from gridtide.observer.report.page import GREY, PALETTE, Figure, plot_text
-
-Rows = Sequence[Mapping[str, Any]]
+from gridtide.studies.tables import Rows, grouped, spread, values_of
 
 _MOST_LINES = 24
 _MOST_TICKS = 24
 _DASHES = ("solid", "dash", "dot")
 _LEVEL_DASHES = ("solid", "dash", "dot", "dashdot")
-_SMALLEST_GAP = 1e-10
 # Positive values that span more than this ratio get a logarithmic axis.
 _WIDE = 30
 _DECADES = 3
@@ -75,7 +72,7 @@ def band_figure(
     labels = sorted(labels, key=lambda label: places[label]) if numbers else labels
     groups = grouped(rows, apart)
     shown = dict(list(groups.items())[:_MOST_LINES])
-    values = [*levels.values(), *(v for own in shown.values() for v in _values(own, metric))]
+    values = [*levels.values(), *(v for own in shown.values() for v in values_of(own, metric))]
     symmetric = _SymmetricLog.fitting(metric, values)
     place = symmetric.place if symmetric else np.asarray
     bands, lines, cut_short = [], [], False
@@ -165,25 +162,6 @@ def _scale(values: Sequence[float]) -> dict[str, Any]:
     if values and min(values) > 0 and max(values) > _WIDE * min(values):
         return {"type": "log", "dtick": 1}
     return {"type": "linear"}
-
-
-def grouped(rows: Rows, columns: Sequence[str]) -> dict[tuple[str, ...], list[Mapping[str, Any]]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[tuple(str(row[column]) for column in columns)].append(row)
-    return dict(groups)
-
-
-def _values(rows: Rows, metric: str) -> list[float]:
-    values = [row[metric] for row in rows if row[metric] is not None]
-    return [max(abs(value), _SMALLEST_GAP) for value in values] if metric == "gap" else values
-
-
-def spread(rows: Rows, metric: str) -> tuple[float, float, float]:
-    """The least, the median and the most, of the rows that have a value."""
-    if not (values := _values(rows, metric)):
-        return np.nan, np.nan, np.nan
-    return float(min(values)), float(np.median(values)), float(max(values))
 
 
 def as_numbers(labels: Sequence[str]) -> list[float] | None:
