@@ -32,7 +32,7 @@ class Fallback:
 
     def plan_kw(self, homes: Homes) -> Floats:
         """[device, slot], within each home's connection."""
-        wanted_kw = homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+        wanted_kw = homes.wanted_kw()
         if (scheduled := self.scheduled(homes)).any():
             own_kw = self.rule.plan_kw(homes, lambda: self._cheapest_kw(homes))
             wanted_kw[scheduled] = own_kw[scheduled]
@@ -50,13 +50,4 @@ def cheapest_kw(homes: Homes, price: Floats) -> Floats:
     scheduler, no_penalty = Scheduler(homes, opening_plan=False), np.zeros(homes.slots)
     everyone, nearest = np.ones(len(homes), dtype=bool), np.full(len(homes), np.nan)
     scheduler.answer(everyone, price, no_penalty, scheduler.net_kw, nearest)
-    return scheduler.plan_kw
-
-
-def nearest_kw(homes: Homes, net_kw: Floats) -> Floats:
-    """Each home's schedule whose net load is nearest to this one."""
-    from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
-
-    scheduler = Scheduler(homes, opening_plan=False)
-    scheduler.open_near(net_kw)
     return scheduler.plan_kw

@@ -150,6 +150,10 @@ class Homes:
             plan_kw[self.devices_of[kind]] = kw_of(table)
         return plan_kw
 
+    def wanted_kw(self) -> Floats:
+        """The plan in which every device runs uncoordinated, whatever the connection allows."""
+        return self.plan_of(lambda table: table.uncoordinated_kw(self.slot_hours))
+
     def curtailed(self, plan_kw: Floats) -> Floats:
         """The plan with generation cut to each export limit. No storage may discharge in it."""
         if plan_kw.min(initial=0) >= 0:

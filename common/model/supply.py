@@ -15,49 +15,6 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Limits:
-    """Limits on the total load, with a row for each. The supply limit is the only row."""
-
-    most_kw: Floats
-    """[row, slot]: the most that each row's flow may be. Infinite where it has no limit."""
-
-    @property
-    def bounded(self) -> bool:
-        return bool(np.isfinite(self.most_kw).any())
-
-    def flows_kw(self, load_kw: Floats) -> Floats:
-        """[..., row, slot]: what each row limits. The supply's flow is the total load."""
-        return load_kw[..., None, :]
-
-    def excess_kw(self, load_kw: Floats) -> Floats:
-        """[..., row, slot]."""
-        return np.maximum(self.flows_kw(load_kw) - self.most_kw, 0)
-
-    def room_kw(self, load_kw: Floats) -> Floats:
-        """[slot]: what any one home may add. It is negative where a limit is exceeded."""
-        room_kw: Floats = (self.most_kw - self.flows_kw(load_kw)).min(axis=0)
-        return room_kw
-
-    def largest_excess_kw(self, load_kw: Floats) -> float:
-        return float(self.excess_kw(load_kw).max())
-
-    def total_excess_kw(self, load_kw: Floats) -> Floats:
-        """Summed over the rows and slots, for each of several loads."""
-        total_kw: Floats = self.excess_kw(load_kw).sum(axis=-1).sum(axis=-1)
-        return total_kw
-
-    def held(self, load_kw: Floats, share: float) -> bool:
-        """No flow exceeds its limit by more than this share of it."""
-        peak_kw = np.maximum(np.abs(self.flows_kw(load_kw)).max(axis=1, keepdims=True), 1)
-        size_kw = np.maximum(self.most_kw, _SMALLEST_SIZE * peak_kw)
-        return not (self.excess_kw(load_kw) > share * size_kw).any()
-
-    def hourly_worth_of_excess(self, load_kw: Floats, shadow_price: Floats) -> float:
-        """The excess at each row's shadow price per kWh, for slots of one hour."""
-        return float(shadow_price.reshape(-1) @ self.excess_kw(load_kw).reshape(-1))
-
-
-@dataclass(frozen=True)
 class Supply:
     """A slot at total load P costs h * (quadratic * P^2 + linear * P + rises . (P - kinks)+).
 
@@ -82,8 +39,8 @@ class Supply:
         return len(self.linear)
 
     @property
-    def limits(self) -> Limits:
-        return Limits(self.limit_kw[None])
+    def limited(self) -> bool:
+        return bool(np.isfinite(self.limit_kw).any())
 
     def during(self, slots: slice) -> "Supply":
         by_slot = ("quadratic", "linear", "limit_kw", "other_load_kw", "silent_home_kw")
@@ -107,9 +64,21 @@ class Supply:
             price += rise * (load_kw > kink_kw)
         return price
 
+    def excess_kw(self, load_kw: Floats) -> Floats:
+        """[..., slot]: the load over `limit_kw`."""
+        return np.maximum(load_kw - self.limit_kw, 0)
+
+    def largest_excess_kw(self, load_kw: Floats) -> float:
+        return float(self.excess_kw(load_kw).max())
+
+    def limit_held(self, load_kw: Floats, share: float) -> bool:
+        """No slot exceeds the limit by more than this share of it."""
+        size_kw = np.maximum(self.limit_kw, _SMALLEST_SIZE * max(np.abs(load_kw).max(), 1))
+        return not (self.excess_kw(load_kw) > share * size_kw).any()
+
     def overload_kwh(self, load_kw: Floats) -> float:
         """The energy over the supply limit, without the slots that only rounding puts over."""
-        excess_kw = self.limits.excess_kw(load_kw)[0]
+        excess_kw = self.excess_kw(load_kw)
         return self.slot_hours * float(
             excess_kw[excess_kw > _ROUNDING * np.abs(load_kw).max()].sum()
         )
@@ -122,5 +91,5 @@ class Supply:
         return max(abs(objective), _SMALLEST_SCALE * turnover, 1e-12)
 
     def shadow_price(self, price: Floats, load_kw: Floats) -> Floats:
-        """[row, slot]: the part of a price that the limits cause, and not the marginal cost."""
-        return np.maximum(price - self.marginal_price(load_kw), 0)[None]
+        """The part of a price that the limit causes, and not the marginal cost."""
+        return np.maximum(price - self.marginal_price(load_kw), 0)

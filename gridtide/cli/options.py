@@ -24,8 +24,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and no
 
 
 def with_run_flags(
-    command: Command, *names: str, own_help: Mapping[str, str] | None = None
-) -> Command:
+    *names: str, own_help: Mapping[str, str] | None = None
+) -> Callable[[Command], Command]:
     """Show Typer the flags `names` in place of the command's parameter `options: RunOptions`.
 
     With no names the command gets every option, and its help groups them in panels.
@@ -34,19 +34,22 @@ def with_run_flags(
         _flag(name, (own_help or {}).get(name), in_panel=not names) for name in names or _OPTIONS
     ]
 
-    @wraps(command)
-    def with_flags(**values: Any) -> None:
-        options = RunOptions(**{flag.name: values.pop(flag.name) for flag in flags})
-        command(**values, options=options)
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_flags(**values: Any) -> None:
+            options = RunOptions(**{flag.name: values.pop(flag.name) for flag in flags})
+            command(**values, options=options)
 
-    parameters = [
-        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for own in inspect.signature(command).parameters.values()
-        for parameter in (flags if own.name == "options" else [own])
-    ]
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_flags
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for own in inspect.signature(command).parameters.values()
+            for parameter in (flags if own.name == "options" else [own])
+        ]
+        with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_flags
+
+    return decorate
 
 
 def _flag(name: str, own_help: str | None, in_panel: bool) -> inspect.Parameter:

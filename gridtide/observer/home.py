@@ -109,7 +109,7 @@ class HomeRun:
         supply, notes = self.scenario.supply, list(self.scenario.notes)
         if supply.other_load_kw.any():
             notes.append("other_load_kw belongs to no home, and is left out.")
-        if supply.limits.bounded and len(self.scenario.homes) > 1:
+        if supply.limited and len(self.scenario.homes) > 1:
             notes.append("limit_kw holds for each home alone, not for their total.")
         if supply.network is not None:
             notes.append("grid is left out. `gridtide run` holds its limits.")

@@ -1,7 +1,6 @@
 """What the day costs when every home runs its plan, whether or not the utility knows that plan."""
 
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from msgspec import UNSET, UnsetType
@@ -14,7 +13,6 @@ from common.model.supply import Supply
 from common.protocol.messages.meters import HomeState
 from common.scenario.document import Scenario
 from gridtide.observer.collector import HomePlans
-from gridtide.observer.plain import as_plain
 from gridtide.observer.reference.solution import Reference, optimum_of
 
 
@@ -51,10 +49,6 @@ class OutcomeFigures:
     def stored(self) -> "OutcomeFigures":
         """A copy without the arrays of an `Outcome`."""
         return OutcomeFigures(**{key.name: vars(self)[key.name] for key in fields(OutcomeFigures)})
-
-    def figures(self) -> dict[str, Any]:
-        """As `result.json` and `/api/state` hold it."""
-        return dict(as_plain(self.stored()))
 
 
 @dataclass(frozen=True, kw_only=True)

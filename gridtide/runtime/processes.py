@@ -1,22 +1,18 @@
 """The services as child processes, which communicate only through the broker."""
 
-import os
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from types import TracebackType
 from typing import IO, Self
 
 from common.errors import GridtideError
 from common.protocol.topics import UTILITY
 from common.transport import BrokerAddress
+from common.transport.children import start_child
 from gridtide.runtime.partition import Partition
 
-# The services' arrays are small or handled by kernels, so idle BLAS threads only cost start-up.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _EXIT_S = 5.0
 
 
@@ -24,7 +20,7 @@ class Services:
     """Children that end when this context does, or when this process dies."""
 
     def __init__(self, broker: BrokerAddress) -> None:
-        self._environment = {**os.environ, **_ONE_THREAD, **broker.environment()}
+        self._environment = broker.environment()
         self._environment["PYTHONIOENCODING"] = "utf-8"  # `ended` decodes their errors as that.
         self._children: dict[str, tuple[subprocess.Popen[bytes], IO[bytes]]] = {}
         self._sending = threading.Lock()
@@ -32,7 +28,7 @@ class Services:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         for child, _stderr in self._children.values():
             child.kill()
         for name in list(self._children):
@@ -52,16 +48,8 @@ class Services:
             self._reap(name)
         try:
             stderr = tempfile.TemporaryFile()  # noqa: SIM115
-            child = subprocess.Popen(
-                # -P: folders in the user's working directory must not shadow our packages.
-                [sys.executable, "-P", "-m", package],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=stderr,
-                env=self._environment,
-                # Ctrl-C is for the parent, which then ends its children.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            child = start_child(
+                package, environment=self._environment, stdout=subprocess.DEVNULL, stderr=stderr
             )
         except OSError as error:
             raise GridtideError(

@@ -44,8 +44,7 @@ def lived_baselines(
 
 def _at_tariff(world: World) -> tuple[Homes, Floats]:
     supply, homes = world.forecast.supply, world.forecast.homes
-    wanted_kw = homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
-    load_kw = homes.net_kw(homes.curtailed(homes.within_fuse(wanted_kw))).sum(axis=0)
+    load_kw = homes.net_kw(homes.curtailed(homes.within_fuse(homes.wanted_kw()))).sum(axis=0)
     price = supply.marginal_price(load_kw + supply.other_load_kw)
     return homes, np.vstack([cheapest_kw(chunk, price) for _, _, chunk in homes.chunks()])
 

@@ -18,7 +18,8 @@ from common.scenario.events import Event
 from gridtide.observer.collector import Answers, HomePlans
 from gridtide.observer.outcome import Unmet, unmet_totals
 from gridtide.simulation.plant import ControlledPlant, ExactPlant
-from smart_meter.fallback import Fallback, nearest_kw
+from smart_meter.fallback import Fallback
+from smart_meter.solvers.uncoordinated import nearest_kw
 
 
 class World:

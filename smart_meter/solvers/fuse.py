@@ -27,7 +27,7 @@ def check_served(homes: Homes, slot_labels: Sequence[str]) -> None:
     """
     for _, _, chunk in homes.chunks() if homes.connection.limits_import() else ():
         fused = np.isfinite(chunk.connection.most_net_kw()).any(axis=1)
-        wanted_kw = chunk.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+        wanted_kw = chunk.wanted_kw()
         if len(rows := np.flatnonzero(fused & ~fits(chunk, chunk.within_fuse(wanted_kw)))):
             for home, least_kw, plan_kw in _least_excesses(_with_soft_limit(chunk.take(rows))):
                 if least_kw > ROUNDING_KW:
@@ -42,7 +42,7 @@ def with_limits_in_reach(homes: Homes) -> Homes:
     if not len(rows := np.flatnonzero(pressed.any(axis=1))):
         return homes
     own = homes.take(rows)
-    wanted_kw = own.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
+    wanted_kw = own.wanted_kw()
     plan_kw = own.curtailed(own.within_fuse(wanted_kw))
     doubtful = np.asarray(own.connection.exceeded(own.net_kw(plan_kw), _EXACT).any(axis=1))
     doubtful[own.owner[own.breach_kw(plan_kw) > _EXACT]] = True

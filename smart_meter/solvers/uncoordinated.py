@@ -11,8 +11,7 @@ ROUNDING_KW = 1e-6
 
 
 def uncoordinated_kw(homes: Homes) -> Floats:
-    wanted_kw = homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours))
-    return within_connection(homes, wanted_kw)
+    return within_connection(homes, homes.wanted_kw())
 
 
 def within_connection(homes: Homes, wanted_kw: Floats) -> Floats:
@@ -25,13 +24,18 @@ def within_connection(homes: Homes, wanted_kw: Floats) -> Floats:
     if not homes.connection.limits_import():
         return plan_kw
     if len(rows := np.flatnonzero(_over_fuse(homes, wanted_kw) & ~fits(homes, plan_kw))):
-        from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
-
         short = replace(homes.take(rows), connection=homes.connection.take(rows).limits_only())
-        scheduler = Scheduler(short, opening_plan=False)
-        scheduler.open_near(homes.net_kw(plan_kw)[rows])
-        plan_kw[np.isin(homes.owner, rows)] = scheduler.plan_kw
+        plan_kw[np.isin(homes.owner, rows)] = nearest_kw(short, homes.net_kw(plan_kw)[rows])
     return plan_kw
+
+
+def nearest_kw(homes: Homes, net_kw: Floats) -> Floats:
+    """Each home's schedule whose net load is nearest to this one."""
+    from smart_meter.solvers.scheduler import Scheduler  # It loads numba.
+
+    scheduler = Scheduler(homes, opening_plan=False)
+    scheduler.open_near(net_kw)
+    return scheduler.plan_kw
 
 
 def fits(homes: Homes, plan_kw: Floats) -> Mask:

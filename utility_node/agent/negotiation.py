@@ -157,7 +157,7 @@ class Negotiation:
             round=self.round,
             objective=self.estimate.objective,
             lower_bound=self._certificate.lower_bound,
-            limit_excess_kw=self.supply.limits.largest_excess_kw(self.load_kw),
+            limit_excess_kw=self.supply.largest_excess_kw(self.load_kw),
             sent=sent,
             lost=lost,
             max_staleness=self.round - ledger.oldest_answer(),

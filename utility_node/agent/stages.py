@@ -81,7 +81,7 @@ class _Stage:
         supply, of_grid = self._supply, self._rule.shadow_prices()
         if supply_price is None:
             supply_price = supply.shadow_price(self._rule.best_price(), now.load_kw)
-        hourly = supply.limits.hourly_worth_of_excess(now.load_kw, supply_price)
+        hourly = float(supply_price @ supply.excess_kw(now.load_kw))
         if of_grid and now.grid:
             hourly += of_grid.worth_of_excess(now.grid)
         return supply.slot_hours * hourly
@@ -147,7 +147,7 @@ class PriceStage(_Stage):
     def _limits_are_out_of_reach(self, now: Estimate) -> bool:
         supply, load_kw = self._supply, now.load_kw
         premium = float(supply.shadow_price(self._rule.best_price(), load_kw).max())
-        excess = float(supply.limits.total_excess_kw(load_kw)) / max(np.abs(load_kw).max(), 1)
+        excess = float(supply.excess_kw(load_kw).sum()) / max(np.abs(load_kw).max(), 1)
         if now.grid and (congestion := self._rule.congestion_price()) is not None:
             premium = max(premium, float(np.abs(congestion).max()))
             excess += float(np.maximum(now.grid.excess / now.grid.size, 0).sum())

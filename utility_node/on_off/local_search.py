@@ -160,9 +160,7 @@ class LocalSearch:
 
     def _excess_kw(self, load_kw: Floats) -> Floats:
         """[..., slot], over the supply limit. The reports' rounding error is not counted."""
-        excess_kw = self._supply.limits.excess_kw(load_kw) - self._rounding_kw
-        total_kw: Floats = np.maximum(excess_kw, 0).sum(axis=-2)
-        return total_kw
+        return np.asarray(np.maximum(self._supply.excess_kw(load_kw) - self._rounding_kw, 0))
 
     def _all_excess_kw(self, load_kw: Floats) -> Floats:
         """[slot]: the excess over the supply limit and over the grid's limits."""
@@ -270,7 +268,7 @@ class LocalSearch:
         if limited or responses.asking:
             # The reports' rounding errors add up, and must not carry the true load over a limit.
             margin_kw = 0.0 if exact else 2 * self._rounding_kw * np.sqrt(len(self._offered))
-            room_kw = supply.limits.room_kw(load_kw) - margin_kw
+            room_kw = supply.limit_kw - load_kw - margin_kw
             quote.terms["room_kw"] = pack(np.minimum(room_kw, NO_LIMIT_KW))
             quote.zone_room_kw = self.grid.room_kw() if self.grid else None
         if exact:

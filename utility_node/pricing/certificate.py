@@ -116,7 +116,7 @@ class Certificate:
         allowed = max(tolerance - _ROUNDING, tolerance / 2) * supply.cost_scale(smaller, load_kw)
         if max(objective - bound + excess_cost, excess_cost / _EXCESS_SHARE) > allowed:
             return False
-        return supply.limits.held(load_kw, share) and (grid is None or grid.held(share))
+        return supply.limit_held(load_kw, share) and (grid is None or grid.held(share))
 
 
 def _bound(utility: float, least_costs: Floats) -> float:

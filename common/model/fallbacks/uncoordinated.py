@@ -2,7 +2,4 @@
 
 from common.model.fallbacks import FallbackRule
 
-RULE = FallbackRule(
-    schedules=lambda kind: False,
-    plan_kw=lambda homes, _: homes.plan_of(lambda table: table.uncoordinated_kw(homes.slot_hours)),
-)
+RULE = FallbackRule(schedules=lambda kind: False, plan_kw=lambda homes, _: homes.wanted_kw())

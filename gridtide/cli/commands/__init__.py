@@ -1,6 +1,6 @@
 """One module for each command, which is the function of the module's name.
 
-A module with subcommands or generated flags has `register(app)` instead. Each imports its work
+A module with subcommands has `register(app)` instead. Each imports its work
 inside the function, so that starting one command loads no other's libraries.
 """
 

@@ -9,11 +9,7 @@ from gridtide.inputs.options import RunOptions
 from gridtide.studies.options import COST_OF_LOSS_OPTIONS, OWN_HELP
 
 
-def register(app: typer.Typer) -> None:
-    command = with_run_flags(cost_of_loss, *COST_OF_LOSS_OPTIONS, own_help=OWN_HELP)
-    app.command("cost-of-loss")(command)
-
-
+@with_run_flags(*COST_OF_LOSS_OPTIONS, own_help=OWN_HELP)
 def cost_of_loss(
     scenario: Scenario,
     *,

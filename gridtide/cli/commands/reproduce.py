@@ -7,10 +7,6 @@ import typer
 from gridtide.cli import options
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(reproduce)
-
-
 def reproduce(
     study: Annotated[
         str | None,

@@ -1,15 +1,10 @@
 """`gridtide run`."""
 
-import typer
-
 from gridtide.cli.options import Json, Scenario, with_run_flags
 from gridtide.inputs.options import RunOptions
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(with_run_flags(run))
-
-
+@with_run_flags()
 def run(scenario: Scenario, options: RunOptions, as_json: Json = False) -> None:
     """Run a neighbourhood to its end, and summarise the result."""
     from gridtide.cli.display.run import (

@@ -11,10 +11,7 @@ from gridtide.inputs.options import RunOptions
 from gridtide.studies.options import OWN_HELP, SWEEP_OPTIONS, VARIED_OPTIONS
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(with_run_flags(sweep, *SWEEP_OPTIONS, own_help=OWN_HELP))
-
-
+@with_run_flags(*SWEEP_OPTIONS, own_help=OWN_HELP)
 def sweep(
     scenario: Scenario,
     vary: Annotated[

@@ -1,7 +1,5 @@
 """`gridtide up`."""
 
-import typer
-
 from gridtide.cli import service_options
 from gridtide.cli.options import with_run_flags
 from gridtide.inputs.options import RunOptions
@@ -20,10 +18,7 @@ _RUN_FLAGS = (
 _OWN_HELP = {"pace": "A round's least length. Default: slow enough to watch."}
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(with_run_flags(up, *_RUN_FLAGS, own_help=_OWN_HELP))
-
-
+@with_run_flags(*_RUN_FLAGS, own_help=_OWN_HELP)
 def up(
     scenario: service_options.Scenario = service_options.DEFAULT_SCENARIO,
     port: service_options.Port = service_options.DEFAULT_PORT,

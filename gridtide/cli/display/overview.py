@@ -11,6 +11,7 @@ from common.grid.feeder.circuit import CABLE, PHASES, TRANSFORMER
 from common.grid.network import Network
 from common.loss.rules import describe_rules, loss_notes
 from common.model.connection import Connections, by_slot
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.supply import Supply
 from common.scenario.document import Scenario
 from common.scenario.notes import reading_notes
@@ -40,6 +41,8 @@ def print_overview(scenario: Scenario, reference: Reference | None) -> None:
         ("Method", scenario.spec.method.name),
         ("Loss", describe_rules(scenario.loss)),
     ]
+    if scenario.spec.fallback != DEFAULT_FALLBACK:
+        rows.append(("Fallback", scenario.spec.fallback))
     if (rolling := scenario.rolling) and (spec := scenario.spec.rolling):
         settings = rolling_settings(spec.every, spec.lookahead, rolling.describe_forecasts())
         rows.append(("Rolling", settings))

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator
 from time import monotonic
 
-import msgspec
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import Response, StreamingResponse
 
@@ -25,6 +24,7 @@ from gridtide.dashboard.server.bodies import (
 from gridtide.dashboard.server.finished_run import replan, zipped_result
 from gridtide.dashboard.server.outcome_view import feeder_data
 from gridtide.dashboard.state.follower import Follower, until
+from gridtide.observer.plain import as_json
 
 _UPDATE_EVERY_S = 0.2
 # The page takes a longer silence for a connection that has dropped.
@@ -33,11 +33,11 @@ _CONFIRMATION_PATIENCE_S = 3.0
 
 
 def _json(value: object) -> Response:
-    return Response(msgspec.json.encode(value), media_type="application/json")
+    return Response(as_json(value), media_type="application/json")
 
 
 def _event(name: str, value: object) -> bytes:
-    return b"event: %b\ndata: %b\n\n" % (name.encode(), msgspec.json.encode(value))
+    return f"event: {name}\ndata: {as_json(value)}\n\n".encode()
 
 
 async def _events(follower: Follower) -> AsyncIterator[bytes]:

@@ -27,7 +27,7 @@ def outcome_view(run: WatchedRun, neighbourhood: Neighbourhood) -> dict[str, Any
     outcome, scenario, ending = snapshot.outcome, neighbourhood.scenario, run.ending
     states, fallback = snapshot.plans.states, run.settings.fallback
     overloaded = bool(outcome.overload_kwh) and summary_text.excess_is_notable(
-        scenario.supply.limits.largest_excess_kw(outcome.load_kw),
+        scenario.supply.largest_excess_kw(outcome.load_kw),
         float(outcome.load_kw.max()),
         converged=bool(ending and ending.proved and not snapshot.plans.silent.any()),
     )

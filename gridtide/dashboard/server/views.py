@@ -3,7 +3,6 @@
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from common.basics.arrays import Floats
 from common.loss.rules import loss_notes
@@ -19,7 +18,7 @@ from gridtide.dashboard.state.player import Player
 from gridtide.dashboard.state.watched_run import WatchedRun, loss_label
 from gridtide.observer.plain import as_plain
 from gridtide.observer.reference.solution import optimum_of
-from gridtide.observer.report.slots import home_traces, limit_traces, slot_axis, state_plots
+from gridtide.observer.report.slots import schedule_traces, slot_axis, state_plots
 
 _LARGEST_LIVE_RULES_BYTES = 10_000
 
@@ -61,7 +60,7 @@ def state(follower: Follower) -> dict[str, Any]:
             "sent": latest.sent if latest else 0,
             "lost": ending.lost if ending else latest.lost if latest else 0,
         },
-        "outcome": snapshot.outcome.figures() if snapshot else None,
+        "outcome": as_plain(snapshot.outcome.stored()) if snapshot else None,
         "outcome_round": snapshot.moment.round if snapshot else None,
         "baselines": _baseline_figures(neighbourhood),
         "rolling": None,
@@ -82,7 +81,7 @@ def _while_rolling(player: Player, view: dict[str, Any]) -> dict[str, Any]:
             "state": "finished",
             "status": status_of(ending.proved, bool(outcome.homes["settled"] == view["homes"])),
             "stop_reason": ending.stop_reason,
-            "outcome": outcome.figures(),
+            "outcome": as_plain(outcome.stored()),
             "optimum": optimum_of(simulation.reference),
         }
     between = "paused" if player.paused else "running"
@@ -179,22 +178,5 @@ def _charts(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
 def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> dict[str, Any]:
     """One home's charts, as the report draws them: its power, and each quantity of its states."""
     homes, grid = neighbourhood.scenario.homes, neighbourhood.scenario.grid
-    first = int(homes.first_device[index])
-    device_kw = {homes.device_name(first + row): kw for row, kw in enumerate(plan_kw)}
-    traces = home_traces(homes.base_load_kw[index], device_kw, grid)
-    traces += limit_traces(homes, index, plan_kw, grid)
-    states = [
-        {"title": title, "unit": unit, "traces": _with_lists(own)}
-        for title, unit, own in state_plots(homes, index, plan_kw, grid)
-    ]
-    return {"traces": _with_lists(traces), "states": states}
-
-
-def _with_lists(traces: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        {
-            key: item.tolist() if isinstance(item, np.ndarray) else item
-            for key, item in trace.items()
-        }
-        for trace in traces
-    ]
+    states = [plot._asdict() for plot in state_plots(homes, index, plan_kw, grid)]
+    return {"traces": schedule_traces(homes, index, plan_kw, grid), "states": states}

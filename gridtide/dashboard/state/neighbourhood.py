@@ -5,19 +5,13 @@ from dataclasses import dataclass, field, replace
 from threading import Thread
 from typing import NamedTuple
 
-from common.basics.arrays import Floats
 from common.loss.rules import LossProfile
 from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
 from common.scenario.document import Scenario
 from common.scenario.events import Event
-from gridtide.observer.analysis.baselines import (
-    Baseline,
-    BaselineFigures,
-    baselines,
-    uncoordinated_load_kw,
-)
+from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines, uncoordinated
 from gridtide.observer.collector import Answers
 from gridtide.observer.reference.solution import Reference, optimum_of
 from gridtide.observer.run_log import RunLog
@@ -86,7 +80,7 @@ class Neighbourhood:
     def __post_init__(self) -> None:
         self.plan = self.simulation.plan
         self.inputs = ReplanInputs(self.plan, self.roster, self.topics)
-        self.uncoordinated_kw: Floats = uncoordinated_load_kw(self.scenario)
+        self.uncoordinated_kw = uncoordinated(self.scenario.supply, self.scenario.homes).load_kw
         # A rolling plan has none of its own: the player's live through the whole horizon.
         self.baselines = BackgroundBaselines(None if self.scenario.rolling else self.scenario)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 from msgspec import UNSET, UnsetType
@@ -13,9 +12,7 @@ from common.grid.network import GridFigures
 from common.model.connection import by_slot
 from common.model.homes import Homes
 from common.model.supply import Supply
-from common.scenario.document import Scenario
 from gridtide.observer.outcome import Unmet
-from gridtide.observer.plain import as_plain
 from smart_meter.fallback import cheapest_kw
 from smart_meter.solvers.uncoordinated import uncoordinated_kw, within_connection
 
@@ -60,12 +57,8 @@ class Baseline:
         return supply.cost(self.load_kw) + self.discomfort + self.fees
 
     def excess_kw(self, supply: Supply) -> float:
-        excess_kw = supply.limits.largest_excess_kw(self.load_kw)
+        excess_kw = supply.largest_excess_kw(self.load_kw)
         return excess_kw if excess_kw > _ROUNDING * np.abs(self.load_kw).max() else 0.0
-
-    def figures(self, supply: Supply) -> dict[str, Any]:
-        """As `result.json` holds it."""
-        return dict(as_plain(self.measured(supply)))
 
     def measured(self, supply: Supply) -> BaselineFigures:
         network, grid = supply.network, None
@@ -92,11 +85,6 @@ class Baseline:
 def load_factor(load_kw: Floats) -> float | None:
     """The mean load over the peak, if there is a peak."""
     return float(load_kw.mean() / load_kw.max()) if load_kw.max() > 0 else None
-
-
-def uncoordinated_load_kw(scenario: Scenario) -> Floats:
-    """The total load in each slot when every device runs as soon and as much as it likes."""
-    return uncoordinated(scenario.supply, scenario.homes).load_kw
 
 
 def baselines(supply: Supply, homes: Homes) -> dict[str, Baseline]:

@@ -160,7 +160,7 @@ def compute_figures(run_data: RunData) -> RunFigures:
         load_kw=load_kw.tolist(),
         peak_kw=float(load_kw.max()),
         load_factor=load_factor(load_kw),
-        limit_excess_kw=supply.limits.largest_excess_kw(load_kw),
+        limit_excess_kw=supply.largest_excess_kw(load_kw),
         messages={"sent": latest.sent if latest else 0, "lost": ending.lost},
         dropped_messages=log.dropped,
         silent_meters=[homes.names[int(home)] for home in silent],

@@ -129,7 +129,7 @@ def limit_too_low(scenario: Scenario, advice: str = "Raise it") -> InfeasibleErr
 
 def _check_unavoidable_load(scenario: Scenario) -> None:
     supply = scenario.supply
-    if not supply.limits.bounded:
+    if not supply.limited:
         return
     least_kw = supply.other_load_kw.copy()
     for _, _, homes in scenario.homes.chunks():
@@ -148,7 +148,7 @@ def _check_on_off_schedules(scenario: Scenario) -> None:
     """A limit that the continuous relaxation holds may still be impossible with on/off choices."""
     homes = scenario.homes
     small = len(homes) == 1 or homes.device_count * homes.slots <= _LARGEST_ON_OFF_CHECK
-    if small and scenario.supply.limits.bounded and homes.discrete.any():
+    if small and scenario.supply.limited and homes.discrete.any():
         from smart_meter.solvers.on_off.alone import limit_is_impossible
 
         if limit_is_impossible(homes, scenario.supply):

@@ -10,8 +10,9 @@ from typing import Any
 
 from common.basics.wording import count
 from common.errors import GridtideError
-from gridtide.inputs.loading import ScenarioLike
+from gridtide.inputs.loading import ScenarioLike, checked_choices
 from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
+from gridtide.inputs.plain_data import plain_data
 from gridtide.observer.results.plots import Files, report_files
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.options import options_among
@@ -41,7 +42,8 @@ class Sweep:
         self.journal = Journal(None if out is None else Path(out), "sweep")
         self._cases = plan_cases(scenario, variations, options, seeds)
         self._vary = {each.column: list(each.values) for each in variations}
-        self._seeds = list(range(options.seed, options.seed + seeds))
+        first = checked_choices(seed=plain_data(options.seed)).get("seed", 0)
+        self._seeds = list(range(first, first + seeds))
         self.runs = [
             Run(case.scenario, case.settings, self.reference).changed(seed=seed)
             for case in self._cases

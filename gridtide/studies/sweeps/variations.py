@@ -167,8 +167,8 @@ def plan_cases(
     scenario: ScenarioLike, variations: Sequence[Variation], options: RunOptions, seeds: int
 ) -> list[Case]:
     """Reads every file and checks every value, so that each mistake is found before any run."""
-    if seeds < 1:
-        raise InputError(f"--seeds is {seeds}. Give 1 or more.")
+    if not hasattr(seeds, "__index__") or seeds < 1:
+        raise InputError(f"--seeds is {seeds!r}. Give 1 or more, as a whole number.")
     if (runs := seeds * math.prod(len(each.values) for each in variations)) > MAX_RUNS:
         raise InputError(
             f"The sweep has {runs:,} runs, more than the limit of {MAX_RUNS:,}. Use fewer values "

@@ -27,6 +27,6 @@ def typical_slope(supply: Supply, load_kw: Floats) -> float:
     That is the supply curve's own slope, unless the curve is flat or the limit is exceeded.
     """
     own = 2 * float(supply.quadratic.mean())
-    if own > 0 and not supply.limits.largest_excess_kw(load_kw):
+    if own > 0 and not supply.largest_excess_kw(load_kw):
         return own
     return max(own, typical_price(supply, load_kw) / typical_load_kw(load_kw))

@@ -10,7 +10,6 @@ from gridtide.observer.analysis.baselines import (
     at_flat_price,
     best_flat_price,
     uncoordinated,
-    uncoordinated_load_kw,
 )
 from gridtide.observer.reference.central import solve_central
 from tests.support.feasibility import check_schedule, schedule_of
@@ -27,6 +26,10 @@ def one_home(*devices, supply=None, **home):
         "supply": supply or {"cost": {"quadratic": 1}},
         "homes": [{"id": "a", "devices": list(devices), **home}],
     }
+
+
+def uncoordinated_load_kw(scenario):
+    return uncoordinated(scenario.supply, scenario.homes).load_kw
 
 
 def test_uncoordinated_devices_start_at_once_and_solar_stops_at_the_export_limit():
@@ -67,9 +70,9 @@ def test_the_best_flat_price_of_one_cooler_is_its_marginal_cost():
 def test_a_baseline_that_is_not_allowed_says_so():
     scenario = build_scenario(one_home(CAR, supply={"cost": {"linear": 1}, "limit_kw": 1.5}))
     supply, homes = scenario.supply, scenario.homes
-    figures = uncoordinated(supply, homes).figures(supply)
+    figures = vars(uncoordinated(supply, homes).measured(supply))
     assert (figures["feasible"], figures["limit_excess_kw"]) == (False, 0.5)
-    assert best_flat_price(supply, homes).figures(supply)["feasible"]
+    assert best_flat_price(supply, homes).measured(supply).feasible
     exporting = build_scenario(one_home(CAR, base_load_kw=[0, 0, 0, -1]))
     assert not uncoordinated(supply, exporting.homes).figures(exporting.supply)["feasible"]
 

@@ -113,3 +113,9 @@ def test_events_count_in_the_digest_and_in_the_optimum():
 def test_a_mistake_is_refused_before_any_run(vary, message):
     with pytest.raises(InputError, match=message):
         plan(*vary)
+
+
+@pytest.mark.parametrize("seeds", [{"seeds": 2.5}, {"seeds": "2"}, {"seed": "one"}])
+def test_seeds_that_are_not_whole_numbers_are_refused(seeds):
+    with pytest.raises(gridtide.InputError, match="--seed"):
+        gridtide.sweep("six-homes", {"loss": [0]}, **seeds)
