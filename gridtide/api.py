@@ -71,25 +71,7 @@ def run(
         InfeasibleError: No schedule can satisfy the scenario.
         GridtideError: A service, the broker, or a user's method or loss model failed.
     """
-    options = RunOptions(
-        method=method,
-        loss=loss,
-        rounds=rounds,
-        deadline=deadline,
-        fallback=fallback,
-        tolerance=tolerance,
-        seed=seed,
-        clock=clock,
-        pace=pace,
-        transport=transport,
-        broker=broker,
-        hosts=hosts,
-        remote_hosts=remote_hosts,
-        neighbourhood=neighbourhood,
-        reference=reference,
-        out=out,
-    )
-    result = Runner(plan_job(scenario, options, on_round)).run()
+    result = Runner(plan_job(scenario, RunOptions.among(locals()), on_round)).run()
     if out is not None:
         result.save(out)
     return result

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from common.errors import GridtideError, InputError
 from common.model.names import NameRun, Names
-from common.transport.credentials import read_secret
+from common.transport.address import read_secret
 
 _TIMEOUT_S = 30
 

@@ -5,8 +5,8 @@ and otherwise in `Deployment`. The dashboard's requests change `RunSettings`, wi
 Every command imports this module as it starts, so it needs only the standard library.
 """
 
-from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
@@ -99,6 +99,13 @@ class RunOptions:
     neighbourhood: Annotated[
         str | None, Flag("NAME", "The run's name on the broker. Default: a fresh one.", _WHERE)
     ] = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "RunOptions":
+        """Those of a public function's arguments that are options of a run."""
+        return cls(
+            **{each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}
+        )
 
     def given(self, names: Container[str]) -> dict[str, Any]:
         """The values of those options among `names` that are not None."""

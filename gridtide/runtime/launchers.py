@@ -1,6 +1,5 @@
 """Starts the services of one run, in this process or in their own, and detects their failure."""
 
-from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Self
@@ -15,33 +14,26 @@ from gridtide.runtime.broker_check import check_broker
 from gridtide.runtime.jobs import Job
 from gridtide.runtime.on_round import RoundReporter
 from gridtide.runtime.partition import Partition
-from gridtide.runtime.processes import Services
-from gridtide.runtime.threads import ServiceThreads
+from gridtide.runtime.processes import Services, ServiceThreads
 from gridtide.simulation.supervisor import Supervisor
 
 
-class Launcher(ABC):
-    """The utility and the meter hosts on one transport. Nothing outlives its `with` block."""
+class Launcher(ExitStack):
+    """The utility and the meter hosts, in the caller's thread and with no broker."""
 
     def __init__(self, job: Job, partition: Partition) -> None:
+        super().__init__()
         self._job, self._partition = job, partition
-        self._started = ExitStack()
         self._instances = job.settings.instances()
         self._reporter = None if job.on_round is None else RoundReporter(job.on_round)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._started.close()
-
-    @abstractmethod
     def run(self, supervisor: Supervisor) -> None:
         """Connect the supervisor to the services, and return when it has finished."""
+        hosts = map(self._own_host, self._partition.roster)
+        MemoryNetwork([supervisor, self._own_utility(), *hosts]).run()
 
-    @abstractmethod
     def check(self, log: RunLog) -> None:
-        """Raise if a service has failed in a way that ends the run."""
+        """Raise if a service has failed. One in this thread raises straight through `run`."""
 
     def _own_utility(self) -> Peer:
         from utility_node.agent.utility import Utility
@@ -54,19 +46,8 @@ class Launcher(ABC):
         return MeterHost(self._partition.host(name), self._instances)
 
 
-class MemoryLauncher(Launcher):
-    """Peers in the caller's thread."""
-
-    def run(self, supervisor: Supervisor) -> None:
-        hosts = map(self._own_host, self._partition.roster)
-        MemoryNetwork([supervisor, self._own_utility(), *hosts]).run()
-
-    def check(self, log: RunLog) -> None:
-        """A peer that fails raises straight through `run`."""
-
-
 class MqttLauncher(Launcher):
-    """Child processes, and an embedded broker unless the job names one.
+    """Child processes, and an embedded broker unless the job names one. They end with the block.
 
     A service that needs one of the caller's objects runs in a thread instead.
     """
@@ -91,7 +72,7 @@ class MqttLauncher(Launcher):
                 self._threads.start(UTILITY, self._own_utility())
             else:
                 self._services.start_utility(partition)
-            self._started = stack.pop_all()
+            self.push(stack.pop_all())
         return self
 
     def run(self, supervisor: Supervisor) -> None:
@@ -120,8 +101,3 @@ class MqttLauncher(Launcher):
                 raise GridtideError(
                     f"{name} stopped: {error or 'it was killed, perhaps for want of memory.'}"
                 )
-
-
-def launcher_for(job: Job, partition: Partition) -> Launcher:
-    kind = MemoryLauncher if job.deployment.transport == "memory" else MqttLauncher
-    return kind(job, partition)

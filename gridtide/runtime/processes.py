@@ -1,4 +1,4 @@
-"""The services as child processes, which communicate only through the broker."""
+"""The services as child processes or threads, which communicate only through the broker."""
 
 import subprocess
 import tempfile
@@ -8,11 +8,14 @@ from contextlib import suppress
 from typing import IO, Self
 
 from common.errors import GridtideError
+from common.protocol.peer import Peer
 from common.protocol.topics import UTILITY
-from common.transport import BrokerAddress
+from common.transport import BrokerAddress, run_service
 from common.transport.children import start_child
+from common.transport.serving import serve
 from gridtide.runtime.partition import Partition
 
+# How long a service gets to end. A thread that is stuck in a user's code is then left behind.
 _EXIT_S = 5.0
 
 
@@ -95,3 +98,41 @@ class Services:
         with suppress(OSError):
             assert child.stdin is not None
             child.stdin.close()
+
+
+class ServiceThreads:
+    """Services that need a caller's own objects. They end when this context does."""
+
+    def __init__(self, broker: BrokerAddress) -> None:
+        self._broker = broker
+        self._threads: dict[str, threading.Thread] = {}
+        self._peers: list[Peer] = []
+        self._errors: list[BaseException] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for peer in self._peers:
+            peer.finished = True
+        self.wait_for(self._threads)
+
+    def start(self, name: str, peer: Peer) -> None:
+        self._peers.append(peer)
+        self._threads[name] = threading.Thread(target=self._serve, args=(peer,), daemon=True)
+        self._threads[name].start()
+
+    def _serve(self, peer: Peer) -> None:
+        try:
+            run_service(serve(peer, self._broker))
+        except BaseException as error:
+            self._errors.append(error)
+
+    def wait_for(self, names: Iterable[str]) -> None:
+        for name in self._threads.keys() & set(names):
+            self._threads[name].join(_EXIT_S)
+
+    def check(self) -> None:
+        """Raise what a peer has raised, in the thread that asks."""
+        if self._errors:
+            raise self._errors[0]

@@ -24,7 +24,7 @@ _POLL_EVERY_S = 0.5
 _LONGEST_PAUSE_S = 60.0
 
 
-class RestartingServices:
+class RestartingServices(ExitStack):
     """The utility, the meter hosts and, unless one is given, a broker, for one `with` block.
 
     The wireless controller starts on `mesh` only once `rounds_began`, so as not to delay them.
@@ -37,6 +37,7 @@ class RestartingServices:
         mesh: Path,
         rounds_began: Callable[[], bool],
     ) -> None:
+        super().__init__()
         self._partition, self._given_broker = partition, broker
         self._mesh, self._rounds_began = mesh, rounds_began
         self._own_broker, self._stop = ExitStack(), threading.Event()
@@ -54,11 +55,8 @@ class RestartingServices:
             monitor.start()
             stack.callback(monitor.join)
             stack.callback(self._stop.set)
-            self._started = stack.pop_all()
+            self.push(stack.pop_all())
         return self
-
-    def __exit__(self, *_: object) -> None:
-        self._started.close()
 
     def _start(self, name: str) -> None:
         if name == _BROKER:

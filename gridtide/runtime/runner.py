@@ -12,7 +12,7 @@ from gridtide.observer.reference.optimum import check_arrivals, is_large
 from gridtide.observer.results.result import Result, result_of
 from gridtide.observer.run_log import RunLog
 from gridtide.runtime.jobs import Job
-from gridtide.runtime.launchers import Launcher, launcher_for
+from gridtide.runtime.launchers import Launcher, MqttLauncher
 from gridtide.runtime.partition import Partition
 from gridtide.simulation.baselines import lived_baselines
 from gridtide.simulation.loop import Simulation
@@ -48,7 +48,8 @@ class Runner:
         job, deployment = self._job, self._job.deployment
         neighbourhood = deployment.neighbourhood or f"run-{secrets.token_hex(6)}"
         partition = Partition.load(job.scenario, deployment.hosts, neighbourhood)
-        with launcher_for(job, partition) as launcher:
+        kind = Launcher if deployment.transport == "memory" else MqttLauncher
+        with kind(job, partition) as launcher:
             # This solves the reference, while the services start up.
             simulation = Simulation(job.scenario, job.settings.seed, deployment.reference)
             launcher.run(

@@ -24,11 +24,11 @@ from gridtide.observer.analysis.run_data import RollingData, RunData
 from gridtide.observer.audit import check_confirmed_load
 from gridtide.observer.collector import Answers, HomePlans
 from gridtide.observer.outcome import Outcome, outcome_of
-from gridtide.observer.reference.optimum import When, find_reference
+from gridtide.observer.reference.optimum import Foresight, When, find_foresight, find_reference
 from gridtide.observer.reference.solution import Reference
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.history import History
-from gridtide.simulation.plan import Foresight, Plan, find_foresight
+from gridtide.simulation.plan import Plan
 from gridtide.simulation.world import World
 
 

@@ -1,23 +1,25 @@
-"""One plan to negotiate, and the central solves that plans are measured against."""
+"""One plan to negotiate: its window, its warm start, and each service's share of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from zlib import crc32
 
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.errors import InfeasibleError
+from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage
+from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
+from common.protocol.messages.packing import pack
+from common.protocol.peer import Outgoing
+from common.protocol.roster import Roster
+from common.protocol.service_config import HostConfig, UtilityConfig
+from common.protocol.topics import Topics
 from common.scenario.document import Scenario
-from gridtide.observer.reference.optimum import (
-    When,
-    cost_ceiling,
-    find_reference,
-    is_large,
-    limit_too_low,
-)
+from gridtide.observer.reference.optimum import cost_ceiling, limit_too_low
 from gridtide.observer.reference.solution import Reference
 from gridtide.observer.run_log import RunLog
+
+_PIECE_BYTES = 900_000
 
 
 @dataclass(frozen=True)
@@ -67,22 +69,49 @@ class Plan:
             raise limit_too_low(self.scenario)
 
 
-class Foresight(NamedTuple):
-    """The optimum of a whole horizon, with every series and event known from the start."""
+class ReplanInputs:
+    """In place of local measurements: a host gets its homes' states, and the utility its costs."""
 
-    reference: Reference | None = None
-    why_none: str = ""
+    def __init__(self, plan: Plan, roster: Roster, topics: Topics) -> None:
+        self._plan, self._roster, self._topics = plan, roster, topics
+        self._configs: dict[str, tuple[bytes, int]] = {}
 
+    def for_utility(self) -> Replan | None:
+        plan = self._plan
+        if (start := plan.start) is None:
+            return None
+        price, congestion = start.price, start.congestion_price
+        return Replan(
+            UtilityConfig(self._topics, plan.scenario.supply, self._roster).to_bytes(),
+            b"" if price is None else pack(price),
+            b"" if congestion is None else pack(congestion, "<f4"),
+            rolling=plan.scenario.rolling is not None,
+            first_slot=plan.window.start,
+            plans_before=plan.number,
+            rounds_before=start.rounds_before,
+            tariff=pack(plan.tariff),
+            tuning={name: pack(values) for name, values in start.tuning.items()},
+        )
 
-def find_foresight(scenario: Scenario, when: When) -> Foresight:
-    """Rolling plans count an overload and go on, so a limit that cannot be held is no error."""
-    if when == "never":
-        return Foresight()
-    if when == "auto" and is_large(scenario):
-        why = "the horizon is too large. --reference always solves it."
-    else:
-        try:
-            return Foresight(find_reference(scenario.with_events(scenario.events), when))
-        except InfeasibleError as error:
-            why = f"perfect foresight cannot hold the limits either. {error}"
-    return Foresight(why_none=f"There is no optimum: {why}")
+    def for_host(self, host: str, request: HomesRequest, limit_bytes: int) -> Outgoing:
+        """It fits the broker's limit unsplit, for the hosts of protocol 1."""
+        start = self._plan.start
+        if start is None or host not in self._roster or request.offset < 0:
+            raise BadMessage("it is for no replan, or from no host of the roster")
+        if host not in self._configs:
+            config = HostConfig.cut(self._plan.scenario.homes, self._roster, self._topics, host)
+            if start.net_kw is not None:
+                own = self._roster[host]
+                config = replace(config, opening_kw=start.net_kw[own.start : own.stop])
+            data = config.to_bytes()
+            self._configs[host] = data, crc32(data)
+        data, checksum = self._configs[host]
+        length = min(_PIECE_BYTES, limit_bytes - ENVELOPE_BYTES)
+        piece = HomesPiece(
+            run=request.run,
+            offset=request.offset,
+            size=len(data),
+            checksum=checksum,
+            data=data[request.offset : request.offset + length],
+        )
+        return Outgoing(self._topics.control(host), piece)

@@ -11,6 +11,7 @@ from common.basics.arrays import Floats, Mask
 from common.model.control.homes import HomeControl, Shortfall
 from common.model.forecasts import Forecasters, Rolling
 from common.model.homes import Homes
+from common.model.supply import Supply
 from common.scenario.document import Scenario
 from gridtide.observer.audit import runnable
 
@@ -27,14 +28,8 @@ class ExactPlant:
     def look_ahead(self, window: slice) -> None:
         self._slot = window.start
 
-    def forecast(self, truth: Scenario, window: slice) -> Scenario:
-        return replace(
-            truth,
-            source=f"{truth.source}, after the event at {truth.grid.labels[window.start]}",
-            grid=truth.grid.during(window),
-            supply=truth.supply.during(window),
-            homes=truth.homes.after(window.start, self.kw),
-        )
+    def forecast(self, truth: Scenario, window: slice) -> tuple[Supply, Homes]:
+        return truth.supply.during(window), truth.homes.after(window.start, self.kw)
 
     def can_follow(self, tasks: Homes, plan_kw: Floats) -> Mask:
         return runnable(tasks, plan_kw)
@@ -46,8 +41,7 @@ class ExactPlant:
         """`kw` already holds them."""
 
     def change(self, homes: Homes, arrived: int | None) -> None:
-        if arrived is not None:
-            self.kw = np.insert(self.kw, arrived, 0, axis=0)
+        """It keeps nothing of the homes but `kw`."""
 
     def as_lived(self, truth: Scenario) -> Scenario:
         return truth
@@ -66,7 +60,7 @@ class ControlledPlant:
     def look_ahead(self, window: slice) -> None:
         self.control.look_ahead(window)
 
-    def forecast(self, truth: Scenario, window: slice) -> Scenario:
+    def forecast(self, truth: Scenario, window: slice) -> tuple[Supply, Homes]:
         """Needs that are out of reach are eased, so that every home has a schedule."""
         one, homes = np.arange(1), self.control.tasks()
         other_kw = self._rolling.expected(
@@ -79,13 +73,7 @@ class ControlledPlant:
             from smart_meter.solvers.fuse import with_limits_in_reach  # It loads numba.
 
             homes = with_limits_in_reach(homes)
-        return replace(
-            truth,
-            source=f"{truth.source}, in the plan at {truth.grid.labels[window.start]}",
-            grid=truth.grid.during(window),
-            supply=replace(truth.supply.during(window), other_load_kw=other_kw[0]),
-            homes=homes,
-        )
+        return replace(truth.supply.during(window), other_load_kw=other_kw[0]), homes
 
     def can_follow(self, tasks: Homes, plan_kw: Floats) -> Mask:
         """All can, since a controller corrects a plan that no longer fits."""
@@ -101,8 +89,6 @@ class ControlledPlant:
             self.shortfalls += unmet
 
     def change(self, homes: Homes, arrived: int | None) -> None:
-        if arrived is not None:
-            self.kw = np.insert(self.kw, arrived, 0, axis=0)
         self.control.change(homes, arrived)
 
     def as_lived(self, truth: Scenario) -> Scenario:

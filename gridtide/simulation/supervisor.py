@@ -15,8 +15,7 @@ from gridtide.observer.audit import audited, protocol_refusal
 from gridtide.observer.collector import ScheduleCollector
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.loop import Simulation
-from gridtide.simulation.plan import Plan
-from gridtide.simulation.replan_inputs import ReplanInputs
+from gridtide.simulation.plan import Plan, ReplanInputs
 
 _POLL_INTERVAL_S = 0.1
 _SCHEDULES_TIMEOUT_S = 30.0

@@ -6,6 +6,7 @@ event starts another, and rolling plans start one at fixed times too.
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -69,7 +70,11 @@ class World:
     def forecast(self) -> Scenario:
         """The window as the planners see it."""
         if self._forecast is None:
-            self._forecast = self.plant.forecast(self.scenario, self.window)
+            truth, (supply, homes) = self.scenario, self.plant.forecast(self.scenario, self.window)
+            cause = "in the plan" if truth.rolling else "after the event"
+            source = f"{truth.source}, {cause} at {truth.grid.labels[self.now]}"
+            grid = truth.grid.during(self.window)
+            self._forecast = replace(truth, source=source, grid=grid, supply=supply, homes=homes)
         return self._forecast
 
     def would_run(self, answers: Answers, fallback: str) -> HomePlans:
@@ -166,6 +171,7 @@ class World:
         arrived = None
         if event.arrival is not None:
             arrived = int(self.scenario.homes.first_device[event.arrival.home + 1])
+            self.plant.kw = np.insert(self.plant.kw, arrived, 0, axis=0)
             self.ahead_kw = np.insert(self.ahead_kw, arrived, 0, axis=0)
             self._planned_until = np.insert(self._planned_until, arrived, 0)
         self.scenario = self.scenario.with_events([event])

@@ -3,9 +3,7 @@
 The commands import this module as they start, so it needs only the standard library.
 """
 
-from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
 
 from gridtide.inputs.options import RunOptions
 
@@ -19,8 +17,3 @@ VARIED_OPTIONS = tuple(name for name in SWEEP_OPTIONS if name not in ("seed", "r
 COST_OF_LOSS_OPTIONS = tuple(
     name for name in SWEEP_OPTIONS if name not in ("method", "loss", "deadline", "rounds")
 )
-
-
-def options_among(arguments: Mapping[str, Any]) -> RunOptions:
-    """Those of a study function's arguments that are options of a run."""
-    return RunOptions(**{name: arguments[name] for name in SWEEP_OPTIONS if name in arguments})

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from common.basics import wording
-from gridtide.observer.results.csv_text import csv_cell
+from gridtide.observer.results.tables import csv_cell
 
 Rows = Sequence[Mapping[str, Any]]
 

@@ -5,7 +5,9 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
+from zlib import crc32
 
+from common.errors import InputError
 from common.protocol.messages.base import BadMessage, Message
 from common.protocol.messages.meters import (
     MOST_OPEN_PROBES,
@@ -21,7 +23,7 @@ from common.protocol.messages.meters import (
     Schedules,
     Settle,
 )
-from common.protocol.messages.observing import HomesPiece
+from common.protocol.messages.observing import HomesPiece, HomesRequest
 from common.protocol.messages.packing import pack, sane, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
@@ -31,7 +33,6 @@ from common.protocol.topics import UTILITY
 from smart_meter.agent.answers import Acknowledged
 from smart_meter.agent.block import Broadcast, MeterBlock
 from smart_meter.agent.quotes import Quote, read_quote
-from smart_meter.agent.state_transfer import StateTransfer
 from smart_meter.fallback import Fallback
 from smart_meter.solvers.scheduler import Scheduler
 
@@ -288,3 +289,35 @@ def _overlap(first: int, count: int, size: int) -> slice | None:
     """Those of `count` rows from `first` that lie in a block of `size`, if any do."""
     start, stop = max(first, 0), min(first + count, size)
     return slice(start, stop) if start < stop else None
+
+
+class StateTransfer:
+    """Gathers the state of a host's homes at a replan, a piece at a time."""
+
+    def __init__(self, announcement: Announcement, homes: int) -> None:
+        self.announcement = announcement
+        self._homes = homes
+        self._data = bytearray()
+
+    def request(self) -> HomesRequest:
+        return HomesRequest(run=self.announcement.run, offset=len(self._data))
+
+    def wants(self, piece: HomesPiece) -> bool:
+        return (piece.run, piece.offset) == (self.announcement.run, len(self._data))
+
+    def take(self, piece: HomesPiece) -> HostConfig | None:
+        """The homes, once they are all here."""
+        self._data += piece.data
+        if piece.data and len(self._data) < piece.size:
+            return None
+        data, self._data = bytes(self._data), bytearray()
+        try:
+            config = HostConfig.from_bytes(data) if crc32(data) == piece.checksum else None
+        except InputError:
+            config = None
+        if config is None or len(config.homes) != self._homes:
+            raise BadMessage("it does not hold this host's homes")
+        opening_kw = config.opening_kw
+        if opening_kw is not None and opening_kw.shape != config.homes.base_load_kw.shape:
+            raise BadMessage("its opening plans are of other homes")
+        return config

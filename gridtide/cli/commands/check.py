@@ -10,8 +10,7 @@ def check(scenario: options.Scenario) -> None:
     from gridtide.cli.display.overview import print_overview
     from gridtide.inputs.loading import load_scenario
     from gridtide.inputs.mesh_loss import check_meshes
-    from gridtide.observer.reference.optimum import check_arrivals, find_reference
-    from gridtide.simulation.plan import find_foresight
+    from gridtide.observer.reference.optimum import check_arrivals, find_foresight, find_reference
 
     loaded = load_scenario(scenario)
     check_meshes(loaded.loss)

@@ -16,8 +16,7 @@ from gridtide.observer.collector import Answers
 from gridtide.observer.reference.solution import Reference, optimum_of
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.loop import Simulation
-from gridtide.simulation.plan import Plan
-from gridtide.simulation.replan_inputs import ReplanInputs
+from gridtide.simulation.plan import Plan, ReplanInputs
 
 Finder = Callable[[Scenario], dict[str, Baseline]]
 

@@ -1,7 +1,7 @@
 """What a run is measured against, and the checks that a scenario has any schedule at all."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -185,3 +185,24 @@ def cost_ceiling(scenario: Scenario) -> float:
     costs = [supply.slot_costs(np.minimum(kw, supply.limit_kw)) for kw in extremes_kw]
     ceiling = float(np.maximum(*costs).sum() + own_cost)
     return ceiling + 1e-6 * abs(ceiling) + 1e-9
+
+
+class Foresight(NamedTuple):
+    """The optimum of a whole horizon, with every series and event known from the start."""
+
+    reference: Reference | None = None
+    why_none: str = ""
+
+
+def find_foresight(scenario: Scenario, when: When) -> Foresight:
+    """Rolling plans count an overload and go on, so a limit that cannot be held is no error."""
+    if when == "never":
+        return Foresight()
+    if when == "auto" and is_large(scenario):
+        why = "the horizon is too large. --reference always solves it."
+    else:
+        try:
+            return Foresight(find_reference(scenario.with_events(scenario.events), when))
+        except InfeasibleError as error:
+            why = f"perfect foresight cannot hold the limits either. {error}"
+    return Foresight(why_none=f"There is no optimum: {why}")

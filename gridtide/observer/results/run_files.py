@@ -15,8 +15,8 @@ from common.timegrid import TimeGrid
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.report.run import report_page
-from gridtide.observer.results.csv_text import STATES_HEADER, csv_cell
 from gridtide.observer.results.plots import FileMaker, Files, report_files
+from gridtide.observer.results.tables import STATES_HEADER, csv_cell
 
 _ROUND_COLUMNS = (
     "round",

@@ -9,8 +9,8 @@ from typing import Any
 import msgspec
 
 from gridtide.observer.report.page import Plot, axis
-from gridtide.observer.results.csv_text import STATES_HEADER
 from gridtide.observer.results.plots import PLOTS, REPORT, Files, plots_json
+from gridtide.observer.results.tables import STATES_HEADER
 
 
 def upgraded_files(files: Files, stored: Mapping[str, Any]) -> Files:

@@ -29,7 +29,7 @@ from gridtide.observer.outcome import OutcomeFigures, excess_cost
 from gridtide.observer.results.folder import check_output_folder
 from gridtide.runtime.jobs import Deployment
 from gridtide.studies.deadlines.result import COMMAND, CostOfLoss, with_files
-from gridtide.studies.options import MAX_RUNS, options_among
+from gridtide.studies.options import MAX_RUNS
 from gridtide.studies.runner.case_runner import CaseRunner, Progress
 from gridtide.studies.runner.measuring import Row, Run, Shortfalls
 
@@ -104,7 +104,7 @@ def cost_of_loss(
         InfeasibleError: No schedule can satisfy the scenario.
         GridtideError: A user's method or loss model failed, or no bound could be proved.
     """
-    options = options_among(locals())
+    options = RunOptions.among(locals())
     asked = {
         "deadlines": deadlines,
         "seeds": seeds,

@@ -15,8 +15,7 @@ import cloudpickle
 from common.errors import GridtideError
 from common.scenario.document import Scenario
 from gridtide.studies.runner.cluster import DaskWorkers
-from gridtide.studies.runner.digests import CODE, run_keys
-from gridtide.studies.runner.journal import Journal
+from gridtide.studies.runner.journal import CODE, Journal, run_keys
 from gridtide.studies.runner.measuring import Row, Run, measure
 from gridtide.studies.runner.processes import LocalWorkers, core_count
 

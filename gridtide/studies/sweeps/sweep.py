@@ -15,10 +15,8 @@ from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.observer.results.plots import Files, report_files
 from gridtide.runtime.jobs import Deployment
-from gridtide.studies.options import options_among
 from gridtide.studies.runner.case_runner import CaseRunner, Progress
-from gridtide.studies.runner.digests import run_keys
-from gridtide.studies.runner.journal import FILE, Journal
+from gridtide.studies.runner.journal import FILE, Journal, run_keys
 from gridtide.studies.runner.measuring import Row, Run
 from gridtide.studies.sweeps.result import FORMAT, SweepResult, sweep_page
 from gridtide.studies.sweeps.variations import Variation, parse_variations, plan_cases
@@ -138,7 +136,7 @@ def sweep(
         GridtideError: The scheduler cannot be reached, or a run failed. The others are then saved
             in `out`.
     """
-    work = Sweep(scenario, parse_variations(vary), options_among(locals()), seeds, out)
+    work = Sweep(scenario, parse_variations(vary), RunOptions.among(locals()), seeds, out)
     if work.journal.warning:
         warnings.warn(work.journal.warning, stacklevel=2)
     result = work.run(scheduler)

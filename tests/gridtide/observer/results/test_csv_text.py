@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridtide.observer.results.csv_text import csv_cell
+from gridtide.observer.results.tables import csv_cell
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+1", "-ev", "@home", " =1", "\tx", "\uff1d1"])

@@ -17,7 +17,7 @@ from gridtide.inputs.loading import run_settings
 from gridtide.inputs.options import RunOptions
 from gridtide.studies.runner import case_runner
 from gridtide.studies.runner.case_runner import CaseRunner
-from gridtide.studies.runner.digests import source_digest
+from gridtide.studies.runner.journal import source_digest
 from gridtide.studies.runner.measuring import Run, measure
 
 ROOT = Path(gridtide.__file__).parents[1]

@@ -19,7 +19,7 @@ from gridtide.inputs.options import RunOptions
 from gridtide.observer.results.folder import output_folder
 from gridtide.studies.bands import band_figure
 from gridtide.studies.runner import case_runner, cluster
-from gridtide.studies.runner.digests import scenario_digest
+from gridtide.studies.runner.journal import scenario_digest
 from gridtide.studies.runner.measuring import measure
 from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations

@@ -8,7 +8,7 @@ import gridtide
 from common.errors import InputError
 from gridtide.inputs.options import RunOptions
 from gridtide.studies.runner.case_runner import CaseRunner
-from gridtide.studies.runner.digests import scenario_digest
+from gridtide.studies.runner.journal import scenario_digest
 from gridtide.studies.runner.measuring import Run
 from gridtide.studies.sweeps.keys import with_key
 from gridtide.studies.sweeps.variations import parse_variations, plan_cases

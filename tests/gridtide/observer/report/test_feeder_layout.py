@@ -1,6 +1,6 @@
 import numpy as np
 
-from gridtide.observer.analysis.feeder_layout import feeder_layout
+from gridtide.observer.report.feeder import feeder_layout
 from tests.support import feeders
 
 
