@@ -10,13 +10,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # Python compiles just the modules that get used, unless it has been told to keep no bytecode.
 INSTALL += $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 
-.PHONY: run test lint bench constraints
+.PHONY: run test quick lint bench constraints
 
 run: .venv/has-gridtide
 	$(BIN)/gridtide run six-homes --loss 30% --out results/six-homes
 
 test: .venv/has-test
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+quick: .venv/has-test
+	$(BIN)/python -m pytest -m "not slow" $(PYTEST_ARGS)
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

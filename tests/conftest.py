@@ -50,6 +50,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker("docker")
         if "browser" in item.fixturenames:
             item.add_marker("browser")
+        if item.get_closest_marker("docker") or item.get_closest_marker("browser"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

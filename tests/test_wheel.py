@@ -16,6 +16,8 @@ import yaml
 
 from tests.support.live import eventually
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 BUILD = "import sys, setuptools.build_meta as backend; backend.build_wheel(sys.argv[1])"
 ENVIRONMENT = {

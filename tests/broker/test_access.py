@@ -11,6 +11,8 @@ from common.protocol.topics import Topics
 from common.transport import connect
 from tests.support.mosquitto import Mosquitto
 
+pytestmark = pytest.mark.slow
+
 # Each topic's writers, and its readers.
 TABLE = {
     "prices": ("utility", "host-1 host-2 dashboard"),

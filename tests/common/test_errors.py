@@ -28,6 +28,7 @@ def test_a_hint_never_offers_the_opposite(kind, typed, opposite):
     assert suggest(typed, KEYS[kind]) != f"Did you mean {opposite!r}?"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KEYS)
 def test_a_key_with_a_letter_missing_gets_its_own_hint(kind):
     for key in (key for key in KEYS[kind] if len(key) > 4):

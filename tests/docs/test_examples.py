@@ -32,6 +32,7 @@ def rows(path):
     return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_in_order_and_finds_what_it_says(capsys):
     shown = {}
     for block in blocks(DOCS / "tutorial.md"):

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 
 def run_beside(folder, *modules):
     for module in modules:
@@ -20,6 +22,7 @@ def test_one_that_hides_a_package_is_named(tmp_path):
     assert "common.py hides Gridtide's own package" in run_beside(tmp_path, "common").stderr
 
 
+@pytest.mark.slow
 def test_those_that_the_api_does_not_need_do_no_harm(tmp_path):
     (tmp_path / "common").mkdir()
     names = "scenarios", "dashboard", "observer", "simulation"

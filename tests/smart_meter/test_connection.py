@@ -59,6 +59,7 @@ def brute_force(document):
     return least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_home_and_the_reference_match_brute_force(seed):
     document = whole_kw_home(seed)
@@ -80,6 +81,7 @@ def test_home_and_the_reference_match_brute_force(seed):
     assert reference.exact != any("on/off choice" in note for note in scenario.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 40, 2))
 def test_a_meter_reports_its_fees_and_the_bound_of_the_reference(seed):
     document = whole_kw_home(seed)

@@ -46,6 +46,7 @@ def runs_once(function):
     return function(calls, 21) == 42 and calls[0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damaged", "damage"),
     [

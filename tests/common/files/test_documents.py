@@ -147,6 +147,7 @@ values = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 @given(values)
 def test_reads_back_what_pyyaml_and_json_write(read, value):

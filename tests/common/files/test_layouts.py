@@ -103,6 +103,7 @@ def as_text(rows, random):
     return "\n".join(title + lines + random.choice([[], ["", "(c) The operator"]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(first, first + 40) for first in (0, 40)], ids=str)
 def test_a_known_series_comes_back(folder, seeds):
     for seed in seeds:

@@ -104,6 +104,7 @@ def outcomes(tmp_path_factory):
     return dict(map(json.loads, done.stdout.splitlines()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_it_is_read_or_refused_within_the_caps(name, outcomes):
     assert CASES[name][1] in outcomes[name]

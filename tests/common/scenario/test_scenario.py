@@ -205,6 +205,7 @@ def places(node):
             yield from places(child)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.data(), junk)
 def test_junk_in_any_place_is_read_or_refused_in_words(data, value):

@@ -114,6 +114,7 @@ async def test_a_cancelled_receive_loses_no_message(amqtt_broker, topic):
         assert await link.receive(10) == (topic, b"kept")
 
 
+@pytest.mark.slow
 async def test_a_long_computation_is_not_mistaken_for_a_dead_broker(any_broker, topic, monkeypatch):
     monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
     async with connect(any_broker, [topic], will=(topic, b"gone")) as link:

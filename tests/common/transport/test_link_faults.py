@@ -16,6 +16,8 @@ from common.errors import GridtideError
 from common.transport import BrokerAddress, connect, connection, mqtt_link
 from tests.support.mosquitto import Mosquitto, free_port
 
+pytestmark = pytest.mark.slow
+
 
 async def echoes(link, topic="echo"):
     """Whether a message comes back within ten seconds of trying."""

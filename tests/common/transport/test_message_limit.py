@@ -67,6 +67,7 @@ def test_a_limit_that_is_too_small_is_named(tmp_path):
         gridtide.run("six-homes", broker=str(broker.address))
 
 
+@pytest.mark.slow
 def test_a_meter_of_protocol_1_is_never_sent_pieces(tmp_path):
     flags = {"hosts": 3, "remote_hosts": 1, "neighbourhood": "elm", "reference": "never"}
     with limited(tmp_path, "message_size_limit 2000") as broker:

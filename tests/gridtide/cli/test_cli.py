@@ -90,6 +90,7 @@ def test_help_is_in_the_usual_notation(command, usage):
     assert "<bool>" not in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

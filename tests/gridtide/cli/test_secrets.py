@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given_in", "password", "code"),
     [("variable", "hunter2", 0), ("address", "hunter2", 0), ("address", "hunter2-old", 1)],

@@ -163,6 +163,7 @@ def test_a_second_setup_changes_only_what_was_edited(volumes, tmp_path):
     assert HostConfig.from_bytes(second["part"]).homes.names[0] == "mill"
 
 
+@pytest.mark.slow
 def test_a_projects_deadline_is_a_default_that_reaches_the_utility(volumes, tmp_path, monkeypatch):
     compose("six-homes", "--deadline=12", "--out", tmp_path / "p")
     monkeypatch.setattr(layout, "VOLUMES_FOLDER", str(volumes))
@@ -185,6 +186,7 @@ def test_a_projects_deadline_is_a_default_that_reaches_the_utility(volumes, tmp_
         deadline_under(GRIDTIDE_DEADLINE="soon")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["up", "compose", "utility", "dashboard"])
 def test_a_deadline_of_zero_is_refused(command, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)

@@ -16,6 +16,8 @@ from gridtide.runtime.partition import Partition, read_service_config
 from tests.support.mosquitto import Mosquitto
 from tests.support.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 class Service:
     def __init__(self, log, arguments, variables):

@@ -83,6 +83,7 @@ def test_a_rule_from_outside_reads_no_file_and_the_utility_takes_none_without_fi
             settings_from_wire({"loss": [rule]})
 
 
+@pytest.mark.slow
 def test_distant_meters_of_the_shipped_mesh_lose_more_and_the_run_converges():
     nodes = run_settings(load_scenario("six-homes"), RunOptions(loss="mesh")).loss[0].nodes
     assert [node.spans for node in nodes] == [[(meter, 1)] for meter in range(6)]

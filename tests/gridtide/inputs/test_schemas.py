@@ -34,6 +34,7 @@ def test_the_published_schema_is_current():
     assert json.loads(printed) == json.loads((ROOT / "docs" / "scenario.schema.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "files"), [("scenario", "scenario"), ("loss", "loss profile"), ("mesh", "mesh")]
 )
@@ -44,6 +45,7 @@ def test_every_shipped_file_is_valid(kind, files):
         check.validate(read_document(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -58,6 +58,7 @@ def test_another_copy_of_the_scenario_is_noticed(finished, device, change, words
         audited(build_scenario(other), supervisor.log, supervisor.collector.answers())
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.integers(0, 10**6), st.sampled_from(["as it is", "shifted", "scaled", "nudged"]))
 def test_breaches_agree_with_an_independent_check(seed, harm):

@@ -75,6 +75,7 @@ def test_a_street_with_fuses_and_fees_reaches_the_optimum(seed, tmp_path):
         assert baseline["objective"] >= result.optimum - 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [{}, {"deadline": 1}, {"method": "subgradient", "rounds": 60}])
 def test_exports_that_earn_more_than_imports_cost_keep_a_true_bound(flags, tmp_path):
     result = audited(random_street(1, export_above_import=True), tmp_path, **flags)

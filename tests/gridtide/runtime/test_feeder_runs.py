@@ -61,6 +61,7 @@ def least_cost():
     return found.fun
 
 
+@pytest.mark.slow
 def test_a_run_under_loss_reaches_the_optimum_of_the_ac_problem(least_cost, tmp_path):
     result = gridtide.run(village(), transport="memory", loss=0.3, out=tmp_path)
     assert result.status == "converged"
@@ -85,6 +86,7 @@ def test_a_run_under_loss_reaches_the_optimum_of_the_ac_problem(least_cost, tmp_
     assert "at bus '4' on phase a" in tariff["grid"]["broken"][0]
 
 
+@pytest.mark.slow
 def test_limits_on_groups_hold_beside_a_feeder_that_a_baseline_collapses():
     feeder = feeders.written()
     feeder["cables"][2]["length_m"] = 400

@@ -47,6 +47,7 @@ def street(file, column, day, quadratic):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("quadratic", [0, 0.001])
 @pytest.mark.parametrize("day", DAYS)
 def test_a_lossy_run_reaches_the_central_optimum(tmp_path, day, quadratic):

@@ -10,6 +10,8 @@ import gridtide
 from tests.support.feasibility import check_schedule, read_schedule, state_of
 from tests.support.households import random_street
 
+pytestmark = pytest.mark.slow
+
 
 def audited_run(document, folder, **flags):
     """Returns the result, the audit's cost, and the highest bound of any round."""

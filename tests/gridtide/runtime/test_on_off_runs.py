@@ -39,6 +39,7 @@ def mixed_street(seed):
     return document
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize(("seed", "loss"), list(enumerate(LOSSES)))
 def test_under_any_loss_the_schedules_run_and_their_cost_never_rises(method, seed, loss):
@@ -58,6 +59,7 @@ def test_a_run_cut_short_commits_to_no_relaxed_plan(method, rounds):
     )
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("deaf_from", [1, 4])
 def test_a_meter_that_hears_no_more_prices_still_has_a_schedule(method, deaf_from):
@@ -65,6 +67,7 @@ def test_a_meter_that_hears_no_more_prices_still_has_a_schedule(method, deaf_fro
     checked_run(mixed_street(2), method=method, rounds=20, loss=[deaf | {"meters": ["home-1"]}])
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("restart_round", [5, 14, 19])
 def test_a_restarted_host_commits_to_schedules(monkeypatch, method, restart_round):
@@ -95,6 +98,7 @@ def test_a_restarted_host_commits_to_schedules(monkeypatch, method, restart_roun
     assert result.objective == pytest.approx(check_schedule(document, schedule)[0])
 
 
+@pytest.mark.slow
 @both_methods
 def test_the_split_among_hosts_changes_nothing(method):
     document = random_street(7, homes=9, slots=6, devices=1)
@@ -104,6 +108,7 @@ def test_the_split_among_hosts_changes_nothing(method):
     assert one.lower_bound == several.lower_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_never_exceeds_brute_force(seed):
     document = random_street(seed, homes=2, slots=3, devices=1)
@@ -143,18 +148,21 @@ def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
     assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._run_data.records)
 
 
+@pytest.mark.slow
 @both_methods
 def test_homes_that_are_alike_take_turns_under_a_limit(method):
     result = checked_run(heaters(8, cost={"linear": [1, 2]}, limit_kw=11), method=method, loss=0.3)
     assert result.load_kw == pytest.approx([10, 6])
 
 
+@pytest.mark.slow
 def test_a_limit_that_only_relaxed_plans_keep_is_reported():
     result = checked_run(heaters(3, cost={"quadratic": 1}, limit_kw=3.5))
     assert result.limit_excess_kw == pytest.approx(0.5)
     assert "supply limit" in headline(result._figures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_a_lone_home_holds_the_limit_whenever_any_schedule_does(seed):
     document = tight_street(seed)
@@ -206,6 +214,7 @@ def test_of_equally_cheap_plans_each_pump_runs_one_with_a_single_start(homes, li
     assert all(run_lengths(kw) == [8] for kw in result._run_data.plan_kw)
 
 
+@pytest.mark.slow
 @both_methods
 def test_a_short_deadline_leaves_little_of_the_uncoordinated_overload(method):
     flags = {"method": method, "deadline": 10, "loss": 0.3, "seed": 1, "reference": "never"}

@@ -18,6 +18,8 @@ from gridtide.runtime.jobs import plan_job
 from gridtide.runtime.runner import Runner
 from tests.support.mosquitto import Mosquitto
 
+pytestmark = pytest.mark.slow
+
 
 def schedule_text(result, folder):
     result.save(folder)

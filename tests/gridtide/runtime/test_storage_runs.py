@@ -63,6 +63,7 @@ def test_where_wasting_energy_pays_the_run_falls_back_and_claims_no_optimum(meth
     assert result.objective == pytest.approx(optimum, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
 @pytest.mark.parametrize("deadline", [1, 2, 3, 6, 12])
 def test_at_any_deadline_every_battery_can_run_its_plan(method, deadline):

@@ -35,6 +35,7 @@ def run(document, folder, **flags):
     return result, read_schedule(folder / "schedule.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags", [{}, {"transport": "mqtt", "hosts": 2}, {"method": "subgradient", "tolerance": 1e-2}]
 )
@@ -71,6 +72,7 @@ def test_a_replan_matches_a_central_solve_of_the_remaining_slots(flags, tmp_path
     assert result.lower_bound <= result.optimum * (1 + 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("profile_kw", [[2, 0.5, 1], [0, 0, 2]])
 def test_on_off_devices_stay_runnable_across_a_replan_in_every_slot(profile_kw, tmp_path):
     devices = [
@@ -101,6 +103,7 @@ def test_a_bad_event_is_explained(event, error, words):
         gridtide.run({**STREET, "events": [event]}, transport="memory")
 
 
+@pytest.mark.slow
 def test_bounds_stay_useful_where_a_replan_leaves_a_device_no_slack():
     """Finished tasks and empty batteries leave a residual that the solver must not chase."""
     result = gridtide.run("solar-street", loss=0.3, transport="memory", reference="never")

@@ -44,6 +44,7 @@ def assert_runs(schedule, home, rule):
         assert schedule[home, device] == pytest.approx(kw, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", EXPECTED_KW)
 @pytest.mark.parametrize(
     "keys",
@@ -57,6 +58,7 @@ def test_in_total_silence_each_rule_gives_its_own_schedule(rule, keys, tmp_path)
     assert result.outcome["homes"]["unreached"] == 2
 
 
+@pytest.mark.slow
 def test_the_rule_crosses_a_broker_and_a_flag_wins_over_the_scenario(tmp_path):
     document, flags = street(fallback="even"), {"loss": 1, "deadline": 2}
     assert_runs(run(document, tmp_path, **flags)[1], "home-1", "even")
@@ -64,6 +66,7 @@ def test_the_rule_crosses_a_broker_and_a_flag_wins_over_the_scenario(tmp_path):
     assert_runs(run(document, tmp_path, **flags, **over_mqtt)[1], "home-1", "tariff")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_every_kind_of_home_can_run_each_rule(seed, tmp_path):
     document, _ = random_street(seed, on_off=seed >= 4)
@@ -77,6 +80,7 @@ def test_every_kind_of_home_can_run_each_rule(seed, tmp_path):
             assert cost == pytest.approx(best.objective, rel=1e-4, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "rule"), [(0, "tariff"), (1, "even")])
 def test_days_that_mix_plans_and_the_fallback_pass_an_audit(seed, rule, tmp_path):
     document = random_days(seed)
@@ -134,6 +138,7 @@ assert gridtide.run(street(10), loss=cut, **flags).outcome["mismatch_kw"] < 1e-3
 """
 
 
+@pytest.mark.slow
 def test_a_new_rule_takes_one_file(tmp_path):
     """In a process of its own, since the rules are discovered once."""
     (tmp_path / "frugal.py").write_text(NEW_RULE)

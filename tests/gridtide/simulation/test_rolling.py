@@ -62,6 +62,7 @@ def live(document, rolling, **flags):
     return simulation, schedule_of(simulation.world.scenario.homes, simulation.world.plant.kw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("street", ["capped", "grid", "feeder", 2])
 def test_perfect_forecasts_over_the_whole_horizon_reach_the_optimum(street, tmp_path):
     document = random_street(street)[0] if isinstance(street, int) else STREET
@@ -111,6 +112,7 @@ def test_a_plan_knows_nothing_of_the_truth_ahead(forecast, change_at, tmp_path):
     assert not np.allclose(before["a", "heat_pump"], after["a", "heat_pump"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_what_happened_passes_an_audit(seed, tmp_path):
     document = random_days(seed)
@@ -148,6 +150,7 @@ def test_a_part_of_the_excess_that_breaks_the_grid_says_so(tmp_path):
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count(">Held<") == 3
 
 
+@pytest.mark.slow
 def test_loss_runs_on_and_the_transport_changes_nothing(tmp_path):
     loss = [{"model": "burst", "rate": 0.4, "mean_length": 8}]
     guest = {"at": 14, "home": "a", "add": VAN | {"energy_kwh": 6}}
@@ -206,6 +209,7 @@ def test_nothing_is_emptied_because_the_lookahead_ends(tmp_path):
     assert float(indoor_c[11].split(",")[-1]) > 20.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [{"limit_kw": 6}, {}])
 def test_a_limit_that_cannot_be_held_is_counted_and_holds_up_no_plan(limits, tmp_path):
     grid = {} if limits else {"limits": [{"homes": ["a", "c"], "import_kw": 5}]}

@@ -17,6 +17,8 @@ from gridtide.observer.reference.optimum import find_reference
 from gridtide.studies.reproduction import find_studies
 from tests.support.stored import assert_keeps_every_key
 
+pytestmark = pytest.mark.slow
+
 SHORT = {
     "chapter2": {"stalenesses": (0, 5), "rounds": 150, "feeder_draws": 1, "indifference_draws": 1},
     "chapter3": {"partitions": (5, 10)},

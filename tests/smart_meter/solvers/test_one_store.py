@@ -43,6 +43,7 @@ def street(random, count, slots, money):
     return build_scenario({"horizon": horizon, "supply": {"cost": {}}, "homes": homes}).homes
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(0, 10**6),

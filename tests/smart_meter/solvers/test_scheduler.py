@@ -30,6 +30,7 @@ def street(seed, homes, mix, slots=24, money=1.0):
     return random, document, build_scenario(document)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(0, 10**6),

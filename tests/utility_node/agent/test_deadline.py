@@ -40,6 +40,7 @@ def with_binding_limit(document):
     return {**document, "supply": {**document["supply"], "limit_kw": limit_kw}}
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(0, 10**6),
@@ -70,6 +71,7 @@ def test_every_home_can_run_its_plan_and_the_outcome_is_theirs(
     assert result.rounds <= deadline
 
 
+@pytest.mark.slow
 def test_the_cost_of_loss_on_the_feeder_is_within_its_targets():
     scenario = gridtide.load_scenario("feeder-420")
     optimum = solve_central(scenario.supply, scenario.homes).objective
@@ -106,6 +108,7 @@ def test_settlement_takes_rounds_and_can_be_lost():
     assert result.outcome["homes"] == {"settled": 3, "unsettled": 1, "unreached": 0}
 
 
+@pytest.mark.slow
 def test_the_files_agree_over_mqtt_and_in_memory_with_an_event(tmp_path):
     document = street(8) | {"events": [{"at": 12, "other_load_kw": 0}]}
     flags = {"loss": 0.75, "deadline": 3, "seed": 2}

@@ -46,6 +46,7 @@ class Gremlin:
 chance = st.sampled_from([0, 0.1, 0.3])
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     st.builds(Gremlin, st.integers(0, 10**6), chance, chance, chance, st.sampled_from([0, 0.02])),
@@ -77,6 +78,7 @@ def test_the_settled_load_is_what_the_homes_commit_to(
         assert result.lower_bound is None or result.lower_bound <= cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
 @pytest.mark.parametrize("loss", LOSSES)
 def test_injected_loss_alone_never_leaves_a_run_incomplete_or_depends_on_the_hosts(method, loss):
@@ -230,6 +232,7 @@ def test_the_decoder_gives_a_message_or_refuses(traffic, data):
         assert str(refusal)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.integers(0, 60), st.integers(0, 40), field_values)
 def test_no_value_in_any_field_stops_a_run(position, field, value):

@@ -69,6 +69,7 @@ def with_random_limits(seed):
     return document | {"grid": {"limits": limits}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_random_nested_and_overlapping_limits_are_held_and_proved(seed):
     document = with_random_limits(seed)
@@ -111,6 +112,7 @@ def test_the_dispatch_agrees_with_a_general_solver(seed):
     assert free_kw[:, 0] == pytest.approx(change.value, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_homes_behind_a_limit_pay_its_shadow_price_over_mqtt_too(tmp_path):
     """The spur takes 5 kWh at 0.1 and 3 at 0.3, so its homes pay 0.3 throughout."""
     result = gridtide.run(STREET, loss=0.3, hosts=2, tolerance=1e-6, out=tmp_path)
@@ -128,6 +130,7 @@ def test_homes_behind_a_limit_pay_its_shadow_price_over_mqtt_too(tmp_path):
     assert (memory.load_kw, memory.bills) == (result.load_kw, result.bills)
 
 
+@pytest.mark.slow
 def test_the_subgradient_method_and_an_event_hold_the_limits_too():
     slow = gridtide.run(STREET, method="subgradient", rounds=500, transport="memory")
     assert slow.objective == pytest.approx(1.8, rel=2e-2) and slow.lower_bound <= 1.8
@@ -152,6 +155,7 @@ def street(count, car, limit_kw):
     }
 
 
+@pytest.mark.slow
 def test_on_off_devices_hold_the_limits():
     document = street(12, CAR | {"max_kw": 3, "min_kw": 3, "interruptible": True}, 12.5)
     wiring = Wiring(document, loss=0.3)

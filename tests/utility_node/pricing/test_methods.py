@@ -16,6 +16,7 @@ def in_memory(scenario, **flags):
     return gridtide.run(scenario, transport="memory", **flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(32))
 def test_random_neighbourhoods_converge_with_a_true_bound(seed):
     document = random_neighbourhood(seed, most_homes=200 if seed % 16 == 0 else 10)
@@ -29,6 +30,7 @@ def test_random_neighbourhoods_converge_with_a_true_bound(seed):
     assert load_kw.max() <= 1.001 * document["supply"].get("limit_kw", np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["six-homes", "feeder-420"])
 @pytest.mark.parametrize(("loss", "rounds"), [(0.3, 12), (0.8, 70)])
 def test_the_proof_keeps_up_with_the_cost(name, loss, rounds):
@@ -66,6 +68,7 @@ def test_homes_that_need_nothing_from_the_grid_pay_nothing(supply, devices, loss
     assert max(result.price) < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [
@@ -120,6 +123,7 @@ def test_prices_and_averages_follow_the_thesis_from_the_reports_that_arrived(ave
 CAR = {"kind": "deferrable", "energy_kwh": 4, "max_kw": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])
 @pytest.mark.parametrize(
     "cost", [{}, {"linear": [1, -1, 1, -1]}, {"quadratic": 0.25, "linear": -0.5}], ids=str
@@ -141,6 +145,7 @@ def test_a_limit_that_cannot_be_held_is_found_without_the_central_solve():
         in_memory(scenario, reference="never")
 
 
+@pytest.mark.slow
 def test_a_tolerance_of_zero_runs_all_the_rounds_and_stays_at_the_optimum():
     result = in_memory("six-homes-battery", tolerance=0, rounds=400, loss="congested")
     assert (result.status, result.rounds) == ("round_limit", 400)

@@ -35,6 +35,7 @@ def one_link_optimum(tones, fairness, budget):
     return -minimize_scalar(loss, bounds=(0.05, 5), method="bounded").fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("offline", "tones", "fairness", "budget"),
     [

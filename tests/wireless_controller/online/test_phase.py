@@ -12,6 +12,7 @@ from wireless_controller.online import queues as queues_module
 from wireless_controller.online.phase import operate_mesh
 
 
+@pytest.mark.slow
 def test_mesh_8_meets_its_targets_on_a_shorter_run():
     mesh = with_settings(load_mesh("mesh-8"), offline={"iterations": 5000}, online={"slots": 8000})
     design = design_mesh(mesh)
@@ -32,6 +33,7 @@ def line_design():
     return design_mesh(line_mesh(offline={"iterations": 6000}))
 
 
+@pytest.mark.slow
 def test_stored_prices_give_the_designed_rates_and_fast_fading_smooths_them(line_design):
     online = {"slots": 2000, "prices": "stored", "load": 0.6}
     slow, fast = (

@@ -43,6 +43,7 @@ def worth(problem, power):
     return problem.weight @ np.log1p(sinr) - problem.price @ power
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "branch-and-bound"])
 def test_the_four_link_optimum_is_found(solver):
     weights = np.array([1, 1, 2, 2]) / 6
@@ -53,6 +54,7 @@ def test_the_four_link_optimum_is_found(solver):
     assert power == pytest.approx([0, 0.12148, 0.9, 0], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [scale, affine, condensation])
 @settings(max_examples=30)
 @given(seeds, st.integers(1, 8))

@@ -102,6 +102,7 @@ def test_a_daily_task_matches_brute_force_wherever_the_horizon_cuts_it(device, s
         cost_of(document, kw[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", TASKS)
 def test_a_daily_task_can_be_replanned_from_any_slot(device):
     tariff = np.random.default_rng(1).uniform(0.1, 1, 11)

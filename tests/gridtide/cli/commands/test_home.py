@@ -20,6 +20,7 @@ def home(*arguments):
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_the_files_hold_the_optimum_and_every_key_of_format_1(tmp_path):
     done = home("two-devices", "--json", "--out", tmp_path / "out")
     result, stored = json.loads(done.stdout), json.loads(STORED.read_text())
@@ -32,11 +33,13 @@ def test_the_files_hold_the_optimum_and_every_key_of_format_1(tmp_path):
     assert "Proved optimal" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_an_unknown_solver_is_bad_input():
     done = home("two-devices", "--solver", "exakt")
     assert (done.returncode, "exact" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_limit_that_only_a_relaxed_plan_keeps_is_infeasible(tmp_path):
     document = yaml.safe_load(shipped("scenario")["two-devices"].read_text())
     document["supply"]["limit_kw"] = 0.7

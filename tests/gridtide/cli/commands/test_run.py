@@ -12,6 +12,8 @@ from gridtide import InputError, run
 from gridtide.inputs.shipped import shipped
 from tests.support.feasibility import check_schedule, read_schedule
 
+pytestmark = pytest.mark.slow
+
 
 def gridtide(*arguments, folder):
     command = [sys.executable, "-m", "gridtide", *arguments]

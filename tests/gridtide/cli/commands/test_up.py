@@ -12,6 +12,8 @@ from gridtide.cli.dashboard_client import read_token
 from tests.support.live import Live, eventually
 from tests.support.mosquitto import free_port
 
+pytestmark = pytest.mark.slow
+
 
 def gridtide(*arguments):
     return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).output

@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 from tests.support.live import Live
 
+pytestmark = pytest.mark.slow
+
 
 def download(live):
     archive = zipfile.ZipFile(io.BytesIO(live.http.get("/api/result.zip").content))

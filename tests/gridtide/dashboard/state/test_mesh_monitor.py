@@ -96,6 +96,7 @@ def test_up_runs_the_controller_whose_loss_holds_when_it_dies(browser):
         page.close()
 
 
+@pytest.mark.slow
 def test_up_runs_the_mesh_that_the_scenario_names(tmp_path):
     (tmp_path / "line.json").write_text(json.dumps(line_document()))
     scenario = yaml.safe_load(locate("six-homes", "scenario").read_text(encoding="utf-8"))

@@ -6,6 +6,7 @@ import json
 import zipfile
 
 import numpy as np
+import pytest
 
 import gridtide
 from gridtide.cli.watching import build_follower
@@ -25,6 +26,7 @@ STREET = {
 }
 
 
+@pytest.mark.slow
 def test_the_days_play_as_a_run_lives_them_and_follow_the_controls():
     partition = Partition.load(STREET, 2, None)
     built = build_follower(partition, watched_settings(partition.scenario))

@@ -36,6 +36,7 @@ def schedule_csv(live):
     return zipfile.ZipFile(io.BytesIO(archive)).read("schedule.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"rolling": ROLLING}], ids=["events", "rolling"])
 @pytest.mark.parametrize(
     "flags",

@@ -74,14 +74,14 @@ def test_a_baseline_that_is_not_allowed_says_so():
     assert (figures["feasible"], figures["limit_excess_kw"]) == (False, 0.5)
     assert best_flat_price(supply, homes).measured(supply).feasible
     exporting = build_scenario(one_home(CAR, base_load_kw=[0, 0, 0, -1]))
-    assert not uncoordinated(supply, exporting.homes).figures(exporting.supply)["feasible"]
+    assert not uncoordinated(supply, exporting.homes).measured(exporting.supply).feasible
 
 
 def test_the_flat_price_rises_just_enough_to_hold_the_limit():
     scenario = build_scenario(one_home(COOLER, supply={"cost": {"linear": 0.1}, "limit_kw": 0.5}))
     best = best_flat_price(scenario.supply, scenario.homes)
     assert best.price == pytest.approx(3)
-    assert best.figures(scenario.supply)["feasible"]
+    assert best.measured(scenario.supply).feasible
 
 
 @pytest.mark.parametrize("price", [-1, 0, 1.5, 2.5, 9])
@@ -99,6 +99,7 @@ def test_on_off_devices_get_schedules_that_they_can_run(price):
     assert plan_kw[1, 0] == pytest.approx(powers[((2 - powers) ** 2 + price * powers).argmin()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_no_flat_price_beats_the_best_one_and_none_beats_coordination(seed):
     scenario = build_scenario(random_neighbourhood(seed, most_homes=6))

@@ -34,6 +34,7 @@ def optimum(document):
     return solve_central(scenario.supply, scenario.homes).objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_each_sensitivity_is_the_slope_of_the_optimum(case):
     supply, values = deepcopy(CASES[case])

@@ -22,6 +22,7 @@ def random_run(seed):
     return constant_step(scenario, step, loss=loss, seed=seed, rounds=int(random.integers(30, 120)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_the_measurements_stay_within_their_bounds(seed):
     result = random_run(seed)

@@ -47,6 +47,7 @@ def assert_equals_csv(table, path):
                 assert value == float(cell) if cell else pd.isna(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", FILES)
 def test_a_table_equals_its_file_for_a_run_and_for_its_folder(saved, table):
     result, folder = saved

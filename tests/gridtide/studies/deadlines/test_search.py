@@ -72,6 +72,7 @@ def test_with_every_message_lost_the_day_is_uncoordinated_and_no_deadline_suffic
         assert (run["overload_kwh"], run["homes_unreached"]) == (baseline["overload_kwh"], 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flag", "rule"), [(None, "even"), ("tariff", "tariff")])
 def test_the_fallback_is_the_flags_or_else_the_scenarios(flag, rule):
     street, done = STREET | {"fallback": "even"}, []

@@ -10,6 +10,7 @@ def study():
     return json.loads(json.dumps(reproduce_chapter3(partitions=(5, 10, 30))))
 
 
+@pytest.mark.slow
 def test_the_optimum_and_its_multiplier_are_those_found_by_enumeration(study):
     assert study["objective"] == pytest.approx(0.693451, abs=1e-6)
     assert study["multiplier"][-1] == pytest.approx(0.81443, abs=1e-5)

@@ -18,6 +18,7 @@ TABLE_4_5 = {
 }
 
 
+@pytest.mark.slow
 def test_table_4_5_holds_and_figure_4_5_needs_a_near_global_solver():
     """The table holds only at the published 5,000 iterations, so only the online phase is cut."""
     variants = [("scale", 1.0), ("auto", 0.1)]

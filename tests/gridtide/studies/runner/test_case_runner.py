@@ -47,6 +47,7 @@ def test_a_small_study_starts_no_worker_and_makes_equal_runs_once(monkeypatch):
     assert seen == [(2, 3), (3, 3)]
 
 
+@pytest.mark.slow
 def test_workers_take_over_a_long_study_give_the_same_rows_and_end_with_it(slow_runs):
     runs, caller, before = runs_of(range(6)), os.getpid(), psutil.Process().children()
 
@@ -81,6 +82,7 @@ def test_a_users_model_that_cannot_be_pickled_stays_in_the_callers_process(slow_
     assert all(row.messages_lost for row in rows)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced_and_a_run_that_kills_each_one_fails(monkeypatch, tmp_path):
     def deadly(run):
         print("A user's code may print.")
@@ -112,6 +114,7 @@ def test_the_digest_follows_the_source_and_not_its_place_or_line_endings(tmp_pat
     assert first == same != other
 
 
+@pytest.mark.slow
 def test_a_script_with_no_dask_resumes_a_sweep_until_gridtides_source_is_edited(tmp_path):
     for package in ROOT.glob("*/__init__.py"):
         shutil.copytree(package.parent, tmp_path / "source" / package.parent.name)

@@ -86,10 +86,12 @@ def scheduler():
         yield running.scheduler_address
 
 
+@pytest.mark.slow
 def test_local_workers_listen_on_no_address(local):
     assert local[1] == set()
 
 
+@pytest.mark.slow
 def test_dask_prints_nothing(scheduler):
     """A large task, then the errors that Dask logs when a shutdown cuts its connections."""
     program = f"""
@@ -121,6 +123,7 @@ def test_a_row_is_what_the_run_gives_alone(street, local):
         assert float(row["objective"]) == pytest.approx(result.objective, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
     street, local, scheduler, tmp_path
 ):
@@ -144,6 +147,7 @@ def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
         assert (tmp_path / name).read_bytes() == (local[0] / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_where_it_was(street, local, scheduler, tmp_path):
     def interrupt(done, planned):
         if done == 5:
@@ -257,6 +261,7 @@ def test_the_saved_rows_keep_every_key_of_format_1(local):
     assert set().union(*stored["runs"].values()) <= set().union(*today["runs"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sweep-1", "sweep-1-outcome", "sweep-1-grid", "sweep-1-code"])
 def test_rows_of_other_code_are_made_again_and_kept(street, scheduler, tmp_path, name):
     old = {path.name: path.read_bytes() for path in (FORMATS / name).iterdir()}

@@ -11,6 +11,8 @@ from common.scenario.document import build_scenario
 from smart_meter.solvers.on_off.alone import schedule_alone
 from tests.support.feasibility import check_schedule, schedule_of
 
+pytestmark = pytest.mark.slow
+
 
 def mixed_home(seed):
     random = np.random.default_rng(seed)

@@ -24,6 +24,7 @@ def solve(document, solver="auto"):
     return cost, found.lower_bound.sum(), load_kw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_small_homes_match_brute_force_and_no_bound_exceeds_it(seed):
     document = random_street(seed, slots=3 + (seed % 4 == 0))
