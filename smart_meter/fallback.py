@@ -1,7 +1,5 @@
 """Turns a `fallback` rule into schedules. The meters and the simulated world both call it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
@@ -11,36 +9,31 @@ from common.protocol.settings import FALLBACKS
 from smart_meter.solvers.uncoordinated import within_connection
 
 
-@dataclass(frozen=True, eq=False)
 class Fallback:
     """A run's rule, with the tariff that the homes know for the same slots."""
 
-    name: str = DEFAULT_FALLBACK
-    tariff: Floats | None = None
-
-    @property
-    def rule(self) -> FallbackRule:
-        rule: FallbackRule = FALLBACKS[self.name]
-        return rule
+    def __init__(self, name: str = DEFAULT_FALLBACK, tariff: Floats | None = None) -> None:
+        self._rule: FallbackRule = FALLBACKS[name]
+        self._tariff = tariff
 
     def scheduled(self, homes: Homes) -> Mask:
         """The devices that the rule schedules. The others run uncoordinated."""
         scheduled = np.zeros(homes.device_count, dtype=bool)
         for kind, devices in homes.devices_of.items():
-            scheduled[devices] = self.rule.schedules(kind)
+            scheduled[devices] = self._rule.schedules(kind)
         return scheduled
 
     def plan_kw(self, homes: Homes) -> Floats:
         """[device, slot], within each home's connection."""
         wanted_kw = homes.wanted_kw()
         if (scheduled := self.scheduled(homes)).any():
-            own_kw = self.rule.plan_kw(homes, lambda: self._cheapest_kw(homes))
+            own_kw = self._rule.plan_kw(homes, lambda: self._cheapest_kw(homes))
             wanted_kw[scheduled] = own_kw[scheduled]
         return within_connection(homes, wanted_kw)
 
     def _cheapest_kw(self, homes: Homes) -> Floats:
-        assert self.tariff is not None, "a rule that uses the tariff sets needs_tariff"
-        return cheapest_kw(homes, self.tariff)
+        assert self._tariff is not None, "a rule that uses the tariff sets needs_tariff"
+        return cheapest_kw(homes, self._tariff)
 
 
 def cheapest_kw(homes: Homes, price: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints, Mask
 from common.protocol.messages.base import BadMessage
-from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Confirm, Reports
+from common.protocol.messages.meters import NOTHING_HELD, Acknowledgements, Reports
 from common.protocol.messages.packing import pack, unpack
 
 Rows = slice | Ints | Mask
@@ -89,7 +89,6 @@ class Ledger:
         """The meters whose answers in the price stage relax on/off choices."""
         self._averages = _Averages(meters, slots) if averaged else None
         self._final_weights: tuple[float, Floats] | None = None
-        self._rounding_kw: dict[int, Floats] = {}
 
     def note(self, batch: Batch, round_number: int) -> None:
         """These reports have arrived, whether or not they are held."""
@@ -120,22 +119,11 @@ class Ledger:
             self.load_kw[:], self.discomfort[:] = averages.means()
             self._final_weights, self._averages = (averages.total_weight, averages.since), None
 
-    def note_rounding(self, confirm: Confirm) -> None:
-        if confirm.rounding_kw:
-            rounding_kw = unpack(confirm.rounding_kw, self.load_kw.shape[1])
-            self._rounding_kw.setdefault(confirm.first_meter, rounding_kw)
-
-    def rounding_kw(self) -> Floats:
-        """The load that meters added to relaxed plans at settlement, so that they can run."""
-        parts = (self._rounding_kw[first] for first in sorted(self._rounding_kw))
-        return sum(parts, np.zeros(self.load_kw.shape[1]))
-
     def forget(self, meters: range) -> None:
         """Their host has restarted, and no longer knows these answers."""
         rows = slice(meters.start, meters.stop)
         self.held[rows] = self.newest[rows] = NOTHING_HELD
         self.load_kw[rows] = self.discomfort[rows] = 0
-        self._rounding_kw = {at: kw for at, kw in self._rounding_kw.items() if at not in meters}
         if self._averages is not None:
             self._averages.forget(rows)
 

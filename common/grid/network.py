@@ -17,46 +17,6 @@ from common.grid.feeder.circuit import PHASES
 from common.grid.feeder.feeder import Feeder
 from common.grid.rows import GroupLimits, LimitRows, OperatingPoint
 
-
-class FeederRange(NamedTuple):
-    """The homes' extreme voltages and the highest loading. None if there is no power flow."""
-
-    min_voltage_pu: float | None = None
-    max_voltage_pu: float | None = None
-    max_loading: float | None = None
-
-
-def feeder_figures(
-    feeder: Feeder, load_kw: Floats, allowed: float
-) -> tuple[FeederRange, list[str]]:
-    """From the AC flow, with a phrase for each limit that is exceeded by more than `allowed`."""
-    flow, circuit = feeder.ac_flow(load_kw), feeder.circuit
-    if unsolved := int((~flow.solved).sum()):
-        # The flow fails in the most loaded slots, so the range of the others would understate it.
-        return FeederRange(), [
-            f"the feeder, whose power flow does not converge in {count(unsolved, 'slot')}"
-        ]
-    (buses, phases), voltage_pu = np.nonzero(feeder.terminals), flow.voltage_pu[:, feeder.terminals]
-    lowest, highest, loading = voltage_pu.min(0), voltage_pu.max(0), flow.loading.max(0)
-
-    def at(terminal: Any, value_pu: float) -> str:
-        bus, phase = circuit.bus_names[buses[terminal]], PHASES[phases[terminal]]
-        return f"with {value_pu:.3f} p.u. at bus {bus!r} on phase {phase}"
-
-    low, high, most = float(lowest.min()), float(highest.max()), float(loading.max())
-    branch = circuit.branch_names[int(loading.argmax())]
-    # The worst comes first, with 0.01 p.u. of voltage ranked like 10% of loading.
-    excesses = [
-        (feeder.min_voltage_pu - low, 10, f"min_voltage_pu {at(lowest.argmin(), low)}"),
-        (high - feeder.max_voltage_pu, 10, f"max_voltage_pu {at(highest.argmax(), high)}"),
-        (most - feeder.max_loading, 1, f"max_loading with {most:.1%} on {branch}"),
-    ]
-    excesses.sort(key=lambda each: -each[0] * each[1])
-    return FeederRange(low, high, most), [
-        phrase for excess, _, phrase in excesses if excess > allowed
-    ]
-
-
 # Zones times slots. The observer gets all their prices in one message.
 MOST_ZONE_VALUES = 150_000
 # The share of its size by which a converged run may leave a limit exceeded.
@@ -185,15 +145,14 @@ class Network:
         groups = self.groups
         excess_kw = groups.excess_kw(zone_kw)
         broken = np.flatnonzero((excess_kw > MOST_EXCESS * groups.size).any(axis=1))
-        of_feeder = FeederRange()
-        phrases: list[str] = []
+        found = GridFigures(False, None, None, None, 0.0, [])
         if self.feeder:
-            of_feeder, phrases = feeder_figures(self.feeder, self.point_kw(zone_kw), MOST_EXCESS)
-        phrases += [
+            found = _feeder_figures(self.feeder, self.point_kw(zone_kw))
+        phrases = found.broken + [
             f"{groups.describe(row)} by {excess_kw[row].max():.3g} kW"
             for row in sorted(broken.tolist(), key=lambda row: -excess_kw[row].max())
         ]
-        return GridFigures(not self.linear, *of_feeder, float(excess_kw.max(initial=0)), phrases)
+        return replace(found, limit_excess_kw=float(excess_kw.max(initial=0)), broken=phrases)
 
     def as_data(self) -> dict[str, Any]:
         """Arrays and plain values, for the utility's config."""
@@ -212,6 +171,33 @@ class Network:
         )
         zone = data["zone"].astype(np.intp)
         return cls(zone, GroupLimits(**groups), Feeder.from_stored(feeder) if feeder else None)
+
+
+def _feeder_figures(feeder: Feeder, load_kw: Floats) -> GridFigures:
+    """The homes' extreme voltages and the highest loading, from the AC flow."""
+    flow, circuit = feeder.ac_flow(load_kw), feeder.circuit
+    if unsolved := int((~flow.solved).sum()):
+        # The flow fails in the most loaded slots, so the range of the others would understate it.
+        phrase = f"the feeder, whose power flow does not converge in {count(unsolved, 'slot')}"
+        return GridFigures(True, None, None, None, 0.0, [phrase])
+    (buses, phases), voltage_pu = np.nonzero(feeder.terminals), flow.voltage_pu[:, feeder.terminals]
+    lowest, highest, loading = voltage_pu.min(0), voltage_pu.max(0), flow.loading.max(0)
+
+    def at(terminal: Any, value_pu: float) -> str:
+        bus, phase = circuit.bus_names[buses[terminal]], PHASES[phases[terminal]]
+        return f"with {value_pu:.3f} p.u. at bus {bus!r} on phase {phase}"
+
+    low, high, most = float(lowest.min()), float(highest.max()), float(loading.max())
+    branch = circuit.branch_names[int(loading.argmax())]
+    # The worst comes first, with 0.01 p.u. of voltage ranked like 10% of loading.
+    excesses = [
+        (feeder.min_voltage_pu - low, 10, f"min_voltage_pu {at(lowest.argmin(), low)}"),
+        (high - feeder.max_voltage_pu, 10, f"max_voltage_pu {at(highest.argmax(), high)}"),
+        (most - feeder.max_loading, 1, f"max_loading with {most:.1%} on {branch}"),
+    ]
+    excesses.sort(key=lambda each: -each[0] * each[1])
+    broken = [phrase for excess, _, phrase in excesses if excess > MOST_EXCESS]
+    return GridFigures(True, low, high, most, 0.0, broken)
 
 
 def add_rows(index: Ints, values: Floats, count: int) -> Floats:

@@ -55,9 +55,8 @@ class UtilityConfig:
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "the part") -> "UtilityConfig":
         with _decoded(data, "utility", source) as part:
-            network = (
-                Network.from_data(_with_arrays(part["network"])) if part.get("network") else None
-            )
+            stored = part.get("network")
+            network = Network.from_data(_with_arrays(stored)) if stored else None
             return cls(
                 Topics(part["neighbourhood"]),
                 Supply(**_with_arrays(part["supply"]), network=network),

@@ -7,7 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from common.basics.arrays import Floats
-from common.protocol.messages.base import ENVELOPE_BYTES, BadMessage
+from common.protocol.messages.base import ARRAY_BYTES, ENVELOPE_BYTES, BadMessage
 from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
 from common.protocol.messages.packing import pack
 from common.protocol.peer import Outgoing
@@ -18,8 +18,6 @@ from common.scenario.document import Scenario
 from gridtide.observer.reference.optimum import cost_ceiling, limit_too_low
 from gridtide.observer.reference.solution import Reference
 from gridtide.observer.run_log import RunLog
-
-_PIECE_BYTES = 900_000
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ class ReplanInputs:
             data = config.to_bytes()
             self._configs[host] = data, crc32(data)
         data, checksum = self._configs[host]
-        length = min(_PIECE_BYTES, limit_bytes - ENVELOPE_BYTES)
+        length = min(ARRAY_BYTES, limit_bytes - ENVELOPE_BYTES)
         piece = HomesPiece(
             run=request.run,
             offset=request.offset,

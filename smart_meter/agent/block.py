@@ -64,7 +64,7 @@ class MeterBlock:
             if heard.quote is None:
                 self._commit(meters, heard.acknowledged)
             else:
-                self._answer(heard, heard.quote, meters, quote.lateness if quote else 0)
+                self._answer(heard, heard.quote, meters, quote.message.lateness if quote else 0)
         self._round = broadcast.round
         yield from self.link.carry_up(
             self._round,
@@ -105,7 +105,7 @@ class MeterBlock:
             plan_kw = np.where(on_latest[homes.owner, None], self._scheduler.plan_kw, plan_kw)
         unreached = self.states() == HomeState.UNREACHED
         if unreached.any():
-            plan_kw = np.where(unreached[homes.owner, None], self._fallback_kw(), plan_kw)
+            plan_kw = np.where(unreached[homes.owner, None], self.fallback.plan_kw(homes), plan_kw)
         relaxed = book.relaxed(np.where(on_latest, book.latest, book.held))
         if relaxed.any():
             plan_kw = self._scheduler.runnable_near(relaxed, plan_kw, self._random.uniform())
@@ -121,13 +121,13 @@ class MeterBlock:
         return bool((known == fresh).all())
 
     def _answer(self, heard: Broadcast, quote: Quote, meters: Mask, lateness_now: int) -> None:
-        book, scheduler = self._book, self._scheduler
+        book, scheduler, message = self._book, self._scheduler, quote.message
         asked = meters & (book.latest < heard.round) & ~self._settled
         asked = book.acknowledge(asked, heard.acknowledged, heard.round)
-        book.supersede(asked, heard.round, self._round + max(quote.lateness, lateness_now))
-        price = quote.price.of(quote.zone)
-        if quote.runnable_from:
-            book.runnable_from = quote.runnable_from
+        book.supersede(asked, heard.round, self._round + max(message.lateness, lateness_now))
+        price = quote.by_home(quote.price)
+        if message.runnable_from:
+            book.runnable_from = message.runnable_from
             anchor_kw, draw = book.standing_net_kw(), self._rounding_draw(heard.round)
             terms = self._terms(quote, anchor_kw)
             scheduler.answer(asked, price, quote.penalty, anchor_kw, draw, terms)
@@ -137,11 +137,11 @@ class MeterBlock:
         for number in quote.probes.keys() & self._probed.keys():
             answered, least_cost = self._probed[number]
             if (unprobed := asked & ~answered).any():
-                scheduler.probe(unprobed, quote.probes[number].of(quote.zone), quote.probe_exact)
+                scheduler.probe(unprobed, quote.by_home(quote.probes[number]), message.probe_exact)
                 np.copyto(least_cost, scheduler.least_cost, where=unprobed)
                 answered |= unprobed
-        if quote.sample_every:
-            self._sampled |= asked & (self._numbers % quote.sample_every == 0)
+        if message.sample_every:
+            self._sampled |= asked & (self._numbers % message.sample_every == 0)
 
     def _rounding_draw(self, round_number: int) -> Floats:
         """Relaxed plans are rounded at random, to keep their total. Later, half the answers are."""
@@ -151,19 +151,15 @@ class MeterBlock:
     def _terms(self, quote: Quote, anchor_kw: Floats) -> Terms:
         most_kw = None
         if quote.room_kw is not None:
-            most_kw = anchor_kw * (self._book.held != NOTHING_HELD)[:, None] + quote.room_kw.of(
-                quote.zone
-            )
+            held_kw = anchor_kw * (self._book.held != NOTHING_HELD)[:, None]
+            most_kw = held_kw + quote.by_home(quote.room_kw)
             if quote.excess_weight is None:  # Rounding needs a bound that some schedule keeps.
                 most_kw = np.maximum(most_kw, self.homes.net_kw(self._book.standing_kw()))
-        return Terms(most_kw, quote.excess_weight, quote.fewest_starts)
-
-    def _fallback_kw(self) -> Floats:
-        return self.fallback.plan_kw(self.homes)
+        return Terms(most_kw, quote.excess_weight, quote.message.fewest_starts)
 
     @cached_property
     def _fallback_net_kw(self) -> Floats:
-        return self.homes.net_kw(self._fallback_kw()).astype(np.float32)
+        return self.homes.net_kw(self.fallback.plan_kw(self.homes)).astype(np.float32)
 
     def _reports(self, meters: Mask, quote: Quote) -> list[Batch]:
         rows = slice(None) if meters is self.link.everyone else meters.nonzero()[0]
@@ -178,7 +174,7 @@ class MeterBlock:
             batch["averaging_gain"] = pack(gain[rows])
         if self._any_discrete:
             batch["discrete"] = pack(self._book.needs_second_stage()[rows], "u1")
-        if quote.runnable_from and self._any_discrete:
+        if quote.message.runnable_from and self._any_discrete:
             batch["restarts"] = pack(self._scheduler.restarts[rows], "<i4")
         if quote.probes:
             oldest, *later = quote.probes
@@ -188,7 +184,7 @@ class MeterBlock:
             if later:
                 batch["later_probes"] = pack(later, "<i4")
                 batch["later_least_cost"] = pack([self._probed[each][1][rows] for each in later])
-        if not (quote.sample_every and (sampled := meters & self._sampled).any()):
+        if not (quote.message.sample_every and (sampled := meters & self._sampled).any()):
             return [batch]
         # In a batch of its own, since both together might not fit one message.
         sample = {

@@ -8,27 +8,14 @@ from typing import Any
 from zlib import crc32
 
 from common.errors import InputError
-from common.protocol.messages.base import BadMessage, Message
-from common.protocol.messages.meters import (
-    MOST_OPEN_PROBES,
-    PROTOCOL,
-    Acknowledgements,
-    Announcement,
-    Confirm,
-    Goodbye,
-    Hello,
-    Prices,
-    Reports,
-    ScheduleRequest,
-    Schedules,
-    Settle,
-)
+from common.protocol.messages import meters as wire
+from common.protocol.messages.base import ARRAY_BYTES, BadMessage, Message
 from common.protocol.messages.observing import HomesPiece, HomesRequest
 from common.protocol.messages.packing import pack, sane, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
 from common.protocol.service_config import HostConfig
-from common.protocol.settings import RunSettings, announced_settings
+from common.protocol.settings import FALLBACKS, RunSettings, announced_settings
 from common.protocol.topics import UTILITY
 from smart_meter.agent.answers import Acknowledged
 from smart_meter.agent.block import Broadcast, MeterBlock
@@ -36,9 +23,7 @@ from smart_meter.agent.quotes import Quote, read_quote
 from smart_meter.fallback import Fallback
 from smart_meter.solvers.scheduler import Scheduler
 
-_BATCH_BYTES = 900_000
-_REPORT_OVERHEAD_BYTES = 37 + 8 * MOST_OPEN_PROBES
-_MOST_STATES = 50_000
+_REPORT_OVERHEAD_BYTES = 37 + 8 * wire.MOST_OPEN_PROBES
 # A host with less to solve than this (devices times slots) answers within a heartbeat.
 _QUICK_VALUES = 50_000
 
@@ -54,14 +39,14 @@ class MeterHost(Peer):
         self._transfer: StateTransfer | None = None
         self._past_runs: deque[str] = deque(maxlen=16)
         self._epoch = secrets.token_hex(6)
-        self.will = Outgoing(topics.presence(config.host), Goodbye(epoch=self._epoch))
+        self.will = Outgoing(topics.presence(config.host), wire.Goodbye(epoch=self._epoch))
         self._run, self._revision = "", 0
         self._settings = RunSettings()
         self._committed = False
         self._at_once = ACKNOWLEDGED_AT_ONCE
         self._heartbeat_at_s = self.wake_at_s
         # On the realtime clock: the newest broadcast for each range of meters, not yet answered.
-        self._waiting: dict[int, Prices] = {}
+        self._waiting: dict[int, wire.Prices] = {}
         self._quick = config.homes.device_count * config.homes.slots < _QUICK_VALUES
         self._quick &= not config.homes.discrete.any()
         # Making the opening plans also compiles the kernels, before the host says that it is ready.
@@ -69,19 +54,19 @@ class MeterHost(Peer):
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
         match kind, message:
-            case "prices", Prices() if message.run == self._run:
+            case "prices", wire.Prices() if message.run == self._run:
                 if self._settings.clock == "lockstep":
                     return self._answer(message)
                 self._waiting[message.acknowledgements.first_meter] = message
                 self.wake_at_s = now_s
                 return ()
-            case "presence", Announcement():
+            case "presence", wire.Announcement():
                 return self._hear_announcement(message)
             case "control", HomesPiece():
                 return self._take_state(message)
-            case "presence" | "prices", Settle() if message.run == self._run:
+            case "presence" | "prices", wire.Settle() if message.run == self._run:
                 return self._run_round(message, None) if message.round else self._settle(message)
-            case "control", ScheduleRequest() if message.run == self._run:
+            case "control", wire.ScheduleRequest() if message.run == self._run:
                 return [self._schedules(message)]
         raise BadMessage("it is not for this run, or does not belong on its topic")
 
@@ -102,7 +87,7 @@ class MeterHost(Peer):
 
     def _hello(self) -> Outgoing:
         config = self._config
-        hello = Hello(
+        hello = wire.Hello(
             epoch=self._epoch,
             first_meter=config.first_meter,
             meters=len(config.homes),
@@ -110,14 +95,14 @@ class MeterHost(Peer):
             run=self._run,
             revision=self._revision,
             dropped=self.dropped,
-            protocol=PROTOCOL,
+            protocol=wire.PROTOCOL,
         )
         return Outgoing(self.topics.presence(config.host), hello)
 
     def _fresh_blocks(self, config: HostConfig) -> list[MeterBlock]:
         """Each block fits one batch, and lies within the range of one broadcast."""
         homes, first, opening_kw = config.homes, self._config.first_meter, config.opening_kw
-        size = _BATCH_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
+        size = ARRAY_BYTES // (4 * homes.slots + _REPORT_OVERHEAD_BYTES)
         blocks, start = [], 0
         while start < len(homes):
             to_next_range = self._at_once - (first + start) % self._at_once
@@ -129,7 +114,7 @@ class MeterHost(Peer):
             start = stop
         return blocks
 
-    def _hear_announcement(self, announcement: Announcement) -> list[Outgoing]:
+    def _hear_announcement(self, announcement: wire.Announcement) -> list[Outgoing]:
         """The utility repeats an announcement in answer to each `Hello` that is behind it."""
         if announcement.run == self._run:
             if announcement.revision > self._revision:
@@ -152,25 +137,15 @@ class MeterHost(Peer):
         self._follow(transfer.announcement, config)
         return [self._hello()]
 
-    def _follow(self, announcement: Announcement, config: HostConfig) -> None:
+    def _follow(self, announcement: wire.Announcement, config: HostConfig) -> None:
         homes = config.homes
-        if not 0 <= announcement.rounds_before < 2**40:
-            raise BadMessage("its count of earlier rounds is absurd")
         settings = announced_settings(announcement, **self._instances)
-        fallback = Fallback(settings.fallback)
-        if fallback.rule.needs_tariff:
-            fallback = Fallback(settings.fallback, unpack(announcement.tariff, homes.slots))
-        if not 0 <= announcement.meters_at_once <= ACKNOWLEDGED_AT_ONCE:
-            raise BadMessage("its broadcasts are of an absurd size")
+        needs_tariff = FALLBACKS[settings.fallback].needs_tariff
+        tariff = unpack(announcement.tariff, homes.slots) if needs_tariff else None
         self._settings = settings
         at_once = announcement.meters_at_once or ACKNOWLEDGED_AT_ONCE
-        stale = (
-            self._run
-            or homes is not self._homes
-            or any(
-                block.meters[0] // at_once != block.meters[-1] // at_once for block in self._blocks
-            )
-        )
+        split = any(one.meters[0] // at_once != one.meters[-1] // at_once for one in self._blocks)
+        stale = self._run or homes is not self._homes or split
         if announcement.run != self._run and stale:
             # After a stray announcement the host comes back to a run whose answers it has dropped.
             if announcement.run in self._past_runs:
@@ -184,12 +159,12 @@ class MeterHost(Peer):
                 block.link.injector = injectors.get(block.meters, block.link.injector)
             self._committed, self._waiting = False, {}
         for block in self._blocks:
-            block.fallback = fallback
+            block.fallback = Fallback(settings.fallback, tariff)
             block.link.set_loss(settings.loss, settings.seed, announcement.rounds_before)
         self._run, self._revision = announcement.run, announcement.revision
 
     def _addressed(
-        self, acknowledgements: Acknowledgements
+        self, acknowledgements: wire.Acknowledgements
     ) -> list[tuple[MeterBlock, Acknowledged]]:
         """The blocks that these acknowledgements cover, each with its own share of them."""
         if acknowledgements.epochs.get(self._config.host) != self._epoch:
@@ -198,10 +173,8 @@ class MeterHost(Peer):
         since = unpack(acknowledgements.since, len(held)) if acknowledgements.since else None
         addressed = []
         for block in self._blocks:
-            rows = slice(
-                block.meters.start - acknowledgements.first_meter,
-                block.meters.stop - acknowledgements.first_meter,
-            )
+            first = block.meters.start - acknowledgements.first_meter
+            rows = slice(first, first + len(block.meters))
             if rows.start >= 0 and rows.stop <= len(held):
                 own_since = None if since is None else since[rows]
                 addressed.append(
@@ -209,13 +182,12 @@ class MeterHost(Peer):
                 )
         return addressed
 
-    def _answer(self, prices: Prices) -> Iterator[Outgoing]:
-        quote = read_quote(prices, self._homes.slots, self._settings.rounds)
-        # Friction costs rounds, which a deadline cannot spare.
-        with_friction = bool(prices.penalty) and not self._settings.deadline
-        yield from self._run_round(prices, replace(quote, with_friction=with_friction))
+    def _answer(self, prices: wire.Prices) -> Iterator[Outgoing]:
+        return self._run_round(prices, read_quote(prices, self._homes.slots, self._settings))
 
-    def _run_round(self, message: Prices | Settle, quote: Quote | None) -> Iterator[Outgoing]:
+    def _run_round(
+        self, message: wire.Prices | wire.Settle, quote: Quote | None
+    ) -> Iterator[Outgoing]:
         if quote is None and not 0 < message.round <= (self._settings.deadline or 0):
             raise BadMessage("its round is not before the deadline")
         addressed = self._addressed(message.acknowledgements)
@@ -230,7 +202,7 @@ class MeterHost(Peer):
             if closes and ends_late and self._settings.clock == "lockstep":
                 batches.append((message.round, {}))
             for number, (sent_round, batch) in enumerate(batches, start=1):
-                reports = Reports(
+                reports = wire.Reports(
                     run=self._run,
                     epoch=self._epoch,
                     round=sent_round,
@@ -243,12 +215,12 @@ class MeterHost(Peer):
     def _delivered(self) -> int:
         return sum(block.link.delivered for block in self._blocks)
 
-    def _settle(self, settle: Settle) -> Iterator[Outgoing]:
+    def _settle(self, settle: wire.Settle) -> Iterator[Outgoing]:
         for block, acknowledgements in self._addressed(settle.acknowledgements):
             if (totals := block.settle(acknowledgements)) is None:
                 raise BadMessage("it acknowledges an answer that was never given")
             self._committed = True
-            confirm = Confirm(
+            confirm = wire.Confirm(
                 run=self._run,
                 epoch=self._epoch,
                 first_meter=block.meters.start,
@@ -260,11 +232,8 @@ class MeterHost(Peer):
             )
             yield Outgoing(self.topics.presence(self._config.host), confirm)
 
-    def _schedules(self, request: ScheduleRequest) -> Outgoing:
-        homes = self._homes
-        if not 0 <= 8 * homes.slots * request.devices <= _BATCH_BYTES or request.first_device < 0:
-            raise BadMessage("it asks for more than one message holds")
-        if not 0 <= request.homes <= _MOST_STATES or request.first_home < 0:
+    def _schedules(self, request: wire.ScheduleRequest) -> Outgoing:
+        if 8 * self._homes.slots * request.devices > ARRAY_BYTES:
             raise BadMessage("it asks for more than one message holds")
         plans, states, device, home = [], [], request.first_device, request.first_home
         for block in self._blocks:
@@ -274,7 +243,7 @@ class MeterHost(Peer):
             if rows := _overlap(home, request.homes, len(block.meters)):
                 states.append(pack(block.states()[rows], "u1"))
             device, home = device - block.homes.device_count, home - len(block.meters)
-        schedules = Schedules(
+        schedules = wire.Schedules(
             run=self._run,
             first_device=request.first_device,
             committed=self._committed,
@@ -294,7 +263,7 @@ def _overlap(first: int, count: int, size: int) -> slice | None:
 class StateTransfer:
     """Gathers the state of a host's homes at a replan, a piece at a time."""
 
-    def __init__(self, announcement: Announcement, homes: int) -> None:
+    def __init__(self, announcement: wire.Announcement, homes: int) -> None:
         self.announcement = announcement
         self._homes = homes
         self._data = bytearray()

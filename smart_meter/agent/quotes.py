@@ -1,7 +1,6 @@
 """A `Prices` message, read and checked."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,49 +8,40 @@ from common.basics.arrays import Floats, Ints
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.meters import MOST_OPEN_PROBES, Prices
 from common.protocol.messages.packing import unpack
-
-
-class Zoned(NamedTuple):
-    """A series that is the same for all homes, or has a row for each zone."""
-
-    values: Floats
-
-    def of(self, zone: Ints | None) -> Floats:
-        """[slot], or [home, slot]."""
-        return self.values if zone is None or self.values.ndim == 1 else self.values[zone]
+from common.protocol.settings import RunSettings
 
 
 @dataclass(frozen=True)
 class Quote:
-    price: Zoned
+    """A price or a room is [slot], or [zone, slot] with a grid."""
+
+    message: Prices
+    price: Floats
     penalty: Floats
-    lateness: int
-    probes: dict[int, Zoned]
+    probes: dict[int, Floats]
     """The price of each open probe, by its number, oldest first."""
-    probe_exact: bool
-    runnable_from: int
-    sample_every: int
-    room_kw: Zoned | None
+    room_kw: Floats | None
     excess_weight: Floats | None
-    fewest_starts: bool
     zone: Ints | None
     """With a grid: each meter's row in the series."""
-    with_friction: bool = False
+    with_friction: bool
+
+    def by_home(self, series: Floats) -> Floats:
+        """[slot], or [home, slot]."""
+        return series if self.zone is None or series.ndim == 1 else series[self.zone]
 
     def for_meters(self, rows: slice) -> "Quote":
         return self if self.zone is None else replace(self, zone=self.zone[rows])
 
 
-def read_quote(prices: Prices, slots: int, last_round: int) -> Quote:
+def read_quote(prices: Prices, slots: int, settings: RunSettings) -> Quote:
     penalty = unpack(prices.penalty, slots) if prices.penalty else np.zeros(slots)
     if prices.penalty and penalty.min() < 1e-60:
         raise BadMessage("a penalty is not positive")
-    if not (0 < prices.round <= last_round and 0 <= prices.probe <= prices.round):
+    if not (0 < prices.round <= settings.rounds and 0 <= prices.probe <= prices.round):
         raise BadMessage("the round or the probe is outside the run")
     if not 0 <= prices.runnable_from <= prices.round:
         raise BadMessage("runnable answers begin outside the run")
-    if not 0 <= prices.sample_every < 2**31:
-        raise BadMessage("the sample's spacing is absurd")
     weight = unpack(prices.excess_weight, slots) if prices.excess_weight else None
     if weight is not None and weight.min() <= 0:
         raise BadMessage("the weight of an excess is not positive")
@@ -67,19 +57,10 @@ def read_quote(prices: Prices, slots: int, last_round: int) -> Quote:
         offered = [price + added for price, added in zip(offered, congestion, strict=True)]
         if room_kw is not None and prices.zone_room_kw:
             room_kw = np.minimum(room_kw, unpack(prices.zone_room_kw, *congestion.shape[1:]))
-    return Quote(
-        Zoned(offered[0]),
-        penalty.copy(),
-        prices.lateness,
-        dict(zip(probes, map(Zoned, offered[1:]), strict=True)),
-        prices.probe_exact,
-        prices.runnable_from,
-        prices.sample_every,
-        None if room_kw is None else Zoned(room_kw),
-        weight,
-        prices.fewest_starts,
-        zone,
-    )
+    probes = dict(zip(probes, offered[1:], strict=True))
+    # Friction costs rounds, which a deadline cannot spare.
+    with_friction = bool(prices.penalty) and not settings.deadline
+    return Quote(prices, offered[0], penalty.copy(), probes, room_kw, weight, zone, with_friction)
 
 
 def _probes(prices: Prices, slots: int) -> dict[int, Floats]:

@@ -1,38 +1,54 @@
-"""The rounds of prices in one run: prices go out, reports come in, and the price moves.
+"""What the utility knows in one run: the answers held, their load and cost, and the bound.
 
-A round is `open_round`, `prices`, any number of `take`, and `close_round`. The current stage
-makes the decisions, and this turns them into messages.
+A meter that stays silent is given up on. Its load is then taken as fixed, and the cost and the
+bound are those of the problem that is left for the other meters.
 """
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
-from common.basics.arrays import Floats
+from common.basics.arrays import Floats, Mask
 from common.basics.plugins import discover
+from common.grid.network import GridState
 from common.model.supply import Supply
-from common.protocol.messages.meters import Acknowledgements, Prices
-from common.protocol.messages.observing import RoundRecord
-from common.protocol.messages.packing import pack
+from common.protocol.messages.meters import NOTHING_HELD
+from common.protocol.messages.observing import Replan
+from common.protocol.messages.packing import unpack
 from common.protocol.methods.user import UserMethodSpec
-from common.protocol.roster import Roster, sampled_meters
+from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
-from utility_node.agent.addressing import audiences
-from utility_node.agent.estimate import Estimate, Estimator
-from utility_node.agent.stages import PriceStage, Round, SearchStage
-from utility_node.agent.stopping import Share, Verdict, last_price_round, patience_rounds
+from utility_node.agent.stopping import Share, last_price_round, patience_rounds
 from utility_node.ledger import Batch, Ledger
-from utility_node.on_off.local_search import LocalSearch
 from utility_node.pricing.certificate import Certificate
-from utility_node.pricing.methods.base import PriceRule, Quote
+from utility_node.pricing.methods.base import Demand, PriceRule
 from utility_node.pricing.methods.user import UserRule
-from utility_node.pricing.silent_homes import LastPlans, SilentHomes
+from utility_node.pricing.silent_homes import SilentHomes
+
+_MOST_SAMPLED = 2_000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    load_kw: Floats
+    """The total: what the homes would commit to, the silent homes' load, and the other load."""
+    grid: GridState | None = None
+    discomfort: float = 0.0
+    objective: float | None = None
+    """The cost of the held answers, once there is one from every meter."""
+    given_up: Mask | None = None
+    """The meters whose host is away, or that have not answered a price for too long."""
+    cost: float | None = None
+    """The objective with those meters' load fixed, once all the others have an answer held."""
+    bound: float | None = None
+    """A lower bound on `cost`."""
 
 
 class Negotiation:
     def __init__(self, run: str, settings: RunSettings, supply: Supply, roster: Roster) -> None:
-        self.run, self.settings, self.supply, self._roster = run, settings, supply, roster
+        self.run, self.settings, self.supply, self.roster = run, settings, supply, roster
         meters = sum(map(len, roster.values()))
         rules = discover("utility_node.pricing.methods", "RULE")
         is_users = isinstance(settings.method, UserMethodSpec)
@@ -40,128 +56,120 @@ class Negotiation:
         self.rule: PriceRule = rule(settings.method, supply, meters)
         self.ledger = Ledger(meters, supply.slots, self.rule.averaged)
         self.silent = SilentHomes(supply, self.ledger)
+        self.certificate = Certificate(supply, meters)
         self.rolling = False
         """Whether it is one of many rolling plans."""
         self.round = 0
         self.estimate = Estimate(supply.other_load_kw)
-        self.verdict: Verdict = "improving"
         self.meters_heard: Share = "none"
         """It stays "all" once every meter has had an answer held at the same time."""
-        self._certificate = Certificate(supply, meters)
-        self._estimator = Estimator(supply, self.ledger, self.silent, self._certificate)
-        self._stage: PriceStage | SearchStage = PriceStage(self._estimator, self.rule)
-        self._sample = sampled_meters(meters)
-        self._lateness = self._oldest_welcome = 0
+        self.lateness = self._oldest_welcome = 0
 
-    @property
-    def load_kw(self) -> Floats:
-        return self.estimate.load_kw
+    def warm_start(self, replan: Replan) -> None:
+        rule, slots = self.rule, self.supply.slots
+        self.rolling = replan.rolling
+        rule.start_tuned({key: unpack(each, slots) for key, each in replan.tuning.items()})
+        if replan.price:
+            rule.start_from(unpack(replan.price, slots))
+        if replan.congestion_price and rule.congestion:
+            price = unpack(replan.congestion_price, *rule.congestion.price.shape, dtype="<f4")
+            rule.congestion.start_from(price.astype(float))
 
-    def expect(self, last: LastPlans, first_slot: int) -> None:
-        """Before the first round of a later plan: until a home answers, its last plan counts."""
-        self.estimate = Estimate(self.load_kw + self.silent.expect(last, first_slot))
-
-    def congestion_price(self) -> Floats | None:
-        return self.rule.congestion_price()
-
-    def this_round(self) -> Round:
+    def last_round(self) -> int:
+        """The last round that may carry a price."""
         on_off = bool(self.ledger.discrete.any())
-        last = last_price_round(self.settings, on_off, self.silent.price_rate)
-        return Round(self.round, last, self.settings, self.rolling)
+        return last_price_round(self.settings, on_off, self.silent.price_rate)
 
-    def open_round(self, most_probes: int) -> None:
-        """`most_probes` is how many open probes every host can answer at once."""
+    def open_round(self) -> None:
         if not self.round and self.settings.deadline:
             self.rule.expect_deadline(self.settings.deadline)
         self.round += 1
         # A meter keeps its past answers only as long as `lateness` requires. So when that setting
         # rises, reports sent before the rise are refused: their answers may already be discarded.
         lateness = self.settings.lateness()
-        oldest = self.round if lateness > self._lateness else self.round - lateness
-        self._oldest_welcome, self._lateness = max(self._oldest_welcome, oldest), lateness
-        self._stage.open_probe(self.this_round(), most_probes)
+        oldest = self.round if lateness > self.lateness else self.round - lateness
+        self._oldest_welcome, self.lateness = max(self._oldest_welcome, oldest), lateness
 
-    def prices(self, epochs: dict[str, str]) -> Iterator[tuple[str | None, Prices]]:
-        """Each message with the host that it is for, or None if it is for all."""
-        quote, probes = self._stage.quote(), self._certificate.probes
-        for host, meters, concerned in audiences(self.supply, self._roster, epochs):
-            message = Prices(
-                run=self.run,
-                round=self.round,
-                acknowledgements=self.ledger.acknowledgements(meters, concerned),
-                price=pack(quote.price),
-                penalty=b"" if quote.penalty is None else pack(quote.penalty),
-                lateness=self._lateness,
-                probe=probes[0].number if probes else 0,
-                probe_price=pack(probes[0].price) if probes else b"",
-                later_probes=pack([probe.number for probe in probes[1:]], "<i4"),
-                later_probe_prices=pack([probe.price for probe in probes[1:]]),
-                probe_exact=self._certificate.exact,
-                sample_every=self.silent.sample_every(bool(self.settings.deadline)),
-                **quote.terms,
-                **self._by_zone(quote, meters),
-            )
-            yield host, message
-
-    def _by_zone(self, quote: Quote, meters: slice) -> dict[str, Any]:
-        """The fields of `Prices` that differ from zone to zone, for these meters' zones only."""
-        if self.supply.network is None or quote.congestion_price is None:
-            return {}
-        zones, row = np.unique(self.supply.network.zone[meters], return_inverse=True)
-        price = quote.congestion_price[zones]
-        probed = (probe.congestion for probe in self._certificate.probes)
-        prices = [price, *(each.of_zones[zones] if each else 0 * price for each in probed)]
-        fields = {"zone": pack(row, "<i4"), "congestion_prices": pack(prices)}
-        if quote.zone_room_kw is not None:
-            fields["zone_room_kw"] = pack(quote.zone_room_kw[zones])
-        return fields
-
-    def acknowledgements(
-        self, epochs: dict[str, str]
-    ) -> Iterator[tuple[str | None, Acknowledgements]]:
-        for host, meters, concerned in audiences(self.supply, self._roster, epochs):
-            yield host, self.ledger.acknowledgements(meters, concerned)
-
-    def take(self, batch: Batch, sent_round: int) -> None:
-        if sent_round >= self._oldest_welcome:
+    def admit(self, batch: Batch, sent_round: int) -> bool:
+        """Notes these reports, and returns whether they came in time to be held."""
+        self.certificate.take(batch)
+        if welcome := sent_round >= self._oldest_welcome:
             self.ledger.note(batch, self.round)
-            self._stage.take(batch)
-        self._certificate.take(batch)
+        return welcome
 
-    def forget(self, meters: range) -> None:
-        """Their host has restarted, and no longer knows its answers."""
-        self._stage.forget(meters)
+    def update_estimate(self) -> Estimate:
+        """Call as a round closes, once its answers are held. It also closes the answered probes."""
+        supply, ledger, certificate = self.supply, self.ledger, self.certificate
+        homes_kw, discomfort = ledger.standing()
+        load_kw = self.silent.expected_kw(homes_kw)
+        grid = self._grid_at(ledger.standing_kw, load_kw)
+        given_up = self._silent_since(self.round - patience_rounds(self.settings, self.rolling))
+        certificate.close_probes(self.round, load_kw, grid, given_up)
 
-    def close_round(self, absent: list[range]) -> None:
-        """`absent` has the meters of each host that is away."""
-        stage, settings, estimator = self._stage, self.settings, self._estimator
-        stage.hold_answers(
-            self.round, lambda: self.silent.count(self.round, settings.deadline, absent)
-        )
-        now = estimator.close_round(self.round, patience_rounds(settings, self.rolling))
-        this = self.this_round()
-        self.estimate, self.verdict = now, stage.close_round(this, now)
-        if self.meters_heard == "all" or now.objective is not None:
+        objective = cost = bound = None
+        unheard = ledger.held == NOTHING_HELD
+        if not unheard.any():
+            objective = supply.cost(homes_kw + supply.other_load_kw) + discomfort
             self.meters_heard = "all"
-        else:
+        elif self.meters_heard != "all":
             self.meters_heard = "some" if self.silent.counted else "none"
-        if stage.hand_over:
-            left, demand = range(self.round + 1, this.last + 1), stage.demand(this, now, 1.0)
-            search = LocalSearch(self.supply, self.ledger, left, self.rule, demand)
-            self._stage = SearchStage(estimator, self.rule, search, now)
+        if given_up is None:
+            cost, bound = objective, certificate.lower_bound
+        elif not (given_up.all() or (unheard & ~given_up).any()):
+            cost = supply.cost(load_kw) + discomfort
+            fixed_kw = self._fixed_kw(given_up, load_kw, grid)
+            bound = certificate.bound_without(given_up, fixed_kw, ledger.standing(given_up)[1])
+        self.estimate = Estimate(load_kw, grid, discomfort, objective, given_up, cost, bound)
+        return self.estimate
 
-    def record(self, sent: int, lost: int, revision: int) -> RoundRecord:
-        ledger, sample = self.ledger, self._sample
-        age = np.minimum(self.round - np.maximum(ledger.held[sample], 0), 127)
-        return RoundRecord(
-            round=self.round,
-            objective=self.estimate.objective,
-            lower_bound=self._certificate.lower_bound,
-            limit_excess_kw=self.supply.largest_excess_kw(self.load_kw),
-            sent=sent,
-            lost=lost,
-            max_staleness=self.round - ledger.oldest_answer(),
-            revision=revision,
-            staleness=pack(age + 128 * (ledger.reported_in[sample] < self.round), "u1"),
-            relaxed=self._stage.holds_relaxed_plans(),
+    def latest_answers(self) -> Estimate:
+        """The load and the grid alone, from the held answers themselves and not their means."""
+        load_kw = self.silent.expected_kw(self.ledger.held_load_kw())
+        return Estimate(load_kw, self._grid_at(lambda: self.ledger.load_kw, load_kw))
+
+    def _grid_at(self, net_kw: Callable[[], Floats], load_kw: Floats) -> GridState | None:
+        network = self.supply.network
+        return network.state(self.silent.zone_kw(network, net_kw(), load_kw)) if network else None
+
+    def _silent_since(self, oldest_round: float) -> Mask | None:
+        if oldest_round <= 0 and not self.silent.dead:
+            return None
+        silent: Mask = self.silent.absent | (np.maximum(self.ledger.newest, 0) < oldest_round)
+        return silent if silent.any() else None
+
+    def _fixed_kw(self, given_up: Mask, load_kw: Floats, grid: GridState | None) -> Floats:
+        """[zone, slot]: the load expected of all the homes, less that of the ones that answer."""
+        network, others = self.supply.network, np.flatnonzero(~given_up)
+        if network and grid:
+            return grid.zone_kw - network.zone_kw(self.ledger.standing_kw()[others], others)
+        return (load_kw - self.supply.other_load_kw - self.ledger.standing(others)[0])[None]
+
+    def demand(self, now: Estimate, moved_share: float) -> Demand:
+        held_kw, passes_left = self.ledger.load_kw, inf
+        if self.settings.deadline:
+            passes_left = max(self.last_round() - self.round, 0) * self.silent.move_rate
+        return Demand(
+            self.round,
+            now.load_kw,
+            moved_share,
+            sample_kw=held_kw[:: 1 + len(held_kw) // _MOST_SAMPLED],
+            oldest_answer=self.ledger.oldest_answer(),
+            passes_left=passes_left,
+            grid=now.grid,
         )
+
+    def proves(self, tolerance: float) -> bool:
+        now = self.estimate
+        return now.cost is not None and self.certificate.proves(
+            tolerance, now.cost, now.bound, now.load_kw, now.grid, self.excess_cost()
+        )
+
+    def excess_cost(self, supply_price: Floats | None = None) -> float:
+        """The excess over each limit at its shadow price, or the supply's at `supply_price`."""
+        supply, now, of_grid = self.supply, self.estimate, self.rule.shadow_prices()
+        if supply_price is None:
+            supply_price = supply.shadow_price(self.rule.best_price(), now.load_kw)
+        hourly = float(supply_price @ supply.excess_kw(now.load_kw))
+        if of_grid and now.grid:
+            hourly += of_grid.worth_of_excess(now.grid)
+        return supply.slot_hours * hourly

@@ -14,14 +14,17 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.protocol.messages.base import BadMessage
-from common.protocol.messages.meters import MOST_OPEN_PROBES, Confirm, Reports, Settle
+from common.protocol.messages.meters import MOST_OPEN_PROBES, Confirm, Reports
 from common.protocol.messages.observing import Ending, RoundRecord, State, StopReason
 from common.protocol.messages.packing import pack, unpack
 from common.protocol.peer import HEARTBEAT_S, Outgoing
-from common.protocol.topics import UTILITY, Topics
+from common.protocol.roster import sampled_meters
+from common.protocol.topics import Topics
+from utility_node.agent import broadcasts
 from utility_node.agent.attendance import Attendance
 from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.settlement import Settlement
+from utility_node.agent.stages import PriceStage, SearchStage
 from utility_node.agent.stopping import Decision, Situation, decide
 from utility_node.ledger import Batch, read_meters
 
@@ -64,7 +67,9 @@ class Rounds:
         self._first_broadcast_s = self._repeat_at_s = now_s
         self._proved = False
         self._stop_reason: StopReason | None = None
+        self._stage: PriceStage | SearchStage = PriceStage(negotiation)
         self._settlement = Settlement(negotiation.ledger)
+        self._sample = sampled_meters(negotiation.rule.meters)
         attendance.begin_run()
 
     @property
@@ -84,7 +89,7 @@ class Rounds:
         """The host has restarted, and no longer knows its answers."""
         if self.ending is None:
             meters = self._attendance.hosts[name].meters
-            self.negotiation.forget(meters)
+            self._stage.forget(meters)
             self._settlement.forget(meters)
             self._awaited.discard(name)
 
@@ -106,8 +111,8 @@ class Rounds:
             if settled is not None:
                 self._settlement.take_settled(settled)
         else:
-            if batch is not None:
-                negotiation.take(batch, reports.round)
+            if batch is not None and negotiation.admit(batch, reports.round):
+                self._stage.take(batch)
             if sample is not None:
                 negotiation.silent.take_sample(*sample)
         if reports.last and reports.round == negotiation.round:
@@ -117,7 +122,6 @@ class Rounds:
         host = self._attendance.speaker(name, confirm.epoch)
         if self.settling_since_s is not None and self.ending is None:
             self._settlement.take(confirm, host.meters)
-            self.negotiation.ledger.note_rounding(confirm)
             host.note_delivered(confirm.delivered, self.negotiation.round)
 
     def advance(self, now_s: float) -> Iterator[Outgoing]:
@@ -164,7 +168,8 @@ class Rounds:
             return
         if self.settling_since_s is None:
             old_host = any(host.protocol == 1 for host in self._attendance.hosts.values())
-            negotiation.open_round(most_probes=1 if old_host else MOST_OPEN_PROBES)
+            negotiation.open_round()
+            self._stage.open_probe(most_probes=1 if old_host else MOST_OPEN_PROBES)
         else:
             negotiation.round += 1
         self._round_open, self._awaited, self._since_s = True, set(ready), now_s
@@ -208,8 +213,8 @@ class Rounds:
             settings=negotiation.settings,
             rolling=negotiation.rolling,
             round=negotiation.round,
-            last_round=negotiation.this_round().last,
-            verdict=negotiation.verdict,
+            last_round=negotiation.last_round(),
+            verdict=self._stage.verdict,
             meters_heard=negotiation.meters_heard,
             meters_given_up=negotiation.estimate.given_up is not None,
             hosts_ready="all" if everyone else "some" if ready else "none",
@@ -220,22 +225,10 @@ class Rounds:
 
     def _broadcast(self, epochs: dict[str, str], now_s: float) -> list[Outgoing]:
         self._repeat_at_s = now_s + 2 * HEARTBEAT_S + (now_s - self._since_s)
+        negotiation = self.negotiation
         if self.settling_since_s is not None:
-            return self._settle(epochs, self.negotiation.round)
-        return [
-            Outgoing(self._topics.prices_of(host) if host else self._topics.prices, each, False)
-            for host, each in self.negotiation.prices(epochs)
-        ]
-
-    def _settle(self, epochs: dict[str, str], round_number: int = 0) -> list[Outgoing]:
-        run, topics = self.negotiation.run, self._topics
-        return [
-            Outgoing(
-                topics.prices_of(host) if host else topics.presence(UTILITY),
-                Settle(run=run, acknowledgements=each, round=round_number),
-            )
-            for host, each in self.negotiation.acknowledgements(epochs)
-        ]
+            return broadcasts.settle(negotiation, negotiation.round, epochs, self._topics)
+        return list(broadcasts.prices(negotiation, self._stage.quote(), epochs, self._topics))
 
     def _ready(self) -> dict[str, str]:
         """With a grid, hosts of protocol 1 are left out, since they ignore congestion prices."""
@@ -254,11 +247,29 @@ class Rounds:
         negotiation, hosts = self.negotiation, self._attendance.hosts
         self._round_open = False
         if self.settling_since_s is None:
-            negotiation.close_round([hosts[name].meters for name in hosts if name not in ready])
-        self.records.append(negotiation.record(*self._messages(), self.revision))
+            absent = [hosts[name].meters for name in hosts if name not in ready]
+            self._stage = self._stage.close_round(absent)
+        self.records.append(self._record())
         if self._hook is not None:
             price = negotiation.rule.best_price()
-            self._told_to_stop |= self._hook(self.records[-1], price, negotiation.load_kw)
+            self._told_to_stop |= self._hook(self.records[-1], price, negotiation.estimate.load_kw)
+
+    def _record(self) -> RoundRecord:
+        run, (sent, lost) = self.negotiation, self._messages()
+        ledger, sample = run.ledger, self._sample
+        age = np.minimum(run.round - np.maximum(ledger.held[sample], 0), 127)
+        return RoundRecord(
+            round=run.round,
+            objective=run.estimate.objective,
+            lower_bound=run.certificate.lower_bound,
+            limit_excess_kw=run.supply.largest_excess_kw(run.estimate.load_kw),
+            sent=sent,
+            lost=lost,
+            max_staleness=run.round - ledger.oldest_answer(),
+            revision=self.revision,
+            staleness=pack(age + 128 * (ledger.reported_in[sample] < run.round), "u1"),
+            relaxed=self._stage.holds_relaxed_plans(),
+        )
 
     def _settle_reliably(self, now_s: float) -> Iterator[Outgoing]:
         assert self.settling_since_s is not None
@@ -274,18 +285,18 @@ class Rounds:
             self._finish(now_s)
         elif now_s >= self._repeat_at_s:
             self._repeat_at_s = now_s + HEARTBEAT_S + waited_s / 2
-            yield from self._settle(awaited)
+            yield from broadcasts.settle(self.negotiation, 0, awaited, self._topics)
 
     def _finish(self, now_s: float) -> None:
         negotiation, settlement = self.negotiation, self._settlement
-        (confirmed_kw, discomfort), added_kw = settlement.totals(), negotiation.ledger.rounding_kw()
+        confirmed_kw, discomfort, added_kw = settlement.totals()
         tuning = negotiation.rule.tuning() if negotiation.rolling else {}
         self.ending = Ending(
             proved=self._proved,
             complete=settlement.complete(),
             stop_reason=self._stop_reason,
             seconds=now_s - self._first_broadcast_s,
-            expected_kw=pack(negotiation.load_kw + added_kw),
+            expected_kw=pack(negotiation.estimate.load_kw + added_kw),
             confirmed=np.packbits(settlement.confirmed()).tobytes(),
             confirmed_kw=pack(confirmed_kw + added_kw),
             confirmed_discomfort=discomfort,

@@ -19,7 +19,7 @@ class Settlement:
         """The meters whose total load a `Confirm` has vouched for."""
         self._committed = self._confirmed.copy()
         """Those, and the meters that said in a round of settlement that they have committed."""
-        self._totals: dict[int, tuple[Floats, float]] = {}
+        self._totals: dict[int, tuple[Floats, float, Floats | float]] = {}
 
     def take(self, confirm: Confirm, own: range) -> None:
         rows = slice(confirm.first_meter, confirm.first_meter + confirm.meters)
@@ -34,8 +34,9 @@ class Settlement:
         )
         if np.abs(load_kw - counted_kw).max() > _AGREEMENT * confirm.meters * largest_kw:
             raise BadMessage("it confirms a load other than the one that was counted")
+        added_kw = unpack(confirm.rounding_kw, len(load_kw)) if confirm.rounding_kw else 0.0
         if not self._confirmed[rows].any():
-            self._totals[rows.start] = load_kw, sane(confirm.discomfort)
+            self._totals[rows.start] = load_kw, sane(confirm.discomfort), added_kw
             self._confirmed[rows] = self._committed[rows] = True
 
     def take_settled(self, meters: Ints) -> None:
@@ -59,9 +60,11 @@ class Settlement:
     def confirmed(self) -> Mask:
         return np.asarray(self._confirmed & (self._ledger.held != NOTHING_HELD))
 
-    def totals(self) -> tuple[Floats, float]:
-        load_kw, discomfort = np.zeros(self._ledger.load_kw.shape[1]), 0.0
-        for first in sorted(self._totals):
-            load_kw += self._totals[first][0]
-            discomfort += self._totals[first][1]
-        return load_kw, discomfort
+    def totals(self) -> tuple[Floats, float, Floats]:
+        """The load, the discomfort, and the load that was added to make relaxed plans runnable."""
+        (load_kw, added_kw), discomfort = np.zeros((2, self._ledger.load_kw.shape[1])), 0.0
+        for _, (own_kw, own_discomfort, own_added_kw) in sorted(self._totals.items()):
+            load_kw += own_kw
+            discomfort += own_discomfort
+            added_kw += own_added_kw
+        return load_kw, discomfort, added_kw

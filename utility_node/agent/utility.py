@@ -19,15 +19,15 @@ from common.protocol.messages.observing import (
     Start,
     State,
 )
-from common.protocol.messages.packing import pack, unpack
+from common.protocol.messages.packing import pack
 from common.protocol.methods.user import UserMethodSpec
 from common.protocol.peer import HEARTBEAT_S, Outgoing, Peer
 from common.protocol.service_config import UtilityConfig
 from common.protocol.settings import FALLBACKS, RunSettings, settings_from_wire
 from common.protocol.topics import ANY, UTILITY
-from utility_node.agent.addressing import meters_at_once
 from utility_node.agent.attendance import Attendance
-from utility_node.agent.negotiation import Negotiation
+from utility_node.agent.broadcasts import meters_at_once
+from utility_node.agent.negotiation import Estimate, Negotiation
 from utility_node.agent.rounds import RoundHook, Rounds
 from utility_node.pricing.congestion import load_solvers
 from utility_node.pricing.silent_homes import LastPlans
@@ -107,10 +107,9 @@ class Utility(Peer):
         yield from self._advance(now_s)
 
     def before_splitting(self, topic: str, size_bytes: int) -> None:
-        if topic != self.topics.progress(UTILITY):
-            for name, host in self._attendance.hosts.items():
-                if host.present and host.protocol == 1:
-                    raise self._over_limit(name, size_bytes)
+        old_hosts = self._attendance.on_protocol_1()
+        if old_hosts and topic != self.topics.progress(UTILITY):
+            raise self._over_limit(old_hosts[0], size_bytes)
 
     def _over_limit(self, host: str, size_bytes: int) -> GridtideError:
         return GridtideError(
@@ -130,10 +129,12 @@ class Utility(Peer):
                 raise BadMessage("it holds no config for a utility") from None
         negotiation = Negotiation(name, settings, supply, self._config.roster)
         if replan is not None:
-            _warm_start(negotiation, replan)
+            negotiation.warm_start(replan)
         self._remember_plans(replan.plans_before if replan else 0)
         if replan and self._last_plans:
-            negotiation.expect(self._last_plans, replan.first_slot)
+            # Until a home answers, its last plan counts.
+            planned_kw = negotiation.silent.expect(self._last_plans, replan.first_slot)
+            negotiation.estimate = Estimate(supply.other_load_kw + planned_kw)
         self._run = Rounds(negotiation, self._attendance, self.topics, now_s, self._hook)
         self._replan, self._progress_at_s = replan, now_s
         return self._run
@@ -232,22 +233,11 @@ class Utility(Peer):
             progress.records, run.records = run.records, run.records[-_RECORDS_REPEATED:]
             progress.absences = attendance.absences
             progress.price = pack(run.negotiation.rule.best_price())
-            progress.load_kw, progress.ending = pack(run.negotiation.load_kw), run.ending
-            congestion = run.negotiation.congestion_price()
+            progress.load_kw, progress.ending = pack(run.negotiation.estimate.load_kw), run.ending
+            congestion = run.negotiation.rule.congestion_price()
             if congestion is not None and (run.ending or run.negotiation.settings.attended):
                 progress.congestion_price = pack(congestion, "<f4")
         return progress
-
-
-def _warm_start(negotiation: Negotiation, replan: Replan) -> None:
-    rule, slots = negotiation.rule, negotiation.supply.slots
-    negotiation.rolling = replan.rolling
-    rule.start_tuned({key: unpack(each, slots) for key, each in replan.tuning.items()})
-    if replan.price:
-        rule.start_from(unpack(replan.price, slots))
-    if replan.congestion_price and rule.congestion:
-        price = unpack(replan.congestion_price, *rule.congestion.price.shape, dtype="<f4")
-        rule.congestion.start_from(price.astype(float))
 
 
 def _held_loads(run: Rounds, request: HeldRequest) -> HeldLoads:

@@ -39,7 +39,7 @@ class SilentHomes:
         meters = len(ledger.held)
         self._stride = 1 + (meters - 1) // _MOST_SAMPLED
         self._sampled = np.zeros(len(range(0, meters, self._stride)), dtype=bool)
-        self._sample_kw: Floats | None = None
+        self._sample_kw = np.zeros((len(self._sampled), supply.slots), dtype=np.float32)
         self.absent = np.zeros(meters, dtype=bool)
         """The meters whose host is away."""
         self.counted = 0
@@ -48,7 +48,6 @@ class SilentHomes:
         """How many meters are not expected to answer again."""
         self._unreached = 0.0
         """How many homes are expected to hear no price of this plan."""
-        self._unheard = meters
         self._last_plan_kw: Floats | None = None
         """[meter, slot]: as in `LastPlans`, for the slots of this plan."""
         self._known = np.zeros(meters, dtype=bool)
@@ -93,8 +92,6 @@ class SilentHomes:
         return 0 if enough else self._stride
 
     def take_sample(self, meters: Ints, load_kw: Floats) -> None:
-        if self._sample_kw is None:
-            self._sample_kw = np.zeros((len(self._sampled), self._supply.slots), dtype=np.float32)
         asked = meters % self._stride == 0
         self._sample_kw[meters[asked] // self._stride] = load_kw[asked]
         self._sampled[meters[asked] // self._stride] = True
@@ -107,7 +104,7 @@ class SilentHomes:
         ledger, present = self._ledger, ~self.absent
         meters, held = len(present), ledger.held != NOTHING_HELD
         there, self.counted = int(np.count_nonzero(present)), int(np.count_nonzero(held))
-        self._unheard, self.dead, self._unreached = meters - self.counted, meters - there, 0.0
+        self.dead, self._unreached = meters - there, 0.0
         if self.counted == meters and deadline is None:
             return
         reporting = ledger.reported_in == round_number
@@ -143,7 +140,7 @@ class SilentHomes:
             return homes_kw + other_kw
         allowed: Floats | float
         if given_kw is not None:
-            allowed = max(self._unheard, self._unreached)
+            allowed = max(meters - self.counted, self._unreached)
             allowance_kw = allowed * given_kw
         else:
             allowed = self._unreached
@@ -181,7 +178,7 @@ class SilentHomes:
 
     def _mean_fallback_kw(self, otherwise_kw: Floats) -> Floats:
         """Meters of protocol 1 give no sample."""
-        if self._sample_kw is None or not self._sampled.any():
+        if not self._sampled.any():
             return otherwise_kw
         mean_kw: Floats = self._sample_kw.sum(axis=0, dtype=float) / self._sampled.sum()
         return mean_kw

@@ -21,18 +21,10 @@ from common.basics.arrays import Floats, Ints
 from common.basics.wording import count
 from common.errors import InputError
 from common.files.recording import Assumption, Channel, Recording, Times
+from common.files.series import selection
 from common.files.series.alignment import Aligner, Placed
 from common.files.series.intervals import make_intervals
 from common.files.series.resample import Doubts, StepSeries, StepSum
-from common.files.series.selection import (
-    choose_channels,
-    choose_label,
-    choose_readings,
-    choose_unit,
-    likely_channels,
-    matching_channels,
-    row_interval,
-)
 from common.files.series_spec import FileSeries, parse_from
 from common.files.tables.headers import listed
 from common.files.text import named_file
@@ -82,7 +74,7 @@ class SeriesReader:
     def read(self, spec: FileSeries, quantity: Quantity) -> Floats:
         """A value for each slot, in kW, currency per kWh, degrees Celsius or with no unit."""
         recording = self._recording(spec)
-        channels = choose_channels(recording, spec, quantity)
+        channels = selection.choose_channels(recording, spec, quantity)
         stepped, placed = self._lay(spec, channels, quantity, self._aligner.place)
         self._record(spec, recording, channels, quantity, stepped, [placed], ())
         return placed.values
@@ -93,7 +85,7 @@ class SeriesReader:
         """Profiles, a row each: a column's complete days, or the file's complete columns."""
         recording = self._recording(spec)
         if each == "day":
-            channels = choose_channels(recording, spec, quantity)
+            channels = selection.choose_channels(recording, spec, quantity)
             stepped, (profiles, lost) = self._lay(
                 spec, channels, quantity, self._aligner.place_days, one_year=True
             )
@@ -101,9 +93,8 @@ class SeriesReader:
         else:
             stepped, by_channel = self._read_columns(recording, spec, quantity)
             channels, profiles = list(by_channel), list(by_channel.values())
-            skipped = listed(
-                [c.name for c in matching_channels(recording, spec) if c not in by_channel]
-            )
+            matching = selection.matching_channels(recording, spec)
+            skipped = listed([channel.name for channel in matching if channel not in by_channel])
         notes = (f"{count(len(profiles), each)} to draw from",)
         skips = (Assumption(f"skipped {skipped}"),) if skipped else ()
         self._record(spec, recording, channels, quantity, stepped, profiles, notes + skips)
@@ -123,7 +114,8 @@ class SeriesReader:
         self, recording: Recording, spec: FileSeries, quantity: Quantity
     ) -> tuple[StepSum, dict[Channel, Placed]]:
         laid, faults = {}, []
-        for channel in likely_channels(matching_channels(recording, spec), spec, quantity):
+        matching = selection.matching_channels(recording, spec)
+        for channel in selection.likely_channels(matching, spec, quantity):
             try:
                 laid[channel] = self._lay(spec, [channel], quantity, self._aligner.place)
             except InputError as fault:
@@ -180,13 +172,13 @@ class SeriesReader:
         self, spec: FileSeries, channel: Channel, quantity: Quantity, zone: tzinfo | None
     ) -> tuple[list[StepSeries], tuple[str, ...]]:
         """A channel's step series, or one for each of its registers, and notes on its labels."""
-        times, unit = channel.times, choose_unit(spec, channel, quantity)
-        readings = choose_readings(spec, channel, unit)
+        times, unit = channel.times, selection.choose_unit(spec, channel, quantity)
+        readings = selection.choose_readings(spec, channel, unit)
         cumulative = readings == "cumulative"
         interval = parse_duration(spec.interval) if spec.interval else None
         if times.kind == "none":
-            interval = row_interval(spec, channel, self._grid, cumulative)
-        label, notes = choose_label(spec, times, quantity, self._grid.zone)
+            interval = selection.row_interval(spec, channel, self._grid, cumulative)
+        label, notes = selection.choose_label(spec, times, quantity, self._grid.zone)
         parts = [channel]
         if cumulative:
             # A register is read at an instant. With a period in each row, that is one of its edges.

@@ -2,50 +2,29 @@
 
 import msgspec
 
+from common.protocol.messages import mesh, meters, observing, pieces
 from common.protocol.messages.base import MAX_MESSAGE_BYTES, VERSION, BadMessage, Message
-from common.protocol.messages.mesh import MeshProgress
-from common.protocol.messages.meters import (
-    Announcement,
-    Confirm,
-    Goodbye,
-    Hello,
-    Prices,
-    Reports,
-    ScheduleRequest,
-    Schedules,
-    Settle,
-)
-from common.protocol.messages.observing import (
-    Adjust,
-    HeldLoads,
-    HeldRequest,
-    HomesPiece,
-    HomesRequest,
-    Progress,
-    Start,
-)
-from common.protocol.messages.pieces import Piece
 
 _ENCODER = msgspec.msgpack.Encoder()
 _DECODER = msgspec.msgpack.Decoder(
-    Hello
-    | Goodbye
-    | Announcement
-    | Prices
-    | Reports
-    | Settle
-    | Confirm
-    | ScheduleRequest
-    | Schedules
-    | HomesRequest
-    | HomesPiece
-    | HeldRequest
-    | HeldLoads
-    | Start
-    | Adjust
-    | Progress
-    | MeshProgress
-    | Piece
+    meters.Hello
+    | meters.Goodbye
+    | meters.Announcement
+    | meters.Prices
+    | meters.Reports
+    | meters.Settle
+    | meters.Confirm
+    | meters.ScheduleRequest
+    | meters.Schedules
+    | observing.HomesRequest
+    | observing.HomesPiece
+    | observing.HeldRequest
+    | observing.HeldLoads
+    | observing.Start
+    | observing.Adjust
+    | observing.Progress
+    | mesh.MeshProgress
+    | pieces.Piece
 )
 
 

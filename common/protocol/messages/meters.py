@@ -14,17 +14,19 @@ How the two sides agree on what is counted, whatever is lost:
 """
 
 from enum import IntEnum
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
 from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.messages.base import Message
+from common.protocol.roster import ACKNOWLEDGED_AT_ONCE
 
 NOTHING_HELD = -1
 # Protocol 2 adds optional keys to protocol 1, and both may take part in one run.
 PROTOCOL = 2
 MOST_OPEN_PROBES = 8
+_NotNegative = Annotated[int, msgspec.Meta(ge=0)]
 
 
 class HomeState(IntEnum):
@@ -77,11 +79,11 @@ class Announcement(Message):
     """float64 [slot], if the fallback plans at a tariff."""
     seed_offset: int = 0
     """The seed in `settings` is this much above the one that the user chose."""
-    meters_at_once: int = 0
+    meters_at_once: Annotated[int, msgspec.Meta(ge=0, le=ACKNOWLEDGED_AT_ONCE)] = 0
     """With a grid: no broadcast spans a multiple of this meter number. Else 0."""
     user_method: dict[str, Any] = msgspec.field(default_factory=dict)
     """In place of `method` in `settings`, where a host that lacks its package would refuse it."""
-    rounds_before: int = 0
+    rounds_before: Annotated[int, msgspec.Meta(ge=0, lt=2**40)] = 0
     """Those of the earlier rolling plans. A loss model counts its rounds on from there."""
 
 
@@ -125,7 +127,7 @@ class Prices(Message):
     """float64 [slot], positive, optional: search for the least weighted excess over the room."""
     fewest_starts: bool = False
     """Among equally cheap schedules, answer with one whose devices start the least often."""
-    sample_every: int = 0
+    sample_every: Annotated[int, msgspec.Meta(ge=0, lt=2**31)] = 0
     """If not 0, each meter whose number is a multiple of it reports its fallback load."""
     later_probes: bytes = b""
     """int32, rising: the other open probes. There are none while a host of protocol 1 is there."""
@@ -211,10 +213,10 @@ class ScheduleRequest(Message):
     """The observer asks a host for the plans of its devices from `first_device` on."""
 
     run: str
-    first_device: int
-    devices: int
-    first_home: int = 0
-    homes: int = 0
+    first_device: _NotNegative
+    devices: _NotNegative
+    first_home: _NotNegative = 0
+    homes: Annotated[int, msgspec.Meta(ge=0, le=50_000)] = 0
     """And for the states of this many of its homes, which it numbers from 0 too."""
 
 

@@ -44,7 +44,7 @@ def lossy_street(seed, **supply):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_street_with_losses_has_an_optimum_and_needs_no_second_stage(seed, monkeypatch):
     monkeypatch.setattr(
-        "utility_node.agent.negotiation.LocalSearch", lambda *_: pytest.fail("a second stage began")
+        "utility_node.agent.stages.LocalSearch", lambda *_: pytest.fail("a second stage began")
     )
     result = checked_run(lossy_street(seed, cost={"quadratic": 0.05, "linear": 0.1}), loss=0.3)
     assert result.status == "converged"

@@ -8,18 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from common.errors import InputError
-from common.grid.feeder.reading.elements import (
-    SWITCH_OHM,
-    Bus,
-    Cable,
-    Elements,
-    Load,
-    Record,
-    Source,
-    Transformer,
-    from_size,
-    id_text,
-)
+from common.grid.feeder.reading.elements import Bus, Cable, Elements, Load, Source, Transformer
+from common.grid.feeder.reading.record import Record, from_size, id_text
 
 # Each table of loads, and whether its power is drawn (1) or given (-1).
 _LOADS = {"load": 1, "asymmetric_load": 1, "storage": 1, "sgen": -1, "asymmetric_sgen": -1}
@@ -137,7 +127,7 @@ def _read_buses(net: _Net, elements: Elements) -> None:
 
 
 def _coupler(switch: Record) -> Cable:
-    ohm = max(switch.number("z_ohm", 0), SWITCH_OHM)
+    ohm = max(switch.number("z_ohm", 0), 0)
     return Cable(switch.name, (switch.index("bus"), switch.index("element")), ohm, ohm, length_m=0)
 
 

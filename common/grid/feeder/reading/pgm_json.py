@@ -5,19 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.errors import InputError
-from common.grid.feeder.reading.elements import (
-    STIFF_VA,
-    SWITCH_OHM,
-    Bus,
-    Cable,
-    Elements,
-    Load,
-    Record,
-    Source,
-    Transformer,
-    from_size,
-    id_text,
-)
+from common.grid.feeder.reading.elements import Bus, Cable, Elements, Load, Source, Transformer
+from common.grid.feeder.reading.record import Record, from_size, id_text
 
 # Each component that is a load, and whether its power is drawn (1) or given (-1).
 _LOADS = {"sym_load": 1, "asym_load": 1, "sym_gen": -1, "asym_gen": -1}
@@ -65,8 +54,10 @@ def read_pgm(document: dict[str, Any], place: str) -> Elements:
             elements.in_service(branch.name, *ends)
             if component == "transformer":
                 elements.branches.append(_transformer(branch, ends))
+            elif component == "line":
+                elements.branches.append(_cable(branch, ends))
             else:
-                elements.branches.append((_cable if component == "line" else _link)(branch, ends))
+                elements.branches.append(Cable(branch.name, ends, 0, 0, length_m=0))
     for component, sign in _LOADS.items():
         for load in in_service(component):
             elements.in_service(load.name, load.index("node"))
@@ -99,14 +90,10 @@ def _source(source: Record) -> Source:
         source.name,
         source.index("node"),
         source.positive("u_ref"),
-        min(source.positive("sk", 1e10), STIFF_VA),
+        source.positive("sk", 1e10),
         source.number("rx_ratio", 0.1),
         source.positive("z01_ratio", 1),
     )
-
-
-def _link(link: Record, ends: tuple[str, str]) -> Cable:
-    return Cable(link.name, ends, SWITCH_OHM, SWITCH_OHM, length_m=0)
 
 
 def _cable(line: Record, ends: tuple[str, str]) -> Cable:

@@ -7,18 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from common.grid.feeder.circuit import CABLE, SOURCE, TRANSFORMER, ZIGZAG_SHARE, Circuit
-from common.grid.feeder.reading.elements import (
-    SWITCH_OHM,
-    ZERO_SEQUENCE_RATIO,
-    Cable,
-    Elements,
-    Source,
-    Transformer,
-)
+from common.grid.feeder.reading.elements import Cable, Elements, Source, Transformer
 
 MAX_BUSES = 200_000
 # How far a winding's voltage may be from that of its bus, as a factor.
 _MISMATCH = 1.5
+# A neutral like the phase conductors, and no return through the earth: Z0 = Z1 + 3 Zn.
+_ZERO_SEQUENCE_RATIO = 4
+# The least impedance. It keeps the flow's equations regular, and drops 0.1 mV at 1,000 A.
+_SWITCH_OHM = 1e-7
+# The short-circuit power of a source that holds its voltage.
+_STIFF_VA = 1e13
 
 
 class _Branch(NamedTuple):
@@ -114,7 +113,8 @@ def _source(source: Source, elements: Elements) -> _Branch:
             source.name, f"its voltage is {source.voltage_pu:g} p.u., and should be near 1"
         )
     angle = complex(source.r_over_x, 1)
-    ohm = elements.buses[source.bus].rated_v ** 2 / source.short_circuit_va * angle / abs(angle)
+    short_circuit_va = min(source.short_circuit_va, _STIFF_VA)
+    ohm = elements.buses[source.bus].rated_v ** 2 / short_circuit_va * angle / abs(angle)
     return _Branch(SOURCE, (source.zero_over_positive * ohm, ohm), ratio=source.voltage_pu)
 
 
@@ -125,13 +125,13 @@ def _cable(cable: Cable, elements: Elements) -> _Branch:
             cable.name, f"it joins buses of {one:g} V and {other:g} V, which takes a transformer"
         )
     if (zero_ohm := cable.zero_ohm) is None:
-        zero_ohm = ZERO_SEQUENCE_RATIO * cable.positive_ohm
+        zero_ohm = _ZERO_SEQUENCE_RATIO * cable.positive_ohm
         elements.assume(
             cable.name,
-            f"no zero-sequence impedance is given, so it is taken as {ZERO_SEQUENCE_RATIO} times "
+            f"no zero-sequence impedance is given, so it is taken as {_ZERO_SEQUENCE_RATIO} times "
             "the positive one, as with a neutral like the phases. Only unbalanced load feels it",
         )
-    zero, positive = (max(ohm, SWITCH_OHM, key=abs) for ohm in (zero_ohm, cable.positive_ohm))
+    zero, positive = (max(ohm, _SWITCH_OHM, key=abs) for ohm in (zero_ohm, cable.positive_ohm))
     return _Branch(
         CABLE,
         (zero, positive),

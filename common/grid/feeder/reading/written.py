@@ -7,15 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from common.basics.validation import Count, Fraction, Many, Name, Number, Spec
 from common.errors import suggest
-from common.grid.feeder.reading.elements import (
-    Bus,
-    Cable,
-    Elements,
-    Record,
-    Source,
-    Transformer,
-    from_size,
-)
+from common.grid.feeder.reading.elements import Bus, Cable, Elements, Source, Transformer
+from common.grid.feeder.reading.record import Record, from_size
 
 Positive = Annotated[Number, Field(gt=0)]
 _Ohms = Annotated[Number, Field(ge=0)]
