@@ -12,7 +12,8 @@ import aiomqtt
 import psutil
 
 from broker.embedded import embedded_broker
-from common.transport import BrokerAddress, Link, connect, run_service
+from common.transport import BrokerAddress, Link, run_service
+from common.transport.mqtt_link import MqttLink
 
 Connect = Callable[[BrokerAddress, Sequence[str]], AbstractAsyncContextManager[Link]]
 
@@ -90,7 +91,7 @@ async def _churn(address: BrokerAddress, clients: int) -> None:
     """Each client in turn sends itself 1,000 messages on a topic of its own, and leaves."""
     for client in range(clients):
         topic = f"churn/{clients}/{client}"
-        async with connect(address, [topic], will=(topic, b"gone")) as link:
+        async with MqttLink(address, [topic], will=(topic, b"gone")) as link:
             for number in range(1000):
                 await link.publish(topic, bytes(250), reliable=number % 100 == 0)
             for _ in range(1000):
@@ -103,8 +104,8 @@ def main() -> bool:
     with _stock_broker() as stock, embedded_broker() as ours:
         for size_bytes in (250, 900_000):
             baseline = run_service(_echoes_per_s(_stock_connect, stock, size_bytes))
-            link = run_service(_echoes_per_s(connect, stock, size_bytes))
-            both = run_service(_echoes_per_s(connect, ours, size_bytes))
+            link = run_service(_echoes_per_s(MqttLink, stock, size_bytes))
+            both = run_service(_echoes_per_s(MqttLink, ours, size_bytes))
             ratio = both / baseline
             print(f"{size_bytes:>10,} bytes{baseline:>9.0f}{link:>10.0f}{both:>12.0f}{ratio:>8.1f}")
             met &= ratio >= LEAST_SPEED_UP

@@ -126,8 +126,7 @@ def _check_base_load(feeder: Feeder, homes: Homes, sampler: Sampler) -> None:
         most_kw = np.minimum(most_kw, connection.most_net_kw())
         own_kw = chunk.base_load_kw, least_kw, most_kw
         loads_kw += [add_rows(point, kw, feeder.points) for kw in own_kw]
-    base_kw, least_kw, most_kw = loads_kw
-    check_base_load(feeder, base_kw, (least_kw, most_kw), sampler.grid.labels, sampler.place)
+    check_base_load(feeder, loads_kw, sampler.grid.labels, sampler.place)
 
 
 def _split(zone: Ints, members: Mask) -> Ints:

@@ -3,13 +3,12 @@
 import asyncio
 import errno
 import sys
-from collections.abc import Coroutine, Sequence
-from contextlib import AbstractAsyncContextManager
+from collections.abc import Coroutine
 from typing import Any, Protocol, TypeVar
 
 from common.transport.address import BrokerAddress
 
-__all__ = ["BrokerAddress", "Link", "connect", "run_service"]
+__all__ = ["BrokerAddress", "Link", "run_service"]
 
 Outcome = TypeVar("Outcome")
 
@@ -26,24 +25,6 @@ class Link(Protocol):
 
     async def receive(self, timeout_s: float | None) -> tuple[str, bytes] | None:
         """The next topic and payload, or None after the timeout. `timeout_s=None` has no limit."""
-
-
-def connect(
-    address: BrokerAddress,
-    subscriptions: Sequence[str],
-    *,
-    will: tuple[str, bytes] | None = None,
-    patience_s: float | None = 10,
-) -> AbstractAsyncContextManager[Link]:
-    """A link through the broker, subscribed on entry, that reconnects by itself.
-
-    The first connection is tried for `patience_s`. A lost one is tried for a minute, after which
-    `receive` raises a GridtideError. With `patience_s=None` both are tried for ever. The `will` is
-    published whenever a connection ends: by the broker after a fault, and by the link on leaving.
-    """
-    from common.transport.mqtt_link import MqttLink  # A run in memory never loads aiomqtt.
-
-    return MqttLink(address, subscriptions, will, patience_s)
 
 
 def run_service(coroutine: Coroutine[Any, Any, Outcome]) -> Outcome:

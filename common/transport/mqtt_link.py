@@ -32,12 +32,19 @@ _NO_LISTENER_PATIENCE_S = 1.5
 
 
 class MqttLink:
+    """A `Link` through the broker, subscribed on entry, that reconnects by itself.
+
+    The first connection is tried for `patience_s`. A lost one is tried for a minute, after which
+    `receive` raises a GridtideError. With `patience_s=None` both are tried for ever. The `will` is
+    published whenever a connection ends: by the broker after a fault, and by the link on leaving.
+    """
+
     def __init__(
         self,
         address: BrokerAddress,
         subscriptions: Sequence[str],
-        will: tuple[str, bytes] | None,
-        patience_s: float | None,
+        will: tuple[str, bytes] | None = None,
+        patience_s: float | None = 10,
     ) -> None:
         self.limit_bytes = sys.maxsize
         """A larger message is sent as pieces, which the receiving peer joins."""

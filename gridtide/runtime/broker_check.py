@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from common.errors import GridtideError
 from common.protocol.topics import UTILITY, Topics
-from common.transport import BrokerAddress, connect, run_service
+from common.transport import BrokerAddress, run_service
 
 _ECHO_PATIENCE_S = 10.0
 
@@ -26,8 +26,10 @@ def check_broker(address: BrokerAddress, topics: Topics) -> BrokerAddress:
 
 async def _echo(address: BrokerAddress, topics: Topics) -> None:
     """Mosquitto grants any subscription, and then silently drops what its rules forbid."""
+    from common.transport.mqtt_link import MqttLink  # A run in memory never loads aiomqtt.
+
     topic = topics.control(UTILITY)
-    async with connect(address, [topic]) as link:
+    async with MqttLink(address, [topic]) as link:
         await link.publish(topic, b"test", reliable=True)
         if await link.receive(_ECHO_PATIENCE_S) is None:
             raise GridtideError(

@@ -8,7 +8,7 @@ import pytest
 from broker.access import mosquitto_files, rights
 from common.errors import GridtideError
 from common.protocol.topics import Topics
-from common.transport import connect
+from common.transport.mqtt_link import MqttLink
 from tests.support.mosquitto import Mosquitto
 
 pytestmark = pytest.mark.slow
@@ -52,10 +52,11 @@ async def test_exactly_the_messages_of_the_table_arrive(address):
     arrived = set()
     async with AsyncExitStack() as stack:
         readers = {
-            role: await stack.enter_async_context(connect(address(role), ["#"])) for role in GRANTED
+            role: await stack.enter_async_context(MqttLink(address(role), ["#"]))
+            for role in GRANTED
         }
         for writer in GRANTED:
-            async with connect(address(writer), []) as link:
+            async with MqttLink(address(writer), []) as link:
                 for topic in TABLE:
                     await link.publish(f"gridtide/default/{topic}", writer.encode(), reliable=True)
                     await link.publish(f"gridtide/other/{topic}", writer.encode(), reliable=True)
@@ -72,5 +73,5 @@ async def test_exactly_the_messages_of_the_table_arrive(address):
 
 async def test_one_roles_password_does_not_open_another(address):
     with pytest.raises(GridtideError, match="refused the password"):
-        async with connect(address("utility", owner="host-1"), []):
+        async with MqttLink(address("utility", owner="host-1"), []):
             pass

@@ -12,7 +12,8 @@ import pytest
 from broker.amqtt_server import LARGEST_PACKET_BYTES
 from broker.embedded import embedded_broker
 from common.errors import GridtideError, InputError
-from common.transport import BrokerAddress, connect, run_service
+from common.transport import BrokerAddress, run_service
+from common.transport.mqtt_link import MqttLink
 
 CONNECT = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01x"
 CONNACK = b"\x20\x02\x00\x00"
@@ -27,7 +28,7 @@ with embedded_broker() as address:
 
 
 async def echo(address):
-    async with connect(address, ["embedded/echo"], will=("embedded/will", b"")) as link:
+    async with MqttLink(address, ["embedded/echo"], will=("embedded/will", b"")) as link:
         await link.publish("embedded/echo", b"hello")
         return await link.receive(10) == ("embedded/echo", b"hello")
 
@@ -85,11 +86,11 @@ async def test_subscriptions_come_and_go_and_overlap(amqtt_broker):
 
 async def test_a_hundred_clients_each_get_a_broadcast(amqtt_broker):
     async def meter(number):
-        async with connect(amqtt_broker, ["many/price"], will=("many/left", b"")) as link:
+        async with MqttLink(amqtt_broker, ["many/price"], will=("many/left", b"")) as link:
             await link.publish("many/ready", b"%d" % number)
             return await link.receive(30)
 
-    async with connect(amqtt_broker, ["many/ready"]) as utility:
+    async with MqttLink(amqtt_broker, ["many/ready"]) as utility:
         meters = asyncio.gather(*map(meter, range(100)))
         assert {int((await utility.receive(30))[1]) for _ in range(100)} == set(range(100))
         await utility.publish("many/price", b"7")
@@ -118,7 +119,7 @@ def test_a_malformed_message_costs_only_its_sender_the_connection(amqtt_broker, 
 async def test_a_second_connection_under_one_id_ends_the_first(any_broker):
     with_will = b"\x10\x17\x00\x04MQTT\x04\x06\x00\x00\x00\x01x\x00\x04gone\x00\x02ok"
     place = any_broker.host, any_broker.port
-    async with connect(any_broker, ["gone"]) as witness:
+    async with MqttLink(any_broker, ["gone"]) as witness:
         with socket.create_connection(place, 20) as old, socket.create_connection(place, 20) as new:
             for client, greeting in ((old, with_will), (new, CONNECT)):
                 client.sendall(greeting)

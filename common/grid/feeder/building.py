@@ -75,17 +75,12 @@ def _read(spec: FeederFile, sampler: Sampler, place: str) -> Elements:
 
 
 def check_base_load(
-    feeder: Feeder,
-    base_kw: Floats,
-    range_kw: tuple[Floats, Floats],
-    slot_labels: Sequence[str],
-    place: str,
+    feeder: Feeder, loads_kw: Floats, slot_labels: Sequence[str], place: str
 ) -> None:
     """Refuse a limit that the base load breaks, unless devices could relieve it.
 
-    The loads are [point, slot]. `range_kw` has the least and the most that the devices allow.
+    `loads_kw` is [3, point, slot]: the base load, then the least and the most that devices allow.
     """
-    loads_kw = (base_kw, *range_kw)
     base, *others = found = [feeder.operating_point(kw) for kw in loads_kw]
     solved = [
         (one.at_kw == kw).all(axis=0) & ~np.isnan(one.values[0])
@@ -98,7 +93,7 @@ def check_base_load(
             cause = f"The first limit to fail is {feeder.describe(int(excess.argmax()))}"
         raise InfeasibleError(
             f"{place}: the power flow does not converge at {slot_labels[slot]} with the base load "
-            f"alone, of {amount(base_kw[:, slot].sum() + feeder.other_load_kw)} kW. {cause}. "
+            f"alone, of {amount(loads_kw[0][:, slot].sum() + feeder.other_load_kw)} kW. {cause}. "
             "Check the units of the loads and impedances."
         )
     broken = np.all([one.values > feeder.most + _ROUNDING for one in (base, *others)], axis=0)

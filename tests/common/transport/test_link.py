@@ -10,7 +10,8 @@ from uuid import uuid4
 import aiomqtt
 import pytest
 
-from common.transport import connect, connection, mqtt_link, run_service
+from common.transport import connection, mqtt_link, run_service
+from common.transport.mqtt_link import MqttLink
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ async def test_messages_of_any_size_and_quality_arrive_whole_and_in_order(any_br
     chance = random.Random(1)
     sizes = [0, 900_000, *range(80, 130), *range(16_330, 16_390), 900_000, 1]
     messages = [(f"{topic}/\u5bb6", chance.randbytes(size)) for size in sizes]
-    async with connect(any_broker, [f"{topic}/+"]) as reader, connect(any_broker, []) as writer:
+    async with MqttLink(any_broker, [f"{topic}/+"]) as reader, MqttLink(any_broker, []) as writer:
         for message in messages:
             await writer.publish(*message, reliable=chance.random() < 0.1)
         received = [await reader.receive(10) for _ in messages]
@@ -33,8 +34,8 @@ async def test_messages_of_any_size_and_quality_arrive_whole_and_in_order(any_br
 
 async def test_leaving_flushes_a_backlog_and_then_sends_the_will_once(any_broker, topic):
     payloads = [bytes([index]) * 900_000 for index in range(50)]
-    async with connect(any_broker, [topic]) as reader:
-        async with connect(any_broker, [], will=(topic, b"gone")) as writer:
+    async with MqttLink(any_broker, [topic]) as reader:
+        async with MqttLink(any_broker, [], will=(topic, b"gone")) as writer:
             for payload in payloads:
                 await writer.publish(topic, payload)
         for payload in [*payloads, b"gone"]:
@@ -44,11 +45,11 @@ async def test_leaving_flushes_a_backlog_and_then_sends_the_will_once(any_broker
 
 async def test_a_cancelled_service_sends_its_will(any_broker, topic):
     async def service():
-        async with connect(any_broker, [], will=(topic, b"gone")) as link:
+        async with MqttLink(any_broker, [], will=(topic, b"gone")) as link:
             await link.publish(topic, b"here")
             await link.receive(None)
 
-    async with connect(any_broker, [topic]) as reader:
+    async with MqttLink(any_broker, [topic]) as reader:
         task = asyncio.create_task(service())
         assert await reader.receive(10) == (topic, b"here")
         task.cancel()
@@ -60,14 +61,15 @@ async def test_a_cancelled_service_sends_its_will(any_broker, topic):
 async def test_a_process_that_dies_leaves_its_last_words_and_then_its_will(any_broker, topic):
     script = f"""
 import os
-from common.transport import BrokerAddress, connect, run_service
+from common.transport import BrokerAddress, run_service
+from common.transport.mqtt_link import MqttLink
 async def service():
-    async with connect(BrokerAddress.required(), [], will=({topic!r}, b"gone")) as link:
+    async with MqttLink(BrokerAddress.required(), [], will=({topic!r}, b"gone")) as link:
         await link.publish({topic!r}, b"last words")
         os._exit(1)
 run_service(service())
 """
-    async with connect(any_broker, [topic]) as reader:
+    async with MqttLink(any_broker, [topic]) as reader:
         child = await asyncio.create_subprocess_exec(
             sys.executable, "-c", script, env=os.environ | any_broker.environment()
         )
@@ -81,14 +83,14 @@ async def test_retained_and_unsubscribed_messages_are_not_delivered(any_broker, 
         await other.subscribe(f"{topic}/#")
         await other.publish(f"{topic}/ours", b"old", qos=1, retain=True)
         await other.publish(f"{topic}/theirs", b"old", qos=1, retain=True)
-        async with connect(any_broker, [f"{topic}/ours"]) as link:
+        async with MqttLink(any_broker, [f"{topic}/ours"]) as link:
             await other.publish(f"{topic}/theirs", b"new", qos=1)
             await other.publish(f"{topic}/ours", b"new", qos=2)
             assert await link.receive(10) == (f"{topic}/ours", b"new")
 
 
 async def test_a_link_leaves_nothing_retained(mosquitto_broker, topic):
-    async with connect(mosquitto_broker, [], will=(topic, b"gone")) as link:
+    async with MqttLink(mosquitto_broker, [], will=(topic, b"gone")) as link:
         await link.publish(topic, b"old", reliable=True)
     async with aiomqtt.Client(mosquitto_broker.host, mosquitto_broker.port) as later:
         await later.subscribe(topic)
@@ -99,7 +101,7 @@ async def test_a_link_leaves_nothing_retained(mosquitto_broker, topic):
 @pytest.mark.parametrize(("bound", "most"), [("MOST_QUEUED_MESSAGES", 3), ("MOST_QUEUED_BYTES", 6)])
 async def test_a_full_inbox_keeps_the_newest(amqtt_broker, topic, monkeypatch, bound, most):
     monkeypatch.setattr(mqtt_link, bound, most)
-    async with connect(amqtt_broker, [topic]) as link:
+    async with MqttLink(amqtt_broker, [topic]) as link:
         for number in range(10, 20):
             await link.publish(topic, b"%d" % number)
     # Leaving waited for the broker's answer, so all ten have come back.
@@ -107,7 +109,7 @@ async def test_a_full_inbox_keeps_the_newest(amqtt_broker, topic, monkeypatch, b
 
 
 async def test_a_cancelled_receive_loses_no_message(amqtt_broker, topic):
-    async with connect(amqtt_broker, [topic]) as link:
+    async with MqttLink(amqtt_broker, [topic]) as link:
         with pytest.raises(TimeoutError):
             await asyncio.wait_for(link.receive(None), 0.01)
         await link.publish(topic, b"kept")
@@ -117,7 +119,7 @@ async def test_a_cancelled_receive_loses_no_message(amqtt_broker, topic):
 @pytest.mark.slow
 async def test_a_long_computation_is_not_mistaken_for_a_dead_broker(any_broker, topic, monkeypatch):
     monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
-    async with connect(any_broker, [topic], will=(topic, b"gone")) as link:
+    async with MqttLink(any_broker, [topic], will=(topic, b"gone")) as link:
         await link.publish(topic, b"before")
         await asyncio.sleep(0)
         time.sleep(2.1)  # Over the keepalive, and under the broker's limit of 1.5 keepalives.

@@ -13,7 +13,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from broker.embedded import embedded_broker
 from common.errors import GridtideError
-from common.transport import BrokerAddress, connect, connection, mqtt_link
+from common.transport import BrokerAddress, connection, mqtt_link
+from common.transport.mqtt_link import MqttLink
 from tests.support.mosquitto import Mosquitto, free_port
 
 pytestmark = pytest.mark.slow
@@ -30,7 +31,7 @@ async def echoes(link, topic="echo"):
 
 async def failure(address, patience_s):
     with pytest.raises(GridtideError) as caught:
-        async with asyncio.timeout(20), connect(address, ["echo"], patience_s=patience_s):
+        async with asyncio.timeout(20), MqttLink(address, ["echo"], patience_s=patience_s):
             pass
     return str(caught.value)
 
@@ -78,7 +79,7 @@ async def test_endless_patience_outwaits_a_late_broker(tmp_path, monkeypatch):
     mosquitto = Mosquitto(tmp_path)
 
     async def service():
-        async with connect(mosquitto.address, ["echo"], patience_s=None) as link:
+        async with MqttLink(mosquitto.address, ["echo"], patience_s=None) as link:
             return await echoes(link)
 
     task = asyncio.create_task(service())
@@ -92,7 +93,7 @@ async def test_a_restart_drops_publishes_and_then_heals(tmp_path, monkeypatch, p
     if patience_s is None:
         monkeypatch.setattr(mqtt_link, "LOST_PATIENCE_S", 0)
     with Mosquitto(tmp_path) as mosquitto:
-        async with connect(mosquitto.address, ["echo"], patience_s=patience_s) as link:
+        async with MqttLink(mosquitto.address, ["echo"], patience_s=patience_s) as link:
             mosquitto.stop()
             for _ in range(3):
                 await link.publish("echo", b"into the void", reliable=True)
@@ -104,7 +105,7 @@ async def test_a_restart_drops_publishes_and_then_heals(tmp_path, monkeypatch, p
 async def test_a_broker_that_stays_away_is_reported(monkeypatch):
     monkeypatch.setattr(mqtt_link, "LOST_PATIENCE_S", 0.2)
     running = embedded_broker()
-    async with connect(running.__enter__(), ["echo"], will=("echo", b"gone")) as link:
+    async with MqttLink(running.__enter__(), ["echo"], will=("echo", b"gone")) as link:
         running.__exit__(None, None, None)
         with pytest.raises(GridtideError, match=r"out of reach for 0\.2 s: nothing listens"):
             await asyncio.wait_for(link.receive(None), 20)
@@ -114,8 +115,8 @@ async def test_a_silent_cut_is_noticed_and_the_old_will_comes_first(mosquitto_br
     monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
     async with (
         cable_to(mosquitto_broker) as (address, cut),
-        connect(mosquitto_broker, ["cut"]) as watcher,
-        connect(address, ["cut"], will=("cut", b"gone")) as link,
+        MqttLink(mosquitto_broker, ["cut"]) as watcher,
+        MqttLink(address, ["cut"], will=("cut", b"gone")) as link,
     ):
         cut()
         assert await echoes(link, "cut")
@@ -138,7 +139,7 @@ def block_until_published(broker, topic):
 
 async def test_a_link_dropped_during_a_long_solve_carries_on(mosquitto_broker, monkeypatch):
     monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
-    async with connect(mosquitto_broker, ["solve"], will=("solve/will", b"gone")) as link:
+    async with MqttLink(mosquitto_broker, ["solve"], will=("solve/will", b"gone")) as link:
         assert block_until_published(mosquitto_broker, "solve/will") == [b"gone"]
         for _ in range(5):
             await link.publish("solve", b"into the void", reliable=True)
@@ -147,7 +148,7 @@ async def test_a_link_dropped_during_a_long_solve_carries_on(mosquitto_broker, m
 
 async def test_a_reliable_publish_does_not_wait_for_its_acknowledgement(mosquitto_broker):
     async with cable_to(mosquitto_broker) as (address, cut):
-        link = await connect(address, []).__aenter__()
+        link = await MqttLink(address, []).__aenter__()
         cut()
         async with asyncio.timeout(connection.KEEPALIVE_S):
             for _ in range(100):
@@ -162,7 +163,7 @@ async def test_a_large_backlog_holds_its_sender_until_the_connection_ends(mosqui
             await link.publish("unheard", bytes(900_000), reliable=True)
 
     async with cable_to(mosquitto_broker) as (address, cut):
-        link = await connect(address, []).__aenter__()
+        link = await MqttLink(address, []).__aenter__()
         cut()
         flooding = asyncio.create_task(flood())
         assert not (await asyncio.wait([flooding], timeout=0.5))[0]
@@ -184,7 +185,7 @@ async def test_a_cancelled_sign_in_leaves_no_connection():
 
     async with await asyncio.start_server(accept_late, "127.0.0.1", 0) as server:
         address = BrokerAddress(*server.sockets[0].getsockname())
-        task = asyncio.create_task(connect(address, []).__aenter__())
+        task = asyncio.create_task(MqttLink(address, []).__aenter__())
         await reached.wait()
         task.cancel()
         await asyncio.wait_for(ended.wait(), 10)
@@ -197,7 +198,7 @@ async def test_a_dot_survives_a_broker_that_reads_it_as_a_slash(mosquitto_broker
     topics = ["g/elm.st/prices", "g/elm.st/reports/host-1"]
     async with (
         cable_to(mosquitto_broker, lambda data: data.replace(b"elm.st", b"elm/st")) as (rabbit, _),
-        connect(rabbit, [topics[0], "g/elm.st/reports/+"]) as link,
+        MqttLink(rabbit, [topics[0], "g/elm.st/reports/+"]) as link,
     ):
         for topic in topics:
             await link.publish(topic, b"hello")
@@ -206,7 +207,7 @@ async def test_a_dot_survives_a_broker_that_reads_it_as_a_slash(mosquitto_broker
 
 async def test_tls_with_a_password_carries_small_and_large_messages(secure_broker):
     payloads = [bytes([index]) * size for index, size in enumerate([1, 900_000, 2, 3] * 12)]
-    async with connect(secure_broker, ["echo"]) as link:
+    async with MqttLink(secure_broker, ["echo"]) as link:
         for payload in payloads:
             await link.publish("echo", payload)
         for payload in payloads:
@@ -265,6 +266,6 @@ async def test_a_failed_sign_in_is_named(answers, sentence):
 
 async def test_pings_keep_an_idle_link_connected(any_broker, monkeypatch):
     monkeypatch.setattr(connection, "KEEPALIVE_S", 2)
-    async with connect(any_broker, ["idle"], will=("idle", b"gone")) as link:
+    async with MqttLink(any_broker, ["idle"], will=("idle", b"gone")) as link:
         assert await link.receive(4) is None
         assert link.connected

@@ -136,5 +136,5 @@ def test_a_limit_that_the_base_load_breaks_is_refused_unless_devices_could_help(
     feeder = build(feeders.written(), HOMES[:1], **limits)
     base_kw, labels = np.array([[1.0, kw]]), ["13:00", "14:00"]
     with pytest.raises(InfeasibleError, match=message):
-        check_base_load(feeder, base_kw, (base_kw, base_kw + 1), labels, "s")
-    check_base_load(feeder, base_kw, (np.ones((1, 2)), base_kw), labels, "s")
+        check_base_load(feeder, np.array([base_kw, base_kw, base_kw + 1]), labels, "s")
+    check_base_load(feeder, np.array([base_kw, np.ones((1, 2)), base_kw]), labels, "s")
