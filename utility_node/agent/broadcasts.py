@@ -28,7 +28,7 @@ def prices(run: Negotiation, quote: Quote, epochs: Epochs, topics: Topics) -> It
     probes = run.certificate.probes
     for host, meters, concerned in _audiences(run, epochs):
         message = Prices(
-            run=run.run,
+            run=run.name,
             round=run.round,
             acknowledgements=run.ledger.acknowledgements(meters, concerned),
             price=pack(quote.price),
@@ -50,7 +50,7 @@ def settle(run: Negotiation, round_number: int, epochs: Epochs, topics: Topics) 
     messages = []
     for host, meters, concerned in _audiences(run, epochs):
         acknowledgements = run.ledger.acknowledgements(meters, concerned)
-        message = Settle(run=run.run, acknowledgements=acknowledgements, round=round_number)
+        message = Settle(run=run.name, acknowledgements=acknowledgements, round=round_number)
         topic = topics.prices_of(host) if host else topics.presence(UTILITY)
         messages.append(Outgoing(topic, message))
     return messages
@@ -63,8 +63,8 @@ def _by_zone(run: Negotiation, quote: Quote, meters: slice) -> dict[str, Any]:
     zones, row = np.unique(run.supply.network.zone[meters], return_inverse=True)
     price = quote.congestion_price[zones]
     probed = (probe.congestion for probe in run.certificate.probes)
-    prices = [price, *(each.of_zones[zones] if each else 0 * price for each in probed)]
-    fields = {"zone": pack(row, "<i4"), "congestion_prices": pack(prices)}
+    added = [price, *(each.of_zones[zones] if each else 0 * price for each in probed)]
+    fields = {"zone": pack(row, "<i4"), "congestion_prices": pack(added)}
     if quote.zone_room_kw is not None:
         fields["zone_room_kw"] = pack(quote.zone_room_kw[zones])
     return fields

@@ -47,8 +47,8 @@ class Estimate:
 
 
 class Negotiation:
-    def __init__(self, run: str, settings: RunSettings, supply: Supply, roster: Roster) -> None:
-        self.run, self.settings, self.supply, self.roster = run, settings, supply, roster
+    def __init__(self, name: str, settings: RunSettings, supply: Supply, roster: Roster) -> None:
+        self.name, self.settings, self.supply, self.roster = name, settings, supply, roster
         meters = sum(map(len, roster.values()))
         rules = discover("utility_node.pricing.methods", "RULE")
         is_users = isinstance(settings.method, UserMethodSpec)

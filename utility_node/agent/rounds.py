@@ -232,7 +232,7 @@ class Rounds:
 
     def _ready(self) -> dict[str, str]:
         """With a grid, hosts of protocol 1 are left out, since they ignore congestion prices."""
-        ready = self._attendance.ready(self.negotiation.run)
+        ready = self._attendance.ready(self.negotiation.name)
         if self.negotiation.supply.network is not None:
             for host in self._attendance.on_protocol_1():
                 ready.pop(host, None)

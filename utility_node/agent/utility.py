@@ -72,24 +72,24 @@ class Utility(Peer):
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterator[Outgoing]:
         run = self._run
         match kind, message:
-            case "reports", Reports() if run and message.run == run.negotiation.run:
+            case "reports", Reports() if run and message.run == run.negotiation.name:
                 run.take_reports(party, message, now_s)
             case "presence", Hello():
                 yield from self._greet(party, message, now_s)
             case "presence", Goodbye():
                 host = self._attendance.speaker(party, message.epoch)
                 host.present, host.heard_at_s = False, now_s
-            case "presence", Confirm() if run and message.run == run.negotiation.run:
+            case "presence", Confirm() if run and message.run == run.negotiation.name:
                 run.take_confirmation(party, message)
             case "control", Start() if 0 < len(message.run) <= 64:
-                if run is None or message.run != run.negotiation.run:
+                if run is None or message.run != run.negotiation.name:
                     settings = settings_from_wire(message.settings | self._instances)
                     run = self._begin(message.run, settings, now_s, message.replan)
                 yield self._announcement(run)
             case "control", Adjust():
                 if run is not None:
                     yield self._announcement(self._adjust(run, message, now_s))
-            case "control", HeldRequest() if run and message.run == run.negotiation.run:
+            case "control", HeldRequest() if run and message.run == run.negotiation.name:
                 yield Outgoing(self.topics.progress(UTILITY), _held_loads(run, message))
             case _:
                 raise BadMessage("it is not for this run, or does not belong on its topic")
@@ -176,7 +176,7 @@ class Utility(Peer):
         is_users = isinstance(run.negotiation.settings.method, UserMethodSpec)
         user_method = settings.pop("method") if is_users else {}
         message = Announcement(
-            run=run.negotiation.run,
+            run=run.negotiation.name,
             revision=run.revision,
             settings=settings,
             epoch=self._epoch,
@@ -198,14 +198,14 @@ class Utility(Peer):
         if run := self._run:
             if restarted:
                 run.forget(name)
-            if (hello.run, hello.revision) != (run.negotiation.run, run.revision):
+            if (hello.run, hello.revision) != (run.negotiation.name, run.revision):
                 yield self._announcement(run)
 
     def _advance(self, now_s: float) -> Iterator[Outgoing]:
         """Do whatever is now due, and set the next time to look."""
         if run := self._run:
             if run.negotiation.round and run.ending is None:
-                self._attendance.note_absent(run.negotiation.run, run.negotiation.round)
+                self._attendance.note_absent(run.negotiation.name, run.negotiation.round)
             yield from run.advance(now_s)
             # Reliable settlement is usually over at once, and telling of it would only delay that.
             news = run.state not in (self._told_state, "settling")
@@ -229,7 +229,7 @@ class Utility(Peer):
             protocol_1_hosts=attendance.on_protocol_1(),
         )
         if run := self._run:
-            progress.run, progress.revision = run.negotiation.run, run.revision
+            progress.run, progress.revision = run.negotiation.name, run.revision
             progress.records, run.records = run.records, run.records[-_RECORDS_REPEATED:]
             progress.absences = attendance.absences
             progress.price = pack(run.negotiation.rule.best_price())
