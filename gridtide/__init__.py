@@ -6,49 +6,30 @@ from typing import TYPE_CHECKING, Any
 from gridtide import shadowing  # noqa: F401 (its check must run before `common` is imported)
 
 # isort: split
-from common.errors import GridtideError, InfeasibleError, InputError
+from common.errors import GridtideError as GridtideError
+from common.errors import InfeasibleError as InfeasibleError
+from common.errors import InputError as InputError
 
-if TYPE_CHECKING:
-    from common.loss.user import LossModel, Messages
-    from common.protocol.methods.user import Market, Method
-    from common.scenario.document import Scenario
-    from gridtide.api import run, run_mesh, schedule_homes
-    from gridtide.inputs.loading import load_scenario
-    from gridtide.observer.home import HomeResult
-    from gridtide.observer.results.result import Result
-    from gridtide.observer.wireless.result import MeshResult
-    from gridtide.runtime.on_round import Round
-    from gridtide.stored import load_result
-    from gridtide.studies.deadlines.result import CostOfLoss
-    from gridtide.studies.deadlines.search import cost_of_loss
-    from gridtide.studies.sweeps.result import SweepResult
-    from gridtide.studies.sweeps.sweep import sweep
-    from wireless_controller.power.solvers import allocate_power
-
-__all__ = [
-    "CostOfLoss",
-    "GridtideError",
-    "HomeResult",
-    "InfeasibleError",
-    "InputError",
-    "LossModel",
-    "Market",
-    "MeshResult",
-    "Messages",
-    "Method",
-    "Result",
-    "Round",
-    "Scenario",
-    "SweepResult",
-    "allocate_power",
-    "cost_of_loss",
-    "load_result",
-    "load_scenario",
-    "run",
-    "run_mesh",
-    "schedule_homes",
-    "sweep",
-]
+if TYPE_CHECKING:  # `X as X` tells a type checker that the name is exported.
+    from common.loss.user import LossModel as LossModel
+    from common.loss.user import Messages as Messages
+    from common.protocol.methods.user import Market as Market
+    from common.protocol.methods.user import Method as Method
+    from common.scenario.document import Scenario as Scenario
+    from gridtide.api import run as run
+    from gridtide.api import run_mesh as run_mesh
+    from gridtide.api import schedule_homes as schedule_homes
+    from gridtide.inputs.loading import load_scenario as load_scenario
+    from gridtide.observer.home import HomeResult as HomeResult
+    from gridtide.observer.results.result import Result as Result
+    from gridtide.observer.wireless.result import MeshResult as MeshResult
+    from gridtide.runtime.on_round import Round as Round
+    from gridtide.stored import load_result as load_result
+    from gridtide.studies.deadlines.result import CostOfLoss as CostOfLoss
+    from gridtide.studies.deadlines.search import cost_of_loss as cost_of_loss
+    from gridtide.studies.sweeps.result import SweepResult as SweepResult
+    from gridtide.studies.sweeps.sweep import sweep as sweep
+    from wireless_controller.power.solvers import allocate_power as allocate_power
 
 # Loaded on first use, so that a meter never pays for cvxpy, plotly or the web stack.
 _MODULE_OF: dict[str, str] = {
@@ -73,12 +54,12 @@ _MODULE_OF: dict[str, str] = {
     "sweep": "gridtide.studies.sweeps.sweep",
 }
 
+# A type checker cannot read a computed `__all__`, and with `__getattr__` it would allow any name.
+if not TYPE_CHECKING:
+    __all__ = sorted(["GridtideError", "InfeasibleError", "InputError", *_MODULE_OF])
 
-def __dir__() -> list[str]:
-    return __all__
-
-
-if not TYPE_CHECKING:  # With a module `__getattr__`, a type checker would allow any name.
+    def __dir__() -> list[str]:
+        return __all__
 
     def __getattr__(name: str) -> Any:
         if name not in _MODULE_OF:
