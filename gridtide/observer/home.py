@@ -190,10 +190,9 @@ def _report_page(run: HomeRun) -> Page:
 
 def _home_figures(run: HomeRun, home: int) -> Iterator[Figure]:
     homes, grid, name = run.scenario.homes, run.scenario.grid, run.scenario.homes.names[home]
-    own_kw = run.schedules.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
-    data = slots.schedule_traces(homes, home, own_kw, grid)
+    data = slots.schedule_traces(homes, home, run.schedules.plan_kw, grid)
     yield Figure(f"Schedule of {name}", "", data, slots.schedule_layout(grid), wide=True)
-    plots = slots.state_plots(homes, home, own_kw, grid)
+    plots = slots.state_plots(homes, home, run.schedules.plan_kw, grid)
     for title, unit, traces in plots:
         layout = slots.slot_layout(grid, unit)
         yield Figure(

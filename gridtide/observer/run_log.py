@@ -5,7 +5,6 @@ from itertools import groupby
 import numpy as np
 
 from common.basics.arrays import Floats, Mask
-from common.grid.network import Network
 from common.protocol.messages.base import BadMessage
 from common.protocol.messages.observing import Ending, MissedRounds, Progress, RoundRecord, State
 from common.protocol.messages.packing import unpack
@@ -49,22 +48,20 @@ class RunLog:
         self.price, self.load_kw, self.ending = price, load_kw, ending
         self.congestion_price, self.absences = congestion, progress.absences
         self.state, self.dropped = progress.state, progress.dropped
-        seen = self.records[-1].round if self.records else 0
-        self.records += [record for record in progress.records if record.round > seen]
+        self.records += [record for record in progress.records if record.round > self.rounds]
 
     @property
     def latest(self) -> RoundRecord | None:
         return self.records[-1] if self.records else None
 
     @property
+    def rounds(self) -> int:
+        """How many have closed."""
+        return self.records[-1].round if self.records else 0
+
+    @property
     def lower_bound(self) -> float | None:
         return self.records[-1].lower_bound if self.records and self._has_bound else None
-
-    def price_of(self, network: Network | None, homes: slice = slice(None)) -> Floats:
-        """[slot], or with a grid [home, slot]."""
-        if network is None or self.congestion_price is None:
-            return self.price
-        return self.price + self.congestion_price[network.zone[homes]]
 
     def confirmed(self) -> Mask:
         """The meters whose load the utility checked at settlement. None before the end."""

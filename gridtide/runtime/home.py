@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 from time import perf_counter
-from typing import get_args
+from typing import cast, get_args
 
 from common.basics.validation import plain_word
 from common.errors import GridtideError, InputError, suggest
@@ -17,22 +16,14 @@ from smart_meter.solvers.on_off.alone import schedule_alone
 from smart_meter.solvers.on_off.search import Solver
 
 
-def solver_named(name: str) -> Solver:
-    known: tuple[Solver, ...] = get_args(Solver)
-    for solver in known:
-        if solver == plain_word(name):
-            return solver
-    raise InputError(f"There is no --solver {name!r}. {suggest(name, known)}")
-
-
 def plan_homes(
     scenario: ScenarioLike, solver: str, out: str | PathLike[str] | None
 ) -> tuple[Scenario, Solver]:
     """Checks all that it can before any work is done."""
-    chosen = solver_named(solver)
-    if out is not None:
-        check_output_folder(Path(out), "home")
-    return load_scenario(scenario), chosen
+    if (chosen := plain_word(solver)) not in get_args(Solver):
+        raise InputError(f"There is no --solver {solver!r}. {suggest(solver, get_args(Solver))}")
+    check_output_folder(out, "home")
+    return load_scenario(scenario), cast(Solver, chosen)
 
 
 def run_homes(

@@ -31,11 +31,6 @@ class Deployment(Spec):
         given = DEFAULTS.given(cls.model_fields) | options.given(cls.model_fields)
         return validate(cls, plain_data(given), FLAGS)
 
-    @property
-    def local_hosts(self) -> int:
-        """How many hosts, from the first, start on this machine."""
-        return self.hosts - self.remote_hosts
-
 
 @dataclass(frozen=True)
 class Job:
@@ -62,8 +57,7 @@ def plan_job(scenario: ScenarioLike, options: RunOptions, on_round: OnRound | No
         )
     address = None if broker is None else BrokerAddress.parse(broker)
     out = None if options.out is None else Path(options.out)
-    if out is not None:
-        check_output_folder(out, "run")
+    check_output_folder(out, "run")
     loaded = load_scenario(scenario)
     settings = run_settings(loaded, options)
     if deployment.remote_hosts and "loss" in settings.instances():

@@ -63,7 +63,8 @@ class MqttLauncher(Launcher):
             self._address = given or stack.enter_context(embedded_broker())
             self._services = stack.enter_context(Services(self._address))
             self._threads = stack.enter_context(ServiceThreads(self._address))
-            for name in list(partition.roster)[: job.deployment.local_hosts]:
+            local_hosts = job.deployment.hosts - job.deployment.remote_hosts
+            for name in list(partition.roster)[:local_hosts]:
                 if "loss" in self._instances:
                     self._threads.start(name, self._own_host(name))
                 else:
@@ -97,7 +98,7 @@ class MqttLauncher(Launcher):
         for name, error in self._services.ended().items():
             if self._services.exit_code(name) == InfeasibleError.exit_code:
                 raise InfeasibleError(error)
-            if error or name == UTILITY or (log.state == "gathering" and not self._begun):
+            if error or name == UTILITY or not self._begun:
                 raise GridtideError(
                     f"{name} stopped: {error or 'it was killed, perhaps for want of memory.'}"
                 )

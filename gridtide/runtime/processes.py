@@ -4,8 +4,8 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import IO, Self
+from contextlib import AbstractContextManager, suppress
+from typing import IO
 
 from common.errors import GridtideError
 from common.protocol.peer import Peer
@@ -19,7 +19,7 @@ from gridtide.runtime.partition import Partition
 _EXIT_S = 5.0
 
 
-class Services:
+class Services(AbstractContextManager["Services"]):
     """Children that end when this context does, or when this process dies."""
 
     def __init__(self, broker: BrokerAddress) -> None:
@@ -27,9 +27,6 @@ class Services:
         self._environment["PYTHONIOENCODING"] = "utf-8"  # `ended` decodes their errors as that.
         self._children: dict[str, tuple[subprocess.Popen[bytes], IO[bytes]]] = {}
         self._sending = threading.Lock()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         for child, _stderr in self._children.values():
@@ -100,7 +97,7 @@ class Services:
             child.stdin.close()
 
 
-class ServiceThreads:
+class ServiceThreads(AbstractContextManager["ServiceThreads"]):
     """Services that need a caller's own objects. They end when this context does."""
 
     def __init__(self, broker: BrokerAddress) -> None:
@@ -108,9 +105,6 @@ class ServiceThreads:
         self._threads: dict[str, threading.Thread] = {}
         self._peers: list[Peer] = []
         self._errors: list[BaseException] = []
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         for peer in self._peers:

@@ -8,7 +8,7 @@ from functools import partial
 from common.scenario.document import Scenario
 from gridtide.observer.analysis.run_data import RollingData
 from gridtide.observer.outcome import Outcome
-from gridtide.observer.reference.optimum import check_arrivals, is_large
+from gridtide.observer.reference.optimum import check_arrivals, is_skipped
 from gridtide.observer.results.result import Result, result_of
 from gridtide.observer.run_log import RunLog
 from gridtide.runtime.jobs import Job
@@ -73,12 +73,11 @@ class Runner:
 
     def _compared(self, simulation: Simulation) -> RollingData:
         """What a rolling run is set against: its baselines, and the same run with no loss."""
-        job, when = self._job, self._job.deployment.reference
-        watch = partial(self._stage, "Living through the baselines")
+        job, watch = self._job, partial(self._stage, "Living through the baselines")
         baselines = lived_baselines(job.scenario, job.settings.seed, watch)
-        if when == "never" or (when == "auto" and is_large(job.scenario)):
+        if is_skipped(job.scenario, job.deployment.reference):
             note = "that takes two more runs. --reference always makes them."
-            return simulation.rolling_data(baselines, f"The excess is not split: {note}")
+            return simulation.rolling_data(baselines, None, f"The excess is not split: {note}")
         rolling, lossless = job.scenario.rolling, simulation.outcome
         assert rolling is not None and lossless is not None
         if job.settings.loss or simulation.history.absences:
@@ -87,7 +86,7 @@ class Runner:
         if rolling.forecasts:
             knowing = replace(job.scenario, rolling=replace(rolling, forecasts={}))
             perfect = self._without_loss(knowing, "Again on perfect forecasts")
-        return simulation.rolling_data(baselines, (perfect, lossless))
+        return simulation.rolling_data(baselines, (perfect, lossless), "")
 
     def _without_loss(self, scenario: Scenario, title: str) -> Outcome:
         """In memory and in lockstep, which changes no lossless plan."""

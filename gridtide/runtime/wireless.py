@@ -38,8 +38,7 @@ def plan_mesh(
     for key, value in online.items():
         mesh = with_settings(mesh, f"--{key}", online={key: plain_data(value)})
     saved = read_design(Path(design), mesh) if design else None
-    if out:
-        check_output_folder(Path(out), "wireless")
+    check_output_folder(out, "wireless")
     return mesh, saved
 
 

@@ -52,10 +52,6 @@ class History:
         history.plans, history.absences = list(self.plans), list(self.absences)
         return history
 
-    @property
-    def rounds(self) -> int:
-        return self.log.latest.round if self.log.latest else 0
-
     def add(
         self, plan: Plan, log: RunLog, answers: Answers, homes: HomePlans, outcome: Outcome
     ) -> None:
@@ -68,7 +64,7 @@ class History:
                 start=start,
                 event=plan.cause or None,
                 status=status_of(log.ending.proved, complete),
-                rounds=log.latest.round if log.latest else 0,
+                rounds=log.rounds,
                 objective=outcome.objective if complete else None,
                 lower_bound=log.lower_bound,
                 optimum=optimum_of(plan.reference),
@@ -84,7 +80,7 @@ class History:
 
     def _add_absences(self, log: RunLog, gone: dict[str, int], start: str) -> None:
         """`gone` has the hosts that gave no schedules, which may have left after the rounds."""
-        before, rounds = self.rounds, self.plans[-1].rounds
+        before, rounds = self.log.rounds, log.rounds
         ongoing, self._ongoing = self._ongoing, {}
         missed = {host: (homes, rounds, rounds) for host, homes in gone.items()} | log.absences
         for host, (homes, first, last) in missed.items():
@@ -158,5 +154,5 @@ class History:
             None if log.congestion_price is None else log.congestion_price[:, like],
             world.forecast.homes.net_kw(plan_kw),
             {name: values[in_last_plan] for name, values in self._tuning.items()},
-            self.rounds,
+            log.rounds,
         )

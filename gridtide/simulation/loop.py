@@ -119,14 +119,13 @@ class Simulation:
         return replace(outcome, unmet=world.unmet) if world.scenario.rolling else outcome
 
     def rolling_data(
-        self, baselines: dict[str, Baseline], lossless: tuple[Outcome, Outcome] | str
+        self, baselines: dict[str, Baseline], lossless: tuple[Outcome, Outcome] | None, note: str
     ) -> RollingData:
-        """`lossless` is as in `RollingData`, or else a note that says why there is none."""
+        """With no `lossless` outcomes, the `note` says why there are none."""
         assert self.foresight is not None
-        outcomes, note = (None, lossless) if isinstance(lossless, str) else (lossless, "")
         missed, shortfalls = int(self.history.missed.sum()), self.world.plant.shortfalls
         notes = [each for each in (self.foresight.why_none, note) if each]
-        return RollingData(missed, shortfalls, baselines, outcomes, notes)
+        return RollingData(missed, shortfalls, baselines, lossless, notes)
 
     def run_data(self, settings: RunSettings, rolling: RollingData | None = None) -> RunData:
         """Once the horizon is over."""

@@ -55,7 +55,7 @@ class Wiring(MemoryNetwork):
     def finish(self):
         """Returns the result, and sets `plan_kw`."""
         self.run()
-        rolling = self.scenario.rolling and self.simulation.rolling_data({}, "")
+        rolling = self.scenario.rolling and self.simulation.rolling_data({}, None, "")
         run = self.simulation.run_data(self.settings, rolling)
         self.plan_kw, self.states = run.plan_kw, run.states
         return result_of(run)

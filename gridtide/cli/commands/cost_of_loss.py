@@ -45,17 +45,13 @@ def cost_of_loss(
     as_json: Json = False,
 ) -> None:
     """Find what loss costs at each deadline, and the least deadline that suffices."""
-    from rich.progress import MofNCompleteColumn
-
-    from gridtide.cli.display.terminal import plain_console, print_table, progress_bar, saving
+    from gridtide.cli.display.terminal import counting_progress, plain_console, print_table, saving
     from gridtide.observer.results.folder import check_output_folder
     from gridtide.studies.deadlines import result as report
     from gridtide.studies.deadlines import search
 
-    if out is not None:
-        check_output_folder(out, report.COMMAND)
-    with progress_bar(MofNCompleteColumn(), "runs") as bar:
-        task = bar.add_task("", total=None)
+    check_output_folder(out, report.COMMAND)
+    with counting_progress("runs", None) as progress:
         result = search.cost_of_loss(
             scenario,
             losses=loss,
@@ -65,7 +61,7 @@ def cost_of_loss(
             max_excess_cost=max_excess_cost,
             max_overload_kwh=max_overload_kwh,
             **options.given(COST_OF_LOSS_OPTIONS),
-            progress=lambda done, planned: bar.update(task, completed=done, total=planned),
+            progress=progress,
         )
     with saving(out, result.save, quietly=as_json):
         if as_json:

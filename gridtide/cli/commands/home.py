@@ -27,8 +27,9 @@ def home(
     from gridtide.runtime.home import plan_homes, run_homes
 
     loaded, chosen = plan_homes(scenario, solver, out)
-    with counting_progress("homes", len(loaded.homes)) as remaining:
-        run = run_homes(loaded, chosen, remaining)
+    homes = len(loaded.homes)
+    with counting_progress("homes", homes) as show:
+        run = run_homes(loaded, chosen, lambda remaining: show(homes - remaining, homes))
     result = home_result(run)
     with saving(out, result.save, quietly=as_json):
         if as_json:

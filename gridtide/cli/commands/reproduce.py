@@ -26,8 +26,7 @@ def reproduce(
     from gridtide.studies.reproduction import find_studies, to_json, write_reproduction
 
     studies, console, found = find_studies(study), plain_console(), {}
-    if out is not None:
-        check_output_folder(out, "reproduce")
+    check_output_folder(out, "reproduce")
     for name, each in sorted(studies.items(), key=lambda item: item[0] != "loss"):
         with Console(stderr=True).status(f"Running {name}"):
             found[name] = each.run()

@@ -51,9 +51,10 @@ def sweep(
         print_notice(f"Warning: {work.journal.warning}")
     if resumed := work.count_resumed():
         print(f"Resuming: {resumed:,} of {len(work.runs):,} runs are done.", file=sys.stderr)
+    left = len(work.runs) - resumed
     try:
-        with counting_progress("runs", len(work.runs) - resumed) as show_remaining:
-            result = work.run(scheduler, lambda done, planned: show_remaining(planned - done))
+        with counting_progress("runs", left) as show:
+            result = work.run(scheduler, lambda done, _: show(done - resumed, left))
     except KeyboardInterrupt:
         if out is not None:
             print("Interrupted. Give the same command again to resume.", file=sys.stderr)

@@ -50,7 +50,7 @@ def up(
         follower = None
 
         def rounds_began() -> bool:
-            return bool(follower and follower.run and follower.run.round)
+            return bool(follower and follower.run and follower.run.log.rounds)
 
         with RestartingServices(partition, given, mesh, rounds_began) as services:
             follower = build_follower(partition, settings)

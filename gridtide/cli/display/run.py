@@ -27,17 +27,14 @@ _LEAST_MISMATCH_KW = 1e-3  # Reports travel in single precision, so less is roun
 def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
     """Progress is the larger of round / most rounds, and log(gap) / log(tolerance)."""
     started_s = monotonic()
-    with progress_bar("{task.description}") as bar:
-        task = bar.add_task("Starting", total=None)
+    with progress_bar("{task.description}") as update:
 
         def watch(log: RunLog) -> None:
             latest = log.latest
             if latest is None:
                 if log.absent_hosts and monotonic() - started_s > _SLOW_START_S:
-                    waiting = (
-                        f"Waiting for {log.absent_hosts[0]} (a first run compiles its solvers)"
-                    )
-                    bar.update(task, description=waiting)
+                    host = log.absent_hosts[0]
+                    update(description=f"Waiting for {host} (a first run compiles its solvers)")
                 return
             text = f"Round {latest.round:,}, {latest.lost / latest.sent:.0%} lost"
             done = latest.round / min(settings.rounds, settings.deadline or settings.rounds)
@@ -48,7 +45,7 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
                     done = max(done, min(math.log(gap) / math.log(settings.tolerance), 1))
             if log.absent_hosts:
                 text += f", {log.absent_hosts[0]} is missing"
-            bar.update(task, description=text, total=1, completed=min(done, 0.99))
+            update(description=text, total=1, completed=min(done, 0.99))
 
         yield watch
 
@@ -56,9 +53,8 @@ def run_progress(settings: RunSettings) -> Iterator[Callable[[RunLog], None]]:
 @contextmanager
 def rolling_progress() -> Iterator[Callable[[str, float], None]]:
     """The bar fills with the days, and again for each run that they are compared with."""
-    with progress_bar("{task.description}") as bar:
-        task = bar.add_task("Starting", total=None)
-        yield lambda text, done: bar.update(task, description=text, total=1, completed=done)
+    with progress_bar("{task.description}") as update:
+        yield lambda text, done: update(description=text, total=1, completed=done)
 
 
 def warn_of_no_optimum(scenarios: Iterable[Scenario], reference: When) -> None:

@@ -2,17 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    ProgressColumn,
-    SpinnerColumn,
-    TimeElapsedColumn,
-)
 from rich.table import Table
 from rich.text import Text
 
@@ -40,27 +34,25 @@ def print_table(console: Console, header: Sequence[str], rows: Sequence[Sequence
     console.print(table)
 
 
-def progress_bar(*columns: ProgressColumn | str) -> Progress:
-    """On standard error, if that is a terminal. It is erased at the end."""
+@contextmanager
+def progress_bar(
+    *columns: progress.ProgressColumn | str, description: str = "Starting"
+) -> Iterator[Callable[..., None]]:
+    """Yields `Progress.update` for a bar on standard error, if that is a terminal."""
     console = Console(stderr=True)
-    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
-    return Progress(
-        spinner,
-        BarColumn(16),
-        TimeElapsedColumn(),
-        *columns,
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    )
+    spinner = progress.SpinnerColumn("line" if console.options.ascii_only else "dots")
+    columns = spinner, progress.BarColumn(16), progress.TimeElapsedColumn(), *columns
+    hidden = not console.is_terminal
+    with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
+        yield partial(bar.update, bar.add_task(description, total=None))
 
 
 @contextmanager
-def counting_progress(things: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes how many of the things remain."""
-    with progress_bar(MofNCompleteColumn(), things) as bar:
-        task = bar.add_task("", total=total)
-        yield lambda remaining: bar.update(task, completed=total - remaining)
+def counting_progress(things: str, total: int | None) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function that takes how many of the things are done, and how many there are."""
+    with progress_bar(progress.MofNCompleteColumn(), things) as update:
+        update(total=total)
+        yield lambda done, planned: update(completed=done, total=planned)
 
 
 @contextmanager

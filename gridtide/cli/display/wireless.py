@@ -12,8 +12,8 @@ from wireless_controller.progress import Listener, Snapshot
 
 @contextmanager
 def mesh_progress() -> Iterator[Listener]:
-    with progress_bar(MofNCompleteColumn(), "{task.description}") as bar:
-        task = bar.add_task("Starting (a first run compiles its solvers)", total=None)
+    starting = "Starting (a first run compiles its solvers)"
+    with progress_bar(MofNCompleteColumn(), "{task.description}", description=starting) as update:
 
         def show(snapshot: Snapshot) -> None:
             figures = snapshot["figures"]
@@ -23,7 +23,7 @@ def mesh_progress() -> Iterator[Listener]:
                 if snapshot["phase"] == "offline"
                 else f"Online, backlog {figures['backlog']:,.0f} nats"
             )
-            bar.update(task, description=text, completed=snapshot["done"], total=snapshot["total"])
+            update(description=text, completed=snapshot["done"], total=snapshot["total"])
 
         yield show
 

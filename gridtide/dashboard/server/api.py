@@ -11,16 +11,7 @@ from common.errors import suggest
 from common.loss.rules import parse_rules, resolve_rules
 from common.protocol.messages.meters import HomeState
 from common.protocol.settings import check_fallback
-from gridtide.dashboard.server import views
-from gridtide.dashboard.server.bodies import (
-    SOURCE,
-    DeadlineBody,
-    LossBody,
-    PaceBody,
-    ReplanBody,
-    RestartBody,
-    read_body,
-)
+from gridtide.dashboard.server import bodies, views
 from gridtide.dashboard.server.finished_run import replan, zipped_result
 from gridtide.dashboard.server.outcome_view import feeder_data
 from gridtide.dashboard.state.follower import Follower, until
@@ -77,11 +68,13 @@ def api_routes(follower: Follower) -> APIRouter:
 
     @api.post("/loss")
     async def set_loss(request: Request) -> Response:
-        body = await read_body(request, LossBody)
-        rules = follower.mesh.with_figures(parse_rules(body.loss, names, None, SOURCE), names)
+        body = await bodies.read_body(request, bodies.LossBody)
+        asked = parse_rules(body.loss, names, None, bodies.SOURCE)
+        rules = follower.mesh.with_figures(asked, names)
         if not all(rule.is_complete() for rule in rules):
             raise HTTPException(409, follower.mesh.why_no_figures())
-        rules = resolve_rules(rules, names, None, SOURCE)  # The figures count towards the size.
+        # Checked again, since the figures count towards the size.
+        rules = resolve_rules(rules, names, None, bodies.SOURCE)
         follower.change(
             {"loss": [each.model_dump(mode="json", exclude_none=True) for each in rules]}
         )
@@ -89,7 +82,7 @@ def api_routes(follower: Follower) -> APIRouter:
 
     @api.post("/restart")
     async def restart(request: Request) -> Response:
-        body = await read_body(request, RestartBody)
+        body = await bodies.read_body(request, bodies.RestartBody)
         method, changes = body.method, body.model_dump(include={"deadline"}, exclude_unset=True)
         if method is not None:
             usual = neighbourhood.methods.get(method.name, follower.settings)
@@ -107,12 +100,12 @@ def api_routes(follower: Follower) -> APIRouter:
 
     @api.post("/deadline")
     async def set_deadline(request: Request) -> Response:
-        follower.set_deadline((await read_body(request, DeadlineBody)).deadline)
+        follower.set_deadline((await bodies.read_body(request, bodies.DeadlineBody)).deadline)
         return await state_once_confirmed()
 
     @api.post("/pace")
     async def set_pace(request: Request) -> Response:
-        body = await read_body(request, PaceBody)
+        body = await bodies.read_body(request, bodies.PaceBody)
         if body.pace is not None:
             follower.change({"pace": body.pace})
         if body.paused is not None:
@@ -121,7 +114,7 @@ def api_routes(follower: Follower) -> APIRouter:
 
     @api.post("/replan")
     async def replan_after_event(request: Request) -> Response:
-        event = (await read_body(request, ReplanBody)).event
+        event = (await bodies.read_body(request, bodies.ReplanBody)).event
         async with one_at_a_time:
             run = follower.run
             if follower.player is not None:
@@ -134,12 +127,8 @@ def api_routes(follower: Follower) -> APIRouter:
     @api.get("/result.zip")
     async def result() -> Response:
         async with one_at_a_time:
-            run = follower.run
-            if (
-                run is None
-                or run.log.ending is None
-                or (follower.player and not follower.player.over)
-            ):
+            run, player = follower.run, follower.player
+            if run is None or run.log.ending is None or (player and not player.over):
                 raise HTTPException(409, "The run has not finished. Download when it has.")
             return Response(await zipped_result(follower, run), media_type="application/zip")
 
@@ -164,10 +153,8 @@ def api_routes(follower: Follower) -> APIRouter:
             return _json({"note": "No run has begun."})
         if (snapshot := follower.run.monitor.latest) is None:
             return _json({"note": "Waiting for the meters."})
-        current, plans = follower.neighbourhood, snapshot.plans
-        first_device = current.scenario.homes.first_device
-        plan_kw = plans.plan_kw[first_device[index] : first_device[index + 1]]
-        state = HomeState(plans.states[index]).name.lower()
-        return _json(views.home(current, index, plan_kw) | {"state": state})
+        state = HomeState(snapshot.plans.states[index]).name.lower()
+        charts = views.home(follower.neighbourhood, index, snapshot.plans.plan_kw)
+        return _json(charts | {"state": state})
 
     return api

@@ -5,7 +5,6 @@ import errno
 import mimetypes
 import signal
 import socket
-from importlib.resources import files
 from pathlib import Path
 
 import uvicorn
@@ -21,7 +20,7 @@ from common.transport.serving import serve
 from gridtide.dashboard.server.access import Access, Guard, error_response
 from gridtide.dashboard.server.api import api_routes
 from gridtide.dashboard.state.follower import Follower, until
-from gridtide.observer.report.page import LAYOUT_DEFAULTS, plotly_script
+from gridtide.observer.report.page import ASSETS, LAYOUT_DEFAULTS, plotly_script
 
 _STATIC = Path(__file__).parents[1] / "static"
 
@@ -73,14 +72,11 @@ def build_app(follower: Follower, access: Access) -> FastAPI:
 
     @app.get("/static/report.css")
     async def report_style() -> Response:
-        return Response(
-            (files("gridtide.observer.report") / "page.css").read_bytes(), media_type="text/css"
-        )
+        return FileResponse(ASSETS / "page.css", media_type="text/css")
 
     @app.get("/static/report-feeder.js")
     async def feeder_script() -> Response:
-        script = (files("gridtide.observer.report") / "feeder.js").read_bytes()
-        return Response(script, media_type="text/javascript")
+        return FileResponse(ASSETS / "feeder.js", media_type="text/javascript")
 
     @app.get("/static/layout.json")
     async def layout() -> Response:

@@ -20,6 +20,8 @@ from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.results.result import result_of
 from gridtide.simulation.world import World
 
+_BASELINES_PATIENCE_S = 50.0
+
 
 class _NoFiles(SeriesReader):
     def read(self, *_: object, **__: object) -> NoReturn:
@@ -70,14 +72,10 @@ def _event(world: World, asked: EventSpec | int) -> Event:
             f"{SOURCE}, event, at: {scenario.grid.labels[event.slot]} is in the past. Choose "
             f"{scenario.grid.labels[world.now]} or later, or restart the day."
         )
-    if (new := event.arrival) and new.name in scenario.homes.between(
-        new.home, new.home + 1
-    ).device_labels:
+    new = event.arrival
+    if new and new.name in scenario.homes.between(new.home, new.home + 1).device_labels:
         raise InputError(f"{SOURCE}, event: {new.name!r} has already arrived. Restart the day.")
     return event
-
-
-_BASELINES_PATIENCE_S = 50.0
 
 
 async def zipped_result(follower: Follower, run: WatchedRun) -> bytes:
@@ -89,7 +87,7 @@ async def zipped_result(follower: Follower, run: WatchedRun) -> bytes:
     if player.baselines.figures is None:
         raise GridtideError("The baselines are still living through the horizon. Try again.")
     note = "The excess is not split, since the loss may have changed. `gridtide run` splits it."
-    rolling = simulation.rolling_data(player.baselines.found, note)
+    rolling = simulation.rolling_data(player.baselines.found, None, note)
     return await asyncio.to_thread(_zip, simulation.run_data(run.settings, rolling))
 
 

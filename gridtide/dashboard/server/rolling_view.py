@@ -60,10 +60,8 @@ def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict
     stop = min(max(now, back) + ahead, whole.grid.slots)
     shown = slice(max(stop - ahead - back, 0), stop)
     past, grid = slice(shown.start, now), whole.grid.during(shown)
-    planned_kw, price = (
-        log.load_kw[now : history.planned_until],
-        log.price[: history.planned_until],
-    )
+    planned_kw = log.load_kw[now : history.planned_until]
+    price = log.price[: history.planned_until]
     run = follower.run
     if run and follower.neighbourhood is player.plan and not player.over:
         if run.monitor.latest is not None:

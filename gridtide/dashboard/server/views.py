@@ -100,7 +100,7 @@ def _baseline_figures(neighbourhood: Neighbourhood) -> dict[str, Any] | None:
 
 def setup(neighbourhood: Neighbourhood) -> dict[str, Any]:
     """What changes only at a replan. It is sent then, and as the page connects."""
-    scenario, reference = neighbourhood.scenario, neighbourhood.reference
+    scenario, reference = neighbourhood.scenario, neighbourhood.plan.reference
     names = scenario.homes.names
     exact = reference if reference and reference.exact else None
     plan, whole = neighbourhood.plan, neighbourhood.simulation.world.scenario
@@ -176,7 +176,7 @@ def _charts(run: WatchedRun, optimum: float | None) -> dict[str, Any]:
 
 
 def home(neighbourhood: Neighbourhood, index: int, plan_kw: Floats) -> dict[str, Any]:
-    """One home's charts, as the report draws them: its power, and each quantity of its states."""
+    """One home's charts, as the report draws them. `plan_kw` is for every home."""
     homes, grid = neighbourhood.scenario.homes, neighbourhood.scenario.grid
     states = [plot._asdict() for plot in state_plots(homes, index, plan_kw, grid)]
     return {"traces": schedule_traces(homes, index, plan_kw, grid), "states": states}

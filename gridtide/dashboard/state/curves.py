@@ -22,15 +22,12 @@ def rounded(values: Iterable[float | None], digits: int = 5) -> list[float | Non
     ]
 
 
-def relative_gap(objective: float | None, target: float | None) -> float | None:
-    if objective is None or target is None:
-        return None
-    return max(abs(objective - target) / (abs(target) or 1.0), _SMALLEST_GAP)
-
-
 def gap(record: RoundRecord, optimum: float | None) -> float | None:
     """The relative gap to the optimum if known, or else to the utility's own lower bound."""
-    return relative_gap(record.objective, record.lower_bound if optimum is None else optimum)
+    target = record.lower_bound if optimum is None else optimum
+    if record.objective is None or target is None:
+        return None
+    return max(abs(record.objective - target) / (abs(target) or 1.0), _SMALLEST_GAP)
 
 
 def current_curve(run: WatchedRun, optimum: float | None) -> dict[str, Any]:

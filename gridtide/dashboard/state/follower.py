@@ -68,7 +68,7 @@ class Follower(Peer):
 
     def set_deadline(self, deadline: int | None) -> None:
         """One that the run has already reached applies to a fresh run."""
-        reached = bool(deadline and self.run and self.run.round >= deadline)
+        reached = bool(deadline and self.run and self.run.log.rounds >= deadline)
         reached &= self.player is None  # The next rolling plan is fresh enough.
         self.change({"deadline": deadline}, fresh_run=reached)
 
@@ -79,7 +79,7 @@ class Follower(Peer):
     def pause(self, paused: bool) -> None:
         if self.player is not None:
             self.player.paused = paused
-        self.requested.pause(paused)
+        self.requested.paused = paused
         self._repeat_at_s = -float("inf")
 
     def handle(self, kind: str, party: str, message: Message, now_s: float) -> Iterable[Outgoing]:
@@ -106,7 +106,7 @@ class Follower(Peer):
         return ()
 
     def wake(self, now_s: float) -> list[Outgoing]:
-        """No generator: a request of the page must not change the state half way through."""
+        """Returns a list, since an HTTP request could change the state between two yields."""
         sent: list[Outgoing] = []
         self.wake_at_s = now_s + _POLL_INTERVAL_S
         self.connected = now_s - self._heard_at_s < _CONNECTION_TIMEOUT_S
@@ -144,16 +144,15 @@ class Follower(Peer):
             self._idle_since_s = None
         elif self._idle_since_s is None:
             self._idle_since_s = now_s
-        run, whole = self.run, self.whole
-        scenario = self.neighbourhood.scenario
-        self.refusal = protocol_refusal(scenario, whole.roster, progress.protocol_1_hosts)
+        run, scenario, roster = self.run, self.neighbourhood.scenario, self.whole.roster
+        self.refusal = protocol_refusal(scenario, roster, progress.protocol_1_hosts)
         if run is None or run.log.run != progress.run:
             self._up_to_date = False
             return
         self._up_to_date = progress.revision == run.revision
-        self.mismatched = True
+        self.mismatched = True  # It stays so if `take` refuses the message.
         run.take(progress)
-        self.mismatched = progress.hosts != len(self.whole.roster)
+        self.mismatched = progress.hosts != len(roster)
         self.requested.see_state(progress.state)
 
     def _take_announcement(self, announcement: Announcement) -> None:
@@ -183,9 +182,8 @@ class Follower(Peer):
             self.change({}, fresh_run=True)
 
 
-async def until(done: Callable[[], bool], timeout_s: float) -> bool:
+async def until(done: Callable[[], bool], timeout_s: float) -> None:
     """Lets an HTTP handler wait for a condition on the follower's state."""
     deadline_s = monotonic() + timeout_s
     while not done() and monotonic() < deadline_s:
         await asyncio.sleep(0.02)
-    return done()

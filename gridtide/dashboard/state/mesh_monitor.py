@@ -81,10 +81,8 @@ def _checked(figures: MeshFigures | None) -> MeshFigures | None:
 
 def _view(progress: MeshProgress, figures: MeshFigures | None) -> dict[str, Any]:
     count = len(progress.nodes)
-    position_m, pairs = (
-        unpack(progress.position_m, count, 2),
-        unpack(progress.pairs, -1, 2, dtype="<i4"),
-    )
+    position_m = unpack(progress.position_m, count, 2)
+    pairs = unpack(progress.pairs, -1, 2, dtype="<i4")
     if not pairs.size or pairs.min() < 0 or pairs.max() >= count:
         raise BadMessage("a link has no node")
     return {

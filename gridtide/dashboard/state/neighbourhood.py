@@ -6,6 +6,7 @@ from threading import Thread
 from typing import NamedTuple
 
 from common.loss.rules import LossProfile
+from common.model.supply import Supply
 from common.protocol.roster import Roster
 from common.protocol.settings import RunSettings
 from common.protocol.topics import Topics
@@ -13,36 +14,28 @@ from common.scenario.document import Scenario
 from common.scenario.events import Event
 from gridtide.observer.analysis.baselines import Baseline, BaselineFigures, baselines, uncoordinated
 from gridtide.observer.collector import Answers
-from gridtide.observer.reference.solution import Reference, optimum_of
+from gridtide.observer.reference.solution import optimum_of
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.loop import Simulation
 from gridtide.simulation.plan import Plan, ReplanInputs
-
-Finder = Callable[[Scenario], dict[str, Baseline]]
-
-
-def _at_once(scenario: Scenario) -> dict[str, Baseline]:
-    return baselines(scenario.supply, scenario.homes)
 
 
 class BackgroundBaselines:
     """They are worked out in a thread, since `tariff_only` solves every home."""
 
-    def __init__(self, scenario: Scenario | None, find: Finder = _at_once) -> None:
-        """With no scenario there are none."""
+    def __init__(self, supply: Supply, find: Callable[[], dict[str, Baseline]]) -> None:
         self.figures: dict[str, BaselineFigures] | None = None
         """Once they are ready."""
         self.found: dict[str, Baseline] = {}
-        self._thread = scenario and Thread(target=self._compute, args=(scenario, find), daemon=True)
+        self._thread = Thread(target=self._compute, args=(supply, find), daemon=True)
 
     def start(self) -> None:
         """Only the first call counts."""
-        if self._thread and self._thread.ident is None:
+        if self._thread.ident is None:
             self._thread.start()
 
-    def _compute(self, scenario: Scenario, find: Finder) -> None:
-        supply = scenario.supply
-        self.found = found = find(scenario)
+    def _compute(self, supply: Supply, find: Callable[[], dict[str, Baseline]]) -> None:
+        self.found = found = find()
         self.figures = {name: baseline.measured(supply) for name, baseline in found.items()}
 
 
@@ -79,9 +72,10 @@ class Neighbourhood:
     def __post_init__(self) -> None:
         self.plan = self.simulation.plan
         self.inputs = ReplanInputs(self.plan, self.roster, self.topics)
-        self.uncoordinated_kw = uncoordinated(self.scenario.supply, self.scenario.homes).load_kw
-        # A rolling plan has none of its own: the player's live through the whole horizon.
-        self.baselines = BackgroundBaselines(None if self.scenario.rolling else self.scenario)
+        supply, homes = self.scenario.supply, self.scenario.homes
+        self.uncoordinated_kw = uncoordinated(supply, homes).load_kw
+        self.baselines = BackgroundBaselines(supply, lambda: baselines(supply, homes))
+        """Not started for a rolling plan, since the player's cover the whole horizon."""
 
     def at(self, simulation: Simulation, before: FinishedPlan | None = None) -> "Neighbourhood":
         """The same street, for that simulation's current plan."""
@@ -92,9 +86,5 @@ class Neighbourhood:
         return self.plan.scenario
 
     @property
-    def reference(self) -> Reference | None:
-        return self.plan.reference
-
-    @property
     def optimum(self) -> float | None:
-        return optimum_of(self.reference)
+        return optimum_of(self.plan.reference)

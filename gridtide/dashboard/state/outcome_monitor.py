@@ -34,8 +34,7 @@ class Moment(NamedTuple):
 
     @classmethod
     def of(cls, log: RunLog) -> "Moment":
-        closed = log.latest.round if log.latest else 0
-        return cls(closed + (log.state == "running"), log.state, tuple(log.absent_hosts))
+        return cls(log.rounds + (log.state == "running"), log.state, tuple(log.absent_hosts))
 
 
 @dataclass(frozen=True)
@@ -68,13 +67,6 @@ class OutcomeMonitor:
         self._rest_until_s = -inf
 
     @property
-    def is_current(self) -> bool:
-        """Once a run has ended, the homes hold their plans whatever becomes of their hosts."""
-        return self.has_seen_the_end or bool(
-            self.latest and self.latest.moment == Moment.of(self._log)
-        )
-
-    @property
     def has_seen_the_end(self) -> bool:
         return self.latest is not None and self.latest.moment.state == "finished"
 
@@ -84,7 +76,10 @@ class OutcomeMonitor:
 
     def wake(self, now_s: float, limit_bytes: int) -> Iterable[Outgoing]:
         if self._collector is None:
-            if self.is_current or (now_s < self._rest_until_s and self._log.ending is None):
+            unchanged = self.latest and self.latest.moment == Moment.of(self._log)
+            resting = now_s < self._rest_until_s and self._log.ending is None
+            # Once a run has ended, the homes hold their plans whatever becomes of their hosts.
+            if self.has_seen_the_end or unchanged or resting:
                 return ()
             own, self._begun = self._neighbourhood, Moment.of(self._log)
             self._collector = ScheduleCollector(
@@ -113,12 +108,13 @@ class OutcomeMonitor:
     def _finish(self, collector: ScheduleCollector, now_s: float) -> None:
         own, log, answers = self._neighbourhood, self._log, collector.answers()
         plans = own.simulation.world.would_run(answers, self._fallback)
-        outcome = outcome_of(own.scenario, plans, log.load_kw, own.reference, log.lower_bound)
+        outcome = outcome_of(own.scenario, plans, log.load_kw, own.plan.reference, log.lower_bound)
         self.latest = Snapshot(self._begun, answers, plans, outcome)
         self._collector, self._rest_until_s = None, now_s + rest_s(own)
         if self._begun.round:
             self._remember(self._begun.round, outcome.excess_cost)
-        own.baselines.start()
+        if not own.scenario.rolling:
+            own.baselines.start()
 
     def _remember(self, round_number: int, excess_cost: float | None) -> None:
         rounds = [number for number, _ in self.history[-2:]]

@@ -17,7 +17,8 @@ class Player:
     def __init__(self, scenario: Scenario, whole: Neighbourhood) -> None:
         """`whole` is what the services were started with."""
         self._scenario, self._whole, self._seed = scenario, whole, whole.settings.seed
-        self.baselines = BackgroundBaselines(scenario, partial(lived_baselines, seed=self._seed))
+        find = partial(lived_baselines, scenario, self._seed)
+        self.baselines = BackgroundBaselines(scenario.supply, find)
         self.rewind()
 
     def rewind(self) -> None:

@@ -18,13 +18,14 @@ class RequestedChanges:
         """Settings that are requested and not yet announced, in their wire form."""
         self._fresh_run: str | None = None
         self._replan: Replan | None = None
-        self._paused: bool | None = None
+        self.paused: bool | None = None
+        """True or False while a pause or a resumption is requested."""
         self._chosen: set[str] = set()
         """The settings that the user has ever changed."""
 
     @property
     def pending(self) -> bool:
-        return bool(self._changes or self._fresh_run or self._paused is not None)
+        return bool(self._changes or self._fresh_run or self.paused is not None)
 
     @property
     def wants_whole_run(self) -> bool:
@@ -35,16 +36,13 @@ class RequestedChanges:
         self._chosen |= changes.keys()
         # The utility starts a run of one name only once, so later changes need a new name.
         if fresh_run or self._fresh_run:
-            self._fresh_run, self._paused = secrets.token_hex(6), None
+            self._fresh_run, self.paused = secrets.token_hex(6), None
             self._replan = None
 
     def replan(self, replan: Replan | None) -> str:
         """Returns the name of the run that is asked for."""
-        self._fresh_run, self._paused, self._replan = secrets.token_hex(6), None, replan
+        self._fresh_run, self.paused, self._replan = secrets.token_hex(6), None, replan
         return self._fresh_run
-
-    def pause(self, paused: bool) -> None:
-        self._paused = paused
 
     def restore(self, forgotten: RunSettings, now: RunSettings) -> None:
         """The utility has restarted: ask again for whatever the user had chosen."""
@@ -59,8 +57,8 @@ class RequestedChanges:
             self._changes, self._fresh_run = {}, None
 
     def see_state(self, state: str) -> None:
-        if not self._fresh_run and (state == "finished" or (state == "paused") == self._paused):
-            self._paused = None
+        if not self._fresh_run and (state == "finished" or (state == "paused") == self.paused):
+            self.paused = None
 
     def request(self, settings: RunSettings) -> Start | Adjust:
         """What to send to a utility that has these `settings`."""
@@ -73,4 +71,4 @@ class RequestedChanges:
         changes = dict(self._changes)
         if "deadline" in changes:
             changes["deadline"] = changes["deadline"] or 0
-        return Adjust(**changes, paused=self._paused)
+        return Adjust(**changes, paused=self.paused)

@@ -36,10 +36,6 @@ class WatchedRun:
         self._stride = 1
 
     @property
-    def round(self) -> int:
-        return self.recent[-1].round if self.recent else 0
-
-    @property
     def ending(self) -> Ending | None:
         """Held back until the schedules are in, so that a finished run has its final outcome."""
         return self.log.ending if self.monitor.has_seen_the_end else None
@@ -51,7 +47,7 @@ class WatchedRun:
     def revise(self, settings: RunSettings, revision: int) -> None:
         if settings.loss != self.settings.loss:
             # The meters have already answered the round that is open.
-            last_round = self.round + (self.log.state == "running")
+            last_round = self.log.rounds + (self.log.state == "running")
             if self.marks[-1][0] == last_round:
                 self.marks.pop()
             self.marks.append((last_round, loss_label(settings)))

@@ -148,7 +148,7 @@ def compute_figures(run_data: RunData) -> RunFigures:
         status=status_of(ending.proved, complete),
         stop_reason=ending.stop_reason,
         method=run_data.settings.method.name,
-        rounds=latest.round if latest else 0,
+        rounds=log.rounds,
         objective=objective,
         supply_cost=supply_cost if complete else None,
         discomfort=discomfort if complete else None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.basics.arrays import Floats, Ints
 from common.model.control.homes import Shortfall
-from common.protocol.messages.observing import RoundRecord, Status
+from common.protocol.messages.observing import Status
 from common.protocol.settings import RunSettings
 from common.scenario.document import Scenario
 from gridtide.observer.analysis.baselines import Baseline, baselines
@@ -91,13 +91,12 @@ class RunData:
     rolling: RollingData | None = None
     absences: list[Absence] = field(default_factory=list)
 
-    @property
-    def records(self) -> list[RoundRecord]:
-        return self.log.records
-
     def price_of(self, homes: slice) -> Floats:
         """The final price of some homes: [slot], or with a grid [home, slot]."""
-        return self.log.price_of(self.scenario.supply.network, homes)
+        network, log = self.scenario.supply.network, self.log
+        if network is None or log.congestion_price is None:
+            return log.price
+        return log.price + log.congestion_price[network.zone[homes]]
 
     @property
     def baselines(self) -> dict[str, Baseline]:

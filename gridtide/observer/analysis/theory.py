@@ -42,7 +42,7 @@ def constant_step_bounds(
     run: RunData, findings: Mapping[str, Floats], objective: float | None
 ) -> Theory | None:
     """None for any other method or step rule."""
-    scenario, records, method = run.scenario, run.records, run.settings.method
+    scenario, records, method = run.scenario, run.log.records, run.settings.method
     if method.name != "subgradient" or method.step.rule != "constant":
         return None
     if objective is None:

@@ -51,21 +51,18 @@ def _homes_model(homes: Homes) -> tuple[Any, Any, list[Any], dict[str, Any]]:
     return load_kw, discomfort + fees, constraints + limits, kw_of
 
 
-def _zone_loads(network: Network, homes: Homes, kw_of: dict[str, Any]) -> tuple[Any, Any]:
-    """A variable [zone, slot], and the constraint that makes it the homes' net load."""
+def _zones_model(
+    network: Network, homes: Homes, kw_of: dict[str, Any], rise_kw: Any = 0
+) -> tuple[Any, list[Any]]:
+    """The net load [zone, slot], and its constraints. The groups' limits rise by `rise_kw`."""
     base_kw = network.zone_kw(homes.base_load_kw)
     total_kw: Any = cp.Constant(base_kw.reshape(-1))
     for kind, kw in kw_of.items():
         zone = network.zone[homes.owner[homes.devices_of[kind]]]
         total_kw = total_kw + summing(cells_of(zone, homes.slots), base_kw.size) @ kw
-    zone_kw = cp.Variable(base_kw.shape)
-    return zone_kw, cp.vec(zone_kw, order="C") == total_kw
-
-
-def _group_limits(network: Network, zone_kw: Any, rise_kw: Any = 0) -> list[Any]:
-    """The limits on groups of homes, each raised by `rise_kw`, which is [row, slot]."""
-    groups = network.groups
-    return [groups.factors @ zone_kw - groups.most <= rise_kw] if groups.names else []
+    zone_kw, groups = cp.Variable(base_kw.shape), network.groups
+    limits = [groups.factors @ zone_kw - groups.most <= rise_kw] if groups.names else []
+    return zone_kw, [cp.vec(zone_kw, order="C") == total_kw, *limits]
 
 
 def _solve(objective: Any, constraints: list[Any]) -> float | None:
@@ -111,8 +108,8 @@ def solve_central(supply: Supply, homes: Homes) -> Reference | None:
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         constraints.append(load_kw[limited] <= supply.limit_kw[limited])
     if supply.network is not None:
-        zone_kw, defined = _zone_loads(supply.network, homes, powers)
-        constraints += [defined, *_group_limits(supply.network, zone_kw)]
+        zone_kw, limits = _zones_model(supply.network, homes, powers)
+        constraints += limits
     constraints.append(balance)
     objective = (supply.slot_hours * hourly + discomfort) / unit
     if (value := _solve(objective, constraints)) is None:
@@ -161,8 +158,7 @@ def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
     """The least by which the limit must rise for a schedule to exist, or None if no rise helps."""
     homes_kw, _, constraints, powers = _homes_model(homes)
     if supply.network is not None:
-        zone_kw, defined = _zone_loads(supply.network, homes, powers)
-        constraints += [defined, *_group_limits(supply.network, zone_kw)]
+        constraints += _zones_model(supply.network, homes, powers)[1]
     excess_kw = cp.Variable(nonneg=True)
     if len(limited := np.flatnonzero(np.isfinite(supply.limit_kw))):
         over_kw = (homes_kw + supply.other_load_kw)[limited] - supply.limit_kw[limited]
@@ -172,10 +168,11 @@ def least_excess_kw(supply: Supply, homes: Homes) -> float | None:
 
 def least_group_excess_kw(network: Network, homes: Homes) -> Floats | None:
     """How far each group's limit must rise for a schedule to exist, with the least total rise."""
+    if not network.groups.names:
+        return None
     _, _, constraints, powers = _homes_model(homes)
-    zone_kw, defined = _zone_loads(network, homes, powers)
     rise_kw = cp.Variable((len(network.groups.names), 1), nonneg=True)
-    held = _group_limits(network, zone_kw, rise_kw @ np.ones((1, homes.slots)))
-    if _solve(cp.sum(rise_kw), [*constraints, defined, *held]) is None:
+    _, limits = _zones_model(network, homes, powers, rise_kw @ np.ones((1, homes.slots)))
+    if _solve(cp.sum(rise_kw), constraints + limits) is None:
         return None
     return np.asarray(rise_kw.value).reshape(-1)

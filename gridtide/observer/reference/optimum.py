@@ -20,12 +20,12 @@ _MOST_LIMITS_NAMED = 8
 When = Literal["auto", "always", "never"]
 
 
-def is_large(scenario: Scenario) -> bool:
-    """Too large for a central solve that was not asked for."""
+def is_skipped(scenario: Scenario, when: When) -> bool:
+    """Whether to do without a central solve. Under `auto`, that depends on the size."""
     homes, network = scenario.homes, scenario.supply.network
     points = network.feeder.points if network and network.feeder else 0
     rows = max(len(homes) + homes.device_count, _FEEDER_WEIGHT * points)
-    return rows * homes.slots > LARGEST_AUTOMATIC
+    return when == "never" or (when == "auto" and rows * homes.slots > LARGEST_AUTOMATIC)
 
 
 def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
@@ -35,19 +35,15 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
     _check_unavoidable_load(scenario)
     _check_unavoidable_group_loads(scenario)
     network = scenario.supply.network
-    if when == "never" or (when == "auto" and is_large(scenario)):
+    if is_skipped(scenario, when):
         if len(homes) == 1:
             _check_on_off_schedules(scenario)
         return None
-    from gridtide.observer.reference.central import (
-        least_excess_kw,
-        least_group_excess_kw,
-        solve_central,
-    )
+    from gridtide.observer.reference import central
     from gridtide.observer.reference.feeder import FeederOverloaded
 
     try:
-        reference = solve_central(scenario.supply, homes)
+        reference = central.solve_central(scenario.supply, homes)
     except FeederOverloaded as found:
         limit, slot = found.args
         raise InfeasibleError(
@@ -59,14 +55,10 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
         if not reference.exact:
             _check_on_off_schedules(scenario)
         return reference
-    if (excess_kw := least_excess_kw(scenario.supply, homes)) is not None:
+    if (excess_kw := central.least_excess_kw(scenario.supply, homes)) is not None:
         raise limit_too_low(scenario, f"Raise it by {_rounded_up(excess_kw):g} kW or more")
     one_bus = replace(scenario.supply, network=None)
-    if (
-        network
-        and network.groups.names
-        and (rises_kw := least_group_excess_kw(network, homes)) is not None
-    ):
+    if network and (rises_kw := central.least_group_excess_kw(network, homes)) is not None:
         rows = np.flatnonzero(rises_kw > 1e-3 * rises_kw.max())[:_MOST_LIMITS_NAMED].tolist()
         rises = (
             f"{network.groups.describe(at)} by {_rounded_up(rises_kw[at]):g} kW" for at in rows
@@ -79,7 +71,7 @@ def find_reference(scenario: Scenario, when: When = "auto") -> Reference | None:
         index
         for index in range(len(homes))
         if (homes.base_load_kw[index].min() < 0 or homes.connection.limits_import())
-        and least_excess_kw(one_bus, homes.between(index, index + 1)) is None
+        and central.least_excess_kw(one_bus, homes.between(index, index + 1)) is None
     )
     raise InfeasibleError(
         f"{scenario.source}, home {homes.names[stuck]!r}: its devices cannot keep its net load "
@@ -198,7 +190,7 @@ def find_foresight(scenario: Scenario, when: When) -> Foresight:
     """Rolling plans count an overload and go on, so a limit that cannot be held is no error."""
     if when == "never":
         return Foresight()
-    if when == "auto" and is_large(scenario):
+    if is_skipped(scenario, when):
         why = "the horizon is too large. --reference always solves it."
     else:
         try:

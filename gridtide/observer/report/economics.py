@@ -10,18 +10,7 @@ from gridtide.observer.analysis.baselines import BaselineFigures
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.outcome import OutcomeFigures
-from gridtide.observer.report import summary_text
-from gridtide.observer.report.page import (
-    BLUE,
-    Block,
-    Figure,
-    Heading,
-    Paragraph,
-    Stats,
-    TableBlock,
-    axis,
-    table_of,
-)
+from gridtide.observer.report import page, summary_text
 
 _MOST_BILLS_IN_A_TABLE = 20
 _BINS = 40
@@ -34,7 +23,7 @@ _GAP_TERMS = {
 }
 
 
-def baseline_blocks(result: RunFigures) -> list[Block]:
+def baseline_blocks(result: RunFigures) -> list[page.Block]:
     outcome = result.outcome
     charged = bool(outcome.fees or any(each.fees for each in result.baselines.values()))
 
@@ -56,7 +45,7 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
             name += f", {each.price:.3g} per kWh"
         if fault := summary_text.baseline_violation(each):
             name += " (not allowed)"
-            warnings.append(Paragraph(f"{title}: this baseline {fault}.", warning=True))
+            warnings.append(page.Paragraph(f"{title}: this baseline {fault}.", warning=True))
         change = summary_text.signed(beyond_rounding(each.objective - outcome.objective))
         rows.append([name, *costs(each), change, *loads(each.overload_kwh, each)])
     columns = ["", "Objective", "Supply", "Discomfort"] + ["Fees"] * charged
@@ -66,11 +55,11 @@ def baseline_blocks(result: RunFigures) -> list[Block]:
         "tariff only, every home answers one broadcast of prices, with no feedback. Uncoordinated, "
         "every device runs as soon and as much as it likes, within its home's connection."
     )
-    table = TableBlock(columns, rows, caption=caption)
-    return [Heading("What coordination gains"), table, *warnings]
+    table = page.TableBlock(columns, rows, caption=caption)
+    return [page.Heading("What coordination gains"), table, *warnings]
 
 
-def bill_blocks(result: RunFigures, run: RunData) -> list[Block]:
+def bill_blocks(result: RunFigures, run: RunData) -> list[page.Block]:
     homes, accounts = run.scenario.homes, run.accounts
     totals = {"The homes pay": amount(result.payments["homes"])}
     if charged := bool(homes.has_fees.any()):
@@ -80,7 +69,7 @@ def bill_blocks(result: RunFigures, run: RunData) -> list[Block]:
     if result.utility_profit is not None:
         totals["Supply costs"] = amount(result.supply_cost)
         totals["The utility's profit"] = amount(result.utility_profit)
-    blocks: list[Block] = [Heading("Bills at the final prices"), Stats(totals)]
+    blocks: list[page.Block] = [page.Heading("Bills at the final prices"), page.Stats(totals)]
     caption = f"Each home pays each slot's price for its net load{', and its fees' * charged}. "
     caption += "bills.csv lists every home."
     if len(homes) <= _MOST_BILLS_IN_A_TABLE:
@@ -93,7 +82,7 @@ def bill_blocks(result: RunFigures, run: RunData) -> list[Block]:
             | {"Ended": HomeState(run.states[home]).name.lower()}
             for home, name in enumerate(homes.names)
         ]
-        return [*blocks, table_of(rows, "", caption)]
+        return [*blocks, page.table_of(rows, "", caption)]
     bills = accounts.bill
     # Equal bills differ by rounding, which is too narrow a range to divide.
     margin = 1e-6 * float(np.abs(bills).max()) or 0.5
@@ -102,14 +91,15 @@ def bill_blocks(result: RunFigures, run: RunData) -> list[Block]:
         "type": "bar",
         "x": (edges[1:] + edges[:-1]) / 2,
         "y": counts,
-        "marker": {"color": BLUE},
+        "marker": {"color": page.BLUE},
         "hovertemplate": "About %{x:.4g}: %{y:,} homes<extra></extra>",
     }
-    layout = {"xaxis": axis("Bill"), "yaxis": axis("Homes"), "bargap": 0.08, "height": 260}
-    return [*blocks, Figure("How the bills are spread", caption, [bars], layout, wide=True)]
+    axes = {"xaxis": page.axis("Bill"), "yaxis": page.axis("Homes")}
+    layout = axes | {"bargap": 0.08, "height": 260}
+    return [*blocks, page.Figure("How the bills are spread", caption, [bars], layout, wide=True)]
 
 
-def sensitivity_blocks(result: RunFigures) -> list[Block]:
+def sensitivity_blocks(result: RunFigures) -> list[page.Block]:
     if not result.sensitivities:
         return []
     rows = [
@@ -121,16 +111,16 @@ def sensitivity_blocks(result: RunFigures) -> list[Block]:
         caption += " The run did not prove that they are optimal, so these may be off."
     columns = ["Parameter", "If it grows by 1%", "Per unit added"]
     return [
-        Heading("What the objective is sensitive to"),
-        TableBlock(columns, rows, caption=caption),
+        page.Heading("What the objective is sensitive to"),
+        page.TableBlock(columns, rows, caption=caption),
     ]
 
 
-def theory_blocks(result: RunFigures) -> list[Block]:
+def theory_blocks(result: RunFigures) -> list[page.Block]:
     theory = result.theory
     if theory is None:
         return []
-    blocks: list[Block] = [Heading("The theory beside the measurement")]
+    blocks: list[page.Block] = [page.Heading("The theory beside the measurement")]
     if (terms := theory.gap_terms) and theory.counted_rounds is not None:
         rows = [
             [name, *("-" if value is None else amount(value) for value in values)]
@@ -146,5 +136,5 @@ def theory_blocks(result: RunFigures) -> list[Block]:
             f"was {theory.mean_staleness:.3g} rounds old on average, and "
             f"{theory.max_staleness} at most. The bound on the objective adds {parts}."
         )
-        blocks.append(TableBlock(["", "Measured", "Bound"], rows, caption=caption))
-    return [*blocks, Paragraph(theory.note)] if theory.note else blocks
+        blocks.append(page.TableBlock(["", "Measured", "Bound"], rows, caption=caption))
+    return [*blocks, page.Paragraph(theory.note)] if theory.note else blocks

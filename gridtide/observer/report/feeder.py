@@ -13,8 +13,15 @@ from gridtide.observer.report.page import plot_text
 from gridtide.observer.report.slots import slot_axis
 from gridtide.observer.report.summary_text import BASELINES
 
+if TYPE_CHECKING:
+    from common.grid.feeder.ac_flow import AcFlow
+
 # The least width of a branch in the tree, as a share of the longest path.
 _SHORTEST = 0.04
+# Junctions times slots. A larger feeder is drawn in fewer slots, those nearest to its limits.
+_MOST_VALUES = 30_000
+_FEWEST_SLOTS = 2
+_HOMES_NAMED = 4
 
 
 def feeder_layout(circuit: Circuit, buses: Ints, node_of: Ints) -> dict[str, Any]:
@@ -64,15 +71,6 @@ def _tree(parent: Ints, length: Floats) -> list[list[Any]]:
         else [(x[node], y[node])]
         for node, above in enumerate(parent.tolist())
     ]
-
-
-if TYPE_CHECKING:
-    from common.grid.feeder.ac_flow import AcFlow
-
-# Junctions times slots. A larger feeder is drawn in fewer slots, those nearest to its limits.
-_MOST_VALUES = 30_000
-_FEWEST_SLOTS = 2
-_HOMES_NAMED = 4
 
 
 class FeederView:

@@ -8,7 +8,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
-from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +25,7 @@ YELLOW = "#c9bb1e"
 GREY = "#8a919c"  # For references and baselines.
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, GREY)
 
+ASSETS = Path(__file__).parent
 _AXIS = {"automargin": True, "zeroline": False, "title": {"standoff": 10}, "exponentformat": "e"}
 # Defaults for a figure's layout. The page adds the colours of the reader's theme.
 LAYOUT_DEFAULTS: Mapping[str, Any] = {
@@ -178,7 +178,6 @@ def plotly_script() -> Path:
 
 def render_page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
     """The whole page, to be saved as UTF-8. Figures that are not wide are laid out two to a row."""
-    assets = files(__package__)
     scripts = ""
     if any(isinstance(block, Figure) for block in blocks):
         library = plotly_script().read_text(encoding="utf-8").replace("</script", r"<\/script")
@@ -188,7 +187,7 @@ def render_page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
             f'<div id="layout-defaults" hidden>{_json_script(LAYOUT_DEFAULTS)}</div>\n'
             f"<script>{library}</script>\n"
         )
-        scripts += "".join(f"<script>{(assets / name).read_text('utf-8')}</script>" for name in own)
+        scripts += "".join(f"<script>{(ASSETS / name).read_text('utf-8')}</script>" for name in own)
     body = "\n".join(block.html() for block in blocks)
     return f"""<!doctype html>
 <html lang="en">
@@ -198,7 +197,7 @@ def render_page(title: str, subtitle: str, blocks: Sequence[Block]) -> str:
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <link rel="icon" href="data:,">
 <title>{escape(title)} · Gridtide</title>
-<style>{(assets / "page.css").read_text(encoding="utf-8")}</style>
+<style>{(ASSETS / "page.css").read_text(encoding="utf-8")}</style>
 </head>
 <body>
 <header><p class="brand">Gridtide</p>{_element("h1", title)}{_element("p", subtitle)}</header>

@@ -11,17 +11,7 @@ from common.basics.wording import amount, rounded
 from common.timegrid import DAY_SECONDS, TimeGrid
 from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.run_data import RunData
-from gridtide.observer.report import summary_text
-from gridtide.observer.report.page import (
-    BLUE,
-    GREY,
-    ORANGE,
-    RED,
-    Block,
-    Figure,
-    Heading,
-    TableBlock,
-)
+from gridtide.observer.report import page, summary_text
 from gridtide.observer.report.slots import slot_axis, slot_layout
 
 # A horizon of up to this many slots is drawn whole. A longer one is cut to half this number.
@@ -43,7 +33,7 @@ def shown_slots(load_kw: Floats) -> slice:
     return slice(first, first + count)
 
 
-def during(figure: Figure, slots: slice, grid: TimeGrid) -> Figure:
+def during(figure: page.Figure, slots: slice, grid: TimeGrid) -> page.Figure:
     """A figure whose traces have a value for each slot or for each edge, cut to these slots."""
 
     def cut(key: str, values: Any) -> Any:
@@ -57,20 +47,20 @@ def during(figure: Figure, slots: slice, grid: TimeGrid) -> Figure:
     return replace(figure, data=data, layout=layout, wide=True)
 
 
-def overview_blocks(result: RunFigures, run_data: RunData) -> list[Block]:
+def overview_blocks(result: RunFigures, run_data: RunData) -> list[page.Block]:
     grid, slots = run_data.scenario.grid, shown_slots(run_data.outcome.load_kw)
-    blocks: list[Block] = [*_split(result), _rounds(result, grid)]
+    blocks: list[page.Block] = [*_split(result), _rounds(result, grid)]
     if slots.stop - slots.start < grid.slots:
         blocks += _by_day(result, run_data)
         first, last = (grid.edges[at] for at in (slots.start, slots.stop - 1))
         span = (
             f", {first:%d %b} to {last:%d %b %Y}" if grid.dated else f", from slot {slots.start:,}"
         )
-        blocks.append(Heading(f"Around the peak{span}"))
+        blocks.append(page.Heading(f"Around the peak{span}"))
     return blocks
 
 
-def _split(result: RunFigures) -> list[TableBlock]:
+def _split(result: RunFigures) -> list[page.TableBlock]:
     assert result.rolling is not None
     if not (parts := result.rolling.excess):
         return []
@@ -98,14 +88,15 @@ def _split(result: RunFigures) -> list[TableBlock]:
         "Each row adds one cause of excess cost to the row above. Broken limits and unmet needs "
         "are not priced, so a row that has more of them may cost less."
     )
-    return [TableBlock(columns, rows, "Where the excess comes from", caption)]
+    return [page.TableBlock(columns, rows, "Where the excess comes from", caption)]
 
 
-def _rounds(result: RunFigures, grid: TimeGrid) -> Figure:
+def _rounds(result: RunFigures, grid: TimeGrid) -> page.Figure:
     plans = result.plans or []
     size = -(-len(plans) // _MOST_PLANS)
     groups = [plans[at : at + size] for at in range(0, len(plans), size)]
     proved = [all(plan.status == "converged" for plan in group) for group in groups]
+    series = ("Converged", page.BLUE, True), ("Not proved", page.ORANGE, False)
     data = [
         {
             "type": "bar",
@@ -117,16 +108,16 @@ def _rounds(result: RunFigures, grid: TimeGrid) -> Figure:
             "offset": 0,
             "hovertemplate": "%{customdata}: %{y:.3g}",
         }
-        for name, colour, wanted in (("Converged", BLUE, True), ("Not proved", ORANGE, False))
+        for name, colour, wanted in series
         if (own := [group for group, each in zip(groups, proved, strict=True) if each == wanted])
     ]
     layout = slot_layout(grid, "Rounds") | {"barmode": "overlay"}
     caption = "Each plan but the first starts from the prices and answers of the one before."
     caption += f" A bar is the mean of {size} plans." * (size > 1)
-    return Figure("Rounds in each plan", caption, data, layout, wide=True)
+    return page.Figure("Rounds in each plan", caption, data, layout, wide=True)
 
 
-def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
+def _by_day(result: RunFigures, run_data: RunData) -> list[page.Figure]:
     assert run_data.rolling is not None
     supply, grid = run_data.scenario.supply, run_data.scenario.grid
     first = np.arange(0, grid.slots, max(DAY_SECONDS // grid.slot_seconds, 1))
@@ -147,16 +138,17 @@ def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
             "hovertemplate": "From %{text}: %{y:.4g}",
         }
 
-    def figure(title: str, unit: str, caption: str, *data: dict[str, Any]) -> Figure:
-        return Figure(title, caption, data, slot_layout(grid, unit, rangemode="tozero"), wide=True)
+    def figure(title: str, unit: str, caption: str, *data: dict[str, Any]) -> page.Figure:
+        layout = slot_layout(grid, unit, rangemode="tozero")
+        return page.Figure(title, caption, data, layout, wide=True)
 
     def both(of: Callable[[Floats], Floats], join: np.ufunc) -> list[dict[str, Any]]:
-        runs = ("Uncoordinated", free_kw, GREY), ("This run", own_kw, BLUE)
+        runs = ("Uncoordinated", free_kw, page.GREY), ("This run", own_kw, page.BLUE)
         return [line(name, of(kw), join, color=colour) for name, kw, colour in runs]
 
     peaks = both(lambda kw: kw, np.maximum)
     if np.isfinite(supply.limit_kw).all():
-        peaks.append(line("Limit", supply.limit_kw, np.maximum, color=RED, dash="dash"))
+        peaks.append(line("Limit", supply.limit_kw, np.maximum, color=page.RED, dash="dash"))
     over_kwh = grid.slot_hours * np.maximum(own_kw - supply.limit_kw, 0)
     return [
         figure("Peak load, day by day", "kW", "", *peaks),
@@ -165,7 +157,7 @@ def _by_day(result: RunFigures, run_data: RunData) -> list[Figure]:
             "What was not met, day by day",
             "kWh",
             "unmet.csv has each home's, and the degree-hours outside its bounds.",
-            line("Over the supply limit", over_kwh, np.add, color=RED),
-            line("Energy, hot water and connections", unmet_kwh, np.add, color=ORANGE),
+            line("Over the supply limit", over_kwh, np.add, color=page.RED),
+            line("Energy, hot water and connections", unmet_kwh, np.add, color=page.ORANGE),
         ),
     ]

@@ -18,7 +18,7 @@ _SMALLEST_GAP = 1e-10
 
 def convergence(result: RunFigures, run_data: RunData) -> list[Figure]:
     target = result.lower_bound if result.optimum is None else result.optimum
-    records = downsampled(run_data.records, _MOST_POINTS)
+    records = downsampled(run_data.log.records, _MOST_POINTS)
     objective = np.array([record.objective for record in records], dtype=float)
     if target is None or np.isnan(objective).all():
         return []
@@ -63,7 +63,7 @@ def _shade(first_round: int, last_round: int) -> dict[str, Any]:
 
 
 def loss_map(run_data: RunData) -> Figure:
-    names, records = run_data.scenario.homes.names, run_data.records[:_MOST_MAP_ROUNDS]
+    names, records = run_data.scenario.homes.names, run_data.log.records[:_MOST_MAP_ROUNDS]
     shown = sampled_meters(len(names))
     raw = b"".join(record.staleness for record in records)
     staleness = np.frombuffer(raw, dtype=np.uint8).reshape(-1, len(shown)).T
@@ -106,7 +106,7 @@ def loss_map(run_data: RunData) -> Figure:
         )
     if len(shown) < len(names):
         caption += f" Shown: {len(shown)} of {len(names):,} meters."
-    if len(records) < len(run_data.records):
+    if len(records) < len(run_data.log.records):
         caption += f" Only the first {len(records)} rounds are drawn."
     layout = {
         "xaxis": axis("Round", showgrid=False),

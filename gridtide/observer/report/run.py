@@ -9,7 +9,6 @@ import numpy as np
 
 from common.basics.arrays import Floats
 from common.basics.wording import amount, count, rounded
-from common.grid.network import Network
 from common.loss.rules import describe_rules
 from common.model.fallbacks import DEFAULT_FALLBACK
 from common.timegrid import TimeGrid
@@ -17,38 +16,14 @@ from gridtide.observer.analysis.figures import RunFigures
 from gridtide.observer.analysis.notes import hosts_gone
 from gridtide.observer.analysis.run_data import RunData
 from gridtide.observer.outcome import zone_loads_kw
-from gridtide.observer.report import economics, rolling, summary_text
+from gridtide.observer.report import economics, page, rolling, slots, summary_text
 from gridtide.observer.report.feeder import FeederView
-from gridtide.observer.report.page import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    Block,
-    FeederBlock,
-    Figure,
-    Heading,
-    Page,
-    Paragraph,
-    Stats,
-    TableBlock,
-    Trace,
-    plot_text,
-    table_of,
-)
 from gridtide.observer.report.rounds import convergence, loss_map
-from gridtide.observer.report.slots import (
-    STATES_CAPTION,
-    schedule_layout,
-    schedule_traces,
-    slot_layout,
-    state_plots,
-    steps,
-)
+
+_ByHome = dict[str, list[page.Trace]]
 
 _MOST_HOMES = 12
+_COLOUR_OF = {"flat_price": page.PURPLE, "tariff_only": page.GREEN, "uncoordinated": page.GREY}
 _PLAN_STATUS = {
     "converged": "converged",
     "round_limit": "not proved",
@@ -56,31 +31,32 @@ _PLAN_STATUS = {
 }
 
 
-def report_page(result: RunFigures, run_data: RunData) -> Page:
+def report_page(result: RunFigures, run_data: RunData) -> page.Page:
     scenario = run_data.scenario
     price, load, homes = _prices(result, run_data), _load(result, run_data), _schedules(run_data)
-    slots, lost = slice(0, scenario.grid.slots), loss_map(run_data)
+    shown, lost = slice(0, scenario.grid.slots), loss_map(run_data)
     if result.rolling:
-        slots = rolling.shown_slots(run_data.outcome.load_kw)
-        cut = (rolling.during(each, slots, scenario.grid) for each in (load, price, *homes))
+        shown = rolling.shown_slots(run_data.outcome.load_kw)
+        cut = (rolling.during(each, shown, scenario.grid) for each in (load, price, *homes))
         charts = [*rolling.overview_blocks(result, run_data), *cut, lost]
     else:
         charts = [*_plans(result), *convergence(result, run_data), price, load, lost, *homes]
     # Under a deadline, it is normal that some homes have not settled.
     failed = result.status == "incomplete" and result.asked.deadline is None
-    blocks: list[Block] = [
-        Paragraph(" ".join(summary_text.answer(result)), warning=summary_text.overloaded(result)),
-        Paragraph(summary_text.headline(result), warning=failed),
-        *(Paragraph(note, warning=True) for note in result.notes),
+    answer = " ".join(summary_text.answer(result))
+    blocks: list[page.Block] = [
+        page.Paragraph(answer, warning=summary_text.overloaded(result)),
+        page.Paragraph(summary_text.headline(result), warning=failed),
+        *(page.Paragraph(note, warning=True) for note in result.notes),
         _stats(result),
         *charts,
-        *_feeder(run_data, slots),
+        *_feeder(run_data, shown),
         *economics.baseline_blocks(result),
         *economics.bill_blocks(result, run_data),
         *economics.sensitivity_blocks(result),
         *economics.theory_blocks(result),
     ]
-    return Page(scenario.name, " · ".join(_subtitle(result, run_data)), blocks)
+    return page.Page(scenario.name, " · ".join(_subtitle(result, run_data)), blocks)
 
 
 def _subtitle(result: RunFigures, run_data: RunData) -> Iterator[str]:
@@ -96,7 +72,7 @@ def _subtitle(result: RunFigures, run_data: RunData) -> Iterator[str]:
         yield summary_text.rolling_settings(plans.every, plans.lookahead, plans.forecast)
 
 
-def _stats(result: RunFigures) -> Stats:
+def _stats(result: RunFigures) -> page.Stats:
     outcome = result.outcome
     items = {"Cost" if result.rolling else "The day's cost": amount(outcome.objective)}
     items["Overload"] = f"{rounded(outcome.overload_kwh)} kWh"
@@ -110,7 +86,7 @@ def _stats(result: RunFigures) -> Stats:
     items["Peak load"] = f"{result.peak_kw:,.1f} kW"
     if result.load_factor is not None:
         items["Load factor"] = f"{result.load_factor:.3f}"
-    return Stats(items)
+    return page.Stats(items)
 
 
 def _bound_label(result: RunFigures) -> str:
@@ -119,10 +95,11 @@ def _bound_label(result: RunFigures) -> str:
 
 def _optimum(values: Floats, grid: TimeGrid) -> dict[str, Any]:
     """The optimum's trace: wide and pale, so that a run's trace that coincides stays visible."""
-    return steps("Central optimum", values, grid, color=ORANGE, width=7) | {"opacity": 0.35}
+    trace = slots.steps("Central optimum", values, grid, color=page.ORANGE, width=7)
+    return trace | {"opacity": 0.35}
 
 
-def _plans(result: RunFigures) -> list[TableBlock]:
+def _plans(result: RunFigures) -> list[page.TableBlock]:
     if not result.plans:
         return []
     rows = [
@@ -138,92 +115,88 @@ def _plans(result: RunFigures) -> list[TableBlock]:
         for plan in result.plans
     ]
     caption = "Each plan holds until the next event. The rest of this page covers the whole day."
-    return [table_of(rows, "Plans", caption)]
+    return [page.table_of(rows, "Plans", caption)]
 
 
-def _prices(result: RunFigures, run_data: RunData) -> Figure:
+def _prices(result: RunFigures, run_data: RunData) -> page.Figure:
     grid, reference = run_data.scenario.grid, run_data.reference
-    data = [steps("This run" if result.rolling else "Final", result.price, grid, color=BLUE)]
+    name = "This run" if result.rolling else "Final"
+    data = [slots.steps(name, result.price, grid, color=page.BLUE)]
     if result.average_price is not None:
-        data.append(steps("Mean of all rounds", result.average_price, grid, color=GREEN))
+        data.append(slots.steps("Mean of all rounds", result.average_price, grid, color=page.GREEN))
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.price, grid))
     caption = "At the optimum, a slot's price is the cost of its last kWh."
-    if (network := run_data.scenario.supply.network) is not None:
-        prices = _zone_prices(run_data, network)
-        data.append(steps("Dearest home", prices.max(axis=0), grid, color=RED))
+    if run_data.log.congestion_price is not None:
+        prices = run_data.log.price + run_data.log.congestion_price
+        data.append(slots.steps("Dearest home", prices.max(axis=0), grid, color=page.RED))
         if (prices.min(axis=0) < np.array(result.price) - 1e-6 * np.abs(prices).max()).any():
-            data.append(steps("Cheapest home", prices.min(axis=0), grid, color=ORANGE))
+            data.append(slots.steps("Cheapest home", prices.min(axis=0), grid, color=page.ORANGE))
         caption += " The grid's limits add to the source's price: prices.csv has each home's."
-    return Figure("Prices", caption, data, slot_layout(grid, "Price per kWh"))
+    return page.Figure("Prices", caption, data, slots.slot_layout(grid, "Price per kWh"))
 
 
-def _zone_prices(run_data: RunData, network: Network) -> Floats:
-    first_homes = np.unique(network.zone, return_index=True)[1].tolist()
-    return np.vstack([run_data.price_of(slice(home, home + 1)) for home in first_homes])
-
-
-def _feeder(run_data: RunData, slots: slice) -> list[Block]:
-    scenario = run_data.scenario
-    if not ((network := scenario.supply.network) and network.feeder):
+def _feeder(run_data: RunData, shown: slice) -> list[page.Block]:
+    scenario, log = run_data.scenario, run_data.log
+    network = scenario.supply.network
+    if not (network and network.feeder) or log.congestion_price is None:
         return []
     zone_kw = zone_loads_kw(network, scenario.homes, run_data.plan_kw)
-    prices = _zone_prices(run_data, network)
+    prices = log.price + log.congestion_price
     baselines = {
-        name: replace(each, zone_kw=each.zone_kw[:, slots])
+        name: replace(each, zone_kw=each.zone_kw[:, shown])
         for name, each in run_data.baselines.items()
         if each.zone_kw is not None
     }
-    view = FeederView(replace(scenario, grid=scenario.grid.during(slots)))
-    data = view.data(zone_kw[:, slots], prices[:, slots], baselines)
-    return [Heading("Voltages and currents"), FeederBlock(data)]
+    view = FeederView(replace(scenario, grid=scenario.grid.during(shown)))
+    data = view.data(zone_kw[:, shown], prices[:, shown], baselines)
+    return [page.Heading("Voltages and currents"), page.FeederBlock(data)]
 
 
-def _load(result: RunFigures, run_data: RunData) -> Figure:
+def _load(result: RunFigures, run_data: RunData) -> page.Figure:
     scenario, reference = run_data.scenario, run_data.reference
     grid, limit_kw = scenario.grid, scenario.supply.limit_kw
-    data = [steps("This run", result.load_kw, grid, color=BLUE)]
+    data = [slots.steps("This run", result.load_kw, grid, color=page.BLUE)]
     if reference is not None and reference.exact:
         data.insert(0, _optimum(reference.load_kw, grid))
-    for (key, figures), colour in zip(result.baselines.items(), (PURPLE, GREEN, GREY), strict=True):
-        data.append(
-            steps(summary_text.BASELINES[key], figures.load_kw, grid, color=colour, width=1)
-        )
+    for key, figures in result.baselines.items():
+        name, colour = summary_text.BASELINES[key], _COLOUR_OF[key]
+        data.append(slots.steps(name, figures.load_kw, grid, color=colour, width=1))
     if limit_kw.min() <= 1.5 * max(trace["y"].max() for trace in data):
-        data.append(steps("Limit", limit_kw, grid, color=RED, dash="dash"))
-    layout = slot_layout(grid, "kW", rangemode="tozero")
-    return Figure("Total load", "Every home, settled or not, and any other load.", data, layout)
+        data.append(slots.steps("Limit", limit_kw, grid, color=page.RED, dash="dash"))
+    layout = slots.slot_layout(grid, "kW", rangemode="tozero")
+    caption = "Every home, settled or not, and any other load."
+    return page.Figure("Total load", caption, data, layout)
 
 
-def _schedules(run_data: RunData) -> list[Figure]:
+def _schedules(run_data: RunData) -> list[page.Figure]:
     """The homes with the most devices, one at a time, chosen from a menu."""
     homes, grid = run_data.scenario.homes, run_data.scenario.grid
     busiest = np.argsort(-np.diff(homes.first_device), kind="stable")
-    schedules: dict[str, list[Trace]] = {}
-    states: dict[tuple[str, str], dict[str, list[Trace]]] = defaultdict(dict)
+    schedules: _ByHome = {}
+    states: dict[tuple[str, str], _ByHome] = defaultdict(dict)
     for home in busiest[:_MOST_HOMES].tolist():
         name = homes.names[home]
-        own_kw = run_data.plan_kw[homes.first_device[home] : homes.first_device[home + 1]]
-        schedules[name] = schedule_traces(homes, home, own_kw, grid)
-        for title, unit, traces in state_plots(homes, home, own_kw, grid):
+        schedules[name] = slots.schedule_traces(homes, home, run_data.plan_kw, grid)
+        for title, unit, traces in slots.state_plots(homes, home, run_data.plan_kw, grid):
             states[title, unit][name] = traces
     caption = "What the home runs. The utility saw only the net load."
-    figures = [_by_home("A home's schedule", caption, schedules, schedule_layout(grid), True)]
+    figures = [_by_home("A home's schedule", caption, schedules, slots.schedule_layout(grid), True)]
     for (title, unit), own in states.items():
-        layout = slot_layout(grid, unit)
-        figures.append(_by_home(title, STATES_CAPTION, own, layout, wide=len(states) == 1))
+        layout = slots.slot_layout(grid, unit)
+        figures.append(_by_home(title, slots.STATES_CAPTION, own, layout, wide=len(states) == 1))
     return figures
 
 
 def _by_home(
-    title: str, caption: str, traces: dict[str, list[Trace]], layout: dict[str, Any], wide: bool
-) -> Figure:
+    title: str, caption: str, traces: _ByHome, layout: dict[str, Any], wide: bool
+) -> page.Figure:
     """A plot that shows the first home's traces, with a menu of all the homes."""
     owners = [name for name, own in traces.items() for _ in own]
     data = [trace | {"visible": name == owners[0]} for name, own in traces.items() for trace in own]
     buttons = [
         {
-            "label": plot_text(name),
+            "label": page.plot_text(name),
             "method": "restyle",
             "args": ["visible", [owner == name for owner in owners]],
         }
@@ -231,4 +204,4 @@ def _by_home(
     ]
     menu = {"x": 1, "xanchor": "right", "y": -0.14, "yanchor": "top", "direction": "up"}
     menus = {"updatemenus": [menu | {"buttons": buttons}]}
-    return Figure(title, caption, data, layout | menus, wide)
+    return page.Figure(title, caption, data, layout | menus, wide)

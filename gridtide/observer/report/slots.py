@@ -1,5 +1,6 @@
 """Plots over the slots, such as a home's schedule and states, for reports and the dashboard."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from common.basics.arrays import Floats
 from common.model.homes import DeviceState, Homes, device_states
 from common.timegrid import TimeGrid
 from gridtide.observer.report.page import GREY, PALETTE, RED, Trace, axis, plot_text
+
+Series = Floats | list[float]
 
 STATES_CAPTION = "Dotted lines are the bounds."
 _STATE_TITLES = {"stored_kwh": "State of charge", "temperature_c": "Indoor temperature"}
@@ -33,7 +36,7 @@ def slot_layout(grid: TimeGrid, unit: str, **y_axis: Any) -> dict[str, Any]:
     return {"xaxis": slot_axis(grid), "yaxis": axis(unit, **y_axis), "showlegend": True}
 
 
-def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) -> Trace:
+def steps(name: str, values: Series, grid: TimeGrid, **line: Any) -> Trace:
     """A value that holds for the whole of each slot."""
     return {
         "name": name,
@@ -45,27 +48,15 @@ def steps(name: str, values: Floats | list[float], grid: TimeGrid, **line: Any) 
     }
 
 
-def limit_traces(homes: Homes, home: int, own_kw: Floats, grid: TimeGrid) -> list[Trace]:
-    """The limits of a home's connection that its devices' plan `own_kw` comes near."""
-    net_kw, connection = homes.base_load_kw[home] + own_kw.sum(axis=0), homes.connection
-    limits = {
-        "Import limit": (connection.most_net_kw()[home], "dash"),
-        "Export limit": (connection.least_net_kw()[home], "dot"),
-    }
-    return [
-        steps(name, np.broadcast_to(kw, grid.slots), grid, color=RED, width=1, dash=dash)
-        for name, (kw, dash) in limits.items()
-        if np.isfinite(kw).all() and (1.5 * net_kw * np.sign(kw) > np.abs(kw)).any()
-    ]
-
-
 def _device_colour(position: int) -> str:
     """For the device at this position in its home."""
     colours = [colour for colour in PALETTE if colour != GREY]
     return colours[position % len(colours)]
 
 
-def home_traces(base_load_kw: Floats, device_kw: dict[str, Floats], grid: TimeGrid) -> list[Trace]:
+def home_traces(
+    base_load_kw: Series, device_kw: Mapping[str, Series], grid: TimeGrid
+) -> list[Trace]:
     parts = [("Base load", base_load_kw, GREY)]
     parts += [(name, kw, _device_colour(at)) for at, (name, kw) in enumerate(device_kw.items())]
     bars = [
@@ -73,25 +64,37 @@ def home_traces(base_load_kw: Floats, device_kw: dict[str, Floats], grid: TimeGr
             "type": "bar",
             "name": plot_text(name),
             "x": np.arange(grid.slots) + 0.5,
-            "y": kw.round(4),
+            "y": np.round(kw, 4),
             "customdata": grid.labels,
             "marker": {"color": colour},
             "hovertemplate": "%{customdata}: %{y:.3f} kW",
         }
         for name, kw, colour in parts
     ]
-    return [
-        *bars,
-        steps("Net load", sum(device_kw.values(), base_load_kw), grid, color=RED, width=1.5),
+    net_kw = sum(device_kw.values(), np.asarray(base_load_kw))
+    return [*bars, steps("Net load", net_kw, grid, color=RED, width=1.5)]
+
+
+def _one_home(homes: Homes, home: int, plan_kw: Floats) -> tuple[Homes, Floats]:
+    """That home, and its devices' rows of the plan of all the homes."""
+    rows = slice(homes.first_device[home], homes.first_device[home + 1])
+    return homes.between(home, home + 1), plan_kw[rows]
+
+
+def schedule_traces(homes: Homes, home: int, plan_kw: Floats, grid: TimeGrid) -> list[Trace]:
+    """One home's loads, and those limits of its connection that its net load comes near."""
+    own, own_kw = _one_home(homes, home, plan_kw)
+    device_kw = {own.device_name(row): kw for row, kw in enumerate(own_kw)}
+    net_kw = own.base_load_kw[0] + own_kw.sum(axis=0)
+    limits = {
+        "Import limit": (own.connection.most_net_kw()[0], "dash"),
+        "Export limit": (own.connection.least_net_kw()[0], "dot"),
+    }
+    return home_traces(own.base_load_kw[0], device_kw, grid) + [
+        steps(name, np.broadcast_to(kw, grid.slots), grid, color=RED, width=1, dash=dash)
+        for name, (kw, dash) in limits.items()
+        if np.isfinite(kw).all() and (1.5 * net_kw * np.sign(kw) > np.abs(kw)).any()
     ]
-
-
-def schedule_traces(homes: Homes, home: int, own_kw: Floats, grid: TimeGrid) -> list[Trace]:
-    """One home's loads and limits. `own_kw` has a row for each of its devices."""
-    first = int(homes.first_device[home])
-    device_kw = {homes.device_name(first + row): kw for row, kw in enumerate(own_kw)}
-    loads = home_traces(homes.base_load_kw[home], device_kw, grid)
-    return loads + limit_traces(homes, home, own_kw, grid)
 
 
 def schedule_layout(grid: TimeGrid) -> dict[str, Any]:
@@ -106,9 +109,8 @@ class StatePlot(NamedTuple):
     traces: list[Trace]
 
 
-def state_plots(homes: Homes, home: int, own_kw: Floats, grid: TimeGrid) -> list[StatePlot]:
-    """`own_kw` has a row for each of the home's devices."""
-    own, plots = homes.between(home, home + 1), {}
+def state_plots(homes: Homes, home: int, plan_kw: Floats, grid: TimeGrid) -> list[StatePlot]:
+    (own, own_kw), plots = _one_home(homes, home, plan_kw), {}
     for each in device_states(own, own_kw):
         quantity = each.state.quantity
         if quantity not in plots:

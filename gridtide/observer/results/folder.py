@@ -25,8 +25,11 @@ _SCRATCH_PREFIX = ".gridtide-scratch-"
 _FILE_MANAGER_FILES = {".DS_Store", "Thumbs.db", "desktop.ini", ".directory"}
 
 
-def check_output_folder(path: str | Path, command: str) -> None:
+def check_output_folder(out: str | os.PathLike[str] | None, command: str) -> None:
     """Refuse, before any work is done, a place where `output_folder` should not or cannot write."""
+    if out is None:
+        return
+    path = Path(out)
     try:
         folder = _resolved(path)
         nearest = _nearest_existing(folder)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -18,23 +19,13 @@ from gridtide.observer.report.run import report_page
 from gridtide.observer.results.plots import FileMaker, Files, report_files
 from gridtide.observer.results.tables import STATES_HEADER, csv_cell
 
-_ROUND_COLUMNS = (
-    "round",
-    "objective",
-    "lower_bound",
-    "limit_excess_kw",
-    "sent",
-    "lost",
-    "max_staleness",
-)
-
 
 def run_files(result: RunFigures, run: RunData) -> Files:
     homes = run.scenario.homes
     files: dict[str, FileMaker] = {
         **report_files(partial(report_page, result, run)),
         "bills.csv": partial(bills_csv, run),
-        "rounds.csv": partial(rounds_csv, run.records),
+        "rounds.csv": partial(rounds_csv, run.log.records),
         **schedule_files(run.scenario, run.plan_kw),
     }
     if run.rolling is not None:
@@ -82,9 +73,9 @@ def unmet_csv(homes: Homes, shortfalls: list[Shortfall]) -> Iterator[str]:
 
 
 def rounds_csv(records: list[RoundRecord]) -> Iterator[str]:
-    yield ",".join(_ROUND_COLUMNS) + "\n"
-    for record in records:
-        cells = (getattr(record, column) for column in _ROUND_COLUMNS)
+    header = "round,objective,lower_bound,limit_excess_kw,sent,lost,max_staleness"
+    yield header + "\n"
+    for cells in map(attrgetter(*header.split(",")), records):
         yield ",".join("" if cell is None else str(cell) for cell in cells) + "\n"
 
 

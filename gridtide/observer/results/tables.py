@@ -11,12 +11,18 @@ import numpy as np
 from common.errors import GridtideError
 from common.timegrid import DAY_SECONDS
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 STATES_HEADER = "home,device,slot,quantity,value\n"
 # Spreadsheets skip leading blanks, and some accept the full-width signs too.
 # A name that looks escaped already is escaped again, so that each can be restored.
 _FORMULA = re.compile(r"'*([\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 # A semicolon or a tab separates the columns where a spreadsheet is set up for decimal commas.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_TYPES = dict.fromkeys(("home", "device", "quantity", "start"), "str")
+_TYPES |= dict.fromkeys(("energy_kwh", "bill", "discomfort", "fees", "kw", "value"), "float64")
+_TYPES |= {"price": "float64", "slot": "int64"}
 
 
 def csv_cell(text: str) -> str:
@@ -31,14 +37,6 @@ def csv_cell(text: str) -> str:
 def cell_text(cell: str) -> str:
     """The text that `csv_cell` was given, from what a CSV reader makes of the cell."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-_TYPES = dict.fromkeys(("home", "device", "quantity", "start"), "str")
-_TYPES |= dict.fromkeys(("energy_kwh", "bill", "discomfort", "fees", "kw", "value"), "float64")
-_TYPES |= {"price": "float64", "slot": "int64"}
 
 
 def import_pandas() -> Any:

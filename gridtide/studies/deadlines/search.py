@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -118,8 +117,7 @@ def cost_of_loss(
             f"Write it with a percent sign, such as {max_excess_cost}%."
         )
     when = Deployment.from_options(options).reference
-    if out is not None:
-        check_output_folder(Path(out), COMMAND)
+    check_output_folder(out, COMMAND)
     loaded = load_scenario(scenario)
     cases = _cases(loaded, options, losses, methods)
     first_tried = sorted(set(question.deadlines or DEADLINES))

@@ -9,8 +9,6 @@ from gridtide.observer.report.page import Figure, TableBlock
 Data = dict[str, Any]
 Rows = list[list[str]]
 
-COMPARISON = ("", "Published", "Ours")
-
 
 @dataclass(frozen=True)
 class Study:
@@ -20,7 +18,7 @@ class Study:
     run: Callable[[], Data]
     table: Callable[[Data], Rows]
     figures: Callable[[Data], list[Figure]]
-    header: Sequence[str] = COMPARISON
+    header: Sequence[str] = ("", "Published", "Ours")
     leading_tables: Callable[[Data], list[TableBlock]] = lambda _: []
 
     def tables(self, data: Data) -> list[TableBlock]:

@@ -81,7 +81,7 @@ def _result_data(run: Run) -> Data:
 def _objective_by_round(run: Run) -> list[float | None]:
     run_data = run.result()._run_data
     assert run_data is not None
-    return [record.objective for record in run_data.records]
+    return [record.objective for record in run_data.log.records]
 
 
 def _means(draws: Sequence[dict[str, Any]]) -> dict[str, Any]:
@@ -184,11 +184,6 @@ def _by_slot(title: str, caption: str, data: list[dict[str, Any]], unit: str = "
     return Figure(title, caption, data, layout)
 
 
-def _home(schedule: Data) -> list[dict[str, Any]]:
-    device_kw = {name: np.array(kw) for name, kw in schedule["device_kw"].items()}
-    return home_traces(np.array(schedule["base_load_kw"]), device_kw, _GRID)
-
-
 def _figures(data: Data) -> list[Figure]:
     schedules, feeder = data["six_homes"]["schedules"], data["feeder"]
     flat_prices, optimum = feeder["flat_prices"], data["six_homes"]["objective"]
@@ -203,13 +198,13 @@ def _figures(data: Data) -> list[Figure]:
     ends = flat_prices["price"][0], flat_prices["price"][-1]
     return [
         *(
-            _by_slot(f"Figure 2.4{letter}: {home}", "", _home(schedule))
+            _by_slot(f"Figure 2.4{letter}: {home}", "", home_traces(**schedule, grid=_GRID))
             for letter, (home, schedule) in zip("abcdef", schedules.items(), strict=True)
         ),
         _by_slot(
             "Figure 2.5: home-1 with a battery",
             "Published: the battery discharges from 18:00 to 21:00, and the home's peak falls.",
-            _home(data["six_homes_battery"]["schedules"]["home-1"]),
+            home_traces(**data["six_homes_battery"]["schedules"]["home-1"], grid=_GRID),
         ),
         Figure(
             "Figure 2.6: answers up to D rounds old",

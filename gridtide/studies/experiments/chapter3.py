@@ -101,7 +101,6 @@ def _figures(data: Data) -> list[Figure]:
     schedule, multiplier = data["schedule"], data["multiplier"]
     slots = len(schedule["start"])
     grid = TimeGrid(datetime(2001, 1, 1), slots, _HOURS * 3600 // slots)
-    device_kw = {name: np.array(kw) for name, kw in schedule["device_kw"].items()}
     gaps = [
         curve(
             name,
@@ -120,7 +119,7 @@ def _figures(data: Data) -> list[Figure]:
         Figure(
             "Figure 3.4: the schedule",
             "Published: device 1, our pump, is off in the second hour.",
-            home_traces(np.array(schedule["base_load_kw"]), device_kw, grid),
+            home_traces(schedule["base_load_kw"], schedule["device_kw"], grid),
             {"xaxis": slot_axis(grid), "yaxis": {"title": {"text": "kW"}}, "barmode": "relative"},
         ),
         Figure(

@@ -1,6 +1,6 @@
 """One run of a study, and the row that is measured from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -139,19 +139,10 @@ def measure(run: Run) -> Row:
     if against is not None:
         load_kw = np.array(result.load_kw)
         excess = excess_cost(run.scenario.supply, outcome.objective, against, load_kw)
+    # A column with the name of a key of result.json has its value, except for these two.
+    copied = {each.name for each in fields(Row)} - {"optimum", "seconds"}
     return Row(
-        status=result.status,
-        stop_reason=result.stop_reason,
-        rounds=result.rounds,
-        objective=objective,
-        supply_cost=result.supply_cost,
-        discomfort=result.discomfort,
-        fees=result.fees,
-        lower_bound=result.lower_bound,
-        peak_kw=result.peak_kw,
-        load_factor=result.load_factor,
-        limit_excess_kw=result.limit_excess_kw,
-        utility_profit=result.utility_profit,
+        **{key: value for key, value in vars(result).items() if key in copied},
         optimum=optimum,
         gap=(objective - optimum) / abs(optimum) if optimum and objective is not None else None,
         messages_sent=result.messages["sent"],

@@ -46,7 +46,7 @@ def test_under_any_loss_the_schedules_run_and_their_cost_never_rises(method, see
     result = checked_run(
         mixed_street(seed), method=method, loss=LOSSES[loss], rounds=60, tolerance=0
     )
-    costs = np.array([record.objective for record in result._run_data.records[-12:]])
+    costs = np.array([record.objective for record in result._run_data.log.records[-12:]])
     assert (np.diff(costs) <= 1e-9).all()
     assert result.lower_bound <= result.objective <= costs[-1] + 1e-4
 
@@ -141,11 +141,11 @@ def test_a_gap_that_cannot_close_ends_the_run_and_is_named():
 
 
 def test_every_cost_that_no_schedule_can_reach_is_marked_as_relaxed():
-    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._run_data.records
+    records = checked_run(heaters(3, cost={"quadratic": 1}), loss=0.3)._run_data.log.records
     too_low = [record for record in records if (record.objective or 20) < 20 - 1e-4]
     ((first, last),) = relaxed_spans(records)
     assert first <= too_low[0].round <= too_low[-1].round <= last < records[-1].round
-    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._run_data.records)
+    assert not relaxed_spans(gridtide.run("six-homes", transport="memory")._run_data.log.records)
 
 
 @pytest.mark.slow

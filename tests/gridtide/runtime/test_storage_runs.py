@@ -49,7 +49,7 @@ def test_a_street_with_losses_has_an_optimum_and_needs_no_second_stage(seed, mon
     result = checked_run(lossy_street(seed, cost={"quadratic": 0.05, "linear": 0.1}), loss=0.3)
     assert result.status == "converged"
     assert result.lower_bound <= result.optimum == pytest.approx(result.objective, rel=1e-4)
-    assert not result._run_data.records[-1].relaxed
+    assert not result._run_data.log.records[-1].relaxed
 
 
 @pytest.mark.parametrize("method", ["proximal", "subgradient"])

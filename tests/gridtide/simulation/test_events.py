@@ -107,6 +107,6 @@ def test_a_bad_event_is_explained(event, error, words):
 def test_bounds_stay_useful_where_a_replan_leaves_a_device_no_slack():
     """Finished tasks and empty batteries leave a residual that the solver must not chase."""
     result = gridtide.run("solar-street", loss=0.3, transport="memory", reference="never")
-    bounds = [record.lower_bound for record in result._run_data.records if record.lower_bound]
+    bounds = [record.lower_bound for record in result._run_data.log.records if record.lower_bound]
     assert min(bounds) > 0.5 * result.objective
     assert all(plan["lower_bound"] <= plan["objective"] for plan in result.plans)

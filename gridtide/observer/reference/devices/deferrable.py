@@ -6,28 +6,22 @@ from scipy import sparse
 
 from common.model.devices.deferrable import Deferrables
 from common.model.devices.shared.days import day_numbers
-from gridtide.observer.reference.devices.base import (
-    Model,
-    between,
-    cells_of,
-    summing,
-    variables_where,
-)
+from gridtide.observer.reference.devices import base
 
 
-def model(devices: Deferrables, hours: float) -> Model:
-    power, kw, row = variables_where(devices.window)
+def model(devices: Deferrables, hours: float) -> base.Model:
+    power, kw, row = base.variables_where(devices.window)
     due = [(task.least_kwh, task.devices.energy_kwh) for task in devices.tasks(hours)]
     least_kwh, most_kwh = np.concatenate(due, axis=1)
     day = day_numbers(devices.window, devices.slots_left)[devices.window]
-    energy_kwh = hours * summing(day * len(devices) + row, len(most_kwh)) @ power
+    energy_kwh = hours * base.summing(day * len(devices) + row, len(most_kwh)) @ power
     limits = [power >= devices.floor_kw()[row], power <= devices.max_kw[row]]
     cost = 0.0
     if len(rows := np.flatnonzero(devices.counts_runs())):
-        cells = cells_of(rows, devices.window.shape[1])
+        cells = base.cells_of(rows, devices.window.shape[1])
         rules, cost = _runs(devices.take(rows), kw[cells], hours)
         limits += rules
-    return Model(kw, [*limits, *between(energy_kwh, least_kwh, most_kwh)], cost)
+    return base.Model(kw, [*limits, *base.between(energy_kwh, least_kwh, most_kwh)], cost)
 
 
 def _runs(devices: Deferrables, kw: Any, hours: float) -> tuple[list[Any], Any]:
@@ -43,7 +37,7 @@ def _runs(devices: Deferrables, kw: Any, hours: float) -> tuple[list[Any], Any]:
     length, was_on, window = rules.min_slots[row], rules.ran_slots > 0, devices.window.reshape(-1)
     recent = sum(earlier(lag, lag < length) for lag in range(min(length.max(), slots)))
     forced = window & (~devices.interruptible[row] | (slot < rules.owed_slots()[row]))
-    starts = summing(row, count) @ start
+    starts = base.summing(row, count) @ start
     constraints = [
         on >= forced,
         on <= window,
