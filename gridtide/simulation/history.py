@@ -42,8 +42,6 @@ class History:
         self.missed = np.zeros(homes, dtype=int)
         """How many plans each home has heard no price of."""
         self.absences: list[Absence] = []
-        self._ongoing: dict[str, int] = {}
-        """For each host that was gone in the last plan: its place in `absences`."""
         self._tuning: dict[str, Floats] = {}
 
     def copy(self) -> Self:
@@ -81,16 +79,14 @@ class History:
     def _add_absences(self, log: RunLog, gone: dict[str, int], start: str) -> None:
         """`gone` has the hosts that gave no schedules, which may have left after the rounds."""
         before, rounds = self.log.rounds, log.rounds
-        ongoing, self._ongoing = self._ongoing, {}
+        still_gone = {each.host: each for each in self.absences if each.last_round == before}
         missed = {host: (homes, rounds, rounds) for host, homes in gone.items()} | log.absences
         for host, (homes, first, last) in missed.items():
             absence = Absence(host, homes, before + first, before + last, start, start)
-            at = self._ongoing[host] = ongoing.get(host, len(self.absences))
-            if host in ongoing:
-                earlier = self.absences[at]
-                self.absences[at] = replace(earlier, last_round=before + last, last_plan=start)
-            else:
-                self.absences.append(absence)
+            if first <= 1 and (earlier := still_gone.get(host)):
+                self.absences.remove(earlier)
+                absence = replace(earlier, last_round=before + last, last_plan=start)
+            self.absences.append(absence)
 
     def _add_prices(self, plan: Plan, log: RunLog, ending: Ending) -> None:
         joined, window, supply = self.log, plan.window, plan.scenario.supply

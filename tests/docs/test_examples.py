@@ -63,6 +63,7 @@ def test_the_tutorial_works_in_order_and_finds_what_it_says(capsys):
 
 
 @pytest.mark.parametrize("code", in_the_manual("python"))
+@pytest.mark.slow
 def test_python_runs(code):
     exec(code, {"__name__": "__main__"})
 

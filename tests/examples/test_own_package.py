@@ -103,6 +103,7 @@ def test_a_method_gets_on_off_devices_and_a_deadline():
     assert -1e-6 < result.outcome["excess_cost"] < 0.03
 
 
+@pytest.mark.slow
 def test_instances_and_a_callback_give_the_same_run_over_mqtt_on_two_hosts():
     method, runs = HeavyBall(momentum=0.25), []
     for where in ({"transport": "memory"}, {"transport": "mqtt", "hosts": 2}):
@@ -174,6 +175,7 @@ def test_a_method_that_overwrites_all_it_is_given_proves_nothing_false(penalty):
     assert result.lower_bound <= result.optimum == pytest.approx(run(limited).optimum)
 
 
+@pytest.mark.slow
 def test_registered_classes_are_known_by_name_with_their_settings(registered):
     named = {"method": {"name": "Heavy-Ball", "momentum": 0.25}}
     by_name = run(STREET | named, loss="shared-collector", rounds=20, transport="mqtt")

@@ -93,6 +93,7 @@ options = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @fuzz
 @given(damaged(SERIES) | damaged(SERIES[:7]) | st.binary(max_size=40), horizons, options)
 def test_series(folder, data, horizon, options):
@@ -146,6 +147,7 @@ def test_limits(folder, monkeypatch, text, limit, message):
         folder.read(text)
 
 
+@pytest.mark.slow
 @fuzz
 @given(damaged(DOCUMENTS) | st.binary(max_size=40), st.sampled_from(["a.yaml", "a.json"]))
 def test_documents(folder, data, name):

@@ -50,6 +50,7 @@ def test_the_disconnections_of_the_search_log_no_traceback(tmp_path, caplog):
     assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
+@pytest.mark.slow
 def test_a_run_in_pieces_gives_the_result_of_a_run_in_memory(tmp_path):
     flags = {"loss": "30%", "reference": "never"}
     with limited(tmp_path, "max_packet_size 2000") as broker:

@@ -34,6 +34,7 @@ def test_a_closed_pipe_is_silent_even_if_the_output_was_still_buffered(closed_pi
     assert (done.returncode, done.stderr) == (1, b"")
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_lose_the_results(closed_pipe, tmp_path):
     done = finish("run", "six-homes", *QUICK, "--out", tmp_path / "out", stdout=closed_pipe)
     assert (done.returncode, done.stderr) == (1, b"")
@@ -48,6 +49,7 @@ def test_output_to_a_full_disk_is_one_sentence():
     assert done.stderr == "Error: Input or output failed: No space left on device.\n"
 
 
+@pytest.mark.slow
 def test_a_terminal_that_cannot_show_a_name_gets_its_escapes(tmp_path):
     path = tmp_path / "s.yaml"
     path.write_text("{name: 家é, supply: {cost: {linear: 1}}, homes: [{id: a}]}", encoding="utf-8")
@@ -80,6 +82,7 @@ def test_an_error_is_wrapped_between_words_in_a_terminal_alone(monkeypatch, caps
     assert any(paths[0] in line for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "usage"),
     [("", "COMMAND"), ("run", "SCENARIO"), ("up", "[SCENARIO]"), ("loss set", "RATE|NAME|FILE")],
@@ -105,6 +108,7 @@ def test_a_wrong_flag_is_answered_in_terms_of_flags(arguments, words):
     assert words in done.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_run_and_its_processes_in_silence():
     command = [*GRIDTIDE, "run", "six-homes", "--pace", "60", "--reference", "never"]
     with subprocess.Popen(

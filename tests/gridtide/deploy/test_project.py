@@ -52,6 +52,7 @@ def test_the_repositorys_file_is_the_one_written_for_six_homes(tmp_path):
     assert (ROOT / "docker-compose.yml").read_text() == in_the_root
 
 
+@pytest.mark.slow
 def test_a_project_carries_its_data_files_and_awkward_names(tmp_path):
     path = write_awkward_scenario(tmp_path / "source")
     original = load_scenario(path)

@@ -60,6 +60,7 @@ def audited(document, folder, **flags):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_street_with_fuses_and_fees_reaches_the_optimum(seed, tmp_path):
     result = audited(random_street(seed), tmp_path, tolerance=1e-4)

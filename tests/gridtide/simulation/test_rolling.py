@@ -89,6 +89,7 @@ def test_perfect_forecasts_over_the_whole_horizon_reach_the_optimum(street, tmp_
         assert result.grid["min_voltage_pu"] == pytest.approx(0.95, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("forecast", "change_at"), [("yesterday", 9), (1, 27)])
 def test_a_plan_knows_nothing_of_the_truth_ahead(forecast, change_at, tmp_path):
     changed = copy.deepcopy(STREET)
@@ -123,6 +124,7 @@ def test_what_happened_passes_an_audit(seed, tmp_path):
     assert result.outcome["overload_kwh"] == pytest.approx(overload_kwh, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_excess_splits_into_the_runs_that_it_names(tmp_path):
     rolling = {"every": "6h", "lookahead": "12h"}
     wrong = rolling | {"forecast": {"solar": {"error": "50%"}, "base_load": "yesterday"}}
@@ -190,6 +192,7 @@ def test_the_utility_expects_a_silent_home_to_follow_its_last_plan():
     )
 
 
+@pytest.mark.slow
 def test_homes_that_hear_nothing_live_the_uncoordinated_baseline(tmp_path):
     result, _ = run(STREET, tmp_path, {"every": "3h", "lookahead": "6h"}, loss=1, deadline=1)
     at_once = gridtide.run(STREET, transport="memory", rounds=1).baselines["uncoordinated"]

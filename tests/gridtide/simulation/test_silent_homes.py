@@ -76,6 +76,27 @@ def test_with_every_host_dead_the_homes_run_out_their_plan_and_then_the_fallback
     ]
 
 
+def test_a_host_that_comes_back_between_two_outages_has_two_absences():
+    seen, hosts = set(), {}
+
+    def meddle(wiring, topic, payload):
+        if isinstance(message := decode(payload), Prices):
+            seen.add((message.run, message.round))
+            if len(seen) in (2, 14) and "host-2" in wiring.hosts:
+                hosts["gone"] = wiring.hosts["host-2"]
+                wiring.kill("host-2")
+            elif len(seen) == 5 and "host-2" not in wiring.hosts:
+                wiring.hosts["host-2"] = hosts["gone"]
+                wiring.peers.append(hosts["gone"])
+        return [payload]
+
+    document = street(4, rolling={"every": "4h"})
+    result, _ = finished(document, meddle, deadline=12, tolerance=0, pace=0.5)
+    first, second = result.absences
+    assert first["first_round"] == 2 and first["last_round"] < 12
+    assert (second["first_round"], second["last_round"]) == (14, 24)
+
+
 @pytest.mark.parametrize("direction", ["both", "down"])
 def test_the_utility_expects_a_home_that_misses_a_replan_to_keep_its_plan(direction):
     """No loss rule can name a replan, so the settings are changed as the first plan ends."""

@@ -9,10 +9,9 @@ from scipy.optimize import minimize
 from gridtide import InputError, allocate_power
 from tests.support.meshes import line_mesh
 from wireless_controller.power.branch_and_bound import certify
-from wireless_controller.power.exhaustive import exhaustive
 from wireless_controller.power.greedy import greedy
 from wireless_controller.power.problem import PowerProblem
-from wireless_controller.power.solvers import SOLVERS
+from wireless_controller.power.solvers import SOLVERS, exhaustive
 from wireless_controller.power.successive import affine, condensation, high_sinr, scale
 from wireless_controller.radio import Radio
 
@@ -66,6 +65,7 @@ def test_successive_approximations_never_lower_the_objective(method, seed, links
 
 @settings(max_examples=15)
 @given(seeds, st.integers(1, 4))
+@pytest.mark.slow
 def test_branch_and_bound_agrees_with_exhaustive_search(seed, links):
     problem = channel(seed, links)
     proof, on_grid = certify(problem, np.zeros(links), 1e-4), worth(problem, exhaustive(problem))

@@ -27,6 +27,7 @@ def mesh_file(tmp_path):
     return tmp_path / "mesh.json"
 
 
+@pytest.mark.slow
 def test_json_is_the_saved_result_and_the_saved_design_repeats_it(mesh_file, tmp_path):
     out = tmp_path / "out"
     result = json.loads(wireless(mesh_file, "--json", "--out", out).stdout)

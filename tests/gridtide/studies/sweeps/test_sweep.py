@@ -25,6 +25,8 @@ from gridtide.studies.sweeps.sweep import Sweep
 from gridtide.studies.sweeps.variations import parse_variations
 from tests.support.stored import FORMATS, assert_keeps_every_key
 
+pytestmark = pytest.mark.slow
+
 VARY = ["loss=0,40%", "supply.limit_kw=40,1", "method=proximal,subgradient"]
 FLAGS = {"rounds": 150}
 SEEDS = 3
@@ -86,12 +88,10 @@ def scheduler():
         yield running.scheduler_address
 
 
-@pytest.mark.slow
 def test_local_workers_listen_on_no_address(local):
     assert local[1] == set()
 
 
-@pytest.mark.slow
 def test_dask_prints_nothing(scheduler):
     """A large task, then the errors that Dask logs when a shutdown cuts its connections."""
     program = f"""
@@ -123,7 +123,6 @@ def test_a_row_is_what_the_run_gives_alone(street, local):
         assert float(row["objective"]) == pytest.approx(result.objective, rel=1e-9)
 
 
-@pytest.mark.slow
 def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
     street, local, scheduler, tmp_path
 ):
@@ -147,7 +146,6 @@ def test_the_table_is_the_same_on_a_scheduler_whose_worker_is_killed(
         assert (tmp_path / name).read_bytes() == (local[0] / name).read_bytes()
 
 
-@pytest.mark.slow
 def test_an_interrupted_sweep_resumes_where_it_was(street, local, scheduler, tmp_path):
     def interrupt(done, planned):
         if done == 5:
@@ -261,7 +259,6 @@ def test_the_saved_rows_keep_every_key_of_format_1(local):
     assert set().union(*stored["runs"].values()) <= set().union(*today["runs"].values())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sweep-1", "sweep-1-outcome", "sweep-1-grid", "sweep-1-code"])
 def test_rows_of_other_code_are_made_again_and_kept(street, scheduler, tmp_path, name):
     old = {path.name: path.read_bytes() for path in (FORMATS / name).iterdir()}
