@@ -101,6 +101,14 @@ def test_a_scenario_with_rolling_plans_keeps_its_meaning():
     assert gridtide.schedule_homes(scenario).objective == pytest.approx(stored.objective, rel=1e-5)
 
 
+def test_a_stored_fallback_keeps_its_meaning():
+    scenario = FORMATS / "scenario-1-fallback" / "scenario.yaml"
+    silent = gridtide.run(scenario, loss=1, deadline=1, transport="memory", reference="never")
+    assert silent.load_kw == pytest.approx([0, 1, 2, 0], abs=1e-6)
+    utility = UtilityConfig.from_bytes((FORMATS / "part-1-fallback" / "utility").read_bytes())
+    assert utility.settings.fallback == "tariff"
+
+
 def test_a_stored_log_of_frames_loses_its_missing_numbers():
     names = gridtide.load_scenario("six-homes").homes.names
     (rule,) = load_loss(FORMATS / "loss-1-frames" / "profile.yaml", names)
@@ -137,7 +145,7 @@ def test_a_stored_study_opens_with_the_figures_of_its_grid(folder, name):
     assert list(read["min_voltage_pu"]) == pytest.approx(list(written["min_voltage_pu"]))
 
 
-@pytest.mark.parametrize("folder", ["compose-1", "compose-1-deadline"])
+@pytest.mark.parametrize("folder", ["compose-1", "compose-1-deadline", "compose-1-fallback"])
 def test_a_compose_project_of_format_1_finds_all_that_it_names_in_the_image(folder):
     """Its services would run today's code, since all projects share the images' tags."""
     stored = (FORMATS / folder / "docker-compose.yml").read_text()

@@ -79,8 +79,7 @@ class AnswerBook:
             known = known | match
         heard = heard & (known | ~changed)
         if acknowledgements.since is not None:
-            self._average = self._average or _Average(self._scheduler, self._held)
-            self._average.close(known, self.held != NOTHING_HELD, acknowledgements.since)
+            self.start_averaging().close(known, self.held != NOTHING_HELD, acknowledgements.since)
         self._hold(found, recalled)
         np.copyto(self.held, acknowledgements.held, where=known)
         if self._average is not None and acknowledgements.since is not None:
@@ -89,6 +88,10 @@ class AnswerBook:
             old.open &= ~(heard if round_number > old.until_round else changed)
         self._superseded = [old for old in self._superseded if old.open.any()]
         return np.asarray(heard)
+
+    def start_averaging(self) -> "_Average":
+        self._average = self._average or _Average(self._scheduler, self._held)
+        return self._average
 
     def _hold(self, latest: Mask, recalled: list[tuple[_Superseded, Mask]]) -> None:
         scheduler = self._scheduler

@@ -60,6 +60,9 @@ class MeterBlock:
             or (np.zeros(len(self.homes), dtype=bool), np.zeros(len(self.homes)))
             for number in (quote.probes if quote else ())
         }
+        if broadcast.acknowledged.since is not None:
+            # Even if no meter hears it: a report must not depend on what a neighbour has heard.
+            self._book.start_averaging()
         for heard, meters in self.link.carry_down(broadcast.round, broadcast):
             if heard.quote is None:
                 self._commit(meters, heard.acknowledged)

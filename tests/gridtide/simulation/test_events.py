@@ -8,6 +8,8 @@ import pytest
 import gridtide
 from gridtide.observer.reference.optimum import find_reference
 from tests.support.feasibility import check_schedule, read_schedule
+from tests.support.households import random_street
+from tests.support.wiring import Wiring
 
 CAR = {"kind": "deferrable", "name": "car", "energy_kwh": 9, "max_kw": 3}
 BATTERY = {"kind": "battery", "capacity_kwh": 6, "max_charge_kw": 2, "max_discharge_kw": 2}
@@ -110,3 +112,17 @@ def test_bounds_stay_useful_where_a_replan_leaves_a_device_no_slack():
     bounds = [record.lower_bound for record in result._run_data.log.records if record.lower_bound]
     assert min(bounds) > 0.5 * result.objective
     assert all(plan["lower_bound"] <= plan["objective"] for plan in result.plans)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("seed", "method", "deadline"),
+    [(10, "subgradient", 2), (1, "subgradient", 5), (5, "proximal", 4)],
+)
+def test_a_host_for_each_home_changes_nothing_even_where_one_hears_no_price(seed, method, deadline):
+    document, _ = random_street(seed, on_off=seed % 2 == 1)
+    document["events"] = [{"at": slot, "other_load_kw": 0} for slot in (3, 12)]
+    flags = {"loss": 0.7, "seed": seed, "deadline": deadline, "method": method, "fallback": "even"}
+    together, apart = (Wiring(document, hosts, **flags) for hosts in (1, 6))
+    assert together.finish().price == apart.finish().price
+    assert np.array_equal(together.plan_kw, apart.plan_kw)
