@@ -80,7 +80,8 @@ class RunSettings(Spec):
 def fallbacks_for(supply: Supply) -> list[str]:
     """A piecewise cost has no tariff, and nor has one that is only quadratic."""
     has_tariff = supply.linear.any() and not len(supply.kinks_kw)
-    return [name for name, rule in FALLBACKS.items() if has_tariff or not rule.needs_tariff]
+    names = (name for name, rule in FALLBACKS.items() if has_tariff or not rule.needs_tariff)
+    return sorted(names, key=lambda name: name != DEFAULT_FALLBACK)
 
 
 def check_fallback(name: str, supply: Supply, source: str) -> None:

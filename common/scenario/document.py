@@ -14,7 +14,7 @@ from common.model.fallbacks import DEFAULT_FALLBACK
 from common.model.forecasts import Rolling
 from common.model.homes import Homes
 from common.model.supply import Supply
-from common.protocol.settings import DEFAULT_METHOD, FallbackName, Method, check_fallback
+from common.protocol.settings import DEFAULT_METHOD, FallbackName, Method
 from common.scenario.events import MAX_EVENTS, Event, EventSpec, build_events
 from common.scenario.grid import GridSpec
 from common.scenario.homes import GroupSpec, HomeSpec, build_homes, check_listed
@@ -97,7 +97,6 @@ def build_scenario(document: object, source: str = "scenario", folder: Path = Pa
     notes = [*household_notes(homes), *connection_notes(supply, homes, events, grid.labels)]
     notes += [*merged_notes(sampler.notes, source), *reading_notes(readings)]
     notes += rolling_notes(rolling, homes, events) if rolling else []
-    check_fallback(spec.fallback, supply, source)
     return Scenario(
         name, source, folder, spec, grid, supply, homes, loss, readings, events, notes, rolling
     )

@@ -63,18 +63,19 @@ def audited(scenario: Scenario, log: RunLog, plans: Answers) -> Answers:
     """Every home can run what it committed to, at the discomfort and fees that it confirmed.
 
     A meter of protocol 1 that has not settled may report a relaxed plan. Its home cannot run that,
-    and so counts as unreached.
+    and so counts as unreached. An unreached home's plan is dropped, since a meter of an earlier
+    release knows only the default fallback.
     """
     assert log.ending is not None
     confirmed, discomfort = log.confirmed(), 0.0
     relaxed = plans.silent & ~plans.missing & scenario.homes.discrete
     relaxed &= ~runnable(scenario.homes, plans.plan_kw)
     states = np.where(relaxed, HomeState.UNREACHED, plans.states)
-    plans = replace(plans, states=states, missing=plans.missing | relaxed)
+    plans = replace(plans, states=states, missing=plans.missing | (states == HomeState.UNREACHED))
     for start, rows, homes in scenario.homes.chunks():
         own, plan_kw = slice(start, start + len(homes)), plans.plan_kw[rows]
         discomfort += float(homes.own_cost(plan_kw)[confirmed[own]].sum())
-        reported = (plans.states[own] != HomeState.UNREACHED) & ~plans.missing[own]
+        reported = ~plans.missing[own]
         for device in np.flatnonzero(_cannot_run(homes, plan_kw) & reported[homes.owner])[:1]:
             raise GridtideError(
                 f"Home {homes.names[int(homes.owner[device])]!r} committed to a schedule that its "

@@ -115,7 +115,7 @@ class Simulation:
     def _whole_outcome(self) -> Outcome:
         world, log = self.world, self.history.log
         homes = HomePlans(world.plant.kw, self.history.states)
-        outcome = outcome_of(world.as_lived(), homes, log.load_kw, self.reference, log.lower_bound)
+        outcome = outcome_of(world.scenario, homes, log.load_kw, self.reference, log.lower_bound)
         return replace(outcome, unmet=world.unmet) if world.scenario.rolling else outcome
 
     def rolling_data(
@@ -132,7 +132,7 @@ class Simulation:
         assert self.outcome is not None
         history = self.history
         return RunData(
-            self.world.as_lived(),
+            self.world.scenario,
             settings,
             self.reference,
             history.log,

@@ -26,7 +26,7 @@ class ExactPlant:
         """It stays empty: every plan that it runs meets every need."""
 
     def look_ahead(self, window: slice) -> None:
-        self._slot = window.start
+        """Its forecasts are the truth."""
 
     def forecast(self, truth: Scenario, window: slice) -> tuple[Supply, Homes]:
         return truth.supply.during(window), truth.homes.after(window.start, self.kw)
@@ -35,7 +35,8 @@ class ExactPlant:
         return runnable(tasks, plan_kw)
 
     def follow(self, tasks: Homes, plan_kw: Floats, renewed: Mask) -> None:
-        self.kw = np.hstack([self.kw[:, : self._slot], plan_kw]) if self._slot else plan_kw
+        past_kw = self.kw[:, : -tasks.slots]
+        self.kw = np.hstack([past_kw, plan_kw]) if past_kw.shape[1] else plan_kw
 
     def run(self, slots: range) -> None:
         """`kw` already holds them."""

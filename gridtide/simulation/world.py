@@ -29,7 +29,7 @@ class World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         homes, rolling, slots = scenario.homes, scenario.rolling, scenario.grid.slots
         self.scenario = scenario
-        """With the events so far applied."""
+        """With the events so far applied, and at the end with the series as they were lived."""
         self.tariff = scenario.supply.linear
         """As the homes know it beforehand. An event's new tariff reaches them only in prices."""
         self.ahead_kw: Floats = np.zeros((homes.device_count, 0))
@@ -44,7 +44,6 @@ class World:
         self.plant: ExactPlant | ControlledPlant
         if rolling is None:
             self.plant, self._every, self._lookahead = ExactPlant(homes), slots, slots
-            self.plant.look_ahead(self.window)
         else:
             self.plant = ControlledPlant(homes, rolling, seed)
             self._every, self._lookahead = rolling.every_slots, rolling.lookahead_slots
@@ -128,9 +127,6 @@ class World:
     def unmet(self) -> Unmet:
         return unmet_totals(self.plant.shortfalls)
 
-    def as_lived(self) -> Scenario:
-        return self.plant.as_lived(self.scenario)
-
     def _planned(self) -> Mask:
         """[device, slot of the window]: where a device's last plan still applies."""
         return np.arange(self.window.start, self.window.stop) < self._planned_until[:, None]
@@ -164,7 +160,9 @@ class World:
             self._apply(event)
         self.window = slice(slot, min(slot + self._lookahead, self.scenario.grid.slots))
         self._forecast = self._recovered = None
-        if not self.over:
+        if self.over:
+            self.scenario = self.plant.as_lived(self.scenario)
+        else:
             self.plant.look_ahead(self.window)
 
     def _apply(self, event: Event) -> None:

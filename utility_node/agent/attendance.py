@@ -25,11 +25,14 @@ class Attendee:
     protocol: int = 1
     dropped: int = 0
     delivered: int = 0
+    answered_in: int = 0
+    """The last round of the run in which it reported."""
     delivered_in_past_epochs: int = 0
     past_epochs: deque[str] = field(default_factory=lambda: deque(maxlen=8))
 
     def note_delivered(self, delivered: int, rounds: int) -> None:
         """Its own count, which never falls, and cannot pass two messages a meter and round."""
+        self.answered_in = rounds
         self.delivered = min(max(self.delivered, delivered), 2 * len(self.meters) * rounds)
 
 
@@ -80,7 +83,7 @@ class Attendance:
     def note_absent(self, run: str, round_number: int) -> None:
         """Records the hosts that take no part in this round."""
         for name, host in self.hosts.items():
-            if not host.present or host.follows[0] != run:
+            if (not host.present or host.follows[0] != run) and host.answered_in < round_number:
                 first = self.absences[name].first if name in self.absences else round_number
                 self.absences[name] = MissedRounds(len(host.meters), first, round_number)
 
@@ -101,4 +104,4 @@ class Attendance:
     def begin_run(self) -> None:
         self.absences = {}
         for host in self.hosts.values():
-            host.delivered = host.delivered_in_past_epochs = 0
+            host.delivered = host.delivered_in_past_epochs = host.answered_in = 0

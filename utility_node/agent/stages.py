@@ -18,9 +18,9 @@ from utility_node.agent.negotiation import Negotiation
 from utility_node.agent.stopping import Verdict
 from utility_node.ledger import Batch
 from utility_node.on_off.local_search import LocalSearch
+from utility_node.pricing.certificate import ProbeTiming
 from utility_node.pricing.methods.base import Quote
 from utility_node.pricing.methods.scales import typical_price
-from utility_node.pricing.probing import ProbeTiming
 
 _DEFAULT_TOLERANCE = 1e-4
 # The relaxed problem needs no smaller gap than this. The search also takes over if the gap has not

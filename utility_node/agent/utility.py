@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from common.errors import GridtideError, InputError
-from common.protocol.messages.base import ENVELOPE_BYTES, MAX_MESSAGE_BYTES, BadMessage, Message
+from common.protocol.messages.base import ARRAY_BYTES, ENVELOPE_BYTES, BadMessage, Message
 from common.protocol.messages.meters import Announcement, Confirm, Goodbye, Hello, Reports
 from common.protocol.messages.observing import (
     Adjust,
@@ -242,10 +242,9 @@ class Utility(Peer):
 
 def _held_loads(run: Rounds, request: HeldRequest) -> HeldLoads:
     ledger, first = run.negotiation.ledger, request.first_meter
-    size_bytes = 4 * request.meters * (run.negotiation.supply.slots + 1)
-    if first < 0 or not 0 < size_bytes <= MAX_MESSAGE_BYTES - ENVELOPE_BYTES:
-        raise BadMessage("it asks for more than one message holds")
     rows = slice(first, first + request.meters)
+    if ledger.load_kw[rows].nbytes + ledger.held[rows].nbytes > ARRAY_BYTES:
+        raise BadMessage("it asks for more than one message holds")
     return HeldLoads(
         run=request.run,
         first_meter=first,

@@ -25,6 +25,8 @@ _MOST_SAMPLED = 2_000
 _ENOUGH_SAMPLED = 0.9
 # More unheard meters than chance explains, by this many standard deviations, are taken for dead.
 _DEVIATIONS = 2
+# One meter is cut off for certain if chance would keep it silent less often than this.
+_CERTAIN = 1e-9
 
 
 class LastPlans(NamedTuple):
@@ -42,6 +44,7 @@ class SilentHomes:
         self._sample_kw = np.zeros((len(self._sampled), supply.slots), dtype=np.float32)
         self.absent = np.zeros(meters, dtype=bool)
         """The meters whose host is away."""
+        self._cut_off = self.absent.copy()
         self.counted = 0
         """How many meters have an answer held."""
         self.dead = 0.0
@@ -55,11 +58,16 @@ class SilentHomes:
         self._reports, self._prices = np.zeros((2, 2))
 
     def last_plans(self, first_slot: int) -> LastPlans:
-        """Once this plan, which began at `first_slot`, has ended."""
-        ledger = self._ledger
-        earlier_kw = np.nan if self._last_plan_kw is None else self._last_plan_kw
-        held = (ledger.held > 0)[:, None]
-        return LastPlans(first_slot, np.where(held, ledger.standing_kw(), earlier_kw))
+        """Once this plan, which began at `first_slot`, has ended.
+
+        A home that is cut off keeps the fallback load that was first expected of it. A later sample
+        would overstate it, since the homes that answer have put off their tasks in the meantime.
+        """
+        ledger, nothing_kw = self._ledger, np.full(self._supply.slots, np.nan)
+        kw = np.where(self._cut_off[:, None], self._mean_fallback_kw(nothing_kw), np.nan)
+        if self._last_plan_kw is not None:
+            kw = np.where(np.isnan(self._last_plan_kw), kw, self._last_plan_kw)
+        return LastPlans(first_slot, np.where((ledger.held > 0)[:, None], ledger.standing_kw(), kw))
 
     def expect(self, last: LastPlans, first_slot: int) -> Floats:
         """Takes the last plans, for a plan that begins at `first_slot`. Returns their total."""
@@ -107,15 +115,17 @@ class SilentHomes:
         self.dead, self._unreached = meters - there, 0.0
         if self.counted == meters and deadline is None:
             return
-        reporting = ledger.reported_in == round_number
+        reporting = (ledger.reported_in == round_number) & present
+        answering = ledger.newest == round_number
         self._reports += np.count_nonzero([reporting & self._known, present & self._known], axis=1)
-        self._prices += np.count_nonzero([ledger.newest == round_number, reporting], axis=1)
+        self._prices += np.count_nonzero([reporting & answering, reporting], axis=1)
         self._known |= held
 
         # With no deadline, settlement reaches any meter that has reported, even an opening plan.
         unanswered = ledger.newest <= 0 if deadline else ~held
         silent = int(np.count_nonzero(unanswered & present))
         chance = self._chance_of_silence(round_number, needs_price=bool(deadline))
+        self._cut_off = unanswered & (self.absent | (chance < _CERTAIN))
         unlucky = (there - silent) * chance / (1 - chance) if chance < 1 else np.inf
         dead = max(silent - unlucky - _DEVIATIONS * sqrt(unlucky), 0.0)
         unreached = (there - dead) * (1 - self.price_rate) ** deadline if deadline else 0.0

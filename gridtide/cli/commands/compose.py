@@ -5,13 +5,19 @@ from typing import Annotated
 
 import typer
 
-from gridtide.cli import options
+from gridtide.cli.options import Scenario, with_run_flags
+from gridtide.inputs.options import RunOptions
 
 _USUAL_CONTAINERS = 6
+_OWN_HELP = {
+    "deadline": "The day starts after N rounds, unless GRIDTIDE_DEADLINE is set.",
+    "fallback": "What a home with no plan runs, unless GRIDTIDE_FALLBACK is set.",
+}
 
 
+@with_run_flags(*_OWN_HELP, own_help=_OWN_HELP)
 def compose(
-    scenario: options.Scenario,
+    scenario: Scenario,
     containers: Annotated[
         int,
         typer.Option(metavar="N", help="How many meter containers share the homes, at most."),
@@ -19,18 +25,8 @@ def compose(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(
         "gridtide-compose"
     ),
-    deadline: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="The day starts after N rounds, unless GRIDTIDE_DEADLINE is set."
-        ),
-    ] = None,
-    fallback: Annotated[
-        str | None,
-        typer.Option(
-            metavar="RULE", help="What a home with no plan runs, unless GRIDTIDE_FALLBACK is set."
-        ),
-    ] = None,
+    *,
+    options: RunOptions,
     install: Annotated[
         list[Path] | None,
         typer.Option(
@@ -52,7 +48,7 @@ def compose(
 
     if not 1 <= containers <= MAX_HOSTS:
         raise InputError(f"--containers {containers} cannot be. Use 1 to {MAX_HOSTS:,}.")
-    choices = checked_choices(deadline=deadline, fallback=fallback)
+    choices = checked_choices(**options.given(_OWN_HELP))
     check_output_folder(out, "compose")
     loaded, path = load_scenario(scenario), locate(scenario, "scenario")
     check_fallback(choices.get("fallback", loaded.spec.fallback), loaded.supply, loaded.source)

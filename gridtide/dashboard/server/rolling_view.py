@@ -10,6 +10,7 @@ from gridtide.dashboard.server.outcome_view import some_names
 from gridtide.dashboard.state.curves import rounded
 from gridtide.dashboard.state.follower import Follower
 from gridtide.dashboard.state.player import Player
+from gridtide.observer.analysis.notes import absence_notes
 from gridtide.observer.plain import as_plain
 from gridtide.observer.report import summary_text
 from gridtide.observer.report.slots import slot_axis
@@ -87,7 +88,7 @@ def days_view(follower: Follower, player: Player, state: dict[str, Any]) -> dict
         "price": rounded(price[shown.start :]),
         "title": _title(player),
         "homes": _homes(player),
-        "sentences": _sentences(player, state),
+        "sentences": _sentences(player, state, follower.settings.fallback),
         "overloaded": _overloaded(player, state),
         "rows": [{"title": title, **_so_far(player, kw)} for title, kw in runs.items()],
     }
@@ -122,13 +123,13 @@ def _overloaded(player: Player, state: dict[str, Any]) -> bool:
     )
 
 
-def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
+def _sentences(player: Player, state: dict[str, Any], fallback: str) -> list[str]:
     simulation = player.simulation
     if simulation.outcome is not None:
         has_optimum = bool(simulation.reference and simulation.reference.exact)
         notable = _overloaded(player, state)
         sentences = summary_text.outcome_answer(
-            simulation.outcome, has_optimum, notable, "What happened"
+            simulation.outcome, has_optimum, notable, "What happened", fallback
         )
     else:
         overload = (
@@ -139,6 +140,7 @@ def _sentences(player: Player, state: dict[str, Any]) -> list[str]:
         sentences += summary_text.unmet_sentences(simulation.world.unmet)
     if missed := state["missed_plans"]:
         sentences.append(f"Homes have missed a plan {wording.count(missed, 'time')}.")
+    sentences += absence_notes(simulation.history.absences, fallback, by_plan=True)
     if simulation.plan.cause and not player.over:
         sentences.append(f"Just now: {simulation.plan.cause}.")
     return sentences

@@ -185,7 +185,7 @@ def compute_figures(run_data: RunData) -> RunFigures:
         notes=[
             *scenario.notes,
             *loss_notes(run_data.settings.loss),
-            *absence_notes(run_data),
+            *absence_notes(run_data.absences, run_data.settings.fallback, bool(run_data.plans)),
             *price_notes(run_data),
             *(rolling.notes if rolling else replan_notes(run_data)),
         ],

@@ -38,21 +38,21 @@ def replan_notes(run: RunData) -> Iterator[str]:
         )
 
 
-def absence_notes(run: RunData) -> Iterator[str]:
+def absence_notes(absences: list[Absence], fallback: str, by_plan: bool) -> Iterator[str]:
     """A note for each time that a host was gone, or one for them all if they are many."""
-    many = len(run.absences) > _MOST_ABSENCE_NOTES
-    for group in [run.absences] if many else [[each] for each in run.absences]:
+    many = len(absences) > _MOST_ABSENCE_NOTES
+    for group in [absences] if many else [[each] for each in absences]:
         first = min(group, key=lambda each: each.first_round)
         last = max(group, key=lambda each: each.last_round)
         when = f"{len(group):,} times " * many + _span("round", first.first_round, last.last_round)
-        if run.plans:
+        if by_plan:
             when += f", {_span('the plan', first.first_plan, last.last_plan, ' of')}"
         homes = {each.host: each.homes for each in group}
         total = sum(homes.values())
         plans, they = ("its last plan", "it") if total == 1 else ("their last plans", "they")
         yield (
-            f"The meter {hosts_gone(group)} {when}. {'Its' if len(homes) == 1 else 'Their'} "
-            f"{count(total, 'home')} kept {plans}, or ran {fallback_words(run.settings.fallback)} "
+            f"{hosts_gone(group)} {when}. {'Its' if len(homes) == 1 else 'Their'} "
+            f"{count(total, 'home')} kept {plans}, or ran {fallback_words(fallback)} "
             f"where {they} had none." + " `absences` in result.json lists each time." * many
         )
 
@@ -63,9 +63,9 @@ def _span(noun: str, first: object, last: object, link: str = "") -> str:
 
 
 def hosts_gone(absences: list[Absence]) -> str:
-    """Such as `host a was gone`."""
+    """Such as `host-2 was gone`."""
     hosts = list(dict.fromkeys(each.host for each in absences))
-    return f"host {hosts[0]} was gone" if len(hosts) == 1 else f"hosts {first_few(hosts)} were gone"
+    return f"{first_few(hosts)} {'was' if len(hosts) == 1 else 'were'} gone"
 
 
 def first_few(names: list[str]) -> str:

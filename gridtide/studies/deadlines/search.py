@@ -17,6 +17,7 @@ from pydantic import Field
 from common.basics.validation import FLAGS, Count, Number, Spec, Weight, validate
 from common.errors import GridtideError, InputError
 from common.loss.rules import describe_rules
+from common.model.fallbacks import DEFAULT_FALLBACK
 from common.protocol.settings import DEFAULT_METHOD, Deadline, RunSettings
 from common.scenario.document import Scenario
 from gridtide.inputs.loading import ScenarioLike, load_scenario, run_settings
@@ -24,6 +25,7 @@ from gridtide.inputs.options import DEFAULTS, LossLike, MethodLike, RunOptions
 from gridtide.inputs.plain_data import plain_data
 from gridtide.observer.analysis.baselines import BaselineFigures
 from gridtide.observer.analysis.figures import RunFigures
+from gridtide.observer.analysis.notes import fallback_words
 from gridtide.observer.outcome import OutcomeFigures, excess_cost
 from gridtide.observer.results.folder import check_output_folder
 from gridtide.runtime.jobs import Deployment
@@ -146,6 +148,7 @@ def cost_of_loss(
     )
     with CaseRunner(progress) as runner:
         search.run(runner, first_tried, bisect=question.deadlines is None)
+    fallback = f"A home with no plan runs {fallback_words(no_loss.fallback)}."
     result = CostOfLoss(
         scenario=loaded.name,
         seeds=list(search.seeds),
@@ -156,7 +159,7 @@ def cost_of_loss(
         baselines=_baselines(loaded, lossless, against),
         cases=[search.answer(case) for case in cases],
         runs=[row for case in cases for row in search.table(case)],
-        notes=lossless.notes,
+        notes=lossless.notes + [fallback] * (no_loss.fallback != DEFAULT_FALLBACK),
     )
     result = with_files(result)
     if out is not None:

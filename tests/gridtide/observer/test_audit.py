@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from common.errors import GridtideError
 from common.scenario.document import build_scenario
 from gridtide.observer.audit import audited
+from gridtide.simulation.world import World
 from smart_meter.solvers.scheduler import Scheduler
 from tests.support.feasibility import check_schedule, schedule_of
 from tests.support.on_off import random_street
@@ -83,3 +84,13 @@ def test_breaches_agree_with_an_independent_check(seed, harm):
         assert harm != "as it is"
         with pytest.raises(AssertionError):
             check_schedule(document, schedule_of(homes, plan_kw))
+
+
+def test_a_remote_meters_own_idea_of_the_fallback_gives_way_to_the_runs():
+    task = {"kind": "deferrable", "energy_kwh": 4, "max_kw": 4}
+    street = {"horizon": {"slots": 2}, "supply": {"cost": {"linear": 1}}}
+    wiring = Wiring(street | {"homes": [{"id": "a", "devices": [task]}]}, loss=1, deadline=1)
+    wiring.finish()
+    answers = audited(wiring.scenario, wiring.supervisor.log, wiring.supervisor.collector.answers())
+    assert answers.plan_kw.tolist() == [[4, 0]]
+    assert World(wiring.scenario, 0).would_run(answers, "even").plan_kw.tolist() == [[2, 2]]

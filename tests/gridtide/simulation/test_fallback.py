@@ -111,7 +111,22 @@ def test_a_rule_that_cannot_apply_is_refused(cost, rule, words):
     with pytest.raises(gridtide.InputError, match=words):
         gridtide.run(street(supply={"cost": cost}), fallback=rule, transport="memory")
     with pytest.raises(gridtide.InputError, match=words):
-        gridtide.load_scenario(street(supply={"cost": cost}, fallback=rule))
+        gridtide.run(street(supply={"cost": cost}, fallback=rule), transport="memory")
+
+
+def test_a_flag_replaces_a_rule_that_the_scenario_cannot_use(tmp_path):
+    document = street(supply={"cost": {"quadratic": 1}}, fallback="tariff")
+    assert_runs(run(document, tmp_path, loss=1, deadline=1, fallback="even")[1], "home-1", "even")
+
+
+@pytest.mark.parametrize("rule", ["uncoordinated", "even"])
+@pytest.mark.parametrize(
+    "keys", [{"events": [{"at": 3, "other_load_kw": 1}]}, {"rolling": {"every": "1h"}}], ids=str
+)
+def test_later_plans_do_not_expect_a_cut_off_home_to_have_put_off_its_tasks(rule, keys, tmp_path):
+    cut = {"model": "independent", "rate": 1, "meters": ["home-1"]}
+    result, _ = run(street(10, **keys), tmp_path, loss=[cut], deadline=10, fallback=rule)
+    assert result.outcome["mismatch_kw"] < 1e-3
 
 
 NEW_RULE = """

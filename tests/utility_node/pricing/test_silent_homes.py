@@ -64,4 +64,11 @@ def test_a_last_plan_counts_for_as_long_as_it_lasts_and_is_passed_on():
     theirs_kw = np.array([8, 9, FALLBACK_KW[2]]) + FALLBACK_KW
     assert street.hear(range(8), rounds=6) == pytest.approx(8 * ANSWER_KW + theirs_kw)
     passed_on = street.silent.last_plans(5).net_kw
-    np.testing.assert_array_equal(passed_on[7:], [ANSWER_KW, [np.nan] * 3, [8, 9, np.nan]])
+    np.testing.assert_array_equal(passed_on[7:], [ANSWER_KW, FALLBACK_KW, [8, 9, FALLBACK_KW[2]]])
+
+
+def test_a_host_that_reports_and_then_goes_in_one_round_leaves_the_rates_at_most_one():
+    street = Street()
+    street.hear(range(10), rounds=2, deadline=20)
+    expected_kw = street.hear(range(10), absent=[range(5, 10)], deadline=20)
+    assert street.silent.report_rate == 1 and expected_kw == pytest.approx(10 * ANSWER_KW)

@@ -130,11 +130,11 @@ def test_a_host_that_was_gone_is_named_in_the_result_the_summary_and_the_report(
     (absence,) = gridtide.load_result(tmp_path).absences
     assert (absence["host"], absence["first_round"], absence["last_round"]) == ("north", 4, 9)
     assert result.notes == [
-        "The meter host north was gone in rounds 4 to 9. Its 3 homes kept their last plans, or "
+        "north was gone in rounds 4 to 9. Its 3 homes kept their last plans, or "
         "ran uncoordinated where they had none."
     ]
     print_summary(result, run.scenario, run.settings)
-    assert re.search(r"Messages lost .*%\), and host north was gone", capsys.readouterr().out)
+    assert re.search(r"Messages lost .*%\), and north was gone", capsys.readouterr().out)
     assert "Messages lost (a host was gone)" in (tmp_path / "report.html").read_text("utf-8")
 
 
@@ -151,7 +151,7 @@ def test_many_absences_make_one_note_with_the_plans_times_and_the_fallback():
     result = result_of(replace(run, absences=absences, settings=settings))
     assert len(result.absences) == 20
     assert result.notes == [
-        "The meter hosts b, a were gone 20 times in rounds 1 to 20, in the plans of 16:00 to "
+        "b, a were gone 20 times in rounds 1 to 20, in the plans of 16:00 to "
         "18:00. Their 4 homes kept their last plans, or ran the even fallback where they had none. "
         "`absences` in result.json lists each time."
     ]
