@@ -50,7 +50,6 @@ def _at_tariff(world: World) -> tuple[Homes, Floats]:
 
 
 def _baseline(world: World) -> Baseline:
-    lived, plant = world.scenario, world.plant
-    plans = (plant.kw[rows] for _, rows, _ in lived.homes.chunks())
-    baseline = add_up(lived.homes, lived.supply, lambda _: next(plans))
-    return replace(baseline, unmet=world.unmet)
+    homes, supply = world.scenario.homes, world.scenario.supply
+    plans = (world.plant.kw[rows] for _, rows, _ in homes.chunks())
+    return replace(add_up(homes, supply, lambda _: next(plans)), unmet=world.unmet)

@@ -94,22 +94,21 @@ class Simulation:
         if not plan.number:
             return plan
         whole, kw, now = self.world.scenario, self.world.plant.kw, self.world.now
-        load_kw = self.world.load_kw(slice(None))
+        supply_costs = whole.supply.slot_costs(self.world.load_kw(slice(None)))
         own_cost = whole.homes.own_cost(kw).sum() - plan.scenario.homes.own_cost(kw[:, now:]).sum()
-        past_cost = float(whole.supply.slot_costs(load_kw)[:now].sum() + own_cost)
-        return replace(plan, past_cost=past_cost, past_kw=load_kw[:now])
+        return replace(plan, past_cost=float(supply_costs[:now].sum() + own_cost))
 
     @property
     def reference(self) -> Reference | None:
         """For the whole horizon: perfect foresight, or else the past and the last plan's own."""
         if self.foresight is not None:
             return self.foresight.reference
-        plan = self.plan
+        plan, past = self.plan, slice(self.plan.window.start)
         return plan.reference and replace(
             plan.reference,
             objective=plan.reference.objective + plan.past_cost,
-            price=np.append(self.history.log.price[: plan.window.start], plan.reference.price),
-            load_kw=np.append(plan.past_kw, plan.reference.load_kw),
+            price=np.append(self.history.log.price[past], plan.reference.price),
+            load_kw=np.append(self.world.load_kw(past), plan.reference.load_kw),
         )
 
     def _whole_outcome(self) -> Outcome:

@@ -4,8 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from zlib import crc32
 
-import numpy as np
-
 from common.basics.arrays import Floats
 from common.protocol.messages.base import ARRAY_BYTES, ENVELOPE_BYTES, BadMessage
 from common.protocol.messages.observing import HomesPiece, HomesRequest, Replan
@@ -51,7 +49,6 @@ class Plan:
     reference: Reference | None = None
     past_cost: float = 0.0
     """What to add to its costs, to make them those of the whole horizon."""
-    past_kw: Floats = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def _cost_ceiling(self) -> float:

@@ -1,7 +1,7 @@
 """What a run on the dashboard is about: one plan of a simulation, and the page's fixed choices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from threading import Thread
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from gridtide.observer.collector import Answers
 from gridtide.observer.reference.solution import optimum_of
 from gridtide.observer.run_log import RunLog
 from gridtide.simulation.loop import Simulation
-from gridtide.simulation.plan import Plan, ReplanInputs
+from gridtide.simulation.plan import ReplanInputs
 
 
 class BackgroundBaselines:
@@ -66,11 +66,9 @@ class Neighbourhood:
     profiles: dict[str, LossProfile]
     before_events: FinishedPlan | None = None
     """The plan that this one replaces, if the user's events called for it."""
-    plan: Plan = field(init=False)
-    """It stays the same when rolling plans move the simulation on."""
 
     def __post_init__(self) -> None:
-        self.plan = self.simulation.plan
+        self.plan = self.simulation.plan  # It stays, when rolling plans move the simulation on.
         self.inputs = ReplanInputs(self.plan, self.roster, self.topics)
         supply, homes = self.scenario.supply, self.scenario.homes
         self.uncoordinated_kw = uncoordinated(supply, homes).load_kw
