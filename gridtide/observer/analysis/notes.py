@@ -46,7 +46,8 @@ def absence_notes(absences: list[Absence], fallback: str, by_plan: bool) -> Iter
         last = max(group, key=lambda each: each.last_round)
         when = f"{len(group):,} times " * many + _span("round", first.first_round, last.last_round)
         if by_plan:
-            when += f", {_span('the plan', first.first_plan, last.last_plan, ' of')}"
+            start, end = (at[:16].replace("T", " ") for at in (first.first_plan, last.last_plan))
+            when += f", {_span('the plan', start, end, ' of')}"
         homes = {each.host: each.homes for each in group}
         total = sum(homes.values())
         plans, they = ("its last plan", "it") if total == 1 else ("their last plans", "they")
